@@ -1,0 +1,29 @@
+"""Selective image segmentation with geodesic distances and convex energies."""
+
+from geoseg import models, solvers
+from geoseg._distance import fast_marching, geodesic_distance
+from geoseg._metrics import dice, tanimoto
+from geoseg._results import Progress, Segmentation, Solution
+from geoseg._segment import Segmenter, segment
+from geoseg._shapes import polygon
+from geoseg._smoothing import smooth
+from geoseg.solvers import minimize
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Progress",
+    "Segmentation",
+    "Segmenter",
+    "Solution",
+    "dice",
+    "fast_marching",
+    "geodesic_distance",
+    "minimize",
+    "models",
+    "polygon",
+    "segment",
+    "smooth",
+    "solvers",
+    "tanimoto",
+]

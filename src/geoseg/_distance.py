@@ -1,0 +1,173 @@
+"""Distances from markers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geoseg import _ext
+from geoseg._inputs import arrays, values
+from geoseg._inputs import markers as marker_inputs
+from geoseg._layout import Field, Mask
+from geoseg._scene import Scene
+from geoseg._smoothing import Smoothing
+
+
+def fast_marching(
+    cost: ArrayLike,
+    sources: ArrayLike,
+    *,
+    spacing: ArrayLike | None = None,
+    max_distance: float | None = None,
+    callback: values.Callback | None = None,
+) -> NDArray[np.floating]:
+    """Solve ``|∇T| = cost`` with T = 0 at the sources, by first-order fast marching.
+
+    Parameters
+    ----------
+    cost : array_like
+        The cost of a unit of length at each pixel of a slice or a volume. It may be 0, and inf is
+        a wall.
+    sources : array_like
+        A mask of the cost's shape, a list of points or one point.
+    spacing : float or sequence of float, optional
+        The distance between pixels along each axis. T is in this unit.
+    max_distance : float, optional
+        Stop here. The marching then takes time only for the pixels that it reaches.
+    callback : callable, optional
+        As in `segment`.
+
+    Returns
+    -------
+    ndarray
+        T, in float32 for a float32 cost and in float64 otherwise. It is inf at pixels that cannot
+        be reached, and where it is past `max_distance` or the range of its dtype.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> geoseg.fast_marching([[1, 1, 5, np.inf, 1]], (0, 0), spacing=2)
+    array([[ 0.,  2., 12., inf, inf]])
+    """
+    array = arrays.real_array("cost", cost)
+    layout = arrays.layout("cost", array.shape, spacing)
+    limit = math.inf if max_distance is None else max_distance
+    limit = values.number("max_distance", limit, 0, math.inf)
+    runner = values.runner(callback=callback)
+    marked = marker_inputs.required("sources", sources, layout).view(np.uint8)
+    result = _ext.marching.distance(
+        layout, arrays.cost(array, layout), marked, runner, layout.unit, limit
+    )
+    return result.reshape(layout.shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distance(Smoothing):
+    """The constants of the distance D_G, which `geodesic_distance` describes."""
+
+    cost_floor: float = 1e-3
+    euclidean_weight: float = 0.1
+    anti_decay: float = 200.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        values.settle(
+            self,
+            cost_floor=values.number("cost_floor", self.cost_floor),
+            euclidean_weight=values.number("euclidean_weight", self.euclidean_weight),
+            anti_decay=values.number("anti_decay", self.anti_decay, values.SMALLEST),
+        )
+
+    def _distance(
+        self, scene: Scene, markers: Mask, anti_markers: Mask | None, runner: _ext.Runner
+    ) -> Field:
+        distance = self._distance_from(scene, markers, runner)
+        if anti_markers is not None:
+            anti = self._distance_from(scene, anti_markers, runner)
+            _ext.maps.repel_in_place(scene.layout, distance, anti, self.anti_decay, runner)
+        return distance
+
+    def _distance_from(self, scene: Scene, sources: Mask, runner: _ext.Runner) -> Field:
+        layout, marked = scene.layout, sources.view(np.uint8)
+        f1 = scene.cached(
+            "cost",
+            (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
+            lambda: _ext.maps.edge_cost(
+                layout, self._smoothed(scene, runner), self.beta, self.cost_floor, runner
+            ),
+        )
+        f2 = _ext.euclidean.distance(layout, marked, runner)
+        _ext.maps.normalise_in_place(layout, f2, runner, self.euclidean_weight, f1)
+        distance = _ext.marching.distance(layout, f2, marked, runner)
+        _ext.maps.normalise_in_place(layout, distance, runner)
+        return distance
+
+
+def geodesic_distance(
+    image: ArrayLike,
+    markers: ArrayLike,
+    anti_markers: ArrayLike | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    window: ArrayLike | None = None,
+    sweeps: int = Distance.sweeps,
+    beta: float = Distance.beta,
+    diffusion: float = Distance.diffusion,
+    fidelity: float = Distance.fidelity,
+    cost_floor: float = Distance.cost_floor,
+    euclidean_weight: float = Distance.euclidean_weight,
+    anti_decay: float = Distance.anti_decay,
+    workers: int = 1,
+    callback: values.Callback | None = None,
+) -> Field:
+    """Measure the paper's edge-weighted distance D_G from the markers.
+
+    D_M is the distance under the cost ``f₂ = ε_D + β|∇Sᵏz|² + ϑ D_E``, over its maximum. D_E is the
+    Euclidean distance, over its maximum.
+
+    Parameters
+    ----------
+    image, markers, anti_markers, spacing, channel_axis, window
+        As in `segment`.
+    sweeps, beta, diffusion, fidelity : optional
+        As in `smooth`. The cost has the same β.
+    cost_floor : float
+        ε_D, the cost of a flat region.
+    euclidean_weight : float
+        ϑ, which makes far pixels dear even where no edge lies between.
+    anti_decay : float
+        α̃. The penalty D_AM falls as ``exp(−α̃ d)`` with the distance d from the anti-markers.
+    workers, callback : optional
+        As in `segment`.
+
+    Returns
+    -------
+    ndarray of float32
+        In [0, 1]: D_M with no anti-markers, and (D_M + D_AM)/2 with them.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> image = np.zeros((40, 40))
+    >>> image[10:30, 10:30] = 1
+    >>> distance = geoseg.geodesic_distance(image, (20, 20))
+    >>> bool(distance[12, 12] < 0.01), bool(distance[20, 35] > 0.9)
+    (True, True)
+    """
+    settings = Distance(
+        sweeps=sweeps,
+        beta=beta,
+        diffusion=diffusion,
+        fidelity=fidelity,
+        cost_floor=cost_floor,
+        euclidean_weight=euclidean_weight,
+        anti_decay=anti_decay,
+    )
+    checked = arrays.Image(image, spacing, channel_axis, window)
+    inside = marker_inputs.required("markers", markers, checked.layout)
+    outside = marker_inputs.opposed(anti_markers, inside, checked.layout)
+    with values.runner(workers, callback) as runner:
+        distance = settings._distance(Scene(checked, runner), inside, outside, runner)
+    return distance.reshape(checked.layout.shape)

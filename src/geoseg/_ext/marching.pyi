@@ -1,0 +1,18 @@
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoseg._ext.runner import Runner
+from geoseg._layout import Layout
+
+_Real = TypeVar("_Real", bound=np.floating)
+
+def distance(
+    layout: Layout,
+    cost: NDArray[_Real],
+    sources: NDArray[np.uint8],
+    runner: Runner,
+    unit: float = ...,
+    limit: float = ...,
+) -> NDArray[_Real]: ...

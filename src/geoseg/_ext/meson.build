@@ -1,0 +1,69 @@
+cc = meson.get_compiler('c')
+cython = find_program('cython')
+gnu_like = cc.get_argument_syntax() == 'gcc'
+
+# The first two let loops with sqrt and selects vectorise. The third keeps a*b + c in two roundings,
+# so that every instruction set gives the same bits.
+c_args = gnu_like ? ['-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off'] : []
+
+# _ext/__init__.py picks one of these when it is imported.
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  instruction_sets += {
+    'avx2': gnu_like ? ['-mavx2'] : ['/arch:AVX2'],
+    'avx512': gnu_like ? ['-mavx512f', '-mavx512vl', '-mavx512bw', '-mavx512dq',
+                          '-mprefer-vector-width=512'] : ['/arch:AVX512'],
+  }
+endif
+
+scalar_modules = ['runner', 'marching']
+vector_modules = ['aos', 'energy', 'euclidean', 'maps', 'smoothing']
+
+checks = get_option('boundscheck') ? 'True' : 'False'
+cythonize = [
+  cython, '-3', '-I', meson.project_source_root() / 'src',
+  '-X', f'boundscheck=@checks@,initializedcheck=@checks@,wraparound=False,cdivision=True',
+  '-X', 'auto_pickle=False',
+]
+
+# One copy of the memoryview code for all modules keeps the build short and the wheel small.
+sources = {
+  '_cyutility': custom_target(output: '_cyutility.c',
+                              command: [cython, '-3', '--generate-shared', '@OUTPUT@']),
+}
+foreach name : scalar_modules + vector_modules
+  sources += {
+    name: custom_target(
+      input: f'@name@.pyx',
+      output: f'@name@.c',
+      depfile: f'@name@.c.dep',
+      command: cythonize + ['--shared', 'geoseg._ext._cyutility', '-M', '@INPUT@', '-o', '@OUTPUT@'],
+    ),
+  }
+endforeach
+
+foreach name, source : sources
+  builds = {name: []}
+  if name in vector_modules
+    builds = {}
+    foreach suffix, flags : instruction_sets
+      builds += {f'@name@_@suffix@': flags + [f'-DPyInit_@name@=PyInit_@name@_@suffix@']}
+    endforeach
+  endif
+  foreach module, flags : builds
+    py.extension_module(
+      module,
+      source,
+      c_args: c_args + flags + (get_option('boundscheck') ? [] : ['-DCYTHON_WITHOUT_ASSERTIONS']),
+      dependencies: cc.find_library('m', required: false),
+      limited_api: '3.11',
+      install: true,
+      subdir: 'geoseg/_ext',
+    )
+  endforeach
+endforeach
+
+py.install_sources('__init__.py', subdir: 'geoseg/_ext')
+foreach name : scalar_modules + vector_modules
+  py.install_sources(f'@name@.pyi', subdir: 'geoseg/_ext')
+endforeach

@@ -1,0 +1,86 @@
+/* All that the kernels need from the compiler and the system, and that Cython cannot say. */
+#ifndef GEOSEG_PLATFORM_H
+#define GEOSEG_PLATFORM_H
+
+#include <stdint.h>
+#include <stdlib.h>
+
+#if defined(__x86_64__) || defined(_M_X64)
+#define GEOSEG_X86 1
+#include <xmmintrin.h>
+#if defined(_MSC_VER)
+#include <intrin.h>
+#endif
+#endif
+#if defined(__linux__)
+#include <sys/mman.h>
+#endif
+
+typedef const float *__restrict geoseg_in;
+typedef float *__restrict geoseg_out;
+
+#if defined(__GNUC__)
+#define geoseg_prefetch(address) __builtin_prefetch(address)
+#elif defined(GEOSEG_X86)
+#define geoseg_prefetch(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)
+#else
+#define geoseg_prefetch(address) ((void)(address))
+#endif
+
+/* Decaying recurrences end in subnormal numbers, which x86 handles a hundred times slower. */
+#if defined(GEOSEG_X86)
+static inline unsigned geoseg_flush_subnormals(void) {
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
+    return mode;
+}
+static inline void geoseg_restore_subnormals(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned geoseg_flush_subnormals(void) { return 0; }
+static inline void geoseg_restore_subnormals(unsigned mode) { (void)mode; }
+#endif
+
+/* Zeroed memory on a cache line. The address that calloc gave is kept just before it. */
+static inline void *geoseg_allocate(int64_t count, size_t item_size) {
+    const size_t line = 64;
+    if (count < 0 || (uint64_t)count > (SIZE_MAX - line) / item_size) return NULL;
+    size_t size = (size_t)count * item_size;
+    char *block = (char *)calloc(size + line, 1);
+    if (!block) return NULL;
+#if defined(MADV_HUGEPAGE)
+    if (size >= (size_t)4 << 20) { /* page faults can cost more than the kernel itself */
+        size_t skip = 4096 - (uintptr_t)block % 4096;
+        madvise(block + skip, size - skip, MADV_HUGEPAGE);
+    }
+#endif
+    char *start = block + (line - (uintptr_t)block % line);
+    ((void **)start)[-1] = block;
+    return start;
+}
+
+static inline void geoseg_release(void *start) {
+    if (start) free(((void **)start)[-1]);
+}
+
+/* The widest vectors that both the processor and the system support: 0, 1 (AVX2) or 2 (AVX-512). */
+static inline int geoseg_vector_level(void) {
+#if defined(GEOSEG_X86) && defined(_MSC_VER)
+    int info[4];
+    __cpuid(info, 0);
+    if (info[0] < 7) return 0;
+    __cpuid(info, 1);
+    if (!(info[2] & 1 << 27)) return 0;
+    unsigned long long saved = _xgetbv(0);
+    __cpuidex(info, 7, 0);
+    if ((saved & 0x06) != 0x06 || !(info[1] & 1 << 5)) return 0;
+    return (saved & 0xe0) == 0xe0 && ((unsigned)info[1] & 0xc0030000u) == 0xc0030000u ? 2 : 1;
+#elif defined(GEOSEG_X86)
+    if (!__builtin_cpu_supports("avx2")) return 0;
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+           __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") ? 2 : 1;
+#else
+    return 0;
+#endif
+}
+
+#endif

@@ -1,0 +1,254 @@
+"""The anisotropic Gauss–Seidel smoother.
+
+Rows and planes are padded to odd lengths, so a pixel's colour is the parity of its flat index.
+With each colour in an array of its own, a half sweep is one loop over consecutive elements.
+
+Several half sweeps then pass over the data together, each a slab behind the one before, so that
+the data comes from memory once for all of them. The result is that of whole sweeps, to the bit.
+"""
+
+from libc.math cimport NAN
+
+from geoseg._ext.grid cimport axis_count, pixel_count, row_count, step_on
+from geoseg._ext.host cimport NO_MEMORY, OK, POLL_WORK, report, spread
+from geoseg._ext.platform cimport ONE, Out, allocate, ceil_div, release
+from geoseg._ext.runner cimport Runner, as_grid
+
+import numpy as np
+
+cdef enum:
+    CACHED = 24576  # pixels whose arrays fit in a core's own cache together
+
+
+# Pixel p of the padded grid is element p // 2 of colour p % 2. The padding stays 0.
+ctypedef struct Colour:
+    float* u
+    float* source   # the fidelity's pull towards z
+    float* inverse  # 1/(the fidelity and the pixel's faces, summed)
+    float* face[3]  # the weight between a pixel and the next on each axis; 0 across the border
+
+
+ctypedef struct Job:
+    const Grid* grid
+    Index pitch[3]      # odd strides of the padded grid
+    int outer           # the axis that counts slabs: planes in a volume, rows in a slice
+    Colour colours[2]
+    float fidelity
+    float coupling[3]   # a face's weight over the sum of its two pixels' g
+    const float* g
+    const float* z      # one channel
+    float* smoothed
+    Index depth         # half sweeps in this round
+    Index tile          # padded pixels of a slab that are taken through a round together
+    Index bands         # runs of slabs that can be swept at the same time
+
+
+cdef inline Index padded_start(const Job* job, Index row) noexcept nogil:
+    return row // job.grid.n[1] * job.pitch[0] + row % job.grid.n[1] * job.pitch[1]
+
+
+cdef void load_faces(void* data, Index row, int worker) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Index width = job.grid.n[2], start = padded_start(job, row), first, ahead, count, i
+    cdef const float* g
+    cdef float* face
+    cdef float coupling
+    cdef int axis
+    for axis in range(job.outer, 3):
+        ahead = 1 if axis == 2 else step_on(job.grid, row, axis)
+        count = width - 1 if axis == 2 else width if ahead else 0
+        coupling = job.coupling[axis]
+        for first in range(2):
+            g = job.g + row * width + first
+            face = job.colours[(start + first) & 1].face[axis] + ((start + first) >> 1)
+            for i in range((count - first + 1) // 2):
+                face[i] = coupling * (g[2 * i] + g[2 * i + ahead])
+
+
+cdef void load_row(void* data, Index row, int worker) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Index width = job.grid.n[2], first, p, count, i
+    cdef Colour* own
+    cdef const float* z
+    cdef const float* ahead
+    cdef const float* behind
+    cdef float* inverse
+    cdef float fidelity = job.fidelity
+    cdef int axis
+    for first in range(2):
+        p, count = padded_start(job, row) + first, (width - first + 1) // 2
+        own, z = &job.colours[p & 1], job.z + row * width + first
+        inverse = own.inverse + (p >> 1)
+        for i in range(count):
+            own.u[(p >> 1) + i] = z[2 * i]
+            own.source[(p >> 1) + i] = fidelity * z[2 * i]
+        for i in range(count):
+            inverse[i] = fidelity
+        for axis in range(job.outer, 3):
+            ahead = own.face[axis] + (p >> 1)
+            behind = job.colours[~p & 1].face[axis] + ((p - job.pitch[axis]) >> 1)
+            for i in range(count):
+                inverse[i] += ahead[i] + behind[i]
+        for i in range(count):
+            inverse[i] = ONE / inverse[i]
+
+
+cdef void store_row(void* data, Index row, int worker) noexcept nogil:
+    cdef Job* job = <Job*>data
+    cdef Index width = job.grid.n[2], p = padded_start(job, row), i
+    cdef const float* even = job.colours[p & 1].u + (p >> 1)
+    cdef const float* odd = job.colours[~p & 1].u + ((p + 1) >> 1)
+    cdef float* out = job.smoothed + row * width
+    for i in range(width // 2):  # rounding can carry a mean of ones just past 1
+        out[2 * i] = min(even[i], ONE)
+        out[2 * i + 1] = min(odd[i], ONE)
+    if width & 1:
+        out[width - 1] = min(even[width // 2], ONE)
+
+
+cdef inline void relax(
+    const Job* job, bint volume, int colour, Index start, Index stop, Out u
+) noexcept nogil:
+    """Update the elements [start, stop) of one colour from the other."""
+    cdef Colour own = job.colours[colour], other = job.colours[1 - colour]
+    cdef Index east = colour, west = east - 1, i
+    cdef Index south = (colour + job.pitch[1]) >> 1, north = south - job.pitch[1]
+    cdef Index above = (colour + job.pitch[0]) >> 1, below = above - job.pitch[0]
+    cdef float pull
+    for i in range(start, stop):
+        pull = (
+            own.source[i]
+            + (own.face[2][i] * other.u[i + east] + other.face[2][i + west] * other.u[i + west])
+            + (own.face[1][i] * other.u[i + south] + other.face[1][i + north] * other.u[i + north])
+        )
+        if volume:
+            pull += (
+                own.face[0][i] * other.u[i + above] + other.face[0][i + below] * other.u[i + below]
+            )
+        u[i] = pull * own.inverse[i]
+
+
+cdef void sweep_slabs(
+    const Job* job, Index first, Index last, Index first_slope, Index last_slope
+) noexcept nogil:
+    """Run a round on the slabs [first, last), whose ends move by a slope with each half sweep."""
+    cdef Index length = job.pitch[job.outer], reach = job.pitch[job.outer + 1]
+    cdef Index tile, lead, level, slab, start, stop
+    cdef int colour
+    for tile in range(ceil_div(length + (job.depth - 1) * reach, job.tile)):
+        for lead in range(first, last + (job.depth - 1) * (last_slope + 1)):
+            for level in range(job.depth):
+                slab, colour = lead - level, level & 1
+                start = tile * job.tile - level * reach
+                start, stop = max(start, 0), min(start + job.tile, length)
+                if start >= stop or not (
+                    first + level * first_slope <= slab < last + level * last_slope
+                ):
+                    continue
+                start = (slab * length + start + 1 - colour) >> 1
+                stop = (slab * length + stop + 1 - colour) >> 1
+                if job.outer == 0:
+                    relax(job, True, colour, start, stop, job.colours[colour].u)
+                else:
+                    relax(job, False, colour, start, stop, job.colours[colour].u)
+
+
+cdef void sweep_band(void* data, Index band, int worker) noexcept nogil:
+    """Sweep all of a band that does not depend on its neighbours."""
+    cdef Job* job = <Job*>data
+    cdef Index slabs = job.grid.n[job.outer]
+    sweep_slabs(
+        job, slabs * band // job.bands, slabs * (band + 1) // job.bands,
+        band > 0, -(band + 1 < job.bands),
+    )
+
+
+cdef void sweep_seam(void* data, Index seam, int worker) noexcept nogil:
+    """Sweep the wedge that two bands left between them."""
+    cdef Job* job = <Job*>data
+    cdef Index slab = job.grid.n[job.outer] * (seam + 1) // job.bands
+    sweep_slabs(job, slab, slab, -1, 1)
+
+
+cdef Status run_sweeps(Job* job, Index sweeps, Index done, Host* host) noexcept nogil:
+    cdef Index slabs = job.grid.n[job.outer], length = job.pitch[job.outer], work
+    cdef Index most = 4 if job.outer == 0 else 10, goal = done + sweeps
+    cdef Status status = OK
+    while status == OK and done < goal:
+        job.depth = 2 * min(most, goal - done)
+        job.tile = max(CACHED // (job.depth + 2), 2 * job.pitch[job.outer + 1])
+        work = slabs * length * job.depth // 8
+        job.bands = max(1, min(max(host.workers, work // POLL_WORK), slabs // (2 * job.depth)))
+        status = spread(host, sweep_band, job, job.bands, work // job.bands)
+        if status == OK:
+            status = spread(host, sweep_seam, job, job.bands - 1, length * job.depth * job.depth)
+        done += job.depth // 2
+        if status == OK:
+            status = report(host, done, NAN)
+    return status
+
+
+cdef Status smooth_channels(
+    const Grid* grid, const float* z, Index channels, const float* g, double diffusion,
+    double fidelity, Index sweeps, float* smoothed, Host* host,
+) noexcept nogil:
+    cdef Job job
+    cdef int axis, colour
+    job.grid, job.g, job.outer = grid, g, 0 if axis_count(grid) == 3 else 1
+    job.pitch[2], job.pitch[1] = 1, grid.n[2] | 1
+    job.pitch[0] = grid.n[1] * job.pitch[1] | 1
+
+    # Only the ratio of the two constants matters, so scale them to where float32 is safe.
+    cdef double extent = max(grid.n[0] * grid.h[0], grid.n[1] * grid.h[1], grid.n[2] * grid.h[2])
+    cdef double stiffness = diffusion * extent * extent, scale = max(stiffness, fidelity)
+    job.fidelity = <float>max(fidelity / scale, 1e-30)
+    for axis in range(3):
+        job.coupling[axis] = <float>(stiffness / scale / (2 * grid.h[axis] * grid.h[axis]))
+
+    # Each array has a margin of zeros for the first and last slabs to read.
+    cdef Index margin = 16 * ceil_div(job.pitch[job.outer] // 2 + 1, 16), arrays = 6 - job.outer
+    cdef Index span = 16 * (ceil_div(grid.n[0] * job.pitch[0], 32) + margin // 16 | 1)
+    cdef float* block = <float*>allocate(2 * arrays * span + margin, sizeof(float))
+    cdef float* start
+    if block == NULL:
+        return NO_MEMORY
+    for colour in range(2):
+        start = block + margin + colour * arrays * span
+        job.colours[colour].u = start
+        job.colours[colour].source = start + span
+        job.colours[colour].inverse = start + 2 * span
+        for axis in range(3):
+            job.colours[colour].face[axis] = start + (5 - axis) * span if axis >= job.outer else NULL
+
+    cdef Index rows = row_count(grid), width = grid.n[2], channel
+    cdef Status status = spread(host, load_faces, &job, rows, width)
+    for channel in range(channels):
+        job.z = z + channel * pixel_count(grid)
+        job.smoothed = smoothed + channel * pixel_count(grid)
+        if status == OK:
+            status = spread(host, load_row, &job, rows, width)
+        if status == OK:
+            status = run_sweeps(&job, sweeps, channel * sweeps, host)
+        if status == OK:
+            status = spread(host, store_row, &job, rows, width)
+    release(block)
+    return status
+
+
+def smoothed(
+    layout, const float[:, :, :, ::1] z, const float[:, :, ::1] g, double diffusion,
+    double fidelity, Index sweeps, Runner runner,
+):
+    """Return Sᵏz."""
+    cdef Grid grid = as_grid(layout, (z, g))
+    result = np.empty((z.shape[0], *layout.dims), np.float32)
+    cdef float[:, :, :, ::1] out = result
+    cdef Host* host = runner.begin("smooth")
+    cdef Status status
+    with nogil:
+        status = smooth_channels(
+            &grid, &z[0, 0, 0, 0], z.shape[0], &g[0, 0, 0], diffusion, fidelity, sweeps,
+            &out[0, 0, 0, 0], host,
+        )
+    runner.finish(status)
+    return result

@@ -1,0 +1,121 @@
+"""Checks of markers, which come as a mask, a list of points or one point."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geoseg._inputs import arrays, values
+from geoseg._layout import Layout, Mask
+
+_AXES = {2: "(row, column)", 3: "(slice, row, column)"}
+
+
+def _colour_hint(given: tuple[int, ...], shape: tuple[int, ...]) -> str:
+    """Suggest `channel_axis` if markers of the shape `given` would suit a colour slice."""
+    if len(shape) == 3:
+        for axis, rest in (-1, shape[:2]), (0, shape[1:]):
+            if shape[axis] <= 4 and (given == rest or given[-1:] == (2,)):
+                return f"; if it is a colour image, pass channel_axis={axis}"
+    return ""
+
+
+def points(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Return finite points, one to a row."""
+    if array.ndim not in (1, 2) or array.shape[-1] != len(shape) or array.dtype == bool:
+        raise ValueError(
+            f"{name} must be points {_AXES[len(shape)]} for the shape {shape}, "
+            f"not an array of shape {array.shape}"
+        )
+    result = array.astype(np.float64).reshape(-1, len(shape))
+    finite = np.isfinite(result).all(axis=1)
+    if not finite.all():
+        raise ValueError(f"{name} has a point that is not finite: {_show(result[~finite][0])}")
+    return result
+
+
+def _show(point: NDArray[np.float64]) -> str:
+    return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
+
+
+def _marked(name: str, given: NDArray[np.float64], shape: tuple[int, ...]) -> Mask:
+    nearest = np.rint(given)
+    inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
+    if not inside.all():
+        swapped = nearest[~inside][0, ::-1]
+        would_fit = ((swapped >= 0) & (swapped < shape)).all()
+        hint = f"; points are {_AXES[len(shape)]}, not x first" if would_fit else ""
+        raise ValueError(
+            f"{name} has the point {_show(given[~inside][0])}, outside the shape {shape}{hint}"
+        )
+    result = np.zeros(shape, bool)
+    result[tuple(nearest.astype(np.intp).T)] = True
+    return result
+
+
+def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Mask | None:
+    """Return markers as a mask on the kernels' grid, or None if there are none."""
+    if value is None:
+        return None
+    array, shape = arrays.real_array(name, value), grid.shape
+    if array.size == 0 and array.dtype != bool:
+        return None
+    as_mask = array.shape == shape
+    as_points = array.dtype != bool and array.ndim in (1, 2) and array.shape[-1] == len(shape)
+    if as_mask and as_points:
+        if not isinstance(value, list | tuple) or not all(isinstance(p, tuple) for p in value):
+            raise ValueError(
+                f"{name} of shape {shape} could be a mask or a list of points; "
+                "pass a boolean mask, or a list of tuples"
+            )
+    elif not as_mask and not as_points:
+        raise ValueError(
+            f"{name} must be a mask of shape {shape} or points {_AXES[len(shape)]}, not "
+            f"{array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
+        )
+    if as_points:
+        return _marked(name, points(name, array, shape), shape).reshape(grid.dims)
+    result = arrays.mask(name, array).reshape(grid.dims)
+    return result if result.any() else None
+
+
+def required(name: str, value: ArrayLike | None, grid: Layout) -> Mask:
+    """Return at least one marker."""
+    result = pixels(name, value, grid)
+    if result is None:
+        raise ValueError(f"{name} is empty: mark at least one pixel")
+    return result
+
+
+def opposed(value: ArrayLike | None, markers: Mask, grid: Layout) -> Mask | None:
+    """Return anti-markers, none of which is also a marker."""
+    result = pixels("anti_markers", value, grid)
+    if result is not None and (shared := result & markers).any():
+        pixel = arrays.first_pixel(shared.reshape(grid.shape))
+        raise ValueError(f"pixel {pixel} is in both markers and anti_markers")
+    return result
+
+
+def outline(value: ArrayLike, shape: object) -> tuple[NDArray[np.float64], tuple[int, ...]]:
+    """Return the vertices of a polygon, and the shape to draw it in."""
+    if not isinstance(shape, list | tuple | np.ndarray):
+        raise TypeError(f"shape must be a sequence of integers, not {shape!r}")
+    lengths = arrays.layout("shape", tuple(values.count("shape", n) for n in shape), None).shape
+    vertices = points("points", arrays.real_array("points", value), lengths)
+    if len(vertices) < 3:
+        raise ValueError(f"points must be three or more vertices, not {len(vertices)}")
+    if abs(vertices).max() > values.LARGEST:
+        raise ValueError(f"points must have coordinates within ±{values.LARGEST:g}")
+    return vertices, lengths
+
+
+def slice_of(vertices: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[int, int]:
+    """Return the axis and the index of the slice that holds a polygon."""
+    nearest = np.rint(vertices)
+    flat = np.flatnonzero((nearest == nearest[0]).all(axis=0))
+    if not flat.size:
+        raise ValueError("points must lie on one slice of the volume")
+    axis, index = int(flat[0]), int(nearest[0, flat[0]])
+    if not 0 <= index < shape[axis]:
+        raise ValueError(f"points lie on slice {index} of axis {axis}, outside the shape {shape}")
+    return axis, index

@@ -1,0 +1,93 @@
+"""Checks of numbers and other small arguments."""
+
+import math
+import os
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import TypeAlias
+
+import numpy as np
+
+from geoseg._ext import Runner
+from geoseg._results import Progress
+
+Callback: TypeAlias = Callable[[Progress], object]
+
+# Parameters are multiplied together in float32, so each must leave room for the others.
+LARGEST = 1e12
+SMALLEST = 1e-12
+
+
+def _unwrapped(value: object) -> object:
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def number(name: str, value: object, low: float = 0.0, high: float = LARGEST) -> float:
+    """Return a real number in [low, high] as a float."""
+    value = _unwrapped(value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.nan
+    if not low <= result <= high:
+        raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value}")
+    return result
+
+
+def count(name: str, value: object, low: int = 0) -> int:
+    """Return an integer of at least `low` that a kernel can hold."""
+    value = _unwrapped(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if not low <= int(value) < 2**48:
+        raise ValueError(f"{name} must be at least {low} and below 2**48, not {value}")
+    return int(value)
+
+
+def numbers(name: str, value: object, size: int, low: float, high: float) -> tuple[float, ...]:
+    """Return `size` numbers, from as many or from one that stands for all."""
+    value = _unwrapped(value)
+    if not isinstance(value, list | tuple | np.ndarray):
+        return (number(name, value, low, high),) * size
+    if len(value) != size:
+        raise ValueError(f"{name} must be one number or {size} of them, but it has {len(value)}")
+    return tuple(number(name, item, low, high) for item in value)
+
+
+def window(value: object) -> tuple[float, float]:
+    """Return a range of intensities."""
+    value = _unwrapped(value)
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
+        raise ValueError(f"window must be a pair (low, high), not {value!r}")
+    top = float(np.finfo(float).max)
+    low, high = numbers("window", value, 2, -top, top)
+    if low >= high:
+        raise ValueError(f"window must have low < high, not ({low:g}, {high:g})")
+    return low, high
+
+
+def workers(value: object) -> int:
+    """Return a number of threads, which is at most the number of processors."""
+    asked = count("workers", value, low=-1)
+    if asked == 0:
+        raise ValueError("workers must be positive, or -1 for every processor, not 0")
+    affinity = getattr(os, "sched_getaffinity", None)
+    available = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return available if asked == -1 else min(asked, available)
+
+
+def runner(threads: object = 1, callback: Callback | None = None) -> Runner:
+    """Return the host of one call's kernels."""
+    if callback is None:
+        return Runner(workers(threads))
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    return Runner(workers(threads), lambda *state: callback(Progress(*state)))
+
+
+def settle(instance: object, **fields: object) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

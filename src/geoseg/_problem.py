@@ -1,0 +1,24 @@
+"""What a model hands to a solver."""
+
+from dataclasses import dataclass
+
+from geoseg._layout import Field, Layout
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The forcing ``λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D``, whose means follow the solution."""
+
+    z: Field
+    lam: tuple[float, ...]
+    theta: float
+    distance: Field
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The energy ``Σ weight·|∇u| + forcing·u`` on the kernels' grid. Solvers only read it."""
+
+    layout: Layout
+    weight: Field
+    forcing: Field | Fit

@@ -1,0 +1,113 @@
+"""What calls hand back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoseg._layout import Field, Mask
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is told. It cancels the call by raising.
+
+    Attributes
+    ----------
+    stage : str
+        ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it.
+    iteration : int
+        The sweeps, pixels or steps that this stage has finished. It is 0 at the stage's start.
+    residual : float or None
+        The solver's latest residual, if it has one yet.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> heard = []
+    >>> _ = geoseg.smooth(np.eye(8), sweeps=5, callback=heard.append)
+    >>> heard[-1]
+    Progress(stage='smooth', iteration=5, residual=None)
+    """
+
+    stage: str
+    iteration: int
+    residual: float | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution:
+    """What a solver found. It shares no memory with the inputs or with any other result.
+
+    Attributes
+    ----------
+    u : ndarray of float32
+        The relaxed solution, in [0, 1].
+    mask : ndarray of bool
+        Where `u` is above the solver's threshold.
+    energy : float
+        ``Σ weight·|∇u| + forcing·u``.
+    gap : float or None
+        A bound on how far `energy` is above the minimum, or None if the solver gives none.
+    iterations : int
+        The steps taken.
+    converged : bool
+        Whether a stopping rule was met within the solver's ``max_iter``.
+    residuals : ndarray of float64
+        The history of the quantity that the solver compares with its ``tol``.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> forcing = np.ones((20, 20))
+    >>> forcing[5:15, 5:15] = -1
+    >>> solution = geoseg.minimize(forcing, 0.1)
+    >>> int(solution.mask.sum()), solution.converged
+    (100, True)
+    """
+
+    u: Field
+    mask: Mask
+    energy: float
+    gap: float | None
+    iterations: int
+    converged: bool
+    residuals: NDArray[np.float64]
+
+    def __repr__(self) -> str:
+        shape = "×".join(map(str, self.mask.shape))
+        ending = "converged" if self.converged else "not converged"
+        return (
+            f"<{type(self).__name__}: {np.count_nonzero(self.mask)} of {shape} pixels, "
+            f"energy {self.energy:.6g}, {ending} after {self.iterations} iterations>"
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Segmentation(Solution):
+    """A `Solution`, with the distance map and the values that the model used.
+
+    Attributes
+    ----------
+    distance : ndarray of float32
+        The model's distance from the markers, in [0, 1].
+    c1, c2 : float or tuple of float
+        The mean intensity inside and outside, on the image's scale of 0 to 1. A colour image has
+        one for each channel.
+    theta : float
+        The weight of the distance in the forcing.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> image = np.zeros((40, 40))
+    >>> image[10:30, 10:30] = 7
+    >>> result = geoseg.segment(image, (20, 20), model=geoseg.models.Geodesic())
+    >>> round(result.c1, 1), round(result.c2, 1), result.theta
+    (1.0, 0.0, 10.0)
+    """
+
+    distance: Field
+    c1: float | tuple[float, ...]
+    c2: float | tuple[float, ...]
+    theta: float

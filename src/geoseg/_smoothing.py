@@ -1,0 +1,98 @@
+"""Edge-preserving smoothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoseg import _ext
+from geoseg._inputs import arrays, values
+from geoseg._layout import Field
+from geoseg._scene import Scene
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing:
+    """The constants of the smoother, which `smooth` describes."""
+
+    sweeps: int = 100
+    beta: float = 1000.0
+    diffusion: float = 1e-3
+    fidelity: float = 5e-4
+
+    def __post_init__(self) -> None:
+        values.settle(
+            self,
+            sweeps=values.count("sweeps", self.sweeps),
+            beta=values.number("beta", self.beta),
+            diffusion=values.number("diffusion", self.diffusion),
+            fidelity=values.number("fidelity", self.fidelity, values.SMALLEST),
+        )
+
+    def _smoothed(self, scene: Scene, runner: _ext.Runner) -> Field:
+        g = scene.edge_weight(self.beta, 1.0, runner)
+        return _ext.smoothing.smoothed(
+            scene.layout, scene.z, g, self.diffusion, self.fidelity, self.sweeps, runner
+        )
+
+
+def smooth(
+    image: ArrayLike,
+    *,
+    sweeps: int = Smoothing.sweeps,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    window: ArrayLike | None = None,
+    beta: float = Smoothing.beta,
+    diffusion: float = Smoothing.diffusion,
+    fidelity: float = Smoothing.fidelity,
+    workers: int = 1,
+    callback: values.Callback | None = None,
+) -> Field:
+    """Scale an image to [0, 1], and smooth it along its edges but not across them.
+
+    This is the paper's Sᵏz: red-black Gauss–Seidel sweeps on ``μ̃ ∇·(g ∇u) + ι (z − u) = 0``.
+
+    Parameters
+    ----------
+    image : array_like
+        A slice or a volume of any real dtype.
+    sweeps : int
+        The number of sweeps, k.
+    spacing, channel_axis, window : optional
+        As in `segment`. All channels share one edge weight.
+    beta : float
+        β in the edge weight ``g = 1/(1 + β|∇z|²)``.
+    diffusion : float
+        μ̃, the strength of the diffusion.
+    fidelity : float
+        ι, the pull back to the image.
+    workers, callback : optional
+        As in `segment`.
+
+    Returns
+    -------
+    ndarray of float32
+        Of the image's shape, in [0, 1].
+
+    Notes
+    -----
+    The paper's update (15) lacks the term ι z of its equation (14), and we restore it. The longest
+    side of the image has length 1.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> image = np.random.default_rng(0).normal(0, 0.02, (64, 64))
+    >>> image[:, 32:] += 1
+    >>> smoothed = geoseg.smooth(image)
+    >>> bool(smoothed[:, :16].std() < 0.005), bool(smoothed[:, 48:].min() > 0.8)
+    (True, True)
+    """
+    settings = Smoothing(sweeps=sweeps, beta=beta, diffusion=diffusion, fidelity=fidelity)
+    checked = arrays.Image(image, spacing, channel_axis, window)
+    with values.runner(workers, callback) as runner:
+        result = settings._smoothed(Scene(checked, runner), runner)
+    if checked.channel_axis is None:
+        return result.reshape(checked.layout.shape)
+    return np.moveaxis(result.reshape(-1, *checked.layout.shape), 0, checked.channel_axis)

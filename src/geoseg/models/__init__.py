@@ -1,0 +1,5 @@
+"""Models, which turn an image and its markers into an energy for a solver."""
+
+from geoseg.models._geodesic import Geodesic
+
+__all__ = ["Geodesic"]

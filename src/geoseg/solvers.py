@@ -1,0 +1,203 @@
+"""Solvers for the convex energy ``Σ weight·|∇u| + forcing·u`` over u in [0, 1]."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geoseg import _ext
+from geoseg._inputs import arrays, values
+from geoseg._layout import Field
+from geoseg._problem import Fit, Problem
+from geoseg._results import Solution
+
+__all__ = ["AOS", "minimize"]
+
+
+class _Run(NamedTuple):
+    iterations: int
+    converged: bool
+    residuals: NDArray[np.float64]
+    gap: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Solver(ABC):
+    tol: float
+    max_iter: int
+    threshold: float = 0.5
+
+    def __post_init__(self) -> None:
+        values.settle(
+            self,
+            tol=values.number("tol", self.tol),
+            max_iter=values.count("max_iter", self.max_iter, low=1),
+            threshold=values.number("threshold", self.threshold, 0, 1),
+        )
+        if self.threshold in (0, 1):
+            raise ValueError(f"threshold must be strictly between 0 and 1, not {self.threshold}")
+
+    @abstractmethod
+    def _run(
+        self,
+        problem: Problem,
+        forcing: Field,
+        means: NDArray[np.float64] | None,
+        u: Field,
+        runner: _ext.Runner,
+    ) -> _Run:
+        """Take u from the start to the solution. A fit also writes its forcing and means."""
+
+    def _solve(
+        self, problem: Problem, u: Field, runner: _ext.Runner
+    ) -> tuple[Solution, NDArray[np.float64] | None]:
+        """Return the solution, which takes over the start `u`, and a fit's means."""
+        if isinstance(problem.forcing, Fit):
+            forcing, means = np.empty_like(u), np.full((2, len(problem.forcing.z)), np.nan)
+        else:
+            forcing, means = problem.forcing, None
+        run = self._run(problem, forcing, means, u, runner)
+        energy = _ext.energy.energy(problem.layout, problem.weight, forcing, u, runner)
+        u = u.reshape(problem.layout.shape)
+        return Solution(u=u, mask=u > self.threshold, energy=energy, **run._asdict()), means
+
+
+@dataclass(frozen=True, kw_only=True)
+class AOS(_Solver):
+    """The paper's solver: a gradient flow, by additive operator splitting.
+
+    A smooth penalty holds u near [0, 1], and the flow is damped where that penalty bends. AOS gives
+    no bound on its distance from the minimum, and takes no pinned pixels.
+
+    Parameters
+    ----------
+    tau : float
+        τ, the time step.
+    zeta : float
+        ζ. The damping acts where u is within this of 0 or 1.
+    tol : float
+        Stop once the residual ``‖u⁺ − u‖/‖u‖`` of a step is below this.
+    max_iter : int
+        The most steps to take.
+    patience : int or None
+        Also stop once the mask has settled for this many steps: no pixel has flipped, and u is not
+        drifting towards the threshold. On real scans the residual often stalls above `tol`. None
+        leaves the paper's rule alone.
+    threshold : float
+        γ̃. The mask is where u is above this.
+    epsilon : float
+        ε, the width of the penalty's corners.
+    epsilon2 : float
+        ε₂, which keeps ``√(|∇u|² + ε₂)`` from 0.
+
+    Notes
+    -----
+    The step is the paper's (22) with the sign of the forcing corrected, and ε is 0.01 where the
+    paper has 1.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> solver = geoseg.solvers.AOS(max_iter=3)
+    >>> solution = geoseg.minimize(np.eye(8) - 0.5, 1, solver=solver)
+    >>> solution.iterations, solution.converged
+    (3, False)
+    """
+
+    tau: float = 0.01
+    zeta: float = 0.01
+    tol: float = 1e-6
+    max_iter: int = 5000
+    patience: int | None = 100
+    epsilon: float = 0.01
+    epsilon2: float = 1e-6
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        values.settle(
+            self,
+            tau=values.number("tau", self.tau, values.SMALLEST),
+            zeta=values.number("zeta", self.zeta),
+            patience=None if self.patience is None else values.count("patience", self.patience, 1),
+            epsilon=values.number("epsilon", self.epsilon, values.SMALLEST),
+            epsilon2=values.number("epsilon2", self.epsilon2, 1e-30),
+        )
+
+    def _run(
+        self,
+        problem: Problem,
+        forcing: Field,
+        means: NDArray[np.float64] | None,
+        u: Field,
+        runner: _ext.Runner,
+    ) -> _Run:
+        fit = problem.forcing if isinstance(problem.forcing, Fit) else None
+        if fit is None and (pins := np.isinf(forcing)).any():
+            pixel = arrays.first_pixel(pins.reshape(problem.layout.shape))
+            raise ValueError(f"AOS takes no pinned pixels, but forcing is infinite at {pixel}")
+        settings = asdict(self) | {"patience": self.patience or 0}
+        residuals, converged = _ext.aos.solve(
+            problem.layout, settings, problem.weight, forcing, fit, means, u, runner
+        )
+        return _Run(len(residuals), converged, residuals, None)
+
+
+def _checked(solver: object) -> _Solver | None:
+    if solver is not None and not isinstance(solver, _Solver):
+        raise TypeError(f"solver must be an instance from geoseg.solvers, not {solver!r}")
+    return solver
+
+
+def minimize(
+    forcing: ArrayLike,
+    weight: ArrayLike,
+    *,
+    solver: _Solver | None = None,
+    init: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
+    workers: int = 1,
+    callback: values.Callback | None = None,
+) -> Solution:
+    """Minimise ``Σ weight·|∇u| + forcing·u`` over u in [0, 1].
+
+    The gradient is by forward differences, which are 0 at the far border.
+
+    Parameters
+    ----------
+    forcing : array_like
+        A slice or a volume, negative where a pixel would rather be inside.
+    weight : float or array_like
+        The cost of a unit of boundary at each pixel. It is finite and not negative.
+    solver : AOS, optional
+        The default is ``AOS()``.
+    init : array_like, optional
+        Where the solver starts, in [0, 1]. The default is ``forcing < 0``.
+    spacing, workers, callback : optional
+        As in `segment`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    A lone pixel is not worth its boundary, but a square is.
+
+    >>> import numpy as np, geoseg
+    >>> forcing = np.ones((30, 30))
+    >>> forcing[3, 3] = forcing[10:25, 10:25] = -1
+    >>> mask = geoseg.minimize(forcing, 1).mask
+    >>> bool(mask[3, 3]), bool(mask[17, 17])
+    (False, True)
+    """
+    solver = _checked(solver) or AOS()
+    array = arrays.real_array("forcing", forcing)
+    layout = arrays.layout("forcing", array.shape, spacing)
+    runner = values.runner(workers, callback)
+    force = arrays.forcing(array, layout)
+    problem = Problem(layout, arrays.weight(weight, layout), force)
+    u = (force < 0).astype(np.float32) if init is None else arrays.start(init, layout)
+    with runner:
+        return solver._solve(problem, u, runner)[0]

@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from numpy.testing import assert_allclose, assert_array_equal
+
+import reference
+from geoseg import minimize
+from geoseg.solvers import AOS
+from samples import GRIDS, assert_close, ball, grids
+
+
+@pytest.mark.parametrize(("shape", "spacing"), GRIDS)
+@pytest.mark.parametrize("constants", [{}, {"tau": 0.03, "zeta": 0.2, "epsilon": 0.1}])
+def test_three_steps_agree_with_the_reference(shape, spacing, constants):
+    rng = np.random.default_rng(0)
+    forcing, weight = rng.normal(0, 2, shape), rng.random(shape)
+    u = start = rng.uniform(-0.5, 1.5, shape).clip(0, 1)
+    residuals = []
+    for _ in range(3):
+        u, last = reference.aos_step(u, forcing, weight, reference.steps(shape, spacing), **constants), u
+        residuals.append(np.linalg.norm(u - last) / np.linalg.norm(last))
+    solver = AOS(max_iter=3, **constants)
+    solution = minimize(forcing, weight, solver=solver, init=start, spacing=spacing)
+    assert_close(solution.u, u.clip(0, 1), 5e-3)
+    assert_allclose(solution.residuals, residuals, rtol=1e-3)
+
+
+@given(grids(longest=20))
+def test_the_thomas_solve_agrees_with_a_dense_one(grid):
+    # With no forcing a step is the line solves alone. The textbook pivot fails at these weights.
+    shape, spacing, rng = grid
+    h = reference.steps(shape, spacing)
+    weight, start = 10 ** rng.uniform(-3, 8, shape), rng.random(shape)
+    expected = reference.aos_step(start, 0 * start, weight, h) if h else start
+    solution = minimize(0 * start, weight, solver=AOS(max_iter=1), init=start, spacing=spacing)
+    assert_close(solution.u, expected, 1e-5)
+
+
+@pytest.mark.parametrize("epsilon", [1, 0.01, 1e-3])
+def test_the_penalty_slope_is_that_of_the_equation(epsilon):
+    start = np.linspace(0, 1, 2001, dtype=np.float32)[None]
+    solver = AOS(max_iter=1, tau=0.1, zeta=0.0123, epsilon=epsilon)
+    forcing = np.where(start < 0.5, -1.0, 1.0)
+    expected = reference.aos_step(
+        start.astype(float).T, forcing.T, 0, {1: 1}, 0.1, 0.0123, epsilon
+    ).T
+    assert_close(minimize(forcing, 0, solver=solver, init=start).u, expected, 1e-5)
+
+
+@given(grids())
+def test_the_energy_is_that_of_the_solution(grid):
+    shape, spacing, rng = grid
+    forcing, weight = rng.normal(size=shape), rng.random(shape)
+    solution = minimize(forcing, weight, solver=AOS(max_iter=5), spacing=spacing)
+    expected = reference.energy(solution.u, forcing, weight, reference.steps(shape, spacing))
+    assert solution.energy == pytest.approx(expected, rel=1e-5, abs=1e-4)
+    assert solution.gap is None
+
+
+@given(grids())
+def test_the_energy_is_convex(grid):
+    shape, spacing, rng = grid
+    forcing, weight = rng.normal(size=shape), rng.random(shape)
+    a, b, share = rng.random(shape), rng.random(shape).round(), rng.random()
+
+    def energy(u):
+        still = AOS(max_iter=1, tau=1e-12)
+        return minimize(forcing, weight, solver=still, init=u, spacing=spacing).energy
+
+    assert energy(share * a + (1 - share) * b) <= share * energy(a) + (1 - share) * energy(b) + 1e-3
+
+
+@settings(max_examples=15)
+@given(grids())
+def test_different_starts_reach_the_same_minimum(grid):
+    shape, spacing, rng = grid
+    # No boundary costs enough to overrule any pixel's forcing, so the minimiser is unique.
+    forcing = rng.choice([-1, 1], shape) * rng.uniform(1, 2, shape)
+    solutions = [
+        minimize(forcing, 0.1, solver=AOS(), init=start, spacing=spacing)
+        for start in (np.zeros(shape), np.ones(shape), rng.random(shape))
+    ]
+    for solution in solutions:
+        assert_array_equal(solution.mask, forcing < 0)
+        assert solution.energy == pytest.approx(solutions[0].energy, abs=2e-3 * forcing.size)
+
+
+def test_the_papers_rule_stops_at_the_first_small_residual():
+    forcing = np.where(ball((20, 20), (9, 9), 5), -1.0, 1.0)
+    solution = minimize(forcing, 0.1, solver=AOS(tol=1e-4, patience=None))
+    assert solution.converged
+    assert len(solution.residuals) == solution.iterations
+    assert solution.residuals[-1] < 1e-4 <= solution.residuals[:-1].min()
+
+
+def test_patience_stops_a_settled_mask():
+    forcing = np.where(ball((20, 20), (9, 9), 5), -1.0, 1.0)
+    patient = minimize(forcing, 0.1, solver=AOS(tol=0, patience=None, max_iter=300))
+    hasty = minimize(forcing, 0.1, solver=AOS(tol=0, patience=20, max_iter=300))
+    assert (patient.iterations, patient.converged) == (300, False)
+    assert hasty.converged
+    assert 20 <= hasty.iterations < 100
+    assert_array_equal(hasty.mask, patient.mask)
+
+
+def test_patience_waits_for_a_faint_object():
+    disc = ball((40, 40), (20, 20), 12)
+    solver = AOS(patience=50)
+    solution = minimize(np.where(disc, -0.1, 0.1), 0.01, solver=solver, init=np.zeros((40, 40)))
+    assert_array_equal(solution.mask, disc)
+
+
+def test_the_threshold_makes_the_mask():
+    start = np.linspace(0, 1, 30)[None]
+    solution = minimize(0 * start, 0, solver=AOS(threshold=0.8), init=start)
+    assert_array_equal(solution.mask, start > 0.8)
+
+
+def test_nothing_to_do_converges_at_once():
+    solution = minimize(np.zeros((5, 5)), 1, solver=AOS(max_iter=2**40))
+    assert (solution.iterations, solution.converged, solution.energy) == (1, True, 0)
+
+
+def test_pins_are_refused():
+    with pytest.raises(ValueError, match=r"AOS .* forcing is infinite at \(0, 1\)"):
+        minimize([[0, -np.inf]], 1, solver=AOS())
+
+
+def test_overflow_is_an_error():
+    with pytest.raises(ValueError, match="too large"):
+        minimize(1e37 * (np.eye(6) - 0.5), 1, solver=AOS(), init=np.full((6, 6), 0.5))

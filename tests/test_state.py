@@ -1,0 +1,165 @@
+"""Results do not depend on what ran before, or on what runs beside."""
+
+import _thread
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import geoseg
+from geoseg import Segmenter, segment
+from geoseg.models import Geodesic
+from geoseg.solvers import AOS
+from samples import DISCS, MARKER, blob
+
+each_model = pytest.mark.parametrize("model", [Geodesic()], ids=lambda m: type(m).__name__)
+
+
+def assert_same(a, b):
+    for name, value in vars(a).items():
+        assert_array_equal(value, getattr(b, name), err_msg=name)
+
+
+@each_model
+def test_a_segmenter_remembers_no_clicks_and_shares_no_memory(model):
+    image = DISCS.astype(np.float32)
+    segmenter = Segmenter(image, model=model)
+    image[:] = 0
+    kept = segmenter.segment(MARKER)
+    other = segmenter.segment([MARKER, (28, 14)], (0, 0))
+    other.u[:] = other.distance[:] = 0
+    assert_same(kept, segment(DISCS, MARKER, model=model))
+    assert_same(segmenter.segment(MARKER), kept)
+
+
+@pytest.mark.parametrize(
+    "name", ["sweeps", "beta", "diffusion", "fidelity", "cost_floor", "euclidean_weight", "mu"]
+)
+def test_another_model_is_not_served_from_the_cache(name):
+    segmenter, model = Segmenter(DISCS, model=Geodesic()), Geodesic(**{name: 3})
+    first = segmenter.segment(MARKER)
+    second = segmenter.segment(MARKER, model=model)
+    assert first.energy != second.energy
+    assert_same(second, segment(DISCS, MARKER, model=model))
+    assert_same(segmenter.segment(MARKER), first)
+
+
+def test_stages_are_reported_in_order_and_a_segmenter_smooths_once():
+    segmenter = Segmenter(DISCS, model=Geodesic())
+    for stages in ["smooth", "march", "solve"], ["march", "solve"]:
+        heard = []
+        result = segmenter.segment(MARKER, callback=heard.append)
+        assert [stage for stage, _ in groupby(p.stage for p in heard)] == stages
+        steps = {p.iteration: p.residual for p in heard if p.stage == "solve"}
+        assert steps == dict(enumerate([None, *result.residuals]))
+
+
+@each_model
+def test_four_threads_give_what_one_does(model):
+    images = [blob((60, 70), seed)[0] for seed in range(4)]
+
+    def run(image):
+        return segment(image, (30, 35), model=model)
+
+    with ThreadPoolExecutor(4) as pool:
+        for result, image in zip(pool.map(run, images), images, strict=True):
+            assert_same(result, run(image))
+
+
+@each_model
+@pytest.mark.parametrize("shape", [(300, 400), (40, 50, 60)])
+def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(model, shape):
+    image, centre = blob(shape)
+    before, during = threading.active_count(), set()
+    shared = segment(
+        image, centre, model=model, workers=2, callback=lambda _: during.add(threading.active_count())
+    )
+    assert threading.active_count() == before
+    assert during <= {before, before + 1}
+    assert_same(shared, segment(image, centre, model=model))
+
+
+def count_pixels():
+    return segment(blob((200, 200))[0], (100, 100), workers=2).mask.sum()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_can_use_workers():
+    expected = count_pixels()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(count_pixels).get(timeout=600) == expected
+
+
+@each_model
+def test_results_and_segmenters_pickle(model):
+    segmenter = Segmenter(DISCS, model=model)
+    result = segmenter.segment(MARKER)
+    assert_same(pickle.loads(pickle.dumps(result)), result)
+    assert_same(pickle.loads(pickle.dumps(segmenter)).segment(MARKER), result)
+
+
+class Stop(BaseException):
+    pass
+
+
+ENDLESS = {
+    "smooth": lambda **more: geoseg.smooth(DISCS, sweeps=2**40, **more),
+    "aos": lambda **more: geoseg.minimize(
+        DISCS, 1, solver=AOS(tol=0, patience=None, max_iter=2**40), **more
+    ),
+}
+LONG = ENDLESS | {"march": lambda **more: geoseg.fast_marching(np.ones((999, 999)), (0, 0), **more)}
+
+
+@pytest.mark.parametrize("kernel", LONG)
+def test_a_callback_cancels_a_kernel_part_way(kernel):
+    def callback(progress):
+        if progress.iteration:
+            raise Stop
+
+    with pytest.raises(Stop):
+        LONG[kernel](callback=callback)
+
+
+@each_model
+def test_a_cancelled_call_leaves_the_segmenter_sound(model):
+    heard = []
+    expected = segment(DISCS, MARKER, model=model, callback=heard.append)
+    for moment in np.unique(np.geomspace(1, len(heard), 12).astype(int)):
+        segmenter, countdown = Segmenter(DISCS, model=model, workers=2), iter(range(moment - 1))
+        with pytest.raises(StopIteration):
+            segmenter.segment(MARKER, callback=lambda _, left=countdown: next(left))
+        assert_same(segmenter.segment(MARKER), expected)
+
+
+@pytest.mark.parametrize("kernel", ENDLESS)
+def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
+    # The kernel never ends, so this returns only if the thread runs and its signal is heard.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(0.05, _thread.interrupt_main)
+
+    def run():
+        timer.start()
+        ENDLESS[kernel](workers=os.cpu_count())
+
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run()
+    finally:
+        timer.join()
+        signal.signal(signal.SIGINT, previous)
+
+
+@each_model
+def test_subnormal_numbers_are_left_on(model):
+    segment(DISCS, MARKER, model=model)
+    assert np.float32(1e-30) * np.float32(1e-10) > 0
