@@ -11,8 +11,8 @@ from geoseg._ext.heap cimport Entries, Entry, append, heap_push, key_of
 cdef enum:
     LEVELS = 4    # an entry's rank is the top four bytes of its key
     DIGITS = 256
-    BATCH = 16    # entries to gather in the heap at once
-    SPLIT = 48    # a bin that holds more is spread over the level below
+    BATCH = 12    # entries to gather in the heap at once
+    SPLIT = 32    # a bin that holds more is spread over the level below
 
 # All zeros is an empty front.
 ctypedef struct Front:

@@ -153,7 +153,9 @@ def normalise_in_place(
 ):
     """Make `values` into base + scale · values/max(values)."""
     cdef Grid grid = as_grid(layout, (values,) if base is None else (values, base))
-    cdef const float* start = NULL if base is None else &base[0, 0, 0]
+    cdef const float* start = NULL
+    if base is not None:
+        start = &base[0, 0, 0]
     cdef Host* host = runner.begin(None)
     cdef Status status
     with nogil:

@@ -2,10 +2,7 @@ from libc.stdint cimport uint8_t
 
 from geoseg._ext.grid cimport Grid
 from geoseg._ext.host cimport Host, Status
-
-ctypedef fused Real:
-    float
-    double
+from geoseg._ext.upwind cimport Real
 
 
 # Solve |∇T| = cost, with T = 0 where `sources` is nonzero, by first-order upwind fast marching.

@@ -1,6 +1,11 @@
-"""Fast marching."""
+"""Fast marching.
 
-from libc.math cimport INFINITY, sqrt
+It works in the output array, with no padding and no flag for accepted pixels. A pixel that is no
+farther than the one being accepted cannot improve, and any other value is an upper bound, which the
+upwind scheme may safely read.
+"""
+
+from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -10,22 +15,28 @@ from geoseg._ext.heap cimport Entries, Entry, Entry32, Entry64, heap_pop, key_of
 from geoseg._ext.host cimport CANCELLED, CHUNK, NO_MEMORY, OK, checkpoint
 from geoseg._ext.platform cimport Index, allocate, prefetch, release
 from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.upwind cimport STENCIL, fill_stencil, three_sided, two_sided
 
 import numpy as np
 
 cdef enum:
-    VISIT_WORK = 16  # accepting a pixel takes as long as this many visits by a stencil
+    VISIT_WORK = 32  # accepting a pixel takes as long as this many visits by a stencil
 
 
-ctypedef struct Geometry:
-    uint32_t n[3]
-    Index stride[3]
-    Index size
-    double unit
-    double h[3]
-    double w[3]     # 1/h²
-    double pair[3]  # 1/(the sum of w over the other two axes)
-    double triple   # 1/(the sum of w)
+# A struct cannot have fused fields, so the arrays are of the precision that `march` was given.
+ctypedef struct March:
+    uint32_t planes, rows, columns
+    Index row, plane, size  # strides, and the number of pixels
+    double unit, limit
+    const void* cost
+    const void* stencils    # along columns, rows and planes
+    Front* front
+
+
+# The offsets of a pixel's two neighbours on an axis. Past the border the pixel stands in for its own
+# neighbour, which changes nothing.
+ctypedef struct Sides:
+    Index back, on
 
 
 cdef inline void make_entry(Real distance, Index pixel, Entry* entry) noexcept nogil:
@@ -45,103 +56,85 @@ cdef inline bint is_current(const Real* distance, Entry entry) noexcept nogil:
     return key_of(now) == key_of(entry)
 
 
-cdef inline double two_sided(const Geometry* at, int a, int b, double lead) noexcept nogil:
-    """Solve w_a x² + w_b max(x − lead, 0)² = 1."""
-    cdef double wa = at.w[a], wb = at.w[b]
-    cdef double near = min(at.h[a], lead)
-    cdef double x = (wb * near + sqrt(max(wa + wb - wa * wb * near * near, 0))) * at.pair[3 - a - b]
-    return x if lead < at.h[a] else at.h[a]
-
-
-cdef inline double three_sided(
-    const Geometry* at, int a, int b, int c, double lead_b, double lead_c
+cdef inline bint update(
+    const March* m, int axes, Real* distance, Entry accepted, Real here, Index offset, int along,
+    Sides b, Sides c,
 ) noexcept nogil:
-    """Solve w_a x² + w_b max(x − lead_b, 0)² + w_c max(x − lead_c, 0)² = 1."""
-    cdef double wa = at.w[a], wb = at.w[b], wc = at.w[c]
-    cdef double x = min(two_sided(at, a, b, lead_b), two_sided(at, a, c, lead_c))
-    cdef double scatter = (
-        wa * (wb * lead_b * lead_b + wc * lead_c * lead_c)
-        + wb * wc * (lead_b - lead_c) * (lead_b - lead_c)
-    )
-    cdef double y = (wb * lead_b + wc * lead_c + sqrt(max(wa + wb + wc - scatter, 0))) * at.triple
-    return y if (lead_b < x) & (lead_c < x) else x
-
-
-cdef inline bint relax(
-    const Geometry* at, int axes, const Real* cost, Real* distance, double limit, Front* front,
-    Entry accepted,
-) noexcept nogil:
-    """Update the neighbours of a pixel whose distance is final.
-
-    No pixel is flagged as accepted. One that is no farther than this cannot improve, and any other
-    value is an upper bound, which the scheme may safely read.
-    """
-    cdef Index p = pixel_of(accepted), q
-    cdef Real here = distance[p], arrival
-    cdef uint32_t row = <uint32_t>p // at.n[2], plane = row // at.n[1] if axes == 3 else 0
-    cdef uint32_t position[3]
-    cdef Index offsets[6]
-    cdef int todo[6]
-    cdef int a, b, c, side, i, count = 0
-    cdef double step, pace, lead_b, lead_c
+    """Lower one neighbour of the accepted pixel, if it can be. False means that memory ran out."""
+    cdef Index q = pixel_of(accepted) + offset
+    cdef Real old = distance[q], one = 1, arrival
+    if old <= here:
+        return True
+    cdef const Real* stencil = <const Real*>m.stencils + along * STENCIL
+    cdef Real step = <Real>m.unit * (<const Real*>m.cost)[q], pace = one / step
+    cdef Real lead = (min(distance[q + b.back], distance[q + b.on]) - here) * pace
+    if axes == 2:
+        arrival = two_sided(stencil, lead, False)
+    else:
+        arrival = three_sided(
+            stencil, lead, (min(distance[q + c.back], distance[q + c.on]) - here) * pace
+        )
+    arrival = max(here, here + step * arrival)
+    if arrival >= old or arrival > m.limit:
+        return True
     cdef Entry entry
-
-    position[0], position[1], position[2] = plane, row - plane * at.n[1], p - row * at.n[2]
-    for a in range(3 - axes, 3):
-        # Past the border a pixel stands in for its own neighbour, which changes nothing.
-        offsets[2 * a] = -at.stride[a] if position[a] > 0 else 0
-        offsets[2 * a + 1] = at.stride[a] if position[a] + 1 < at.n[a] else 0
-    for side in range(6 - 2 * axes, 6):
-        todo[count] = side
-        count += distance[p + offsets[side]] > here
-
-    for i in range(count):
-        q = p + offsets[todo[i]]
-        a = todo[i] >> 1
-        b = 3 - a if axes == 2 else 0 if a == 2 else a + 1
-        step = at.unit * cost[q]
-        pace = 1 / step  # in steps, the squares cannot overflow
-        lead_b = (min(distance[q + offsets[2 * b]], distance[q + offsets[2 * b + 1]]) - here) * pace
-        if axes == 2:
-            arrival = <Real>(here + step * two_sided(at, a, b, lead_b))
-        else:
-            c = 3 - a - b
-            lead_c = min(distance[q + offsets[2 * c]], distance[q + offsets[2 * c + 1]]) - here
-            arrival = <Real>(here + step * three_sided(at, a, b, c, lead_b, lead_c * pace))
-        arrival = max(here, arrival)
-        if arrival < distance[q] and arrival <= limit:
-            distance[q] = arrival
-            make_entry(arrival, q, &entry)
-            if not front_push(front, entry):
-                return False
-    return True
+    distance[q] = arrival
+    make_entry(arrival, q, &entry)
+    return front_push(m.front, entry)
 
 
-cdef inline void prefetch_around(
-    const Geometry* at, int axes, const Real* cost, const Real* distance, Index p
+cdef inline bint update_around(
+    const March* m, int axes, Real* distance, Entry accepted, Sides x, Sides y, Sides z
 ) noexcept nogil:
-    cdef Index row = at.stride[1], plane = at.stride[0] if axes == 3 else 0
-    if row + plane <= p < at.size - row - plane:
+    cdef Real here = distance[pixel_of(accepted)]
+    return (
+        update(m, axes, distance, accepted, here, x.back, 0, y, z)
+        and update(m, axes, distance, accepted, here, x.on, 0, y, z)
+        and update(m, axes, distance, accepted, here, y.back, 1, x, z)
+        and update(m, axes, distance, accepted, here, y.on, 1, x, z)
+        and (axes == 2 or update(m, axes, distance, accepted, here, z.back, 2, x, y))
+        and (axes == 2 or update(m, axes, distance, accepted, here, z.on, 2, x, y))
+    )
+
+
+cdef inline Sides sides(uint32_t at, uint32_t length, Index step) noexcept nogil:
+    return Sides(-step if at > 0 else 0, step if at + 1 < length else 0)
+
+
+cdef inline bint accept(const March* m, int axes, Real* distance, Entry entry) noexcept nogil:
+    cdef uint32_t p = <uint32_t>pixel_of(entry), line = p // m.columns
+    cdef uint32_t z = line // m.rows if axes == 3 else 0
+    cdef uint32_t y = line - z * m.rows, x = p - line * m.columns
+    # Inside, the offsets need not wait for the divisions.
+    if 0 < x < m.columns - 1 and 0 < y < m.rows - 1 and (axes == 2 or 0 < z < m.planes - 1):
+        return update_around(
+            m, axes, distance, entry, Sides(-1, 1), Sides(-m.row, m.row), Sides(-m.plane, m.plane)
+        )
+    return update_around(
+        m, axes, distance, entry,
+        sides(x, m.columns, 1), sides(y, m.rows, m.row), sides(z, m.planes, m.plane),
+    )
+
+
+cdef inline void prefetch_around(const March* m, int axes, const Real* distance, Index p) noexcept nogil:
+    cdef const Real* cost = <const Real*>m.cost
+    cdef Index row = m.row, plane = m.plane if axes == 3 else 0, side
+    if row + plane <= p < m.size - row - plane:
         prefetch(cost + p)
-        prefetch(cost + p - row)
-        prefetch(cost + p + row)
-        prefetch(distance + p - row)
-        prefetch(distance + p + row)
-        if axes == 3:
-            prefetch(cost + p - plane)
-            prefetch(cost + p + plane)
-            prefetch(distance + p - plane)
-            prefetch(distance + p + plane)
-            prefetch(distance + p - plane - row)
-            prefetch(distance + p - plane + row)
-            prefetch(distance + p + plane - row)
-            prefetch(distance + p + plane + row)
+        for side in range(-1, 2, 2):
+            prefetch(cost + p + side * row)
+            prefetch(distance + p + side * row)
+            if axes == 3:
+                prefetch(cost + p + side * plane)
+                prefetch(distance + p + side * plane - row)
+                prefetch(distance + p + side * plane)
+                prefetch(distance + p + side * plane + row)
 
 
 cdef inline Status propagate(
-    const Geometry* at, int axes, const Real* cost, Real* distance, double limit, Front* front,
-    Entry* entry, Host* host,
+    const March* m, int axes, Real* distance, Entry* entry, Host* host
 ) noexcept nogil:
+    cdef Front* front = m.front
     cdef Entries* waiting
     cdef Entry* entries
     cdef Index i, count
@@ -160,25 +153,25 @@ cdef inline Status propagate(
         if front.heap.size == 0:
             return OK
         for i in range(front.heap.size):
-            prefetch_around(at, axes, cost, distance, pixel_of((<Entry*>front.heap.data)[i]))
+            prefetch_around(m, axes, distance, pixel_of((<Entry*>front.heap.data)[i]))
 
         while front.heap.size:
             heap_pop(&front.heap, entry)
             if is_current(distance, entry[0]):
-                if not relax(at, axes, cost, distance, limit, front, entry[0]):
+                if not accept(m, axes, distance, entry[0]):
                     return NO_MEMORY
                 host.iteration += 1
                 if checkpoint(host, VISIT_WORK):
                     return CANCELLED
 
 
-cdef inline Status seed(
-    Index size, const uint8_t* sources, Real* distance, Front* front, Entry* entry, Host* host
+cdef inline Status seed_and_propagate(
+    const March* m, const uint8_t* sources, Real* distance, Entry* entry, Host* host
 ) noexcept nogil:
     cdef Index start = 0, stop, p
     cdef uint8_t found
-    while start < size:
-        stop, found = min(size, start + CHUNK), 0
+    while start < m.size:
+        stop, found = min(m.size, start + CHUNK), 0
         for p in range(start, stop):
             distance[p] = <Real>INFINITY
         for p in range(start, stop):
@@ -187,48 +180,40 @@ cdef inline Status seed(
             if sources[p]:
                 distance[p] = 0
                 make_entry(distance[p], p, entry)
-                if not front_push(front, entry[0]):
+                if not front_push(m.front, entry[0]):
                     return NO_MEMORY
         if checkpoint(host, CHUNK):
             return CANCELLED
         start = stop
-    return OK
+    if m.planes == 1:
+        return propagate(m, 2, distance, entry, host)
+    return propagate(m, 3, distance, entry, host)
 
 
 cdef Status march(
     const Grid* grid, double unit, const Real* cost, const uint8_t* sources, double limit,
     Real* distance, Host* host,
 ) noexcept nogil:
-    cdef Geometry at
+    cdef Real stencils[3 * STENCIL]
+    fill_stencil(grid, 2, 1, 0, stencils)
+    fill_stencil(grid, 1, 2, 0, stencils + STENCIL)
+    fill_stencil(grid, 0, 2, 1, stencils + 2 * STENCIL)
+    cdef March m = March(
+        <uint32_t>grid.n[0], <uint32_t>grid.n[1], <uint32_t>grid.n[2],
+        stride(grid, 1), stride(grid, 0), pixel_count(grid), unit, limit, cost, &stencils[0],
+        <Front*>allocate(1, sizeof(Front)),
+    )
     cdef Entry32 narrow
     cdef Entry64 wide
     cdef Status status
-    cdef int a
-    for a in range(3):
-        at.n[a], at.stride[a] = <uint32_t>grid.n[a], stride(grid, a)
-        at.h[a], at.w[a] = grid.h[a], 1 / (grid.h[a] * grid.h[a])
-    for a in range(3):
-        at.pair[a] = 1 / (at.w[(a + 1) % 3] + at.w[(a + 2) % 3])
-    at.triple = 1 / (at.w[0] + at.w[1] + at.w[2])
-    at.size, at.unit = pixel_count(grid), unit
-
-    cdef Front* front = <Front*>allocate(1, sizeof(Front))
-    if front == NULL:
+    if m.front == NULL:
         return NO_MEMORY
     if Real is float:
-        status = seed(at.size, sources, distance, front, &narrow, host)
-        if status == OK and grid.n[0] == 1:
-            status = propagate(&at, 2, cost, distance, limit, front, &narrow, host)
-        elif status == OK:
-            status = propagate(&at, 3, cost, distance, limit, front, &narrow, host)
+        status = seed_and_propagate(&m, sources, distance, &narrow, host)
     else:
-        status = seed(at.size, sources, distance, front, &wide, host)
-        if status == OK and grid.n[0] == 1:
-            status = propagate(&at, 2, cost, distance, limit, front, &wide, host)
-        elif status == OK:
-            status = propagate(&at, 3, cost, distance, limit, front, &wide, host)
-    front_clear(front)
-    release(front)
+        status = seed_and_propagate(&m, sources, distance, &wide, host)
+    front_clear(m.front)
+    release(m.front)
     return status
 
 

@@ -6,6 +6,10 @@ gnu_like = cc.get_argument_syntax() == 'gcc'
 # so that every instruction set gives the same bits.
 c_args = gnu_like ? ['-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off'] : []
 
+# Kernels pass constants to inline functions to get a specialised loop, so inlining is not optional.
+c_args += '-DCYTHON_INLINE=' + (gnu_like ? 'inline __attribute__((always_inline))' : '__forceinline')
+libm = cc.find_library('m', required: false)
+
 # _ext/__init__.py picks one of these when it is imported.
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
@@ -16,7 +20,7 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-scalar_modules = ['runner', 'marching']
+scalar_modules = ['marching', 'runner']
 vector_modules = ['aos', 'energy', 'euclidean', 'maps', 'smoothing']
 
 checks = get_option('boundscheck') ? 'True' : 'False'
@@ -54,8 +58,8 @@ foreach name, source : sources
     py.extension_module(
       module,
       source,
-      c_args: c_args + flags + (get_option('boundscheck') ? [] : ['-DCYTHON_WITHOUT_ASSERTIONS']),
-      dependencies: cc.find_library('m', required: false),
+      c_args: c_args + flags,
+      dependencies: libm,
       limited_api: '3.11',
       install: true,
       subdir: 'geoseg/_ext',

@@ -3,27 +3,41 @@
 
 from libc.math cimport M_PI, atan, copysignf, fabsf, sqrt, sqrtf
 
-from geoseg._ext.platform cimport ONE, TWO
+from geoseg._ext.platform cimport HALF, In, Index, ONE, Out, TWO
 
 
 cdef inline float arctangent(float x) noexcept nogil:
     """atan on [−1, 1], to 3e-7: a least-squares polynomial, since a library call stops vectors."""
-    cdef float s = x * x
-    cdef float tail = <float>0.0789998337 + s * (<float>-0.0331052509 + s * <float>0.00665828962)
-    tail = <float>0.19796892 + s * (<float>-0.131959022 + s * tail)
-    return x * (<float>0.999995623 + s * (<float>-0.33316002 + s * tail))
+    cdef float s = x * x, s2 = s * s
+    cdef float low = <float>0.999995623 - <float>0.33316002 * s
+    cdef float middle = <float>0.19796892 - <float>0.131959022 * s
+    cdef float high = <float>0.0789998337 - <float>0.0331052509 * s + <float>0.00665828962 * s2
+    return x * (low + s2 * middle + s2 * s2 * high)
 
 
-cdef inline float penalty_slope(float u, float epsilon) noexcept nogil:
-    """ν′(u)"""
-    cdef float centred = TWO * u - ONE
-    cdef float root = sqrtf(centred * centred + epsilon)
-    cdef float q = root - ONE
-    # With t = |q|/ε and x = (t − 1)/(t + 1): atan t = π/4 + atan x, and t/(1 + t²) = 1/(1 + x²) − ½.
-    cdef float x = (fabsf(q) - epsilon) / (fabsf(q) + epsilon)
-    cdef float spread = ONE + x * x
-    cdef float rise = ((<float>(M_PI / 4 - 0.5) + arctangent(x)) * spread + ONE) * <float>(2 / M_PI)
-    return (spread + copysignf(rise, q)) * centred / (spread * root)
+cdef inline void penalty_slopes(
+    Index count, In u, float epsilon, Out slope, Out quotient, Out bump
+) noexcept nogil:
+    """Write ν′(u) to `slope`. The last two arrays are scratch space.
+
+    With t = |q|/ε, ν′ = (1 ± rise)(2u − 1)/(q + 1), where rise = 2/π (atan t + t/(1 + t²)) and
+    atan t = π/4 + atan((t − 1)/(t + 1)). In one loop, this chain is too long for a processor to
+    overlap with the next pixel's.
+    """
+    cdef float root, q, near, square, inverse, rise
+    cdef Index x
+    for x in range(count):
+        slope[x] = sqrtf((TWO * u[x] - ONE) * (TWO * u[x] - ONE) + epsilon)
+    for x in range(count):
+        root, q = slope[x], slope[x] - ONE
+        near, square = fabsf(q) + epsilon, q * q + epsilon * epsilon
+        inverse = ONE / (near * square * root)  # one division serves for three quotients
+        slope[x] = (fabsf(q) - epsilon) * (square * root) * inverse
+        bump[x] = q * epsilon * (near * root) * inverse
+        quotient[x] = (TWO * u[x] - ONE) * (near * square) * inverse
+    for x in range(count):
+        rise = HALF + <float>(2 / M_PI) * (arctangent(slope[x]) + fabsf(bump[x]))
+        slope[x] = (ONE + copysignf(rise, bump[x])) * quotient[x]
 
 
 cdef inline double penalty_curvature(double epsilon) noexcept nogil:

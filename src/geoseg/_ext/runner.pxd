@@ -34,7 +34,7 @@ cdef class Runner:
 
 
 cdef inline Grid as_grid(layout, tuple arrays) except *:
-    """Convert a `Layout`. A checked build also makes sure that the arrays have its shape."""
+    """Convert a `Layout`, and make sure that the arrays for its kernel have its shape."""
     cdef Grid grid
     cdef int axis
     for axis in range(3):
