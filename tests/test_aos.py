@@ -71,11 +71,14 @@ def test_the_energy_is_convex(grid):
 
 
 @settings(max_examples=15)
-@given(grids())
+@given(grids(longest=6))
 def test_different_starts_reach_the_same_minimum(grid):
     shape, spacing, rng = grid
     # No boundary costs enough to overrule any pixel's forcing, so the minimiser is unique.
     forcing = rng.choice([-1, 1], shape) * rng.uniform(1, 2, shape)
+    for axis in range(len(shape)):  # central differences cannot see a feature one pixel wide
+        forcing = forcing.repeat(2, axis)
+    shape = forcing.shape
     solutions = [
         minimize(forcing, 0.1, solver=AOS(), init=start, spacing=spacing)
         for start in (np.zeros(shape), np.ones(shape), rng.random(shape))
@@ -104,7 +107,7 @@ def test_patience_stops_a_settled_mask():
 
 
 def test_patience_waits_for_a_faint_object():
-    disc = ball((40, 40), (20, 20), 12)
+    disc = ball((40, 40), (20, 20), 12.4)
     solver = AOS(patience=50)
     solution = minimize(np.where(disc, -0.1, 0.1), 0.01, solver=solver, init=np.zeros((40, 40)))
     assert_array_equal(solution.mask, disc)

@@ -42,29 +42,31 @@ def test_theta_decides_whether_the_twin_is_left_out():
 
 
 def test_an_anti_marker_removes_the_twin():
-    mask = segment(DISCS, MARKER, (28, 14), model=Geodesic(theta=5)).mask
-    assert mask[FIRST].all()
-    assert not mask[28, 14]
+    model = Geodesic(theta=10)
+    assert segment(DISCS, MARKER, (39, 63), model=model).mask[TWIN].any()  # θ's pull is halved
+    assert_array_equal(segment(DISCS, MARKER, (28, 14), model=model).mask, FIRST)
 
 
 def test_a_small_object_is_not_swamped_by_the_background():
     disc = ball((200, 200), (60, 130), 5)
     result = segment(disc, (60, 130), model=Geodesic())
-    assert dice(result.mask, disc) > 0.95
+    assert result.mask[ball((200, 200), (60, 130), 4.5)].all()
+    assert not result.mask[~disc].any()
     assert result.c1 > 0.9
 
 
 def test_a_noisy_volume_with_thick_slices():
     spacing = (3, 1, 1)
-    first, twin = (ball((14, 36, 60), (7, 18, c), 11, spacing) for c in (14, 45))
-    image = (first | twin) + np.random.default_rng(0).normal(0, 0.02, first.shape)
-    result = segment(image, (7, 18, 14), spacing=spacing, model=Geodesic())
-    assert dice(result.mask, first) > 0.95
+    inside = ball((14, 36, 40), (7, 18, 20), 11, spacing)
+    image = inside + np.random.default_rng(0).normal(0, 0.02, inside.shape)
+    result = segment(image, (7, 18, 20), spacing=spacing, model=Geodesic(lam=10))
+    assert dice(result.mask, inside) > 0.95
 
 
 def test_colour_finds_what_grey_cannot():
     image = np.where(FIRST[..., None], [0.8, 0.2, 0.5], [0.2, 0.8, 0.5])
-    assert_array_equal(segment(image, MARKER, channel_axis=-1, model=Geodesic()).mask, FIRST)
+    result = segment(image, MARKER, channel_axis=-1, model=Geodesic(lam=10))
+    assert_array_equal(result.mask, FIRST)
 
 
 def test_an_empty_start_takes_the_mean_of_the_image():

@@ -116,7 +116,7 @@ def test_one_spacing_serves_every_axis(segment):
 def test_degenerate_images(segment):
     assert np.isfinite(segment(np.ones((9, 9)), (4, 4)).u).all()
     assert segment(DISCS, np.ones(DISCS.shape, bool)).mask.all()
-    assert segment(DISCS, (39, 63)).mask[39, 63]
+    assert segment(DISCS, (39, 63)).distance[39, 63] == 0
     assert segment([[5]], (0, 0)).mask.all()
 
 

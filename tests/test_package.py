@@ -46,5 +46,5 @@ def test_numpy_is_the_only_import():
         "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    others = {name for name in loaded - sys.stdlib_module_names if "cython" not in name}
+    others = {name for name in loaded - sys.stdlib_module_names if not name.startswith(("_cy", "cy"))}
     assert others <= {"geoseg", "numpy"}

@@ -153,8 +153,8 @@ def geodesic_distance(
     >>> image = np.zeros((40, 40))
     >>> image[10:30, 10:30] = 1
     >>> distance = geoseg.geodesic_distance(image, (20, 20))
-    >>> bool(distance[12, 12] < 0.01), bool(distance[20, 35] > 0.9)
-    (True, True)
+    >>> bool(distance[20, 31] > 100 * distance[20, 27])  # across the edge
+    True
     """
     settings = Distance(
         sweeps=sweeps,
