@@ -144,5 +144,18 @@ def algorithm_1(z, distance, u, h, iterations, lam=(5, 5), theta=10, mu=1, tau=0
 
 def energy(u, forcing, weight, h):
     u = u.astype(float)
-    slope = np.sqrt(sum(((shifted(u, a, 1) - u) / h[a]) ** 2 for a in h))
+    slope = np.sqrt(sum(((shifted(u, a, 1) - u) / h[a]) ** 2 for a in h) + 0 * u)
     return (weight * slope + np.where(np.isinf(forcing), 0, forcing) * u).sum()
+
+
+def bracket_minimum(forcing, weight, h, iterations=1500):
+    """Bounds on the least energy, from the textbook primal-dual iteration."""
+    u = lead = np.zeros(forcing.shape)
+    p, step = np.zeros((len(h), *u.shape)), 0.28
+    for _ in range(iterations):
+        p += step * np.stack([(shifted(lead, a, 1) - lead) / h[a] for a in h])
+        p /= np.maximum(1, np.linalg.norm(p, axis=0) / weight)
+        slack = forcing - sum(np.diff(p[i], axis=a, prepend=0) / h[a] for i, a in enumerate(h))
+        u, last = (u - step * slack).clip(0, 1), u
+        lead = 2 * u - last
+    return np.minimum(slack, 0).sum(), energy(u, forcing, weight, h)

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import geoseg
 from geoseg.models import Geodesic
-from geoseg.solvers import AOS
+from geoseg.solvers import AOS, PrimalDual
 from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, scattered
 
 MODELS = [Geodesic()]
@@ -211,7 +211,7 @@ def test_a_bad_energy_is_refused_by_name(forcing, weight, message):
         geoseg.minimize(forcing, weight)
 
 
-SETTINGS = [*MODELS, AOS()]
+SETTINGS = [*MODELS, AOS(), PrimalDual()]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 import geoseg
 from geoseg import Segmenter, segment
 from geoseg.models import Geodesic
-from geoseg.solvers import AOS
+from geoseg.solvers import AOS, PrimalDual
 from samples import DISCS, MARKER, blob
 
 each_model = pytest.mark.parametrize("model", [Geodesic()], ids=lambda m: type(m).__name__)
@@ -74,17 +74,20 @@ def test_four_threads_give_what_one_does(model):
             assert_same(result, run(image))
 
 
-@each_model
-@pytest.mark.parametrize("shape", [(300, 400), (40, 50, 60)])
-def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(model, shape):
+@pytest.mark.parametrize(
+    "options",
+    [{"model": Geodesic(), "solver": solver} for solver in (AOS(max_iter=80), PrimalDual())],
+)
+@pytest.mark.parametrize("shape", [(300, 700), (40, 50, 60), (6, 190, 200)])
+def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(options, shape):
     image, centre = blob(shape)
     before, during = threading.active_count(), set()
     shared = segment(
-        image, centre, model=model, workers=2, callback=lambda _: during.add(threading.active_count())
+        image, centre, **options, workers=2, callback=lambda _: during.add(threading.active_count())
     )
     assert threading.active_count() == before
     assert during <= {before, before + 1}
-    assert_same(shared, segment(image, centre, model=model))
+    assert_same(shared, segment(image, centre, **options))
 
 
 def count_pixels():
@@ -113,6 +116,9 @@ class Stop(BaseException):
 
 ENDLESS = {
     "smooth": lambda **more: geoseg.smooth(DISCS, sweeps=2**40, **more),
+    "primal-dual": lambda **more: geoseg.minimize(
+        DISCS - 0.5, 1, solver=PrimalDual(tol=0, max_iter=2**40), **more
+    ),
     "aos": lambda **more: geoseg.minimize(
         DISCS, 1, solver=AOS(tol=0, patience=None, max_iter=2**40), **more
     ),

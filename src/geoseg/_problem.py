@@ -22,3 +22,8 @@ class Problem:
     layout: Layout
     weight: Field
     forcing: Field | Fit
+
+    @property
+    def fit(self) -> Fit | None:
+        """The forcing, if it has means to follow."""
+        return self.forcing if isinstance(self.forcing, Fit) else None

@@ -13,13 +13,12 @@ from geoseg._layout import Field
 from geoseg._problem import Fit, Problem
 from geoseg._results import Solution
 
-__all__ = ["AOS", "minimize"]
+__all__ = ["AOS", "PrimalDual", "minimize"]
 
 
 class _Run(NamedTuple):
-    iterations: int
-    converged: bool
     residuals: NDArray[np.float64]
+    converged: bool
     gap: float | None
 
 
@@ -61,7 +60,14 @@ class _Solver(ABC):
         run = self._run(problem, forcing, means, u, runner)
         energy = _ext.energy.energy(problem.layout, problem.weight, forcing, u, runner)
         u = u.reshape(problem.layout.shape)
-        return Solution(u=u, mask=u > self.threshold, energy=energy, **run._asdict()), means
+        solution = Solution(
+            u=u,
+            mask=u > self.threshold,
+            energy=energy,
+            iterations=len(run.residuals),
+            **run._asdict(),
+        )
+        return solution, means
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,15 +139,78 @@ class AOS(_Solver):
         u: Field,
         runner: _ext.Runner,
     ) -> _Run:
-        fit = problem.forcing if isinstance(problem.forcing, Fit) else None
-        if fit is None and (pins := np.isinf(forcing)).any():
+        if problem.fit is None and (pins := np.isinf(forcing)).any():
             pixel = arrays.first_pixel(pins.reshape(problem.layout.shape))
             raise ValueError(f"AOS takes no pinned pixels, but forcing is infinite at {pixel}")
         settings = asdict(self) | {"patience": self.patience or 0}
         residuals, converged = _ext.aos.solve(
-            problem.layout, settings, problem.weight, forcing, fit, means, u, runner
+            problem.layout, settings, problem.weight, forcing, problem.fit, means, u, runner
         )
-        return _Run(len(residuals), converged, residuals, None)
+        return _Run(residuals, converged, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrimalDual(_Solver):
+    """A primal-dual solver that certifies its answer, and is much faster than `AOS`.
+
+    It keeps u in [0, 1] exactly, takes pinned pixels, and reports a `Solution.gap` that bounds the
+    distance from the minimum. It starts on coarser grids, and then iterates only where the gap is.
+
+    Parameters
+    ----------
+    tol : float
+        Stop once the gap is at most this share of the minimum energy. Near a minimum of 0, the
+        share is of a hundredth of ``Σ |terms of the energy| + a typical weight``. Rounding keeps
+        the gap above about 1e-6 of those terms.
+    max_iter : int
+        The most steps to take on the full grid.
+    threshold : float
+        The mask is where u is above this.
+
+    Notes
+    -----
+    The gap is measured every 16 steps, and `Solution.residuals` holds the latest relative gap for
+    each step. The start seeds the coarsest grid, so it matters only where the minimiser is not
+    unique, or through a model's means. Those are updated between solves.
+
+    Examples
+    --------
+    The cheapest cut between two pins:
+
+    >>> import numpy as np, geoseg
+    >>> forcing = [[-np.inf, 0, 0, 0, np.inf]]
+    >>> solver = geoseg.solvers.PrimalDual()
+    >>> solution = geoseg.minimize(forcing, [[5, 4, 1, 3, 9]], solver=solver)
+    >>> solution.mask.astype(int)
+    array([[1, 1, 1, 0, 0]])
+    >>> solution.energy - solution.gap <= 1 <= solution.energy
+    True
+    """
+
+    tol: float = 1e-3
+    max_iter: int = 10000
+
+    def _run(
+        self,
+        problem: Problem,
+        forcing: Field,
+        means: NDArray[np.float64] | None,
+        u: Field,
+        runner: _ext.Runner,
+    ) -> _Run:
+        return _Run(
+            *_ext.primal_dual.solve(
+                problem.layout,
+                self.tol,
+                self.max_iter,
+                problem.weight,
+                forcing,
+                problem.fit,
+                means,
+                u,
+                runner,
+            )
+        )
 
 
 def _checked(solver: object) -> _Solver | None:
@@ -167,11 +236,12 @@ def minimize(
     Parameters
     ----------
     forcing : array_like
-        A slice or a volume, negative where a pixel would rather be inside.
+        A slice or a volume, negative where a pixel would rather be inside. −inf pins a pixel to
+        1 and +inf pins it to 0; a pinned pixel adds no forcing to the energy.
     weight : float or array_like
         The cost of a unit of boundary at each pixel. It is finite and not negative.
-    solver : AOS, optional
-        The default is ``AOS()``.
+    solver : PrimalDual or AOS, optional
+        The default is ``PrimalDual()``.
     init : array_like, optional
         Where the solver starts, in [0, 1]. The default is ``forcing < 0``.
     spacing, workers, callback : optional
@@ -192,7 +262,7 @@ def minimize(
     >>> bool(mask[3, 3]), bool(mask[17, 17])
     (False, True)
     """
-    solver = _checked(solver) or AOS()
+    solver = _checked(solver) or PrimalDual()
     array = arrays.real_array("forcing", forcing)
     layout = arrays.layout("forcing", array.shape, spacing)
     runner = values.runner(workers, callback)

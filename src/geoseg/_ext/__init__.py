@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from geoseg._ext import marching
 from geoseg._ext.runner import Runner, instruction_sets
 
-__all__ = ["Runner", "aos", "energy", "euclidean", "maps", "marching", "smoothing"]
+__all__ = ["Runner", "aos", "energy", "euclidean", "maps", "marching", "primal_dual", "smoothing"]
 
-VECTOR_MODULES = ("aos", "energy", "euclidean", "maps", "smoothing")
+VECTOR_MODULES = ("aos", "energy", "euclidean", "maps", "primal_dual", "smoothing")
 
 
 def load(instruction_set: str) -> dict[str, ModuleType]:
@@ -26,6 +26,6 @@ def load(instruction_set: str) -> dict[str, ModuleType]:
 INSTRUCTION_SET = os.environ.get("GEOSEG_SIMD") or instruction_sets()[-1]
 
 if TYPE_CHECKING:
-    from geoseg._ext import aos, energy, euclidean, maps, smoothing
+    from geoseg._ext import aos, energy, euclidean, maps, primal_dual, smoothing
 else:
     globals().update(load(INSTRUCTION_SET))

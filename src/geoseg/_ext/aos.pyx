@@ -5,15 +5,13 @@ from libc.stdlib cimport free
 
 from geoseg._ext.fit cimport as_fit, refit
 from geoseg._ext.grid cimport pixel_count, squared_gradient
-from geoseg._ext.history cimport record
+from geoseg._ext.history cimport as_array, record
 from geoseg._ext.host cimport NO_MEMORY, OK, OVERFLOWED, report
 from geoseg._ext.lanes cimport inverse_root, largest
 from geoseg._ext.penalty cimport penalty_curvature, penalty_slopes
 from geoseg._ext.platform cimport In, ONE, Out, ZERO
 from geoseg._ext.runner cimport Runner, as_grid
 from geoseg._ext.splitting cimport Change, Splitting, dismantle, prepare, take_step
-
-import numpy as np
 
 
 ctypedef struct Flow:
@@ -61,7 +59,7 @@ cdef Status iterate(
     cdef Status status = OK
     if fit == NULL:
         flow.alpha = largest(size, flow.forcing)
-    while status == OK and history.iterations < settings.max_iter and not history.converged:
+    while status == OK and history.size < settings.max_iter and not history.converged:
         if fit != NULL and change.moved:
             status = refit(fit, size, flow.u, flow.forcing, &flow.alpha, host)
         flow.damped = <float>(1 / (1 + settings.tau * flow.alpha * b))
@@ -77,7 +75,6 @@ cdef Status iterate(
             residual = INFINITY if change.step else 0
         if not record(history, residual):
             return NO_MEMORY
-        history.iterations += 1
         history.converged = residual < settings.tol
 
         # A faint object takes hundreds of steps to reach the threshold. Its mask is not settled
@@ -85,9 +82,9 @@ cdef Status iterate(
         calm += 1
         if calm == settings.patience and not change.flipped and change.doubt < doubt + 0.5:
             history.converged = True
-        elif calm == settings.patience or change.flipped or history.iterations == 1:
+        elif calm == settings.patience or change.flipped or history.size == 1:
             calm, doubt = 0, change.doubt
-        status = report(host, history.iterations, residual)
+        status = report(host, history.size, residual)
     return status
 
 
@@ -119,11 +116,8 @@ def solve(
     """Run AOS on u in place, and return the residuals and whether it converged."""
     cdef Grid grid = as_grid(layout, (weight, forcing, u))
     cdef Fit terms
-    cdef const Fit* fitted = NULL
-    if fit is not None:
-        terms = as_fit(fit, means)
-        fitted = &terms
-    cdef History history = History(NULL, 0, 0, 0, False)
+    cdef const Fit* fitted = as_fit(fit, means, &terms)
+    cdef History history = History(NULL, 0, 0, False)
     cdef Host* host = runner.begin("solve")
     cdef Status status
     with nogil:
@@ -133,6 +127,6 @@ def solve(
         )
     try:
         runner.finish(status)
-        return np.array([history.residuals[i] for i in range(history.size)]), history.converged
+        return as_array(&history), history.converged
     finally:
         free(history.residuals)

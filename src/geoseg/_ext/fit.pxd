@@ -107,12 +107,13 @@ cdef inline Status refit(
     return status
 
 
-cdef inline Fit as_fit(fit, double[:, ::1] means) except *:
-    """Point into the arrays of a Python `Fit`, which must outlive the result."""
+cdef inline const Fit* as_fit(fit, double[:, ::1] means, Fit* terms) except? NULL:
+    """Point `terms` into the arrays of a Python `Fit`, and return it. None gives NULL."""
+    if fit is None:
+        return NULL
     cdef const float[:, :, :, ::1] z = fit.z
     cdef const float[:, :, ::1] distance = fit.distance
-    cdef Fit result
-    result.z, result.channels, result.distance = &z[0, 0, 0, 0], z.shape[0], &distance[0, 0, 0]
-    result.theta, result.lam[0], result.lam[1] = fit.theta, fit.lam[0], fit.lam[1]
-    result.means = &means[0, 0]
-    return result
+    terms.z, terms.channels, terms.distance = &z[0, 0, 0, 0], z.shape[0], &distance[0, 0, 0]
+    terms.theta, terms.lam[0], terms.lam[1] = fit.theta, fit.lam[0], fit.lam[1]
+    terms.means = &means[0, 0]
+    return terms

@@ -11,7 +11,6 @@ ctypedef struct History:
     double* residuals
     Index size
     Index capacity
-    Index iterations
     bint converged
 
 
@@ -27,3 +26,9 @@ cdef inline bint record(History* history, double residual) noexcept nogil:
     history.residuals[history.size] = residual
     history.size += 1
     return True
+
+
+cdef inline as_array(const History* history):
+    import numpy as np
+
+    return np.array([history.residuals[i] for i in range(history.size)], np.float64)

@@ -21,7 +21,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 scalar_modules = ['marching', 'runner']
-vector_modules = ['aos', 'energy', 'euclidean', 'maps', 'smoothing']
+vector_modules = ['aos', 'energy', 'euclidean', 'maps', 'primal_dual', 'smoothing']
 
 checks = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [
