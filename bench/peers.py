@@ -57,7 +57,7 @@ _compiled_sweep = numba.njit(_sweep, error_model="numpy")
 def scalar_smooth(image: Array, sweeps: int = 100) -> Array:
     """Smooth a slice with a plain Gauss–Seidel loop in row order, under Numba."""
     z = np.pad((image - image.min()) / float(np.ptp(image)), 1, "edge")
-    g = 1 / (1 + 1000 * sum(slope**2 for slope in np.gradient(z)))
+    g = 1 / (1 + 1000 * np.hypot(*np.gradient(z)) ** 2)
     down, right, half = np.zeros(z.shape), np.zeros(z.shape), 5e-4 * max(image.shape) ** 2
     down[1:-2] = half * (g[1:-2] + g[2:-1])
     right[:, 1:-2] = half * (g[:, 1:-2] + g[:, 2:-1])

@@ -2,18 +2,20 @@
 
 import argparse
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import inputs
 import numpy as np
 import peers
 from inputs import Case
 from skimage.segmentation import chan_vese
+from stages import SETTINGS
 from timing import Lap, heading, machine, race, row, with_peak
 
 import geoseg
-from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
 COLUMNS = "Input", "Runner", "ms", "Peak MB", "Agreement", "Time over geoseg's"
@@ -53,14 +55,17 @@ def marching(case: Case) -> None:
     """Race on the cost f₂."""
     cost = case.cost()
     ours = partial(geoseg.fast_marching, cost, case.click, spacing=case.spacing)
-    runners = {"geoseg": ours, **peers.marchers(cost, case.click, case.spacing)}
+    runners: dict[str, Callable[[], Any]] = {
+        "geoseg": ours,
+        **peers.marchers(cost, case.click, case.spacing),
+    }
     show(case, race(runners, 9 if cost.size < 1e6 else 3), within(2e-5, np.max))
 
 
 def smoothing(case: Case) -> None:
     """Race 100 sweeps. Row order and red-black order agree only on average."""
     peers.scalar_smooth(case.image, 1)
-    runners = {
+    runners: dict[str, Callable[[], Any]] = {
         "geoseg": partial(geoseg.smooth, case.image),
         "Numba": partial(peers.scalar_smooth, case.image),
     }
@@ -68,10 +73,10 @@ def smoothing(case: Case) -> None:
 
 
 def flow(case: Case) -> None:
-    """Race 100 steps. The two take like steps on different energies, so only the count is checked."""
+    """Race 100 steps. The two energies differ, so only the count of steps is checked."""
     z, solver = geoseg.smooth(case.image, sweeps=0), steps(100)
     forcing, weight = case.energy()
-    runners = {
+    runners: dict[str, Callable[[], Any]] = {
         "geoseg AOS": lambda: geoseg.minimize(forcing, weight, solver=solver).iterations,
         "chan_vese": lambda: len(chan_vese(z, tol=0, max_num_iter=100, extended_output=True)[2]),
     }
@@ -81,7 +86,7 @@ def flow(case: Case) -> None:
 def solving(case: Case) -> None:
     """Race to the mask of the paper's energy."""
     forcing, weight = case.energy()
-    runners = {
+    runners: dict[str, Callable[[], Any]] = {
         "geoseg PrimalDual": lambda: geoseg.minimize(forcing, weight).mask,
         "PyMaxflow": partial(peers.graph_cut, forcing, weight),
         "1000 AOS steps": lambda: geoseg.minimize(forcing, weight, solver=steps(1000)).mask,
@@ -125,16 +130,19 @@ def traffic(case: Case) -> None:
             row(each.name, name, 4 * arrays, f"{step:.1f}", f"{stream:.1f}", f"{step / stream:.1f}")
 
 
+def bytes_a_voxel(side: int, options: dict[str, Any]) -> float:
+    """Return the peak memory of `segment` on a cube."""
+    case = inputs.phantom((side,) * 3)
+    return with_peak(lambda: geoseg.segment(case.image, case.click, **options))[1] / side**3
+
+
 def memory() -> None:
-    """Measure `segment` on two sizes of volume."""
-    options = {
-        "Geodesic, AOS": partial(geoseg.segment, model=Geodesic(), solver=steps(3)),
-        "Geodesic, PrimalDual": partial(geoseg.segment, model=Geodesic(), solver=PrimalDual()),
-    }
-    cases = [inputs.phantom((side,) * 3) for side in (64, 160)]
-    for name, call in options.items():
-        peaks = [with_peak(partial(call, c.image, c.click))[1] / c.image.size for c in cases]
-        row(name, *(f"{peak:.0f}" for peak in peaks))
+    """Measure two sizes of volume, each in a new process whose heap has no history."""
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for name, options in SETTINGS.items():
+            row(
+                name, *(f"{peak:.0f}" for peak in pool.map(bytes_a_voxel, (64, 160), [options] * 2))
+            )
 
 
 def main() -> None:

@@ -20,7 +20,9 @@ def main() -> None:
     parser.add_argument("picture", type=Path)
     picture = parser.parse_args().picture
 
-    image = pydicom.dcmread(str(get_testdata_file("examples_overlay.dcm", download=False))).pixel_array
+    image = pydicom.dcmread(
+        str(get_testdata_file("examples_overlay.dcm", download=False))
+    ).pixel_array
     start = time.perf_counter()
     result = geoseg.segment(image, MARKERS, model=geoseg.models.Geodesic(lam=15, theta=25))
     print(f"{result} in {1000 * (time.perf_counter() - start):.0f} ms")

@@ -55,7 +55,9 @@ def smooth(z, h, sweeps=100, diffusion=1e-3, fidelity=5e-4):
 def euclidean(sources, h):
     squares = np.zeros((*sources.shape, sources.sum()))
     for axis, step in h.items():
-        squares += (step * (np.indices(sources.shape)[axis, ..., None] - sources.nonzero()[axis])) ** 2
+        squares += (
+            step * (np.indices(sources.shape)[axis, ..., None] - sources.nonzero()[axis])
+        ) ** 2
     return np.sqrt(squares.min(axis=-1))
 
 

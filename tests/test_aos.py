@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+import reference
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import GRIDS, assert_close, ball, grids
 
-import reference
 from geoseg import minimize
 from geoseg.solvers import AOS
-from samples import GRIDS, assert_close, ball, grids
 
 
 @pytest.mark.parametrize(("shape", "spacing"), GRIDS)
@@ -17,7 +17,10 @@ def test_three_steps_agree_with_the_reference(shape, spacing, constants):
     u = start = rng.uniform(-0.5, 1.5, shape).clip(0, 1)
     residuals = []
     for _ in range(3):
-        u, last = reference.aos_step(u, forcing, weight, reference.steps(shape, spacing), **constants), u
+        u, last = (
+            reference.aos_step(u, forcing, weight, reference.steps(shape, spacing), **constants),
+            u,
+        )
         residuals.append(np.linalg.norm(u - last) / np.linalg.norm(last))
     solver = AOS(max_iter=3, **constants)
     solution = minimize(forcing, weight, solver=solver, init=start, spacing=spacing)

@@ -1,20 +1,22 @@
 import numpy as np
 import pytest
+import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import DISCS, GRIDS, MARKER, assert_close, blob, grids, marked, scattered
 
-import reference
 from geoseg import _ext, geodesic_distance
 from geoseg._layout import Layout
-from samples import DISCS, GRIDS, MARKER, assert_close, blob, grids, marked, scattered
 
 
 @given(grids(longest=20), st.sampled_from([1, 4, 200]))
 def test_the_euclidean_transform_is_exact(grid, most):
     shape, spacing, rng = grid
     sources, layout = scattered(shape, rng, most), Layout.of(shape, spacing)
-    distance = _ext.euclidean.distance(layout, sources.reshape(layout.dims).view("u1"), _ext.Runner())
+    distance = _ext.euclidean.distance(
+        layout, sources.reshape(layout.dims).view("u1"), _ext.Runner()
+    )
     expected = reference.euclidean(sources, reference.steps(shape, spacing))
     assert_allclose(distance.reshape(shape), expected, rtol=1e-6)
 

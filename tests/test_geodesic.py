@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-
 import reference
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import DISCS, FIRST, GRIDS, MARKER, TWIN, assert_close, ball, blob, marked
+
 from geoseg import dice, geodesic_distance, segment
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS
-from samples import DISCS, FIRST, GRIDS, MARKER, TWIN, assert_close, ball, blob, marked
 
 
 @pytest.mark.parametrize(("shape", "spacing"), GRIDS)

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, scattered
 
 import geoseg
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
-from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, scattered
 
 MODELS = [Geodesic()]
 

@@ -1,18 +1,26 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from samples import GRIDS, blob
 
 from geoseg import _ext, segment
 from geoseg._ext.runner import instruction_sets
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
-from samples import GRIDS, blob
 
 
 @pytest.mark.parametrize("vectors", instruction_sets()[1:])
 @pytest.mark.parametrize(("shape", "spacing"), GRIDS[:4])
-@pytest.mark.parametrize("options", [{"model": Geodesic(), "solver": AOS(max_iter=60)}, {"model": Geodesic(), "solver": PrimalDual()}])
-def test_vector_and_baseline_kernels_agree_to_the_bit(monkeypatch, vectors, shape, spacing, options):
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": Geodesic(), "solver": AOS(max_iter=60)},
+        {"model": Geodesic(), "solver": PrimalDual()},
+    ],
+)
+def test_vector_and_baseline_kernels_agree_to_the_bit(
+    monkeypatch, vectors, shape, spacing, options
+):
     image, centre = blob(shape)
 
     def run(instruction_set):

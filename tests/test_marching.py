@@ -1,13 +1,13 @@
 import eikonalfm
 import numpy as np
 import pytest
+import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-
-import reference
-from geoseg import fast_marching
 from samples import GRIDS, assert_close, grids, marked, scattered
+
+from geoseg import fast_marching
 
 inf = np.inf
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -30,7 +30,9 @@ def test_every_public_name_has_an_example_that_runs(name):
 @pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
 def test_the_examples_in_the_docs_run(page):
     text = (ROOT / page).read_text(encoding="utf-8").replace("```", "")
-    results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, page, page, 0))
+    results = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, page, page, 0)
+    )
     assert results.attempted
     assert not results.failed
 
@@ -46,5 +48,7 @@ def test_numpy_is_the_only_import():
         "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    others = {name for name in loaded - sys.stdlib_module_names if not name.startswith(("_cy", "cy"))}
+    others = {
+        name for name in loaded - sys.stdlib_module_names if not name.startswith(("_cy", "cy"))
+    }
     assert others <= {"geoseg", "numpy"}

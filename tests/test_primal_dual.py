@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
+import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from samples import DISCS, FIRST, GRIDS, MARKER, ball, blob, grids
 from scipy.ndimage import gaussian_filter
 
-import reference
 from geoseg import minimize, segment, tanimoto
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
-from samples import DISCS, FIRST, GRIDS, MARKER, ball, blob, grids
 
 inf = np.inf
 LONG = PrimalDual(tol=1e-5, max_iter=3000)
@@ -41,7 +41,10 @@ def test_agrees_with_the_reference(shape, spacing):
 @given(problems(), st.integers(1, 40))
 def test_the_gap_is_a_true_bound_at_any_step(problem, steps):
     forcing, weight, spacing, rng = problem
-    solver, start = PrimalDual(tol=0.5 ** rng.integers(12), max_iter=steps), rng.random(weight.shape)
+    solver, start = (
+        PrimalDual(tol=0.5 ** rng.integers(12), max_iter=steps),
+        rng.random(weight.shape),
+    )
     early = minimize(forcing, weight, solver=solver, init=start, spacing=spacing)
     best = minimize(forcing, weight, spacing=spacing)
     h = reference.steps(weight.shape, spacing)
@@ -105,7 +108,9 @@ def test_the_residuals_end_on_the_relative_gap():
     solution = minimize(0.5 - blob((50, 60), noise=1)[0], 1)
     assert len(solution.residuals) == solution.iterations > 0
     assert solution.residuals[-1] == pytest.approx(solution.gap / -solution.energy, rel=1e-4)
-    assert not minimize(0.5 - blob((50, 60), noise=1)[0], 1, solver=PrimalDual(max_iter=1)).converged
+    assert not minimize(
+        0.5 - blob((50, 60), noise=1)[0], 1, solver=PrimalDual(max_iter=1)
+    ).converged
 
 
 def test_it_serves_the_papers_model_and_follows_the_means():

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from samples import marked
 from scipy.optimize import nnls
 
 from geoseg import dice, polygon, tanimoto
 from geoseg._shapes import convex_hull
-from samples import marked
 
 POINTS = st.tuples(st.integers(-3, 12), st.integers(-3, 14))
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-
-import reference
-from geoseg import smooth
 from samples import GRIDS, assert_close, blob, grids
+
+from geoseg import smooth
 
 
 @pytest.mark.parametrize(("shape", "spacing"), GRIDS)

@@ -13,12 +13,12 @@ from itertools import groupby
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from samples import DISCS, MARKER, blob
 
 import geoseg
 from geoseg import Segmenter, segment
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
-from samples import DISCS, MARKER, blob
 
 each_model = pytest.mark.parametrize("model", [Geodesic()], ids=lambda m: type(m).__name__)
 

@@ -1,15 +1,15 @@
 """The paper's gradient flow, damped where u is near 0 or 1, and its stopping rules."""
 
-from libc.math cimport INFINITY, fabsf, isfinite, sqrt
+from libc.math cimport INFINITY, fabsf, isfinite, sqrt, sqrtf
 from libc.stdlib cimport free
 
 from geoseg._ext.fit cimport as_fit, refit
-from geoseg._ext.grid cimport pixel_count, squared_gradient
+from geoseg._ext.grid cimport pixel_count, squared_gradient, step_on
 from geoseg._ext.history cimport as_array, record
 from geoseg._ext.host cimport NO_MEMORY, OK, OVERFLOWED, report
-from geoseg._ext.lanes cimport inverse_root, largest
+from geoseg._ext.lanes cimport largest
 from geoseg._ext.penalty cimport penalty_curvature, penalty_slopes
-from geoseg._ext.platform cimport In, ONE, Out, ZERO
+from geoseg._ext.platform cimport In, ONE, Out, ZERO, prefetch
 from geoseg._ext.runner cimport Runner, as_grid
 from geoseg._ext.splitting cimport Change, Splitting, dismantle, prepare, take_step
 
@@ -33,8 +33,7 @@ cdef inline void linearise(
     """Turn |∇u|² in G into the diffusivity, and ν′ in `rhs` into the explicit part of the step."""
     cdef Index x
     for x in range(count):
-        G[x] = weight[x] * inverse_root(G[x] + flow.epsilon2)
-    for x in range(count):
+        G[x] = weight[x] / sqrtf(G[x] + flow.epsilon2)
         mobility[x] = flow.damped if min(fabsf(u[x]), fabsf(u[x] - ONE)) <= flow.zeta else ONE
         rhs[x] = u[x] - flow.tau * mobility[x] * (forcing[x] + flow.alpha * rhs[x])
 
@@ -43,8 +42,17 @@ cdef void set_up(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil:
     cdef const Flow* flow = <const Flow*>model
-    cdef Index width = flow.grid.n[2], at = row * width
-    penalty_slopes(width, flow.u + at, flow.epsilon, rhs, G, mobility)
+    cdef Index width = flow.grid.n[2], at = row * width, start, x
+    cdef const float* below = flow.u + at + step_on(flow.grid, row, 0 if flow.grid.n[0] > 1 else 1)
+    # The penalty is all arithmetic, so the memory can meanwhile fetch what comes next.
+    for start in range(0, width, 128):
+        for x in range(start, min(start + 128, width), 16):
+            prefetch(below + x)
+            prefetch(flow.weight + at + x)
+            prefetch(flow.forcing + at + x)
+        penalty_slopes(
+            min(128, width - start), flow.u + at + start, flow.epsilon, rhs + start, G, mobility
+        )
     squared_gradient(flow.grid, flow.u, 1, row, G)
     linearise(width, flow[0], flow.u + at, flow.weight + at, flow.forcing + at, G, mobility, rhs)
 

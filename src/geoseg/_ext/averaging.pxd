@@ -60,7 +60,7 @@ cdef inline Status swap_with_mean(Level* level, Host* host) noexcept nogil:
 
 
 cdef inline void rebalance(Level* level) noexcept nogil:
-    """Shift the steps towards whichever of u and p has moved farther from its mean, for its step."""
+    """Lengthen the step of whichever of u and p has moved farther from its mean, in steps."""
     cdef Index size = pixel_count(&level.grid), i
     cdef float* terms = level.tau  # free between rounds
     cdef float gain = level.gain, cap = level.cap, moved, step

@@ -5,7 +5,7 @@
 #
 #     (weight |∇u| − p·∇u) + (s u − min(s, 0))
 #
-# So each tile has its own share of the gap, and one that has not changed need not be measured again.
+# So each tile has its own share of the gap, which is measured again only when it changes.
 
 from libc.math cimport INFINITY, fabs, fabsf, sqrtf
 
@@ -33,7 +33,7 @@ cdef inline void measure_row(
     cdef const float* p1 = level.p[1]
     cdef const float* p2 = level.p[2]
     cdef float d0 = ZERO, d1, d2, length, paid, force, flow
-    cdef float dearest = <float>1000 * level.cap  # a weight far above any flow must not blind the test
+    cdef float dearest = <float>1000 * level.cap  # so that a huge weight cannot blind the test
     cdef double slack, spare
     cdef bint free
     for x in range(count):
@@ -65,7 +65,8 @@ cdef inline void measure_tile(void* data, Index index, int worker) noexcept nogi
         return
     cdef const Index* n = &level.grid.n[0]
     cdef Index band = index // level.across[2], column = index % level.across[2] * TILE_WIDTH
-    cdef Index z0 = band // level.across[1] * level.tile[0], y0 = band % level.across[1] * level.tile[1]
+    cdef Index z0 = band // level.across[1] * level.tile[0]
+    cdef Index y0 = band % level.across[1] * level.tile[1]
     cdef Index count = min(TILE_WIDTH, n[2] - column), z, y, x, at
     cdef Tally tally = Tally(0, 0, 0, 0, 0)
     cdef Columns sums

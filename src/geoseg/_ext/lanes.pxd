@@ -36,16 +36,3 @@ cdef inline float largest(Index count, In values) noexcept nogil:
         top = max(top, bits & 0x7FFFFFFF)
     memcpy(&result, &top, 4)
     return result
-
-
-cdef inline float inverse_root(float x) noexcept nogil:
-    """1/√x for a positive x, to 2e-7, without the divider, which sets the pace of AOS."""
-    cdef int32_t bits
-    cdef float y
-    memcpy(&bits, &x, 4)
-    bits = 0x5F380000 - (bits >> 1)  # halving the exponent is right to 4%
-    memcpy(&y, &bits, 4)
-    x = <float>0.5 * x
-    y *= <float>1.5 - x * y * y
-    y *= <float>1.5 - x * y * y
-    return y * (<float>1.5 - x * y * y)

@@ -33,8 +33,8 @@ ctypedef struct March:
     Front* front
 
 
-# The offsets of a pixel's two neighbours on an axis. Past the border the pixel stands in for its own
-# neighbour, which changes nothing.
+# The offsets of a pixel's two neighbours on an axis. Past the border the pixel stands in for its
+# own neighbour, which changes nothing.
 ctypedef struct Sides:
     Index back, on
 
@@ -116,7 +116,9 @@ cdef inline bint accept(const March* m, int axes, Real* distance, Entry entry) n
     )
 
 
-cdef inline void prefetch_around(const March* m, int axes, const Real* distance, Index p) noexcept nogil:
+cdef inline void prefetch_around(
+    const March* m, int axes, const Real* distance, Index p
+) noexcept nogil:
     cdef const Real* cost = <const Real*>m.cost
     cdef Index row = m.row, plane = m.plane if axes == 3 else 0, side
     if row + plane <= p < m.size - row - plane:

@@ -96,7 +96,7 @@ cdef Status iterate(
     cdef Index steps, step
     cdef double before
     while status == OK and state.residual > tol and state.steps < max_iter:
-        # The tiles left asleep hold at most half of the gap that is allowed, or a tenth of this one.
+        # The tiles left asleep hold at most half of the allowed gap, or a tenth of this one.
         before, steps = state.residual, min(ROUND, max_iter - state.steps)
         wake(level, state.tally.gap * max(0.5 * tol / before, 0.1), state.rounds)
         status = run_round(level, state.rounds, steps, host)

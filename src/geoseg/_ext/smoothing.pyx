@@ -217,8 +217,9 @@ cdef Status smooth_channels(
         job.colours[colour].u = start
         job.colours[colour].source = start + span
         job.colours[colour].inverse = start + 2 * span
-        for axis in range(3):
-            job.colours[colour].face[axis] = start + (5 - axis) * span if axis >= job.outer else NULL
+        job.colours[colour].face[0] = NULL
+        for axis in range(job.outer, 3):
+            job.colours[colour].face[axis] = start + (5 - axis) * span
 
     cdef Index rows = row_count(grid), width = grid.n[2], channel
     cdef Status status = spread(host, load_faces, &job, rows, width)

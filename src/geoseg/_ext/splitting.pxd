@@ -1,8 +1,8 @@
 # One step of additive operator splitting: the mean, over the axes, of an implicit diffusion along
 # each. The caller says how to set up a row of the system.
 #
-# The image is read twice. A slab is a row of a slice or a plane of a volume. On the way down, a band
-# of slabs at a time is set up in cache, solved along the axes that lie within a slab, and taken
+# The image is read twice. A slab is a row of a slice or a plane of a volume. On the way down, a
+# band of slabs at a time is set up in cache, solved along the axes within a slab, and taken
 # into the elimination across slabs. The way up substitutes back, and measures the change.
 
 from libc.math cimport fabsf
@@ -114,10 +114,11 @@ cdef inline void solve_block(void* data, Index block, int worker) noexcept nogil
         at = row * width
         s.set_up(s.model, first_row + row, s.G + at, s.mobility + at, s.rhs + at)
     at = block * BLOCK * width
+    cdef float* x = s.summed + at
     if rows == BLOCK:  # a constant lets the compiler keep the lanes in registers
-        solve_rows(width, BLOCK, s.G + at, s.mobility + at, s.rhs + at, s.k[2], scratch, s.summed + at)
+        solve_rows(width, BLOCK, s.G + at, s.mobility + at, s.rhs + at, s.k[2], scratch, x)
     else:
-        solve_rows(width, rows, s.G + at, s.mobility + at, s.rhs + at, s.k[2], scratch, s.summed + at)
+        solve_rows(width, rows, s.G + at, s.mobility + at, s.rhs + at, s.k[2], scratch, x)
 
 
 cdef inline void solve_strip(void* data, Index item, int worker) noexcept nogil:
@@ -160,8 +161,10 @@ cdef inline void descend(void* data, Index item, int worker) noexcept nogil:
     else:
         out = (s.slabs - 1) * s.slab + start
         close_lines(lanes, own, load, s.offset + out)
-        for lane in range(lanes):  # a single row has no second axis
-            s.offset[out + lane] = s.summed[at + lane] + (s.offset[out + lane] if s.slabs > 1 else ZERO)
+        if s.slabs == 1:  # a single row has no second axis
+            memset(s.offset + out, 0, lanes * sizeof(float))
+        for lane in range(lanes):
+            s.offset[out + lane] += s.summed[at + lane]
 
 
 cdef inline void average(

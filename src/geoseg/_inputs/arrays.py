@@ -63,7 +63,8 @@ def _refuse(
 
 def contiguous(array: NDArray[Any], dtype: np.dtype[Any] | type | None = None) -> NDArray[Any]:
     """Return the array as a kernel can read it, which may be the caller's own memory."""
-    return np.require(array, dtype, "CA")
+    result = np.asarray(array, dtype, order="C")
+    return result if result.flags.aligned else result.copy()
 
 
 class Image:
