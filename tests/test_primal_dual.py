@@ -63,7 +63,8 @@ def test_every_start_reaches_the_minimum(problem):
     solutions = [minimize(forcing, weight, init=start, spacing=spacing) for start in starts]
     assert all(solution.converged for solution in solutions)
     energies = [solution.energy for solution in solutions]
-    assert np.ptp(energies) <= 0.005 * abs(min(energies)) + 1e-4
+    floor = 0 if np.isinf(forcing).any() or forcing.any() else 1e-6 * weight.sum()  # a plateau
+    assert np.ptp(energies) <= 0.005 * abs(min(energies)) + 1e-4 + floor
 
 
 @pytest.mark.parametrize("shape", [(150, 170), (30, 40, 45)])

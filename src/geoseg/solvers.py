@@ -160,8 +160,8 @@ class PrimalDual(_Solver):
     ----------
     tol : float
         Stop once the gap is at most this share of the minimum energy. Near a minimum of 0, the
-        share is of a hundredth of ``Σ |terms of the energy| + a typical weight``. Rounding keeps
-        the gap above about 1e-6 of those terms.
+        share is of a floor: a hundredth of ``Σ |terms of the energy| + a typical weight``, or
+        ``0.004 Σ weight·u (1 − u)``. Rounding keeps the gap above about 1e-6 of those terms.
     max_iter : int
         The most steps to take on the full grid.
     threshold : float
