@@ -2,6 +2,7 @@
 
 from geoseg import models, solvers
 from geoseg._distance import fast_marching, geodesic_distance
+from geoseg._labels import segment_labels
 from geoseg._metrics import dice, tanimoto
 from geoseg._results import Progress, Segmentation, Solution
 from geoseg._segment import Segmenter, segment
@@ -23,6 +24,7 @@ __all__ = [
     "models",
     "polygon",
     "segment",
+    "segment_labels",
     "smooth",
     "solvers",
     "tanimoto",

@@ -55,7 +55,7 @@ def fast_marching(
     limit = math.inf if max_distance is None else max_distance
     limit = values.number("max_distance", limit, 0, math.inf)
     runner = values.runner(callback=callback)
-    marked = marker_inputs.required("sources", sources, layout).view(np.uint8)
+    marked = marker_inputs.required("sources", sources, layout)
     result = _ext.marching.distance(
         layout, arrays.cost(array, layout), marked, runner, layout.unit, limit
     )
@@ -89,7 +89,7 @@ class Distance(Smoothing):
         return distance
 
     def _distance_from(self, scene: Scene, sources: Mask, runner: _ext.Runner) -> Field:
-        layout, marked = scene.layout, sources.view(np.uint8)
+        layout = scene.layout
         f1 = scene.cached(
             "cost",
             (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
@@ -97,9 +97,9 @@ class Distance(Smoothing):
                 layout, self._smoothed(scene, runner), self.beta, self.cost_floor, runner
             ),
         )
-        f2 = _ext.euclidean.distance(layout, marked, runner)
+        f2 = _ext.euclidean.distance(layout, sources, runner)
         _ext.maps.normalise_in_place(layout, f2, runner, self.euclidean_weight, f1)
-        distance = _ext.marching.distance(layout, f2, marked, runner)
+        distance = _ext.marching.distance(layout, f2, sources, runner)
         _ext.maps.normalise_in_place(layout, distance, runner)
         return distance
 

@@ -94,8 +94,8 @@ class Segmentation(Solution):
     c1, c2 : float or tuple of float
         The mean intensity inside and outside, on the image's scale of 0 to 1. A colour image has
         one for each channel.
-    theta : float
-        The weight of the distance in the forcing.
+    theta : float or None
+        The weight of the distance in the forcing, or None if the model has no such term.
 
     Examples
     --------
@@ -110,4 +110,4 @@ class Segmentation(Solution):
     distance: Field
     c1: float | tuple[float, ...]
     c2: float | tuple[float, ...]
-    theta: float
+    theta: float | None

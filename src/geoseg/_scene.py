@@ -3,6 +3,9 @@
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from geoseg import _ext
 from geoseg._inputs.arrays import Image
 from geoseg._layout import Field
@@ -38,3 +41,7 @@ class Scene:
             (beta, mu),
             lambda: _ext.maps.edge_weight(self.layout, self.z, beta, mu, runner),
         )
+
+    def intensities(self, means: NDArray[np.float64]) -> list[float | tuple[float, ...]]:
+        """Return each row of means as a caller sees it: one number, or one for each channel."""
+        return [tuple(row) if self.colour else row[0] for row in means.tolist()]

@@ -1,5 +1,6 @@
 """From an image and markers to a mask."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from geoseg import solvers
@@ -8,7 +9,7 @@ from geoseg._inputs import markers as marker_inputs
 from geoseg._layout import Layout
 from geoseg._results import Segmentation
 from geoseg._scene import Scene
-from geoseg.models import Geodesic
+from geoseg.models import AutoGeodesic
 from geoseg.models._base import Model, Request
 
 
@@ -22,21 +23,32 @@ def _checked(model: object, default: Model) -> Model:
 
 def _request(
     layout: Layout,
-    markers: ArrayLike,
+    model: Model,
+    markers: ArrayLike | None,
     anti_markers: ArrayLike | None,
+    prior: ArrayLike | None,
     init: ArrayLike | None,
     solver: solvers._Solver | None,
 ) -> Request:
-    inside = marker_inputs.required("markers", markers, layout)
+    if prior is None:
+        before, inside = None, marker_inputs.required("markers", markers, layout)
+    elif model._takes_prior:
+        before = arrays.mask("prior", prior, layout.shape).reshape(layout.dims)
+        given = marker_inputs.pixels("markers", markers, layout)
+        inside = np.zeros(layout.dims, bool) if given is None else given
+    else:
+        raise ValueError(f"{type(model).__name__} cannot correct a prior; AutoGeodesic can")
     outside = marker_inputs.opposed(anti_markers, inside, layout)
-    return Request(inside, outside, None if init is None else arrays.start(init, layout), solver)
+    start = None if init is None else arrays.start(init, layout)
+    return Request(inside, outside, before, start, solver)
 
 
 def segment(
     image: ArrayLike,
-    markers: ArrayLike,
+    markers: ArrayLike | None,
     anti_markers: ArrayLike | None = None,
     *,
+    prior: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     channel_axis: int | None = None,
     window: ArrayLike | None = None,
@@ -57,6 +69,9 @@ def segment(
         are in array order, such as (row, column), and round to the nearest pixel.
     anti_markers : array_like, optional
         Pixels that are not of the object, in the same forms.
+    prior : array_like, optional
+        A mask to correct, from any tool. A marker outside it adds its piece, an anti-marker inside
+        it removes its piece, and the rest stays as it is. With a prior, `markers` may be None.
     spacing : float or sequence of float, optional
         The distance between pixels along each axis, in any one unit.
     channel_axis : int, optional
@@ -64,7 +79,7 @@ def segment(
     window : pair of float, optional
         The intensities (low, high) to clip the image to. The default is its whole range.
     model : model, optional
-        One of `geoseg.models`. The default is ``Geodesic()``.
+        One of `geoseg.models`. The default is ``AutoGeodesic()``, which has nothing to tune.
     solver : solver, optional
         One of `geoseg.solvers`. The default is the model's own.
     init : array_like, optional
@@ -92,10 +107,10 @@ def segment(
     >>> geoseg.dice(result.mask, first) > 0.95
     True
     """
-    model, solver = _checked(model, Geodesic()), solvers._checked(solver)
+    model, solver = _checked(model, AutoGeodesic()), solvers._checked(solver)
     runner = values.runner(workers, callback)
     checked = arrays.Image(image, spacing, channel_axis, window)
-    request = _request(checked.layout, markers, anti_markers, init, solver)
+    request = _request(checked.layout, model, markers, anti_markers, prior, init, solver)
     with runner:
         return model._segment(Scene(checked, runner), request, runner)
 
@@ -133,16 +148,17 @@ class Segmenter:
         solver: solvers._Solver | None = None,
         workers: int = 1,
     ) -> None:
-        self._model = _checked(model, Geodesic())
+        self._model = _checked(model, AutoGeodesic())
         self._solver = solvers._checked(solver)
         self._workers = values.workers(workers)
         self._scene = Scene(arrays.Image(image, spacing, channel_axis, window), values.runner())
 
     def segment(
         self,
-        markers: ArrayLike,
+        markers: ArrayLike | None,
         anti_markers: ArrayLike | None = None,
         *,
+        prior: ArrayLike | None = None,
         model: Model | None = None,
         init: ArrayLike | None = None,
         callback: values.Callback | None = None,
@@ -151,7 +167,7 @@ class Segmenter:
 
         Parameters
         ----------
-        markers, anti_markers, init, callback
+        markers, anti_markers, prior, init, callback
             As in `geoseg.segment`.
         model : model, optional
             For this call alone, in place of the segmenter's own.
@@ -168,6 +184,6 @@ class Segmenter:
         """
         model = _checked(model, self._model)
         runner = values.runner(self._workers, callback)
-        request = _request(self._scene.layout, markers, anti_markers, init, self._solver)
+        request = _request(self._scene.layout, model, markers, anti_markers, prior, init, self._solver)
         with runner:
             return model._segment(self._scene, request, runner)

@@ -1,9 +1,11 @@
 py.install_sources(
   '__init__.py',
   '_distance.py',
+  '_labels.py',
   '_layout.py',
   '_metrics.py',
   '_problem.py',
+  '_resampling.py',
   '_results.py',
   '_scene.py',
   '_segment.py',
@@ -22,8 +24,12 @@ py.install_sources(
 )
 py.install_sources(
   'models/__init__.py',
+  'models/_auto.py',
   'models/_base.py',
+  'models/_constants.py',
+  'models/_cut.py',
   'models/_geodesic.py',
+  'models/_piece.py',
   subdir: 'geoseg/models',
 )
 

@@ -5,12 +5,12 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from geoseg._ext import marching
+from geoseg._ext import cues, flooding, marching, pricing
 from geoseg._ext.runner import Runner, instruction_sets
 
-__all__ = ["Runner", "aos", "energy", "euclidean", "maps", "marching", "primal_dual", "smoothing"]
+__all__ = ["Runner", "aos", "band", "cues", "energy", "euclidean", "flooding", "maps", "marching", "pricing", "primal_dual", "resampling", "smoothing"]
 
-VECTOR_MODULES = ("aos", "energy", "euclidean", "maps", "primal_dual", "smoothing")
+VECTOR_MODULES = ("aos", "band", "energy", "euclidean", "maps", "primal_dual", "resampling", "smoothing")
 
 
 def load(instruction_set: str) -> dict[str, ModuleType]:
@@ -26,6 +26,6 @@ def load(instruction_set: str) -> dict[str, ModuleType]:
 INSTRUCTION_SET = os.environ.get("GEOSEG_SIMD") or instruction_sets()[-1]
 
 if TYPE_CHECKING:
-    from geoseg._ext import aos, energy, euclidean, maps, primal_dual, smoothing
+    from geoseg._ext import aos, band, energy, euclidean, maps, primal_dual, resampling, smoothing
 else:
     globals().update(load(INSTRUCTION_SET))

@@ -2,6 +2,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout
+from geoseg._layout import Field, Layout, Mask
 
-def distance(layout: Layout, sources: NDArray[np.uint8], runner: Runner) -> Field: ...
+def distance(layout: Layout, sources: Mask, runner: Runner) -> Field: ...

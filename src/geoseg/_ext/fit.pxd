@@ -87,7 +87,7 @@ cdef inline void update_means(const FitJob* job, Index chunks) noexcept nogil:
 cdef inline Status refit(
     const Fit* fit, Index size, const float* u, float* forcing, float* peak, Host* host
 ) noexcept nogil:
-    """Set the means from u > ½, then the forcing, then its largest magnitude `peak`."""
+    """Set the means from u > ½; then, unless it is NULL, the forcing and its largest magnitude."""
     cdef Index chunks = ceil_div(size, CHUNK), width = 1 + 2 * fit.channels, chunk
     cdef FitJob job = FitJob(
         fit, size, u, forcing, <double*>allocate(chunks * width, sizeof(double)), width
@@ -97,9 +97,10 @@ cdef inline Status refit(
     cdef Status status = spread(host, sum_phases, &job, chunks, CHUNK * fit.channels)
     if status == OK:
         update_means(&job, chunks)
+    if status == OK and forcing != NULL:
         status = spread(host, write_forcing, &job, chunks, CHUNK * fit.channels)
     peak[0] = 0
-    for chunk in range(chunks if status == OK else 0):
+    for chunk in range(chunks if status == OK and forcing != NULL else 0):
         peak[0] = max(peak[0], <float>job.partial[chunk])
         if not isfinite(job.partial[chunk]):
             status = OVERFLOWED

@@ -1,5 +1,6 @@
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._ext.runner import Runner
@@ -14,3 +15,4 @@ def normalise_in_place(
 def repel_in_place(
     layout: Layout, distance: Field, anti: Field, decay: float, runner: Runner
 ) -> None: ...
+def phase_means(layout: Layout, z: Field, u: Field, runner: Runner) -> NDArray[np.float64]: ...

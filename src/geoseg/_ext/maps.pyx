@@ -2,6 +2,7 @@
 
 from libc.math cimport expm1, isfinite
 
+from geoseg._ext.fit cimport Fit, refit
 from geoseg._ext.grid cimport pixel_count, row_count, squared_gradient
 from geoseg._ext.host cimport CANCELLED, CHUNK, OK, OVERFLOWED, checkpoint, spread
 from geoseg._ext.lanes cimport largest
@@ -173,3 +174,19 @@ def repel_in_place(
     with nogil:
         status = repel(pixel_count(&grid), &distance[0, 0, 0], &anti[0, 0, 0], decay, host)
     runner.finish(status)
+
+
+def phase_means(layout, const float[:, :, :, ::1] z, const float[:, :, ::1] u, Runner runner):
+    """Return each channel's mean where u > ½, and elsewhere. An empty phase gets the image's."""
+    cdef Grid grid = as_grid(layout, (z, u))
+    result = np.full((2, z.shape[0]), np.nan)
+    cdef double[:, ::1] means = result
+    cdef Fit fit
+    fit.z, fit.channels, fit.means = &z[0, 0, 0, 0], z.shape[0], &means[0, 0]
+    cdef Host* host = runner.begin(None)
+    cdef Status status
+    cdef float peak
+    with nogil:
+        status = refit(&fit, pixel_count(&grid), &u[0, 0, 0], NULL, &peak, host)
+    runner.finish(status)
+    return result

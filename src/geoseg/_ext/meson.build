@@ -20,8 +20,10 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-scalar_modules = ['marching', 'runner']
-vector_modules = ['aos', 'energy', 'euclidean', 'maps', 'primal_dual', 'smoothing']
+scalar_modules = ['cues', 'flooding', 'marching', 'pricing', 'runner']
+vector_modules = [
+  'aos', 'band', 'energy', 'euclidean', 'maps', 'primal_dual', 'resampling', 'smoothing',
+]
 
 checks = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [

@@ -87,12 +87,12 @@ def required(name: str, value: ArrayLike | None, grid: Layout) -> Mask:
     return result
 
 
-def opposed(value: ArrayLike | None, markers: Mask, grid: Layout) -> Mask | None:
+def opposed(value: ArrayLike | None, markers: Mask, grid: Layout, name: str = "markers") -> Mask | None:
     """Return anti-markers, none of which is also a marker."""
     result = pixels("anti_markers", value, grid)
     if result is not None and (shared := result & markers).any():
         pixel = arrays.first_pixel(shared.reshape(grid.shape))
-        raise ValueError(f"pixel {pixel} is in both markers and anti_markers")
+        raise ValueError(f"pixel {pixel} is in both {name} and anti_markers")
     return result
 
 
@@ -119,3 +119,17 @@ def slice_of(vertices: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[int
     if not 0 <= index < shape[axis]:
         raise ValueError(f"points lie on slice {index} of axis {axis}, outside the shape {shape}")
     return axis, index
+
+
+def labelled(
+    value: ArrayLike, anti_markers: ArrayLike | None, grid: Layout
+) -> tuple[NDArray[Any], Mask]:
+    """Return labelled strokes and the background's, in the caller's shape."""
+    strokes = arrays.real_array("labels", value)
+    if strokes.dtype.kind == "f":
+        raise TypeError(f"labels must be integers, not {strokes.dtype}")
+    if strokes.shape != grid.shape:
+        hint = _colour_hint(strokes.shape, grid.shape)
+        raise ValueError(f"labels must have the shape {grid.shape}, not {strokes.shape}{hint}")
+    background = opposed(anti_markers, required("labels", strokes != 0, grid), grid, "labels")
+    return strokes, np.zeros(grid.shape, bool) if background is None else background.reshape(grid.shape)

@@ -14,14 +14,17 @@ from geoseg.solvers import _Solver
 class Request:
     """The checked arguments of one segmentation, on the kernels' grid."""
 
-    markers: Mask
+    markers: Mask  # empty only if there is a prior
     anti_markers: Mask | None
+    prior: Mask | None
     init: Field | None  # the model's to overwrite
     solver: _Solver | None
 
 
 class Model(ABC):
     """The base of every model. Models are frozen, and remember nothing."""
+
+    _takes_prior = False
 
     @abstractmethod
     def _segment(self, scene: Scene, request: Request, runner: Runner) -> Segmentation:

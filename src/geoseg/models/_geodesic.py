@@ -85,7 +85,7 @@ class Geodesic(Distance, Model):
             start = convex_hull(request.markers).astype(np.float32)
         solution, means = (request.solver or AOS())._solve(problem, start, runner)
         assert means is not None
-        c1, c2 = (tuple(phase) if scene.colour else phase[0] for phase in means.tolist())
+        c1, c2 = scene.intensities(means)
         return Segmentation(
             **vars(solution),
             distance=distance.reshape(scene.layout.shape),

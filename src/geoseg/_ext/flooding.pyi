@@ -1,0 +1,6 @@
+from geoseg._ext.runner import Runner
+from geoseg._layout import Layout, Mask
+
+def pieces(
+    layout: Layout, region: Mask, seeds: Mask, runner: Runner, corners: bool = ...
+) -> Mask: ...
