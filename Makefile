@@ -7,7 +7,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test lint test-checked bench clean
+.PHONY: demo test lint test-checked bench accuracy clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
@@ -31,6 +31,9 @@ test-checked: $(VENV)/group-build.done $(VENV)/group-test.done
 
 bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
+
+accuracy: $(VENV)/geoseg.done $(VENV)/group-bench.done
+	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))"
 
 clean:
 	rm -rf build

@@ -66,10 +66,12 @@ def phantom(shape: tuple[int, int, int] = (78, 256, 256)) -> Case:
     return Case("phantom", image, (2.0, 1.0, 1.0), tuple(n // 2 for n in shape))
 
 
-def deepest(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> tuple[int, ...]:
-    """Return the pixel that is farthest from a region's boundary and the frame."""
+def deepest(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> tuple[tuple[int, ...], float]:
+    """Return the pixel that is farthest from a region's boundary and the frame, and how far."""
     depth = ndimage.distance_transform_edt(np.pad(region, 1), sampling=spacing)
-    return tuple(int(i) - 1 for i in np.unravel_index(depth.argmax(), depth.shape))
+    return tuple(int(i) - 1 for i in np.unravel_index(depth.argmax(), depth.shape)), float(
+        depth.max()
+    )
 
 
 def load(folder: Path | None) -> tuple[list[Case], list[Case]]:
@@ -82,7 +84,7 @@ def load(folder: Path | None) -> tuple[list[Case], list[Case]]:
             image, truth = data["image"], data["truth"]
             spacing = tuple(map(float, data.get("spacing", [1] * truth.ndim)))
         if image.shape == truth.shape:
-            cases.append(Case(path.stem, image, spacing, deepest(truth != 0, spacing)))
+            cases.append(Case(path.stem, image, spacing, deepest(truth != 0, spacing)[0]))
     if not cases:
         raise SystemExit(f"{folder} holds no .npz file with a grey `image` and its `truth`")
     return [c for c in cases if c.image.ndim == 2], [c for c in cases if c.image.ndim == 3]

@@ -11,6 +11,8 @@ import numpy as np
 import SimpleITK
 import skfmm
 from numpy.typing import NDArray
+from scipy import ndimage
+from skimage import segmentation
 
 Array: TypeAlias = NDArray[Any]
 
@@ -76,3 +78,12 @@ def graph_cut(forcing: Array, weight: Array) -> Array:
     graph.add_grid_tedges(nodes, np.maximum(forcing, 0), np.maximum(-forcing, 0))
     graph.maxflow()
     return np.asarray(graph.get_grid_segments(nodes))
+
+
+def watershed(image: Array, click: tuple[int, ...], spacing: tuple[float, ...]) -> Array:
+    """Flood the gradient from a small box at the click and from the frame, with scikit-image."""
+    sigma = 1.5 * min(spacing) / np.array(spacing)
+    seeds = np.pad(np.zeros(np.subtract(image.shape, 2), np.uint8), 1, constant_values=2)
+    seeds[tuple(slice(max(at - 3, 0), at + 4) for at in click)] = 1
+    edges = ndimage.gaussian_gradient_magnitude(image.astype(float), sigma)
+    return np.asarray(segmentation.watershed(edges, seeds) == 1)

@@ -94,6 +94,26 @@ def solving(case: Case) -> None:
     show(case, race(runners), overlap)
 
 
+def clicking(case: Case) -> None:
+    """Race from one click to a mask. The answers differ by design; accuracy.py scores them."""
+    options: dict[str, Any] = {"spacing": case.spacing}
+    segmenter = geoseg.Segmenter(case.image, **options)
+    runners: dict[str, Callable[[], Any]] = {
+        "segment": partial(geoseg.segment, case.image, case.click, **options),
+        "Segmenter": partial(segmenter.segment, case.click),
+        "watershed": partial(peers.watershed, case.image, case.click, case.spacing),
+    }
+    cold, warm, peer = (
+        lap.seconds for lap in race(runners, 15 if case.image.ndim == 2 else 2).values()
+    )
+    row(
+        case.name,
+        *(f"{1e3 * t:.0f}" for t in (cold, warm, peer)),
+        f"{peer / cold:.1f}",
+        f"{peer / warm:.1f}",
+    )
+
+
 def fixed_work(case: Case, workers: int = 1) -> dict[str, Callable[[], object]]:
     """Return calls that take a fixed number of steps."""
     z = geoseg.smooth(case.image, sweeps=0)
@@ -155,8 +175,17 @@ def main() -> None:
     large = [case.resized(2048) for case in slices[:1]]
     scaling_columns = "Work", "ms at 512²", "10× the pixels", "2 workers, 512²", "2 workers, 1619²"
     traffic_columns = "Input", "Work", "Bytes a pixel", "ns a step", "ns to stream", "Ratio"
+    click_columns = (
+        "Input",
+        "segment, ms",
+        "Segmenter, ms",
+        "watershed, ms",
+        "Over segment",
+        "Over Segmenter",
+    )
     print(machine())
     for title, run, cases, columns in [
+        ("click", clicking, slices + volumes, click_columns),
         ("marching", marching, slices + large + volumes, COLUMNS),
         ("smoothing", smoothing, slices, COLUMNS),
         ("aos", flow, slices, COLUMNS),

@@ -12,6 +12,7 @@ from geoseg.models import Geodesic
 from geoseg.solvers import PrimalDual
 
 SETTINGS: dict[str, dict[str, Any]] = {
+    "AutoGeodesic": {},
     "Geodesic, AOS": {"model": Geodesic()},
     "Geodesic, PrimalDual": {"model": Geodesic(), "solver": PrimalDual()},
 }

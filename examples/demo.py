@@ -4,14 +4,13 @@ import argparse
 import time
 from pathlib import Path
 
-import numpy as np
 import pydicom
 from matplotlib.figure import Figure
 from pydicom.data import get_testdata_file
 
 import geoseg
 
-MARKERS = [(140, 380), (175, 383), (205, 372)]
+CLICK = (160, 380)
 
 
 def main() -> None:
@@ -24,17 +23,17 @@ def main() -> None:
         str(get_testdata_file("examples_overlay.dcm", download=False))
     ).pixel_array
     start = time.perf_counter()
-    result = geoseg.segment(image, MARKERS, model=geoseg.models.Geodesic(lam=15, theta=25))
+    result = geoseg.segment(image, CLICK)
     print(f"{result} in {1000 * (time.perf_counter() - start):.0f} ms")
 
     figure = Figure(figsize=(12, 2.8), layout="constrained")
     marked, distance, outlined = panels = figure.subplots(1, 3)
     marked.imshow(image, cmap="gray")
-    marked.plot(*np.transpose(MARKERS)[::-1], "o", color="lime", markeredgecolor="black")
+    marked.plot(*CLICK[::-1], "o", color="lime", markeredgecolor="black")
     distance.imshow(result.distance, cmap="magma_r")
     outlined.imshow(image, cmap="gray")
     outlined.contour(result.mask, [0.5], colors="red", linewidths=1)
-    for panel, title in zip(panels, ["Markers", "Geodesic distance", "Outline"], strict=True):
+    for panel, title in zip(panels, ["One click", "Geodesic distance", "Outline"], strict=True):
         panel.set_title(title)
         panel.set_axis_off()
     figure.savefig(picture, dpi=100)

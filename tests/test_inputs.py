@@ -11,10 +11,10 @@ from numpy.testing import assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, scattered
 
 import geoseg
-from geoseg.models import Geodesic
+from geoseg.models import AutoGeodesic, Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
-MODELS = [Geodesic()]
+MODELS = [AutoGeodesic(), Geodesic()]
 
 
 @pytest.fixture(params=MODELS, ids=lambda model: type(model).__name__)

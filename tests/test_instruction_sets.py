@@ -16,6 +16,7 @@ from geoseg.solvers import AOS, PrimalDual
     [
         {"model": Geodesic(), "solver": AOS(max_iter=60)},
         {"model": Geodesic(), "solver": PrimalDual()},
+        {},
     ],
 )
 def test_vector_and_baseline_kernels_agree_to_the_bit(

@@ -17,10 +17,12 @@ from samples import DISCS, MARKER, blob
 
 import geoseg
 from geoseg import Segmenter, segment
-from geoseg.models import Geodesic
+from geoseg.models import AutoGeodesic, Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
-each_model = pytest.mark.parametrize("model", [Geodesic()], ids=lambda m: type(m).__name__)
+each_model = pytest.mark.parametrize(
+    "model", [AutoGeodesic(), Geodesic()], ids=lambda m: type(m).__name__
+)
 
 
 def assert_same(a, b):
@@ -76,7 +78,7 @@ def test_four_threads_give_what_one_does(model):
 
 @pytest.mark.parametrize(
     "options",
-    [{"model": Geodesic(), "solver": solver} for solver in (AOS(max_iter=80), PrimalDual())],
+    [{}, *({"model": Geodesic(), "solver": s} for s in (AOS(max_iter=80), PrimalDual()))],
 )
 @pytest.mark.parametrize("shape", [(300, 700), (40, 50, 60), (6, 190, 200)])
 def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(options, shape):

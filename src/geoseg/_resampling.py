@@ -15,12 +15,12 @@ Box: TypeAlias = tuple[slice, ...]
 
 def bounding_box(mask: Mask, margin: float, layout: Layout) -> Box:
     """Return the box around a mask that is not empty, with a margin in the layout's units."""
-    rows = mask.any(axis=2)
+    rows = np.asarray(mask.any(axis=2))
     filled = rows.any(axis=1), rows.any(axis=0), mask.any(axis=(0, 1))
     box = []
-    for along, step in zip(filled, layout.h, strict=True):
+    for along, step, length in zip(filled, layout.h, mask.shape, strict=True):
         at, pad = np.flatnonzero(along), math.ceil(margin / step)
-        box.append(slice(max(int(at[0]) - pad, 0), min(int(at[-1]) + 1 + pad, len(along))))
+        box.append(slice(max(int(at[0]) - pad, 0), min(int(at[-1]) + 1 + pad, length)))
     return tuple(box)
 
 

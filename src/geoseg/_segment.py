@@ -184,6 +184,8 @@ class Segmenter:
         """
         model = _checked(model, self._model)
         runner = values.runner(self._workers, callback)
-        request = _request(self._scene.layout, model, markers, anti_markers, prior, init, self._solver)
+        request = _request(
+            self._scene.layout, model, markers, anti_markers, prior, init, self._solver
+        )
         with runner:
             return model._segment(self._scene, request, runner)

@@ -98,4 +98,4 @@ def _lower_envelope(
             chain.pop()
         chain.append((x2, y2))
     xs, ys = zip(*chain, strict=True)
-    return np.asarray(np.interp(at, xs, ys)) - _ON_EDGE
+    return np.asarray(np.interp(at, xs, ys) - _ON_EDGE, np.float64)

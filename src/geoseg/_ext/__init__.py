@@ -8,9 +8,32 @@ from typing import TYPE_CHECKING
 from geoseg._ext import cues, flooding, marching, pricing
 from geoseg._ext.runner import Runner, instruction_sets
 
-__all__ = ["Runner", "aos", "band", "cues", "energy", "euclidean", "flooding", "maps", "marching", "pricing", "primal_dual", "resampling", "smoothing"]
+__all__ = [
+    "Runner",
+    "aos",
+    "band",
+    "cues",
+    "energy",
+    "euclidean",
+    "flooding",
+    "maps",
+    "marching",
+    "pricing",
+    "primal_dual",
+    "resampling",
+    "smoothing",
+]
 
-VECTOR_MODULES = ("aos", "band", "energy", "euclidean", "maps", "primal_dual", "resampling", "smoothing")
+VECTOR_MODULES = (
+    "aos",
+    "band",
+    "energy",
+    "euclidean",
+    "maps",
+    "primal_dual",
+    "resampling",
+    "smoothing",
+)
 
 
 def load(instruction_set: str) -> dict[str, ModuleType]:

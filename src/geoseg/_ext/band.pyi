@@ -1,7 +1,9 @@
 from geoseg._ext.runner import Runner
 from geoseg._layout import Field, Layout
 
-def discriminant(layout: Layout, sums: Field, share: Field, caution: float) -> Field: ...
+def discriminant(
+    layout: Layout, sums: Field, share: Field, level: float, caution: float
+) -> Field: ...
 def forcing(
     layout: Layout,
     z: Field,

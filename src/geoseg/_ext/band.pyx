@@ -17,13 +17,15 @@ ctypedef struct Constants:
 
 
 cdef void discriminate(
-    Index size, Index channels, const float* sums, const float* share, float caution, float* line
+    Index size, Index channels, const float* sums, const float* share, float level, float caution,
+    float* line,
 ) noexcept nogil:
     """Write the paper's fit, (z − c₁)² − (z − c₂)², as a linear function of z over (c₁ − c₂)².
 
     `sums` holds local sums for the inside and then the outside, each of the weights and then of the
-    weighted channels. `line` gets the constant term and then a slope for each channel. The fit fades
-    where the contrast is below `caution` times its mean along the boundary.
+    weighted channels. `line` gets the constant term and then a slope for each channel. The fit is 0
+    at `level`, which is ½ in the paper, and fades where the squared contrast is below `caution`
+    times its mean along the boundary.
     """
     cdef const float* outside = sums + (1 + channels) * size
     cdef double typical = 0, length = 0, near
@@ -35,7 +37,7 @@ cdef void discriminate(
             c1 = sums[k * size + p] / (sums[p] + <float>1e-12)
             c2 = outside[k * size + p] / (outside[p] + <float>1e-12)
             line[k * size + p] = c2 - c1
-            line[p] += HALF * (c1 - c2) * (c1 + c2)
+            line[p] += (c1 - c2) * (c2 + level * (c1 - c2))
             contrast += (c1 - c2) * (c1 - c2)
         near = share[p] * (ONE - share[p])
         typical, length = typical + near * near * contrast, length + near * near
@@ -72,7 +74,7 @@ cdef Status force_band(
 
 
 def discriminant(
-    layout, const float[:, :, :, ::1] sums, const float[:, :, ::1] share, float caution
+    layout, const float[:, :, :, ::1] sums, const float[:, :, ::1] share, float level, float caution
 ):
     """Return the local fit's constant term and slopes."""
     cdef Grid grid = as_grid(layout, (sums, share))
@@ -81,7 +83,7 @@ def discriminant(
     cdef float[:, :, :, ::1] line = result
     with nogil:
         discriminate(
-            pixel_count(&grid), channels, &sums[0, 0, 0, 0], &share[0, 0, 0], caution,
+            pixel_count(&grid), channels, &sums[0, 0, 0, 0], &share[0, 0, 0], level, caution,
             &line[0, 0, 0, 0],
         )
     return result

@@ -10,6 +10,7 @@ ctypedef struct Taste:
     float flat_cost
     float edge_gain
     float edge_memory
+    float sharpness
     float slant
     float backwards
     float floor

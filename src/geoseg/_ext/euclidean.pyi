@@ -1,6 +1,3 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from geoseg._ext.runner import Runner
 from geoseg._layout import Field, Layout, Mask
 

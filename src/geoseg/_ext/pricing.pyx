@@ -17,7 +17,7 @@ ctypedef struct Setting:
     float offset     # added to the distance from the seeds, as if they had grown from one click
     float seed_hole  # the price of cutting round a seed alone, and
     float stop_hole  # round a stop
-    float sides[6]   # the price of each end of each axis, as a multiple of `frame`
+    int inner[6]     # for each end of each axis: the image goes on there, so g is 1
 
 
 ctypedef struct Job:
@@ -29,6 +29,7 @@ ctypedef struct Job:
     const float* stop_r  # the Euclidean distance from the stops, or inf
     const uint8_t* wall
     float* weight
+    float* rho
     float* forcing
 
 
@@ -38,8 +39,8 @@ cdef inline float edge_weight(const Job* job, Index p, float x) noexcept nogil:
     cdef float e = job.taste.edge_gain * job.cues.slope[p] * sqrtf(job.cues.r[p] + ONE)
     e /= job.T[p] + job.taste.edge_memory
     e *= expf(job.taste.slant * (fabsf(facing) - ONE) + job.taste.backwards * (facing - ONE))
-    e = min(e, <float>1e4)
-    return job.taste.floor + job.taste.pinhole / (x * x) + ONE / (ONE + e * e * e * e)
+    cdef float weak = ONE / (ONE + powf(e, job.taste.sharpness))
+    return job.taste.floor + job.taste.pinhole / (x * x) + weak
 
 
 cdef inline float length_price(const Job* job, Index p, float x) noexcept nogil:
@@ -56,7 +57,7 @@ cdef void price_row(void* data, Index row, int worker) noexcept nogil:
     cdef const Job* job = <const Job*>data
     cdef Index width = job.grid.n[2], column, p
     cdef Index steps[6]
-    cdef float x, g, rho, d, border, shore
+    cdef float x, g, rho, d, foreign, border, inner, shore
     cdef int side
     for side in range(2):
         steps[2 * side] = step_back(job.grid, row, side)
@@ -65,16 +66,20 @@ cdef void price_row(void* data, Index row, int worker) noexcept nogil:
         p, steps[4], steps[5] = row * width + column, -(column > 0), column + 1 < width
         x = job.cues.r[p] + job.setting.offset + HALF
         g, rho, d = edge_weight(job, p, x), length_price(job, p, x), job.cues.unlike[p]
-        border = shore = ZERO
+        border = inner = shore = ZERO
         for side in range(2 * (job.grid.n[0] == 1), 6):
-            if steps[side] == 0:
-                border += job.setting.sides[side] / <float>job.grid.h[side // 2]
+            if steps[side] == 0 and job.setting.inner[side]:
+                inner += ONE / <float>job.grid.h[side // 2]
+            elif steps[side] == 0:
+                border += ONE / <float>job.grid.h[side // 2]
             elif job.wall[p + steps[side]]:
                 shore += ONE / <float>job.grid.h[side // 2]
-        job.weight[p] = g * rho
+        job.weight[p], job.rho[p] = g * rho, rho
+        foreign = d / (d + job.taste.tolerance)
         job.forcing[p] = rho * (
-            job.taste.affinity * (d - job.taste.tolerance) / (d + job.taste.tolerance)
-            + job.taste.frame * border + (job.taste.shore - job.taste.shore_relief * g) * shore
+            job.taste.affinity * (TWO * foreign - ONE)
+            + job.taste.frame * (<float>0.3 + foreign) * border + inner
+            + (job.taste.shore - job.taste.shore_relief * g) * shore
         )
 
 
@@ -102,21 +107,22 @@ def energy(
     const float[:, :, ::1] T, const float[:, :, ::1] stop_r, const uint8_t[:, :, ::1] wall,
     Runner runner,
 ):
-    """Return the weight and the forcing, with nothing pinned yet."""
+    """Return the weight, ρ and the forcing, with nothing pinned yet."""
     cdef Grid grid = as_grid(layout, (r, cues, T, stop_r, wall))
-    result = np.empty((2, *layout.dims), np.float32)
+    result = np.empty((3, *layout.dims), np.float32)
     cdef float[:, :, :, ::1] out = result
     cdef Job job = Job(
         &grid, taste, setting,
         Cues(&r[0, 0, 0], &cues[0, 0, 0, 0], &cues[1, 0, 0, 0], &cues[2, 0, 0, 0]),
-        &T[0, 0, 0], &stop_r[0, 0, 0], &wall[0, 0, 0], &out[0, 0, 0, 0], &out[1, 0, 0, 0],
+        &T[0, 0, 0], &stop_r[0, 0, 0], &wall[0, 0, 0],
+        &out[0, 0, 0, 0], &out[1, 0, 0, 0], &out[2, 0, 0, 0],
     )
     cdef Host* host = runner.begin(None)
     cdef Status status
     with nogil:
         status = spread(host, price_row, &job, row_count(&grid), 16 * grid.n[2])
     runner.finish(status)
-    return result[0], result[1]
+    return tuple(result)
 
 
 def seal_in_place(

@@ -87,7 +87,9 @@ def required(name: str, value: ArrayLike | None, grid: Layout) -> Mask:
     return result
 
 
-def opposed(value: ArrayLike | None, markers: Mask, grid: Layout, name: str = "markers") -> Mask | None:
+def opposed(
+    value: ArrayLike | None, markers: Mask, grid: Layout, name: str = "markers"
+) -> Mask | None:
     """Return anti-markers, none of which is also a marker."""
     result = pixels("anti_markers", value, grid)
     if result is not None and (shared := result & markers).any():
@@ -132,4 +134,6 @@ def labelled(
         hint = _colour_hint(strokes.shape, grid.shape)
         raise ValueError(f"labels must have the shape {grid.shape}, not {strokes.shape}{hint}")
     background = opposed(anti_markers, required("labels", strokes != 0, grid), grid, "labels")
-    return strokes, np.zeros(grid.shape, bool) if background is None else background.reshape(grid.shape)
+    return strokes, np.zeros(grid.shape, bool) if background is None else background.reshape(
+        grid.shape
+    )

@@ -37,7 +37,7 @@ class AutoGeodesic(Model):
 
     Notes
     -----
-    It solves on a working grid and then in a band of the image's own pixels, always by `PrimalDual`.
+    It solves on a working grid and then in a band of the image's own pixels, by `PrimalDual`.
     A result's `energy`, `gap`, `iterations` and `residuals` are those of the last solve.
 
     Examples
@@ -61,15 +61,19 @@ class AutoGeodesic(Model):
 
     def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
         if not isinstance(request.solver, PrimalDual | None):
+            name = type(request.solver).__name__
             raise ValueError(
-                f"AutoGeodesic pins pixels, so its solver cannot be {type(request.solver).__name__};"
-                " use PrimalDual, or model=geoseg.models.Geodesic()"
+                f"AutoGeodesic pins pixels, so its solver cannot be {name}; "
+                "use PrimalDual, or model=geoseg.models.Geodesic()"
             )
         dims, tools = scene.layout.dims, Tools(request.solver, runner)
         markers = request.markers
-        anti_markers = np.zeros(dims, bool) if request.anti_markers is None else request.anti_markers
+        anti_markers = (
+            np.zeros(dims, bool) if request.anti_markers is None else request.anti_markers
+        )
         mask = np.zeros(dims, bool) if request.prior is None else request.prior.copy()
-        u, pieces = mask.astype(np.float32), []
+        u = mask.astype(np.float32)
+        pieces: list[Piece] = []
         for inside, own, other in (True, markers, anti_markers), (False, anti_markers, markers):
             while (seeds := own & (mask != inside)).any():
                 if request.prior is not None and request.prior.any() and len(pieces) < _STROKES:
@@ -100,8 +104,8 @@ class AutoGeodesic(Model):
     def _grown(self, taste: Taste) -> Taste:
         return replace(
             taste,
-            decay=taste.decay + 0.4 * self.grow,
-            affinity=taste.affinity * math.exp(-max(self.grow, 0)),
+            decay=taste.decay + 0.45 * self.grow,
+            affinity=taste.affinity * math.exp(-2.5 * max(self.grow, 0)),
             radius=taste.radius * 2 ** min(self.grow, 0),
         )
 

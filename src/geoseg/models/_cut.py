@@ -51,14 +51,20 @@ class Tools:
         if marks.wall.any():
             _ext.pricing.seal_in_place(grid, marks.wall, weight, forcing, self.runner)
         forcing[marks.stops], forcing[marks.seeds] = np.inf, -np.inf
-        found, _ = (self.solver or _QUICK)._solve(Problem(grid, weight, forcing), start, self.runner)
+        found, _ = (self.solver or _QUICK)._solve(
+            Problem(grid, weight, forcing), start, self.runner
+        )
         return replace(found, mask=_ext.flooding.pieces(grid, found.mask, marks.seeds, self.runner))
 
 
 class Cut(NamedTuple):
     """A piece on a working grid."""
 
+    grid: Layout
+    z: Field
+    marks: Marks
     solution: Solution
+    weakness: float  # the mean of g along the boundary
     distance: Field  # T over its maximum
 
 
@@ -81,15 +87,19 @@ def cheapest_cut(
     # A hole around one marker must cost about as much as a boundary of the size that it implies.
     growth = (2 if grid.dims[0] > 1 else 1) - taste.decay
     spread = float(np.sqrt((np.argwhere(marks.seeds) * grid.h).var(axis=0).sum()))
-    nearest_stop = float(r[marks.stops].min()) if (stops := np.count_nonzero(marks.stops)) else 0
+    stops = int(np.count_nonzero(marks.stops))
+    nearest_stop = float(r[marks.stops].min()) if stops else 0
     setting = {
         "offset": taste.spread * spread,
         "seed_hole": taste.seed_hole * (spread + taste.radius) ** growth * spread / (spread + 1),
         "stop_hole": taste.stop_hole * (nearest_stop + 1) ** growth / max(stops, 1) ** 0.5,
-        "sides": [max(1, 1 / taste.frame) if inner else 1 for inner in inner_sides],
+        "inner": inner_sides,
     }
-    weight, forcing = _ext.pricing.energy(
+    weight, rho, forcing = _ext.pricing.energy(
         grid, constants, setting, r, cues, distance, stop_r, marks.wall, runner
     )
     _ext.maps.normalise_in_place(grid, distance, runner)
-    return Cut(tools.solve(grid, weight, forcing, marks, start), distance)
+    solution = tools.solve(grid, weight, forcing, marks, start)
+    u, nothing = solution.mask.astype(np.float32), np.zeros_like(rho)
+    paid, length = (_ext.energy.energy(grid, w, nothing, u, runner) for w in (weight, rho))
+    return Cut(grid, z, marks, solution, paid / length if length else 1.0, distance)

@@ -1,5 +1,6 @@
 """Finding the piece of an image around some seeds: coarsely first, and then to the pixel."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,14 +31,24 @@ class Piece(NamedTuple):
 
 
 def find_piece(
-    scene: Scene, marks: Marks, window: Box, taste: Taste, init: Field | None, tools: Tools, gap: float | None = None
+    scene: Scene,
+    marks: Marks,
+    window: Box,
+    taste: Taste,
+    init: Field | None,
+    tools: Tools,
+    gap: float | None = None,
 ) -> Piece:
     """Find the piece within a window that holds every seed, `gap` pixels from any wall."""
     while True:
-        grid, z, cells, cut = _look(scene, marks, window, taste, init, tools, gap)
-        mask = cut.solution.mask
+        cut = _look(scene, marks, window, taste, init, tools, gap)
+        if cut.weakness > taste.doubt:
+            wider = replace(taste, cells=taste.cells * taste.glance)
+            second = _look(scene, marks, window, wider, init, tools, gap)
+            cut = second if second.weakness < cut.weakness else cut
+        grid, mask = cut.grid, cut.solution.mask
         axes = 3 if grid.dims[0] > 1 else 2
-        width = float(np.count_nonzero(mask) * np.prod(grid.h)) ** (1 / axes)
+        width = (int(np.count_nonzero(mask)) * math.prod(grid.h)) ** (1 / axes)
         closer = _in_pixels(bounding_box(mask, width + 3, grid), grid, window)
         if width >= _SMALL or grid.unit <= _COARSE or 2 * _size(closer) > _size(window):
             break
@@ -46,7 +57,12 @@ def find_piece(
     around = bounding_box(mask, 3 * taste.band + 1, grid)
     box = _in_pixels(around, grid, window)
     share, line = _local_fit(
-        _cropped(grid, around), z[:, *around], mask[around], cells.wall[around], taste, tools.runner
+        _cropped(grid, around),
+        cut.z[:, *around],
+        mask[around],
+        cut.marks.wall[around],
+        taste,
+        tools.runner,
     )
     layout, runner = _cropped(scene.layout, box), tools.runner
     share = resampled(share, layout.dims, runner)
@@ -66,21 +82,27 @@ def find_piece(
 
 
 def _look(
-    scene: Scene, marks: Marks, window: Box, taste: Taste, init: Field | None, tools: Tools, gap: float | None
-) -> tuple[Layout, Field, Marks, Cut]:
+    scene: Scene,
+    marks: Marks,
+    window: Box,
+    taste: Taste,
+    init: Field | None,
+    tools: Tools,
+    gap: float | None,
+) -> Cut:
     """Cut on a working grid that covers the window."""
     layout, runner = _cropped(scene.layout, window), tools.runner
     grid = coarser(layout, taste.cells)
     if layout.dims == scene.layout.dims:
-        name = f"{taste.cells} cells"
+        name = f"z on {grid.dims}"
         z = scene.cached(name, None, lambda: resampled(scene.z, grid.dims, runner))
     else:
         z = resampled(scene.z[:, *window], grid.dims, runner)
     if gap is None:  # an image with fewer pixels than the grid has cells holds smaller objects
-        scale = (np.prod(grid.dims) / taste.cells) ** (1 / (3 if grid.dims[0] > 1 else 2))
+        scale = (math.prod(grid.dims) / taste.cells) ** (1 / (3 if grid.dims[0] > 1 else 2))
     else:
         scale = min(gap / grid.unit + 2.5, 12)
-    taste = replace(taste, radius=taste.radius * float(scale))
+    taste = replace(taste, radius=taste.radius * scale)
     cells = marks.within(window).on(grid.dims, runner)
     start = np.zeros(grid.dims, np.float32)
     if init is not None:
@@ -90,13 +112,13 @@ def _look(
         for part, length in zip(window, scene.layout.dims, strict=True)
         for inner in (part.start > 0, part.stop < length)
     ]
-    return grid, z, cells, cheapest_cut(grid, z, cells, taste, inner_sides, start, tools)
+    return cheapest_cut(grid, z, cells, taste, inner_sides, start, tools)
 
 
 def _local_fit(
     grid: Layout, z: Field, mask: Mask, wall: Mask, taste: Taste, runner: _ext.Runner
 ) -> tuple[Field, Field]:
-    """Return the share of each cell's surroundings that is inside, and the fit to the local means."""
+    """Return the share of each cell's surroundings that is inside, and the local fit."""
     phases = np.array([mask, ~(mask | wall)], np.float32)
     nearby = blurred(phases, taste.band, grid, runner)
     share = nearby[0] / (nearby[0] + nearby[1] + np.float32(1e-6))
@@ -104,7 +126,7 @@ def _local_fit(
     weights = phases * np.array([share, 1 - share]) ** 2
     sums = weights[:, None] * np.concatenate([np.ones_like(z[:1]), z])
     sums = blurred(sums.reshape(-1, *grid.dims), _NEIGHBOURHOOD, grid, runner)
-    return share, _ext.band.discriminant(grid, sums, share, _CAUTION)
+    return share, _ext.band.discriminant(grid, sums, share, taste.level, _CAUTION)
 
 
 def _cropped(layout: Layout, box: Box) -> Layout:
@@ -113,7 +135,7 @@ def _cropped(layout: Layout, box: Box) -> Layout:
 
 
 def _size(box: Box) -> int:
-    return int(np.prod([part.stop - part.start for part in box]))
+    return math.prod(int(part.stop - part.start) for part in box)
 
 
 def _in_pixels(box: Box, grid: Layout, window: Box) -> Box:

@@ -1,0 +1,86 @@
+"""The default model's supporting kernels."""
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import assert_close, blob, grids, marked, scattered
+from scipy import ndimage
+
+from geoseg import _ext
+from geoseg._layout import Layout
+from geoseg._resampling import blurred, resampled
+from geoseg.models._constants import EDIT
+
+RUNNER = _ext.Runner()
+
+
+@given(grids(longest=20), st.booleans(), st.floats(0.2, 0.8))
+def test_flooding_agrees_with_scipy(grid, corners, density):
+    layout, rng = Layout.of(*grid[:2]), grid[2]
+    region, seeds = rng.random(layout.dims) < density, scattered(layout.dims, rng)
+    joins = ndimage.generate_binary_structure(3, 3 if corners else 1)
+    expected = ndimage.binary_propagation(seeds & region, joins, region)
+    assert_array_equal(_ext.flooding.pieces(layout, region, seeds, RUNNER, corners), expected)
+
+
+def test_enlarging_is_linear_and_shrinking_keeps_a_ramp():
+    small = np.random.default_rng(0).random((5, 7, 9), np.float32)
+    expected = ndimage.zoom(small, (2, 3, 13 / 9), order=1, grid_mode=True, mode="nearest")
+    assert_allclose(resampled(small, (10, 21, 13), RUNNER), expected, atol=1e-6)
+    ramp = np.arange(40, dtype=np.float32).reshape(1, 1, 40)
+    assert_allclose(resampled(ramp, (1, 1, 10), RUNNER).ravel()[1:-1], np.arange(5.5, 35, 4))
+
+
+def test_blurring_is_gaussian_in_the_grids_units():
+    image = np.random.default_rng(0).random((1, 30, 40), np.float32)
+    expected = ndimage.gaussian_filter(image, (0, 1, 2), truncate=3)
+    found = blurred(image, 2, Layout.of((30, 40), (2, 1)), RUNNER)
+    assert_allclose(found[:, 3:-3, 6:-6], expected[:, 3:-3, 6:-6], atol=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "spacing"), [((21, 30), (1.5, 1)), ((9, 12, 14), (2, 1, 1.2))])
+def test_the_energy_is_that_of_the_docs(shape, spacing):
+    layout, h, t = Layout.of(shape, spacing), reference.steps(shape, spacing), EDIT
+    z = np.array([blob(shape, seed)[0] for seed in range(2)], np.float32)
+    seeds, stops = marked(shape, blob(shape)[1]), marked(shape, (1,) * len(shape))
+    r, a = (reference.euclidean(mask, h) for mask in (seeds, stops))
+    slope, far = np.sqrt(reference.squared_gradient(z, h)) + 1e-4, (r + 2) ** -(1.5 + len(h))
+    contrast = np.exp(np.average(np.log(slope), weights=far))
+    near = np.exp(-(r**2)) * (r < 3)
+    off = np.array([plane - np.average(plane, weights=near) for plane in z])
+
+    def gradient(v):
+        differences = (reference.shifted(v, i, 1) - reference.shifted(v, i, -1) for i in h)
+        return np.array([difference / h[i] for i, difference in enumerate(differences)])
+
+    rise, away = sum(o * gradient(o) for o in off), gradient(r)
+    facing = (rise * away).sum(0) / (np.sqrt((rise**2).sum(0) * (away**2).sum(0)) + 1e-15)
+    slope, d = slope / contrast, np.sqrt((off**2).mean(0)) / contrast
+    T = reference.march(t.flat_cost + np.sqrt(slope), seeds, h)
+    x, m = r + 2.5, len(h)
+    e = t.edge_gain * slope * np.sqrt(r + 1) / (T + t.edge_memory)
+    e *= np.exp(t.slant * (abs(facing) - 1) + t.backwards * (facing - 1))
+    g = t.floor + t.pinhole / x**2 + 1 / (1 + e**t.sharpness)
+    rho = (1 + (t.radius / x) ** 1.5) * x**-t.decay + 3 / (r + 0.5) ** (m + 0.5)
+    rho += 4 * (1 + (2 / (a + 0.5)) ** 2) / (a + 0.5) ** (m - 1)
+    forcing = rho * t.affinity * (d - t.tolerance) / (d + t.tolerance)
+
+    for axis, step in h.items():
+        at_frame = np.isin(np.indices(shape)[axis], (0, shape[axis] - 1))
+        forcing += rho * t.frame * (0.3 + d / (d + t.tolerance)) * at_frame / step
+
+    def field(values):
+        return values.astype(np.float32).reshape(*values.shape[:-m], *layout.dims)
+
+    wall = np.zeros(layout.dims, bool)
+    cues, cost = _ext.cues.measured(layout, field(z), field(r), wall, vars(t), RUNNER)
+    assert_close(cost, field(t.flat_cost + np.sqrt(slope)), 1e-4)
+    setting = {"offset": 2, "seed_hole": 3, "stop_hole": 4, "inner": [0] * 6}
+    found = _ext.pricing.energy(
+        layout, vars(t), setting, field(r), cues, field(T), field(a), wall, RUNNER
+    )
+    for actual, expected in zip(found, (g * rho, rho, forcing), strict=True):
+        assert_allclose(actual, field(expected), rtol=1e-3, atol=1e-4)
