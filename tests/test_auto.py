@@ -150,9 +150,32 @@ def test_clicks_mend_a_missing_half_and_a_leak(shape):
     assert dice(segment(image, None, (n // 7, *middle), prior=disc | leak).mask, disc) > 0.98
 
 
+def test_a_removal_does_not_cross_a_piece_added_in_the_same_call():
+    prior = np.zeros((12, 30), bool)
+    prior[:, 6:11] = prior[:, 20:23] = True
+    assert segment(np.zeros(prior.shape), (6, 12), (5, 10), prior=prior).mask[:, 20:23].all()
+
+
+def test_a_click_in_the_middle_of_a_large_object_adds_all_of_it():
+    large, small = ball((512, 512), (256, 256), 150), ball((512, 512), (256, 414), 4)
+    assert dice(segment(large | small, (256, 256), prior=small).mask, large | small) > 0.99
+
+
+@pytest.mark.parametrize("slices", [slice(4, 5), slice(2, 5)])
+def test_thick_slices_do_not_leak_into_their_neighbours(slices):
+    inside = np.zeros((9, 128, 128), bool)
+    inside[slices] = ball((128, 128), (64, 64), 15)
+    mask = segment(noisy(inside, 0.05), (slices.stop - 1, 64, 64), spacing=(5, 1, 1)).mask
+    assert dice(mask, inside) > 0.98
+
+
 def test_bad_priors_and_solvers_are_refused_by_name():
     with pytest.raises(ValueError, match=r"prior must have the shape \(40, 64\)"):
         segment(DISCS, MARKER, prior=FIRST.T)
+    with pytest.raises(ValueError, match=r"prior must be a mask, such as `prior > 0.5`"):
+        segment(DISCS, MARKER, prior=DISCS)
+    with pytest.raises(ValueError, match="threshold must be strictly"):
+        PrimalDual(threshold=1 - 1e-8)
     with pytest.raises(ValueError, match="Geodesic cannot correct a prior"):
         segment(DISCS, MARKER, prior=FIRST, model=Geodesic())
     with pytest.raises(ValueError, match="solver cannot be AOS"):

@@ -70,7 +70,7 @@ def test_the_energy_is_that_of_the_docs(shape, spacing):
 
     for axis, step in h.items():
         at_frame = np.isin(np.indices(shape)[axis], (0, shape[axis] - 1))
-        forcing += rho * t.frame * (0.3 + d / (d + t.tolerance)) * at_frame / step
+        forcing += rho * t.frame * d / (d + t.tolerance) * at_frame / step
 
     def field(values):
         return values.astype(np.float32).reshape(*values.shape[:-m], *layout.dims)

@@ -74,10 +74,14 @@ def resampled(array: Field, dims: tuple[int, ...], runner: _ext.Runner) -> Field
 
 
 def blurred(array: Field, sigma: float, layout: Layout, runner: _ext.Runner) -> Field:
-    """Blur the last three axes by a Gaussian, of a width in the layout's units."""
+    """Blur the last three axes by a Gaussian, of a width in the layout's units.
+
+    However thick the slices are, it reaches the next one.
+    """
     for axis in -3, -2, -1:
-        if array.shape[axis] > 1 and 3 * sigma > layout.h[axis]:
-            array = _filtered(array, axis, array.shape[axis], sigma / layout.h[axis], runner)
+        if array.shape[axis] > 1:
+            width = max(sigma / layout.h[axis], 0.7)
+            array = _filtered(array, axis, array.shape[axis], width, runner)
     return array
 
 

@@ -33,7 +33,7 @@ def _request(
     if prior is None:
         before, inside = None, marker_inputs.required("markers", markers, layout)
     elif model._takes_prior:
-        before = arrays.mask("prior", prior, layout.shape).reshape(layout.dims)
+        before = arrays.prior(prior, layout)
         given = marker_inputs.pixels("markers", markers, layout)
         inside = np.zeros(layout.dims, bool) if given is None else given
     else:

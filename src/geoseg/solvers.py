@@ -35,7 +35,7 @@ class _Solver(ABC):
             max_iter=values.count("max_iter", self.max_iter, low=1),
             threshold=values.number("threshold", self.threshold, 0, 1),
         )
-        if self.threshold in (0, 1):
+        if np.float32(self.threshold) in (0, 1):
             raise ValueError(f"threshold must be strictly between 0 and 1, not {self.threshold}")
 
     @abstractmethod

@@ -21,7 +21,6 @@ ctypedef struct Taste:
     float tolerance
     float frame
     float shore
-    float shore_relief
 
 
 # What the image says at each pixel, as seen from the seeds.

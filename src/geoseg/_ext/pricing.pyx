@@ -78,8 +78,8 @@ cdef void price_row(void* data, Index row, int worker) noexcept nogil:
         foreign = d / (d + job.taste.tolerance)
         job.forcing[p] = rho * (
             job.taste.affinity * (TWO * foreign - ONE)
-            + job.taste.frame * (<float>0.3 + foreign) * border + inner
-            + (job.taste.shore - job.taste.shore_relief * g) * shore
+            + job.taste.frame * foreign * border + inner
+            + job.taste.shore * shore
         )
 
 

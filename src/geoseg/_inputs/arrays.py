@@ -167,3 +167,13 @@ def mask(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> M
     if array.dtype.kind == "f" and array.size and np.isnan(array.min()):
         raise _refuse(name, array, "a mask", lambda a: ~np.isnan(a))
     return contiguous(array, bool)
+
+
+def prior(value: ArrayLike, grid: Layout) -> Mask:
+    """Return a mask to correct. Probabilities would all count as inside, so they are refused."""
+    array = real_array("prior", value)
+    result = mask("prior", array, grid.shape)
+    if array.dtype.kind == "f" and ((array > 0) & (array < 1)).any():
+        rule = "a mask, such as `prior > 0.5`"
+        raise _refuse("prior", array, rule, lambda a: (a <= 0) | (a >= 1))
+    return result.reshape(grid.dims)

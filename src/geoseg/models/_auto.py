@@ -1,7 +1,6 @@
 """The default model, which needs one click and no parameters."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,11 +12,11 @@ from geoseg._results import Segmentation
 from geoseg._scene import Scene
 from geoseg.models import _constants
 from geoseg.models._base import Model, Request
-from geoseg.models._constants import Taste
 from geoseg.models._cut import Marks, Tools
 from geoseg.models._piece import Piece, find_piece
 from geoseg.solvers import PrimalDual
 
+_CLICKS = 16  # more marked pixels than this are strokes
 _STROKES = 8  # that are edited one at a time; any more go together
 
 
@@ -71,43 +70,41 @@ class AutoGeodesic(Model):
         anti_markers = (
             np.zeros(dims, bool) if request.anti_markers is None else request.anti_markers
         )
-        mask = np.zeros(dims, bool) if request.prior is None else request.prior.copy()
-        u = mask.astype(np.float32)
+        prior = np.zeros(dims, bool) if request.prior is None else request.prior
+        result, u = prior.copy(), prior.astype(np.float32)
         pieces: list[Piece] = []
-        for inside, own, other in (True, markers, anti_markers), (False, anti_markers, markers):
-            while (seeds := own & (mask != inside)).any():
-                if request.prior is not None and request.prior.any() and len(pieces) < _STROKES:
+        # Each side starts from the prior, or a removal could cross a bridge that was just added.
+        for adding, own, other in (True, markers, anti_markers), (False, anti_markers, markers):
+            wall = prior.copy() if adding else ~prior
+            while (seeds := own & ~wall).any():
+                if len(pieces) < _STROKES and prior.any():
                     first = np.zeros(dims, bool)
                     first.flat[seeds.argmax()] = True
                     seeds = _ext.flooding.pieces(scene.layout, seeds, first, runner, corners=True)
-                piece = self._piece(scene, Marks(seeds, other, mask == inside), request.init, tools)
-                found, share = piece.solution.mask, piece.solution.u
-                mask[piece.box][found] = inside
-                u[piece.box][found] = share[found] if inside else 1 - share[found]
+                piece = self._piece(scene, Marks(seeds, other, wall), request.init, tools)
+                found = piece.solution.mask
+                wall[piece.box][found], result[piece.box][found] = True, adding
+                u[piece.box][found] = piece.solution.u[found] if adding else 0
                 pieces.append(piece)
-        return _result(scene, mask, u, markers, pieces, runner)
+        return _result(scene, result, u, markers, pieces, runner)
 
     def _piece(self, scene: Scene, marks: Marks, init: Field | None, tools: Tools) -> Piece:
         """Find a whole object, or else an edit, whose scale is its distance from the prior."""
         layout = scene.layout
         solid = layout.dims[0] > 1
         if not marks.wall.any():
-            taste = _constants.SOLID if solid else _constants.OBJECT
+            flat = (
+                _constants.STROKED if np.count_nonzero(marks.seeds) > _CLICKS else _constants.OBJECT
+            )
+            taste = _constants.SOLID if solid else flat
             window = tuple(slice(0, n) for n in layout.dims)
-            return find_piece(scene, marks, window, self._grown(taste), init, tools)
+            return find_piece(scene, marks, window, taste.grown(self.grow), init, tools)
         taste = _constants.SOLID_EDIT if solid else _constants.EDIT
         gap = float(_ext.euclidean.distance(layout, marks.wall, tools.runner)[marks.seeds].max())
-        factor, least = _constants.EDIT_REACH
-        window = bounding_box(marks.seeds, (factor * gap + least) * 2**self.grow, layout)
-        return find_piece(scene, marks, window, self._grown(taste), init, tools, gap)
-
-    def _grown(self, taste: Taste) -> Taste:
-        return replace(
-            taste,
-            decay=taste.decay + 0.45 * self.grow,
-            affinity=taste.affinity * math.exp(-2.5 * max(self.grow, 0)),
-            radius=taste.radius * 2 ** min(self.grow, 0),
+        window = bounding_box(
+            marks.seeds, (taste.reach * gap + taste.margin) * 2**self.grow, layout
         )
+        return find_piece(scene, marks, window, taste.grown(self.grow), init, tools, gap)
 
 
 def _result(

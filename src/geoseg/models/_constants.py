@@ -1,6 +1,8 @@
 """The fitted constants of `AutoGeodesic`. docs/one-click.md says what they were fitted on."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -8,6 +10,8 @@ class Taste:
     """What a piece is expected to look like. Lengths are in cells of the working grid."""
 
     cells: float  # in the working grid
+    reach: float = 7.0  # an edit looks this many times as far as its seeds are from the prior,
+    margin: float = 20.0  # and this many pixels more
     # The edge weight g
     flat_cost: float  # of marching where there is no contrast
     edge_gain: float  # on an edge's strength
@@ -28,10 +32,9 @@ class Taste:
     tolerance: (
         float  # the difference from it, in local contrasts, at which the pull turns to a push
     )
-    frame: float  # g along the image's frame
-    shore: float = 0.0  # g along the prior's boundary,
-    shore_relief: float = 0.0  # less this share of the g that was there
-    # A second, coarser look, for large objects whose texture hides their outline
+    frame: float  # g along the image's frame, where it is unlike the seeds
+    shore: float = 0.0  # g along the prior's boundary
+    # A second look, for a piece that is too large or too textured for the first
     doubt: float  # the mean of g along a boundary above which it is taken
     glance: float  # its share of the cells
     # The last solve, on the image's own pixels
@@ -40,37 +43,78 @@ class Taste:
     level: float  # where the boundary lies between the mean outside (0) and that inside (1)
     pull: float  # the weight of the coarse mask
 
+    def grown(self, grow: float) -> Self:
+        """Favour a larger piece, or with a negative `grow` a smaller one."""
+        return replace(
+            self,
+            decay=self.decay + 0.45 * grow,
+            affinity=self.affinity * math.exp(-2.5 * max(grow, 0)),
+            radius=self.radius * 2 ** min(grow, 0),
+        )
+
 
 OBJECT = Taste(
     cells=16000,
-    flat_cost=0.36,
-    edge_gain=16,
+    flat_cost=0.25,
+    edge_gain=18,
     edge_memory=25,
-    sharpness=4.5,
+    sharpness=5.5,
     slant=1.0,
     backwards=0.7,
-    floor=0.045,
-    pinhole=0.25,
-    decay=0.3,
-    radius=9.6,
+    floor=0.03,
+    pinhole=0.15,
+    decay=0.35,
+    radius=12,
     spread=0.5,
     seed_hole=1.0,
     stop_hole=1.0,
-    affinity=0.02,
-    tolerance=2.4,
-    doubt=0.35,
-    glance=0.15,
-    frame=0.75,
+    affinity=0.017,
+    tolerance=2.1,
+    frame=1.0,
+    doubt=0.15,
+    glance=0.08,
     band=1.2,
-    fit=14,
-    level=0.45,
+    fit=20,
+    level=0.25,
     pull=4,
 )
-EDIT = replace(
-    OBJECT, cells=6000, decay=0.1, radius=0.6, shore=0.03, shore_relief=0.1, frame=0.4, doubt=2
+# Strokes settle which object is meant, so detail can no longer mislead, and gets a finer grid.
+STROKED = replace(
+    OBJECT,
+    cells=48000,
+    edge_gain=11,
+    sharpness=3,
+    floor=0.06,
+    backwards=1.0,
+    seed_hole=4,
+    doubt=math.inf,
 )
-SOLID = replace(OBJECT, cells=150000, decay=1.3, radius=5)
-SOLID_EDIT = replace(EDIT, cells=60000, decay=1.1)
-
-# An edit looks this far from its seeds: a multiple of their distance from the prior, plus pixels.
-EDIT_REACH = (7.0, 20.0)
+EDIT = replace(
+    OBJECT, cells=6000, decay=0.0, radius=0.6, floor=0.045, frame=0.55, shore=0.03, doubt=math.inf
+)
+SOLID = replace(
+    OBJECT,
+    cells=100000,
+    decay=1.3,
+    radius=6.5,
+    edge_gain=90,
+    edge_memory=14,
+    floor=0.002,
+    slant=0.1,
+    backwards=1.8,
+    affinity=0.003,
+    tolerance=2.6,
+    frame=0.6,
+    doubt=math.inf,
+)
+SOLID_EDIT = replace(
+    EDIT,
+    cells=40000,
+    decay=1.1,
+    edge_gain=35,
+    floor=0.02,
+    slant=0.4,
+    reach=6,
+    margin=10,
+    shore=0.01,
+)

@@ -13,9 +13,6 @@ from geoseg._results import Solution
 from geoseg.models._constants import Taste
 from geoseg.solvers import PrimalDual
 
-# The solver's mask settles long before its gap does.
-_QUICK = PrimalDual(tol=0.03, max_iter=1000)
-
 
 @dataclass(frozen=True)
 class Marks:
@@ -45,15 +42,14 @@ class Tools:
     runner: _ext.Runner
 
     def solve(
-        self, grid: Layout, weight: Field, forcing: Field, marks: Marks, start: Field
+        self, grid: Layout, weight: Field, forcing: Field, marks: Marks, start: Field, tol: float
     ) -> Solution:
         """Pin the marks, minimise, and keep the pieces that hold a seed. Overwrites the arrays."""
         if marks.wall.any():
             _ext.pricing.seal_in_place(grid, marks.wall, weight, forcing, self.runner)
         forcing[marks.stops], forcing[marks.seeds] = np.inf, -np.inf
-        found, _ = (self.solver or _QUICK)._solve(
-            Problem(grid, weight, forcing), start, self.runner
-        )
+        solver = self.solver or PrimalDual(tol=tol, max_iter=1000)
+        found, _ = solver._solve(Problem(grid, weight, forcing), start, self.runner)
         return replace(found, mask=_ext.flooding.pieces(grid, found.mask, marks.seeds, self.runner))
 
 
@@ -99,7 +95,8 @@ def cheapest_cut(
         grid, constants, setting, r, cues, distance, stop_r, marks.wall, runner
     )
     _ext.maps.normalise_in_place(grid, distance, runner)
-    solution = tools.solve(grid, weight, forcing, marks, start)
+    # The mask settles long before the gap does.
+    solution = tools.solve(grid, weight, forcing, marks, start, tol=0.03)
     u, nothing = solution.mask.astype(np.float32), np.zeros_like(rho)
     paid, length = (_ext.energy.energy(grid, w, nothing, u, runner) for w in (weight, rho))
     return Cut(grid, z, marks, solution, paid / length if length else 1.0, distance)

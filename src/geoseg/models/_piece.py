@@ -16,6 +16,7 @@ from geoseg.models._cut import Cut, Marks, Tools, cheapest_cut
 
 _SMALL = 8  # a piece narrower than this many cells is looked at again, closer,
 _COARSE = 2.5  # if a cell is wider than this many pixels
+_BOLDER = 0.25  # the `grow` of a second look at an object
 _NEIGHBOURHOOD = 2.0  # the blur that makes the means c₁ and c₂ local, in cells
 _CAUTION = 0.3  # the fit fades where the contrast is below this share of its mean
 _HOLD = 0.04  # the band ends where the blurred mask is within this of 0 or 1
@@ -43,8 +44,8 @@ def find_piece(
     while True:
         cut = _look(scene, marks, window, taste, init, tools, gap)
         if cut.weakness > taste.doubt:
-            wider = replace(taste, cells=taste.cells * taste.glance)
-            second = _look(scene, marks, window, wider, init, tools, gap)
+            large = replace(taste, cells=taste.cells * taste.glance).grown(_BOLDER)
+            second = _look(scene, marks, window, large, init, tools, gap)
             cut = second if second.weakness < cut.weakness else cut
         grid, mask = cut.grid, cut.solution.mask
         axes = 3 if grid.dims[0] > 1 else 2
@@ -76,7 +77,9 @@ def find_piece(
         _HOLD,
         runner,
     )
-    fine = tools.solve(layout, np.ones_like(forcing), forcing, marks.within(box), share.clip(0, 1))
+    fine = tools.solve(
+        layout, np.ones_like(forcing), forcing, marks.within(box), share.clip(0, 1), tol=0.003
+    )
     fine = replace(fine, converged=fine.converged and cut.solution.converged)
     return Piece(box, fine, window, cut.distance)
 
