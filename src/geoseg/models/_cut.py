@@ -74,7 +74,20 @@ def cheapest_cut(
     tools: Tools,
 ) -> Cut:
     """Minimise ``Σ g ρ |∇u| + forcing·u`` between the seeds and the frame."""
-    runner, constants = tools.runner, vars(taste)
+    runner = tools.runner
+    weight, rho, forcing, distance = _energy(grid, z, marks, taste, inner_sides, runner)
+    # The mask settles long before the gap does.
+    solution = tools.solve(grid, weight, forcing, marks, start, tol=0.03)
+    u, nothing = solution.mask.astype(np.float32), np.zeros_like(rho)
+    paid, length = (_ext.energy.energy(grid, w, nothing, u, runner) for w in (weight, rho))
+    return Cut(grid, z, marks, solution, paid / length if length else 1.0, distance)
+
+
+def _energy(
+    grid: Layout, z: Field, marks: Marks, taste: Taste, inner_sides: list[bool], runner: _ext.Runner
+) -> tuple[Field, Field, Field, Field]:
+    """Return the weight g ρ, ρ, the forcing, and T over its maximum."""
+    constants = vars(taste)
     r = _ext.euclidean.distance(grid, marks.seeds, runner)
     stop_r = _ext.euclidean.distance(grid, marks.stops, runner)
     cues, cost = _ext.cues.measured(grid, z, r, marks.wall, constants, runner)
@@ -95,8 +108,4 @@ def cheapest_cut(
         grid, constants, setting, r, cues, distance, stop_r, marks.wall, runner
     )
     _ext.maps.normalise_in_place(grid, distance, runner)
-    # The mask settles long before the gap does.
-    solution = tools.solve(grid, weight, forcing, marks, start, tol=0.03)
-    u, nothing = solution.mask.astype(np.float32), np.zeros_like(rho)
-    paid, length = (_ext.energy.energy(grid, w, nothing, u, runner) for w in (weight, rho))
-    return Cut(grid, z, marks, solution, paid / length if length else 1.0, distance)
+    return weight, rho, forcing, distance

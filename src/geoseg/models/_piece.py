@@ -78,7 +78,12 @@ def find_piece(
         runner,
     )
     fine = tools.solve(
-        layout, np.ones_like(forcing), forcing, marks.within(box), share.clip(0, 1), tol=0.003
+        layout,
+        np.ones_like(forcing),
+        forcing,
+        marks.within(box),
+        share.clip(0, 1, out=share),
+        tol=0.003,
     )
     fine = replace(fine, converged=fine.converged and cut.solution.converged)
     return Piece(box, fine, window, cut.distance)
