@@ -29,9 +29,7 @@ class Taste:
     stop_hole: float  # the price of cutting round a stop
     # The forcing
     affinity: float  # the pull of the seeds' intensity
-    tolerance: (
-        float  # the difference from it, in local contrasts, at which the pull turns to a push
-    )
+    tolerance: float  # the d at which that pull turns to a push
     frame: float  # g along the image's frame, where it is unlike the seeds
     shore: float = 0.0  # g along the prior's boundary
     # A second look, for a piece that is too large or too textured for the first
