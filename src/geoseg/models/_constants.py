@@ -94,7 +94,7 @@ EDIT = replace(
 SOLID = replace(
     OBJECT,
     cells=250000,
-    edge_gain=90,
+    edge_gain=60,
     edge_memory=14,
     slant=0.1,
     backwards=1.8,
@@ -123,7 +123,6 @@ SOLID_EDIT = replace(
     affinity=0.005,
     tolerance=5,
     shore=0.02,
-    fit=3,
+    fit=8,
     level=0.35,
-    pull=8,
 )
