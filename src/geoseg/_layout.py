@@ -30,3 +30,8 @@ class Layout:
         unit = min((step for _, step in axes), default=1.0)
         axes = [(1, unit)] * (3 - len(axes)) + axes
         return cls(shape, tuple(n for n, _ in axes), tuple(step / unit for _, step in axes), unit)
+
+    @property
+    def axes(self) -> int:
+        """3 for a volume, and 2 for anything thinner."""
+        return 3 if self.dims[0] > 1 else 2

@@ -13,6 +13,11 @@ from geoseg._ext.level cimport Level
 from geoseg._ext.platform cimport Index, ONE, allocate
 
 
+cdef inline int part_count(const Level* level) noexcept nogil:
+    """An iterate is u and the components of p."""
+    return 3 + (level.p[0] != NULL)
+
+
 cdef inline float* iterate_part(const Level* level, int part) noexcept nogil:
     return level.u if part == 0 else level.p[3 - part]
 
@@ -24,7 +29,7 @@ cdef inline void add_row(void* data, Index row, int worker) noexcept nogil:
     cdef float* now
     cdef float* mean
     cdef int part
-    for part in range(3 + (level.p[0] != NULL)):
+    for part in range(part_count(level)):
         now = iterate_part(level, part) + row * width
         mean = level.mean + part * pixel_count(&level.grid) + row * width
         for x in range(width):
@@ -37,7 +42,7 @@ cdef inline void swap_row(void* data, Index row, int worker) noexcept nogil:
     cdef float* now
     cdef float* mean
     cdef int part
-    for part in range(3 + (level.p[0] != NULL)):
+    for part in range(part_count(level)):
         now = iterate_part(level, part) + row * width
         mean = level.mean + part * pixel_count(&level.grid) + row * width
         for x in range(width):
@@ -46,9 +51,7 @@ cdef inline void swap_row(void* data, Index row, int worker) noexcept nogil:
 
 cdef inline Status add_to_mean(Level* level, Host* host) noexcept nogil:
     if level.mean == NULL:  # easy problems end before they need it
-        level.mean = <float*>allocate(
-            (3 + (level.p[0] != NULL)) * pixel_count(&level.grid), sizeof(float)
-        )
+        level.mean = <float*>allocate(part_count(level) * pixel_count(&level.grid), sizeof(float))
         if level.mean == NULL:
             return NO_MEMORY
     level.averaged += 1
@@ -68,7 +71,7 @@ cdef inline void rebalance(Level* level) noexcept nogil:
     cdef const float* mean
     cdef double primal = 0, dual = 0
     cdef int part
-    for part in range(3 + (level.p[0] != NULL)):
+    for part in range(part_count(level)):
         now, mean = iterate_part(level, part), level.mean + part * size
         for i in range(size):
             moved, step = now[i] - mean[i], gain * min(level.weight[i], cap) + <float>1e-30

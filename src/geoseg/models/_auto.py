@@ -91,7 +91,7 @@ class AutoGeodesic(Model):
     def _piece(self, scene: Scene, marks: Marks, init: Field | None, tools: Tools) -> Piece:
         """Find a whole object, or else an edit, whose scale is its distance from the prior."""
         layout = scene.layout
-        solid = layout.dims[0] > 1
+        solid = layout.axes == 3
         if not marks.wall.any():
             flat = (
                 _constants.STROKED if np.count_nonzero(marks.seeds) > _CLICKS else _constants.OBJECT

@@ -94,7 +94,7 @@ def _energy(
     distance = _ext.marching.distance(grid, cost, marks.seeds, runner)
 
     # A hole around one marker must cost about as much as a boundary of the size that it implies.
-    growth = (2 if grid.dims[0] > 1 else 1) - taste.decay
+    growth = grid.axes - 1 - taste.decay
     spread = float(np.sqrt((np.argwhere(marks.seeds) * grid.h).var(axis=0).sum()))
     stops = int(np.count_nonzero(marks.stops))
     nearest_stop = float(r[marks.stops].min()) if stops else 0

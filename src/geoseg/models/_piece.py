@@ -48,8 +48,7 @@ def find_piece(
             second = _look(scene, marks, window, large, init, tools, gap)
             cut = second if second.weakness < cut.weakness else cut
         grid, mask = cut.grid, cut.solution.mask
-        axes = 3 if grid.dims[0] > 1 else 2
-        width = (int(np.count_nonzero(mask)) * math.prod(grid.h)) ** (1 / axes)
+        width = (int(np.count_nonzero(mask)) * math.prod(grid.h)) ** (1 / grid.axes)
         closer = _in_pixels(bounding_box(mask, width + 3, grid), grid, window)
         if width >= _SMALL or grid.unit <= _COARSE or 2 * _size(closer) > _size(window):
             break
@@ -107,7 +106,7 @@ def _look(
     else:
         z = resampled(scene.z[:, *window], grid.dims, runner)
     if gap is None:  # an image with fewer pixels than the grid has cells holds smaller objects
-        scale = (math.prod(grid.dims) / taste.cells) ** (1 / (3 if grid.dims[0] > 1 else 2))
+        scale = (math.prod(grid.dims) / taste.cells) ** (1 / grid.axes)
     else:
         scale = min(gap / grid.unit + 2.5, 12)
     taste = replace(taste, radius=taste.radius * scale)
