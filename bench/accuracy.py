@@ -1,9 +1,9 @@
 """Score the default model on a folder of images and masks, with a simulated user.
 
 A case is either a pair `NAME.png` and `NAME_mask.png`, in any format that scikit-image reads, or a
-`.npz` file with `image` and `truth`, and perhaps `spacing` and `ignore`. A mask holds one object.
-Each subfolder counts once in the mean. The user clicks the object's deepest pixel, and then the
-deepest pixel of whichever error is thicker.
+`.npz` file with `image` and `truth`, and perhaps `spacing`, `ignore`, `fg_scribble` and
+`bg_scribble`. A mask holds one object. Each subfolder counts once in the mean. docs/one-click.md
+defines the columns.
 """
 
 import argparse
@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import deepest
+from inputs import deepest, depth
 from numpy.typing import NDArray
 from skimage.io import imread
 from timing import heading, row
 
 import geoseg
 
-CLICKS = 5
+COLUMNS = "1 click", "3 clicks", "5 clicks", "Anywhere", "Four", "Strokes", "Worse"
 
 
 def cases(folder: Path) -> Iterator[tuple[Path, dict[str, NDArray[Any]]]]:
@@ -33,26 +33,56 @@ def cases(folder: Path) -> Iterator[tuple[Path, dict[str, NDArray[Any]]]]:
             yield path, {"image": imread(path), "truth": imread(mask)}
 
 
+def anywhere(depths: NDArray[Any]) -> tuple[int, ...]:
+    """Pick a pixel that is at least a quarter as deep as the deepest, at random."""
+    pixels = np.argwhere(depths >= depths.max() / 4)
+    return tuple(pixels[np.random.RandomState(np.count_nonzero(depths)).randint(len(pixels))])
+
+
+def scattered(depths: NDArray[Any], spacing: tuple[float, ...]) -> NDArray[Any]:
+    """Pick four pixels of an object's core: the deepest, and then the farthest from the rest."""
+    core = np.argwhere(depths >= 0.4 * depths.max())
+    chosen, nearest = [depths[tuple(core.T)].argmax()], np.full(len(core), np.inf)
+    while len(chosen) < 4:
+        nearest = np.minimum(nearest, np.linalg.norm((core - core[chosen[-1]]) * spacing, axis=1))
+        chosen.append(nearest.argmax())
+    return core[chosen]
+
+
 def scores(case: dict[str, NDArray[Any]]) -> list[float]:
-    """Return the Dice coefficient after each click."""
+    """Return a case's value in each column, or NaN where it has none."""
     image, truth = case["image"], case["truth"] != 0
     spacing = tuple(map(float, case.get("spacing", np.ones(truth.ndim))))
-    counted = ~case.get("ignore", np.zeros_like(truth))
+    counted = truth | ~case.get("ignore", np.zeros_like(truth))
     colour = -1 if image.ndim > truth.ndim else None
-    segmenter = geoseg.Segmenter(image, spacing=spacing, channel_axis=colour)
+    segment = geoseg.Segmenter(image, spacing=spacing, channel_axis=colour).segment
+
+    def dice(mask: NDArray[np.bool_]) -> float:
+        return geoseg.dice(mask & counted, truth)
+
     markers: list[tuple[int, ...]] = []
     anti_markers: list[tuple[int, ...]] = []
-    mask, found = np.zeros_like(truth), []
-    for _ in range(CLICKS):
+    mask, clicked = np.zeros_like(truth), []
+    for _ in range(5):
         inside, missed = deepest(truth & ~mask, spacing)
         outside, extra = deepest(mask & counted & ~truth, spacing)
         if extra > missed:
             anti_markers.append(outside)
         elif missed:
             markers.append(inside)
-        mask = segmenter.segment(markers, anti_markers, prior=mask).mask
-        found.append(geoseg.dice(mask & counted, truth))
-    return found
+        mask = segment(markers, anti_markers, prior=mask).mask
+        clicked.append(dice(mask))
+
+    depths, stroked = depth(truth, spacing), np.nan
+    if (strokes := case.get("fg_scribble")) is not None:
+        stroked = dice(segment(strokes, case.get("bg_scribble", strokes) & ~strokes).mask)
+    at_once = (dice(segment(p).mask) for p in (anywhere(depths), scattered(depths, spacing)))
+    return [*clicked[::2], *at_once, stroked, float(np.mean(np.diff(clicked) < -0.02))]
+
+
+def mean(rows: list[Any]) -> NDArray[np.float64]:
+    """Average each column over the rows that have a value in it."""
+    return np.asarray(np.ma.masked_invalid(np.array(rows)).mean(axis=0).filled(np.nan))
 
 
 def main() -> None:
@@ -66,10 +96,10 @@ def main() -> None:
     if not groups:
         parser.error(f"{folder} holds no cases")
     for axes, sources in sorted(groups.items()):
-        heading(f"Dice in {axes}-D", "Source", *(f"Click {i + 1}" for i in range(CLICKS)))
-        means = {name: np.mean(rows, axis=0) for name, rows in sources.items()}
-        for name, mean in [*means.items(), ("Mean", np.mean(list(means.values()), axis=0))]:
-            row(name, *(f"{value:.3f}" for value in mean))
+        heading(f"Dice in {axes}-D", "Source", *COLUMNS)
+        means = {name: mean(rows) for name, rows in sources.items()}
+        for name, values in [*means.items(), ("Mean", mean(list(means.values())))]:
+            row(name, *("" if np.isnan(value) else f"{value:.3f}" for value in values))
 
 
 if __name__ == "__main__":

@@ -66,12 +66,16 @@ def phantom(shape: tuple[int, int, int] = (78, 256, 256)) -> Case:
     return Case("phantom", image, (2.0, 1.0, 1.0), tuple(n // 2 for n in shape))
 
 
+def depth(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> NDArray[np.float64]:
+    """Return each pixel's distance from the outside of a region, or from the frame."""
+    padded = ndimage.distance_transform_edt(np.pad(region, 1), sampling=spacing)
+    return np.asarray(padded[(np.s_[1:-1],) * region.ndim])
+
+
 def deepest(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> tuple[tuple[int, ...], float]:
-    """Return the pixel that is farthest from a region's boundary and the frame, and how far."""
-    depth = ndimage.distance_transform_edt(np.pad(region, 1), sampling=spacing)
-    return tuple(int(i) - 1 for i in np.unravel_index(depth.argmax(), depth.shape)), float(
-        depth.max()
-    )
+    """Return the deepest pixel of a region, and its depth."""
+    depths = depth(region, spacing)
+    return tuple(map(int, np.unravel_index(depths.argmax(), depths.shape))), float(depths.max())
 
 
 def load(folder: Path | None) -> tuple[list[Case], list[Case]]:

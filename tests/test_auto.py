@@ -31,10 +31,11 @@ def test_one_click_finds_a_disc_of_any_size_to_the_pixel(radius, contrast):
     assert not mask[~ndimage.binary_dilation(disc, iterations=2)].any()
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("centre", [(0, 100), (10, 10), (190, 120)])
-def test_an_object_that_the_frame_cuts(centre):
+def test_an_object_that_the_frame_cuts(centre, seed):
     disc = ball((200, 240), centre, 45)
-    assert dice(segment(noisy(disc), centre).mask, disc) > 0.98
+    assert dice(segment(noisy(disc, seed=seed), centre).mask, disc) > 0.98
 
 
 def test_a_faint_first_edge_beats_a_strong_later_one():

@@ -41,7 +41,18 @@ def test_blurring_is_gaussian_in_the_grids_units():
     assert_allclose(found[:, 3:-3, 6:-6], expected[:, 3:-3, 6:-6], atol=1e-6)
 
 
-@pytest.mark.parametrize(("shape", "spacing"), [((21, 30), (1.5, 1)), ((9, 12, 14), (2, 1, 1.2))])
+def barrier(values, start):
+    found, faces = np.where(start, values, np.inf), ndimage.generate_binary_structure(start.ndim, 1)
+    while (
+        lower := np.maximum(values, ndimage.minimum_filter(found, footprint=faces)) < found
+    ).any():
+        found[lower] = np.maximum(values, ndimage.minimum_filter(found, footprint=faces))[lower]
+    return found
+
+
+@pytest.mark.parametrize(
+    ("shape", "spacing"), [((21, 30), (1.4, 1)), ((5, 300), (1, 1)), ((9, 12, 14), (2, 1, 1.2))]
+)
 def test_the_energy_is_that_of_the_docs(shape, spacing):
     layout, h, t = Layout.of(shape, spacing), reference.steps(shape, spacing), EDIT
     z = np.array([blob(shape, seed)[0] for seed in range(2)], np.float32)
@@ -59,9 +70,10 @@ def test_the_energy_is_that_of_the_docs(shape, spacing):
     rise, away = sum(o * gradient(o) for o in off), gradient(r)
     facing = (rise * away).sum(0) / (np.sqrt((rise**2).sum(0) * (away**2).sum(0)) + 1e-15)
     slope, d = slope / contrast, np.sqrt((off**2).mean(0)) / contrast
+    d = barrier(d, r < 1.5)
     T = reference.march(t.flat_cost + np.sqrt(slope), seeds, h)
     x, m = r + 2.5, len(h)
-    e = t.edge_gain * slope * np.sqrt(r + 1) / (T + t.edge_memory)
+    e = t.edge_gain * slope * np.sqrt(r + 1) / (T + t.edge_memory) * (1 + d / 10) ** t.depth
     e *= np.exp(t.slant * (abs(facing) - 1) + t.backwards * (facing - 1))
     g = t.floor + t.pinhole / x**2 + 1 / (1 + e**t.sharpness)
     rho = (1 + (t.radius / x) ** 1.5) * x**-t.decay + 3 / (r + 0.5) ** (m + 0.5)
@@ -70,7 +82,7 @@ def test_the_energy_is_that_of_the_docs(shape, spacing):
 
     for axis, step in h.items():
         at_frame = np.isin(np.indices(shape)[axis], (0, shape[axis] - 1))
-        forcing += rho * t.frame * d / (d + t.tolerance) * at_frame / step
+        forcing += rho * t.frame * (d / (d + t.tolerance)) ** 2 * at_frame / step
 
     def field(values):
         return values.astype(np.float32).reshape(*values.shape[:-m], *layout.dims)
@@ -84,3 +96,16 @@ def test_the_energy_is_that_of_the_docs(shape, spacing):
     )
     for actual, expected in zip(found, (g * rho, rho, forcing), strict=True):
         assert_allclose(actual, field(expected), rtol=1e-3, atol=1e-4)
+
+
+def test_the_band_has_the_papers_fit_for_local_means():
+    layout, rng = Layout.of((6, 9), (1, 1)), np.random.default_rng(0)
+    z, c1, c2 = rng.random((3, 2, *layout.dims), np.float32)
+    share, ones = rng.random(layout.dims, np.float32), np.ones_like(z[:1])
+    line = _ext.band.discriminant(layout, np.vstack([ones, c1, 3 * ones, 3 * c2]), share, 0.5, 0)
+    fit = ((z - c1) ** 2 - (z - c2) ** 2).sum(0) / (2 * ((c1 - c2) ** 2).sum(0))
+    expected = 7 * fit.clip(-1, 1) + 2 * (0.5 - share)
+    expected[share < 0.1], expected[share > 0.9] = np.inf, -np.inf
+    assert_allclose(
+        _ext.band.forcing(layout, z, line, share, 7, 2, 0.1, RUNNER), expected, atol=1e-4
+    )

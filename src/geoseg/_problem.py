@@ -22,6 +22,7 @@ class Problem:
     layout: Layout
     weight: Field
     forcing: Field | Fit
+    warm: bool = False  # the start is near the solution, so coarser grids have nothing to add
 
     @property
     def fit(self) -> Fit | None:

@@ -1,6 +1,7 @@
 """Boxes of an image, and the coarser grids that stand in for them."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -24,11 +25,19 @@ def bounding_box(mask: Mask, margin: float, layout: Layout) -> Box:
     return tuple(box)
 
 
+def cropped(layout: Layout, box: Box) -> Layout:
+    """Return the layout of a box."""
+    dims = tuple(part.stop - part.start for part in box)
+    return replace(layout, shape=dims, dims=dims)
+
+
 def coarser(layout: Layout, cells: float) -> Layout:
     """Cover a grid with about `cells` cells, as near to cubes as can be without splitting a pixel.
 
     Its `unit` is in the units of the finer grid.
     """
+    if math.prod(layout.dims) < 1.1 * cells:  # not worth a blurred copy
+        return Layout.of(layout.dims, layout.h)
     sides = [n * step for n, step in zip(layout.dims, layout.h, strict=True)]
 
     def counts(size: float) -> list[float]:

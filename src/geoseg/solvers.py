@@ -203,6 +203,7 @@ class PrimalDual(_Solver):
                 problem.layout,
                 self.tol,
                 self.max_iter,
+                problem.warm,
                 problem.weight,
                 forcing,
                 problem.fit,

@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from geoseg._ext import cues, flooding, marching, pricing
+from geoseg._ext import flooding, marching
 from geoseg._ext.runner import Runner, instruction_sets
 
 __all__ = [
@@ -27,9 +27,11 @@ __all__ = [
 VECTOR_MODULES = (
     "aos",
     "band",
+    "cues",
     "energy",
     "euclidean",
     "maps",
+    "pricing",
     "primal_dual",
     "resampling",
     "smoothing",
@@ -49,6 +51,17 @@ def load(instruction_set: str) -> dict[str, ModuleType]:
 INSTRUCTION_SET = os.environ.get("GEOSEG_SIMD") or instruction_sets()[-1]
 
 if TYPE_CHECKING:
-    from geoseg._ext import aos, band, energy, euclidean, maps, primal_dual, resampling, smoothing
+    from geoseg._ext import (
+        aos,
+        band,
+        cues,
+        energy,
+        euclidean,
+        maps,
+        pricing,
+        primal_dual,
+        resampling,
+        smoothing,
+    )
 else:
     globals().update(load(INSTRUCTION_SET))

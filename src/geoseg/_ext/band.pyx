@@ -3,30 +3,17 @@
 from libc.math cimport INFINITY
 
 from geoseg._ext.grid cimport Grid, pixel_count
-from geoseg._ext.host cimport CANCELLED, CHUNK, OK, Host, Status, checkpoint
-from geoseg._ext.platform cimport HALF, Index, ONE, ZERO, ceil_div
+from geoseg._ext.host cimport CANCELLED, CHUNK, OK, checkpoint
+from geoseg._ext.platform cimport HALF, ONE, ZERO, ceil_div
 from geoseg._ext.runner cimport Runner, as_grid
 
 import numpy as np
-
-
-ctypedef struct Constants:
-    float fit   # the weight of the intensities
-    float pull  # the weight of the coarse mask
-    float hold  # the share of coarse mask nearby that is not enough for a pixel to change sides
 
 
 cdef void discriminate(
     Index size, Index channels, const float* sums, const float* share, float level, float caution,
     float* line,
 ) noexcept nogil:
-    """Write the paper's fit, (z − c₁)² − (z − c₂)², as a linear function of z over (c₁ − c₂)².
-
-    `sums` holds local sums for the inside and then the outside, each of the weights and then of the
-    weighted channels. `line` gets the constant term and then a slope for each channel. The fit is 0
-    at `level`, which is ½ in the paper, and fades where the squared contrast is below `caution`
-    times its mean along the boundary.
-    """
     cdef const float* outside = sums + (1 + channels) * size
     cdef double typical = 0, length = 0, near
     cdef float c1, c2, contrast

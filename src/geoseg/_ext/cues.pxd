@@ -11,6 +11,7 @@ ctypedef struct Taste:
     float edge_gain
     float edge_memory
     float sharpness
+    float depth
     float slant
     float backwards
     float floor
@@ -23,12 +24,12 @@ ctypedef struct Taste:
     float shore
 
 
-# What the image says at each pixel, as seen from the seeds.
+# What the image says at each pixel, as seen from the seeds. c is the mean of z at them.
 ctypedef struct Cues:
     const float* r  # the Euclidean distance from the seeds
     float* slope    # G: |∇z| over the contrast near the seeds
-    float* unlike   # d: |z − c| over that contrast, where c is the mean of z at the seeds
-    float* facing   # the cosine of the angle between ∇d and ∇r
+    float* unlike   # d: the most |z − c| on the best path from the seeds, over that contrast
+    float* facing   # the cosine of the angle between ∇|z − c| and ∇r
 
 
 # Write the cues, and the cost of marching. Pixels of `wall` are not of the

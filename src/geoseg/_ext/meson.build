@@ -20,9 +20,10 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-scalar_modules = ['cues', 'flooding', 'marching', 'pricing', 'runner']
+scalar_modules = ['flooding', 'marching', 'runner']
 vector_modules = [
-  'aos', 'band', 'energy', 'euclidean', 'maps', 'primal_dual', 'resampling', 'smoothing',
+  'aos', 'band', 'cues', 'energy', 'euclidean', 'maps', 'pricing', 'primal_dual', 'resampling',
+  'smoothing',
 ]
 
 checks = get_option('boundscheck') ? 'True' : 'False'

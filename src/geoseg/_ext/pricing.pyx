@@ -1,91 +1,98 @@
 """The default model's weight and forcing. docs/one-click.md derives them."""
 
-from libc.math cimport INFINITY, expf, fabsf, powf, sqrtf
-from libc.stdint cimport uint8_t
+from libc.math cimport INFINITY, fabsf, sqrtf
 
-from geoseg._ext.cues cimport Cues, Taste
-from geoseg._ext.grid cimport Grid, row_count, step_back, step_on
-from geoseg._ext.host cimport Host, Status, spread
-from geoseg._ext.platform cimport HALF, Index, ONE, TWO, ZERO
+from geoseg._ext.elementary cimport exponential, logarithm
+from geoseg._ext.grid cimport row_count, step_back, step_on
+from geoseg._ext.host cimport spread
+from geoseg._ext.platform cimport HALF, In, Index, ONE, Out, TWO, ZERO
 from geoseg._ext.runner cimport Runner, as_grid
 
 import numpy as np
 
 
-# What the markers say of the object's size, and where the grid lies in the image.
-ctypedef struct Setting:
-    float offset     # added to the distance from the seeds, as if they had grown from one click
-    float seed_hole  # the price of cutting round a seed alone, and
-    float stop_hole  # round a stop
-    int inner[6]     # for each end of each axis: the image goes on there, so g is 1
-
-
-ctypedef struct Job:
-    const Grid* grid
-    Taste taste
-    Setting setting
-    Cues cues
-    const float* T
-    const float* stop_r  # the Euclidean distance from the stops, or inf
-    const uint8_t* wall
-    float* weight
-    float* rho
-    float* forcing
-
-
-cdef inline float edge_weight(const Job* job, Index p, float x) noexcept nogil:
+cdef inline float edge_weight(
+    Taste taste, float r, float x, float slope, float d, float facing, float T
+) noexcept nogil:
     """g: low at an edge that is strong beside those already crossed, and faces the seeds."""
-    cdef float facing = job.cues.facing[p]
-    cdef float e = job.taste.edge_gain * job.cues.slope[p] * sqrtf(job.cues.r[p] + ONE)
-    e /= job.T[p] + job.taste.edge_memory
-    e *= expf(job.taste.slant * (fabsf(facing) - ONE) + job.taste.backwards * (facing - ONE))
-    cdef float weak = ONE / (ONE + powf(e, job.taste.sharpness))
-    return job.taste.floor + job.taste.pinhole / (x * x) + weak
+    cdef float e = taste.edge_gain * slope * sqrtf(r + ONE) / (T + taste.edge_memory)
+    cdef float log_e = logarithm(e) + taste.depth * logarithm(ONE + <float>0.1 * d)
+    log_e += taste.slant * (fabsf(facing) - ONE) + taste.backwards * (facing - ONE)
+    cdef float weak = ONE / (ONE + exponential(taste.sharpness * log_e))
+    return taste.floor + taste.pinhole / (x * x) + weak
 
 
-cdef inline float length_price(const Job* job, Index p, float x) noexcept nogil:
+cdef inline float length_price(
+    Taste taste, Setting setting, bint volume, float r, float x, float stop_r
+) noexcept nogil:
     """ρ: falls with the distance, so that a boundary is not dear merely for being large."""
-    cdef float small = job.taste.radius / x, r = job.cues.r[p] + HALF, a = job.stop_r[p] + HALF
-    cdef float seed = job.setting.seed_hole / (r * r * sqrtf(r))
-    cdef float stop = job.setting.stop_hole * (ONE + TWO * TWO / (a * a)) / a
-    if job.grid.n[0] > 1:
-        seed, stop = seed / r, stop / a
-    return (ONE + small * sqrtf(small)) * powf(x, -job.taste.decay) + seed + stop
+    cdef float small = taste.radius / x, a = ONE / (r + HALF), b = ONE / (stop_r + HALF)
+    cdef float seed = setting.seed_hole * a * a * sqrtf(a)
+    cdef float stop = setting.stop_hole * (ONE + TWO * TWO * b * b) * b
+    cdef float peaks = seed * a + stop * b if volume else seed + stop
+    return (ONE + small * sqrtf(small)) * exponential(-taste.decay * logarithm(x)) + peaks
+
+
+cdef inline float foreignness(Taste taste, float d) noexcept nogil:
+    return d / (d + taste.tolerance)
+
+
+cdef inline void price_inside(
+    const Pricing* job, bint volume, Index start, Out weight, Out rho, Out forcing
+) noexcept nogil:
+    cdef Pricing v = job[0]
+    cdef float r, x, d, g
+    cdef Index p
+    for p in range(start, start + job.grid.n[2]):
+        r, d = v.cues.r[p], v.cues.unlike[p]
+        x = r + v.setting.offset + HALF
+        rho[p] = length_price(v.taste, v.setting, volume, r, x, v.stop_r[p])
+        g = edge_weight(v.taste, r, x, v.cues.slope[p], d, v.cues.facing[p], v.T[p])
+        weight[p] = g * rho[p]
+        forcing[p] = rho[p] * v.taste.affinity * (TWO * foreignness(v.taste, d) - ONE)
+
+
+cdef inline void price_side(
+    const Pricing* job, int side, Index step, Index start, Index stop, In rho, Out forcing
+) noexcept nogil:
+    """Charge for the faces on one side of some pixels that lie on the frame or along the wall."""
+    cdef float face = <float>(1 / job.grid.h[side // 2]), shore = job.taste.shore * face, q
+    cdef const uint8_t* wall = job.wall + step
+    cdef Index p
+    if step:
+        for p in range(start, stop):
+            forcing[p] += rho[p] * shore * <float>(wall[p] != 0)
+        return
+    for p in range(start, stop):
+        q = foreignness(job.taste, job.cues.unlike[p])
+        forcing[p] += rho[p] * face * (ONE if job.setting.inner[side] else job.taste.frame * q * q)
 
 
 cdef void price_row(void* data, Index row, int worker) noexcept nogil:
-    cdef const Job* job = <const Job*>data
-    cdef Index width = job.grid.n[2], column, p
-    cdef Index steps[6]
-    cdef float x, g, rho, d, foreign, border, inner, shore
-    cdef int side
-    for side in range(2):
-        steps[2 * side] = step_back(job.grid, row, side)
-        steps[2 * side + 1] = step_on(job.grid, row, side)
-    for column in range(width):
-        p, steps[4], steps[5] = row * width + column, -(column > 0), column + 1 < width
-        x = job.cues.r[p] + job.setting.offset + HALF
-        g, rho, d = edge_weight(job, p, x), length_price(job, p, x), job.cues.unlike[p]
-        border = inner = shore = ZERO
-        for side in range(2 * (job.grid.n[0] == 1), 6):
-            if steps[side] == 0 and job.setting.inner[side]:
-                inner += ONE / <float>job.grid.h[side // 2]
-            elif steps[side] == 0:
-                border += ONE / <float>job.grid.h[side // 2]
-            elif job.wall[p + steps[side]]:
-                shore += ONE / <float>job.grid.h[side // 2]
-        job.weight[p], job.rho[p] = g * rho, rho
-        foreign = d / (d + job.taste.tolerance)
-        job.forcing[p] = rho * (
-            job.taste.affinity * (TWO * foreign - ONE)
-            + job.taste.frame * foreign * border + inner
-            + job.taste.shore * shore
+    cdef const Pricing* job = <const Pricing*>data
+    cdef Index start = row * job.grid.n[2], stop = start + job.grid.n[2]
+    cdef int axis
+    if job.grid.n[0] > 1:
+        price_inside(job, True, start, job.weight, job.rho, job.forcing)
+    else:
+        price_inside(job, False, start, job.weight, job.rho, job.forcing)
+    for axis in range(job.grid.n[0] == 1, 2):
+        price_side(job, 2 * axis, step_back(job.grid, row, axis), start, stop, job.rho, job.forcing)
+        price_side(
+            job, 2 * axis + 1, step_on(job.grid, row, axis), start, stop, job.rho, job.forcing
         )
+    price_side(job, 4, 0, start, start + 1, job.rho, job.forcing)
+    price_side(job, 4, -1, start + 1, stop, job.rho, job.forcing)
+    price_side(job, 5, 1, start, stop - 1, job.rho, job.forcing)
+    price_side(job, 5, 0, stop - 1, stop, job.rho, job.forcing)
+
+
+cdef Status price(const Pricing* job, Host* host) noexcept nogil:
+    return spread(host, price_row, <void*>job, row_count(job.grid), 8 * job.grid.n[2])
 
 
 cdef void seal_row(void* data, Index row, int worker) noexcept nogil:
-    """Pin the wall out, and refund what the total variation charges for touching it."""
-    cdef const Job* job = <const Job*>data
+    cdef const Pricing* job = <const Pricing*>data
     cdef Index width = job.grid.n[2], up = step_on(job.grid, row, 0), p
     cdef Index down = step_on(job.grid, row, 1), end = (row + 1) * width
     cdef const uint8_t* wall = job.wall
@@ -102,6 +109,14 @@ cdef void seal_row(void* data, Index row, int worker) noexcept nogil:
             )
 
 
+cdef Status seal(
+    const Grid* grid, const uint8_t* wall, float* weight, float* forcing, Host* host
+) noexcept nogil:
+    cdef Pricing job
+    job.grid, job.wall, job.weight, job.forcing = grid, wall, weight, forcing
+    return spread(host, seal_row, &job, row_count(grid), 2 * grid.n[2])
+
+
 def energy(
     layout, Taste taste, Setting setting, const float[:, :, ::1] r, float[:, :, :, ::1] cues,
     const float[:, :, ::1] T, const float[:, :, ::1] stop_r, const uint8_t[:, :, ::1] wall,
@@ -109,20 +124,19 @@ def energy(
 ):
     """Return the weight, ρ and the forcing, with nothing pinned yet."""
     cdef Grid grid = as_grid(layout, (r, cues, T, stop_r, wall))
-    result = np.empty((3, *layout.dims), np.float32)
-    cdef float[:, :, :, ::1] out = result
-    cdef Job job = Job(
-        &grid, taste, setting,
-        Cues(&r[0, 0, 0], &cues[0, 0, 0, 0], &cues[1, 0, 0, 0], &cues[2, 0, 0, 0]),
-        &T[0, 0, 0], &stop_r[0, 0, 0], &wall[0, 0, 0],
-        &out[0, 0, 0, 0], &out[1, 0, 0, 0], &out[2, 0, 0, 0],
-    )
+    result = tuple([np.empty(layout.dims, np.float32) for _ in range(3)])
+    cdef float[:, :, ::1] weight = result[0], rho = result[1], forcing = result[2]
+    cdef Pricing job
+    job.grid, job.taste, job.setting = &grid, taste, setting
+    job.cues = Cues(&r[0, 0, 0], &cues[0, 0, 0, 0], &cues[1, 0, 0, 0], &cues[2, 0, 0, 0])
+    job.T, job.stop_r, job.wall = &T[0, 0, 0], &stop_r[0, 0, 0], &wall[0, 0, 0]
+    job.weight, job.rho, job.forcing = &weight[0, 0, 0], &rho[0, 0, 0], &forcing[0, 0, 0]
     cdef Host* host = runner.begin(None)
     cdef Status status
     with nogil:
-        status = spread(host, price_row, &job, row_count(&grid), 16 * grid.n[2])
+        status = price(&job, host)
     runner.finish(status)
-    return tuple(result)
+    return result
 
 
 def seal_in_place(
@@ -131,11 +145,8 @@ def seal_in_place(
 ):
     """Keep a piece out of the wall, and let it run along the wall for nothing."""
     cdef Grid grid = as_grid(layout, (wall, weight, forcing))
-    cdef Job job
-    job.grid, job.wall = &grid, &wall[0, 0, 0]
-    job.weight, job.forcing = &weight[0, 0, 0], &forcing[0, 0, 0]
     cdef Host* host = runner.begin(None)
     cdef Status status
     with nogil:
-        status = spread(host, seal_row, &job, row_count(&grid), 2 * grid.n[2])
+        status = seal(&grid, &wall[0, 0, 0], &weight[0, 0, 0], &forcing[0, 0, 0], host)
     runner.finish(status)

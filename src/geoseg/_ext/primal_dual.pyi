@@ -9,6 +9,7 @@ def solve(
     layout: Layout,
     tol: float,
     max_iter: int,
+    warm: bool,
     weight: Field,
     forcing: Field,
     fit: Fit | None,

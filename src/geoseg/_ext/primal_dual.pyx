@@ -147,7 +147,7 @@ cdef Status start_coarse(Level* fine, State* state, double tol, Host* host) noex
 
 
 cdef Status run_primal_dual(
-    const Grid* grid, double tol, Index max_iter, const float* weight, float* forcing,
+    const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
     const Fit* fit, float* u, double* gap, History* history, Host* host,
 ) noexcept nogil:
     cdef Index size = pixel_count(grid)
@@ -157,7 +157,10 @@ cdef Status run_primal_dual(
     cdef Status status = open_level(&level, grid, weight, forcing, u)
     if status == OK and fit != NULL:
         status = refit(fit, size, u, forcing, &peak, host)
-    if status == OK:
+    if status == OK and warm:
+        level.cap = <float>state.typical
+        status = reassess(&level, &state, host)
+    elif status == OK:
         status = start_coarse(&level, &state, tol, host)
     if status == OK and fit == NULL:
         status = iterate(&level, &state, tol, max_iter, history, host)
@@ -178,7 +181,7 @@ cdef Status run_primal_dual(
 
 
 def solve(
-    layout, double tol, Index max_iter, const float[:, :, ::1] weight,
+    layout, double tol, Index max_iter, bint warm, const float[:, :, ::1] weight,
     const float[:, :, ::1] forcing, fit, double[:, ::1] means, float[:, :, ::1] u, Runner runner,
 ):
     """Solve in place, and return the residuals, whether it converged, and the gap."""
@@ -191,8 +194,8 @@ def solve(
     cdef double gap
     with nogil:
         status = run_primal_dual(
-            &grid, tol, max_iter, &weight[0, 0, 0], <float*>&forcing[0, 0, 0], fitted, &u[0, 0, 0],
-            &gap, &history, host,
+            &grid, tol, max_iter, warm, &weight[0, 0, 0], <float*>&forcing[0, 0, 0], fitted,
+            &u[0, 0, 0], &gap, &history, host,
         )
     try:
         runner.finish(status)

@@ -1,18 +1,22 @@
 """Blurring, shrinking and enlarging, one axis at a time."""
 
-from geoseg._ext.host cimport spread
-from geoseg._ext.platform cimport In, Out, ZERO
+from geoseg._ext.host cimport NO_MEMORY, spread
+from geoseg._ext.lanes cimport LANES
+from geoseg._ext.platform cimport In, Out, allocate, ceil_div, release
 from geoseg._ext.runner cimport Runner
+from geoseg._ext.transpose cimport transpose
 
 import numpy as np
 
 
 ctypedef struct Job:
     Filter bank
+    Index outer
     Index length
     Index inner
     const float* source
     float* target
+    float* scratch
 
 
 cdef inline void blend(Index inner, Index taps, In weights, In lines, Out out) noexcept nogil:
@@ -33,26 +37,38 @@ cdef void filter_across(void* data, Index item, int worker) noexcept nogil:
     )
 
 
-cdef void filter_along(void* data, Index row, int worker) noexcept nogil:
+cdef void filter_along(void* data, Index item, int worker) noexcept nogil:
+    """Filter some rows at once, one in each vector lane."""
     cdef Job job = (<Job*>data)[0]
-    cdef const float* line = job.source + row * job.length
-    cdef float summed
-    cdef Index i, tap
+    cdef Index row = item * LANES, rows = min(LANES, job.outer - row), i
+    cdef float* lines = job.scratch + worker * LANES * (job.length + job.bank.count)
+    cdef float* filtered = lines + LANES * job.length
+    transpose(rows, job.length, job.source + row * job.length, job.length, lines, LANES)
     for i in range(job.bank.count):
-        summed = ZERO
-        for tap in range(job.bank.taps):
-            summed += job.bank.weights[i * job.bank.taps + tap] * line[job.bank.first[i] + tap]
-        job.target[row * job.bank.count + i] = summed
+        blend(
+            LANES, job.bank.taps, job.bank.weights + i * job.bank.taps,
+            lines + job.bank.first[i] * LANES, filtered + i * LANES,
+        )
+    transpose(
+        job.bank.count, rows, filtered, LANES, job.target + row * job.bank.count, job.bank.count
+    )
 
 
 cdef Status filter_axis(
     const Filter* bank, Index outer, Index length, Index inner, const float* source, float* target,
     Host* host,
 ) noexcept nogil:
-    cdef Job job = Job(bank[0], length, inner, source, target)
-    if inner == 1:
-        return spread(host, filter_along, &job, outer, bank.count * bank.taps)
-    return spread(host, filter_across, &job, outer * bank.count, inner * bank.taps // 4)
+    cdef Job job = Job(bank[0], outer, length, inner, source, target, NULL)
+    if inner > 1 or outer < 4:
+        return spread(host, filter_across, &job, outer * bank.count, inner * bank.taps // 4)
+    job.scratch = <float*>allocate(host.workers * LANES * (length + bank.count), sizeof(float))
+    if job.scratch == NULL:
+        return NO_MEMORY
+    cdef Status status = spread(
+        host, filter_along, &job, ceil_div(outer, LANES), 4 * bank.count * bank.taps
+    )
+    release(job.scratch)
+    return status
 
 
 def filtered(

@@ -1,13 +1,14 @@
 """The default model, which needs one click and no parameters."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from geoseg import _ext
 from geoseg._inputs import values
-from geoseg._layout import Field, Mask
-from geoseg._resampling import bounding_box, resampled
+from geoseg._layout import Field, Layout, Mask
+from geoseg._resampling import bounding_box, cropped, resampled
 from geoseg._results import Segmentation
 from geoseg._scene import Scene
 from geoseg.models import _constants
@@ -71,22 +72,17 @@ class AutoGeodesic(Model):
             np.zeros(dims, bool) if request.anti_markers is None else request.anti_markers
         )
         prior = np.zeros(dims, bool) if request.prior is None else request.prior
-        result, u = prior.copy(), prior.astype(np.float32)
-        pieces: list[Piece] = []
+        pieces: list[tuple[Piece, bool]] = []
         # Each side starts from the prior, or a removal could cross a bridge that was just added.
         for adding, own, other in (True, markers, anti_markers), (False, anti_markers, markers):
             wall = prior.copy() if adding else ~prior
             while (seeds := own & ~wall).any():
                 if len(pieces) < _STROKES and prior.any():
-                    first = np.zeros(dims, bool)
-                    first.flat[seeds.argmax()] = True
-                    seeds = _ext.flooding.pieces(scene.layout, seeds, first, runner, corners=True)
+                    seeds = _first_stroke(scene.layout, seeds, runner)
                 piece = self._piece(scene, Marks(seeds, other, wall), request.init, tools)
-                found = piece.solution.mask
-                wall[piece.box][found], result[piece.box][found] = True, adding
-                u[piece.box][found] = piece.solution.u[found] if adding else 0
-                pieces.append(piece)
-        return _result(scene, result, u, markers, pieces, runner)
+                wall[piece.box] |= piece.solution.mask
+                pieces.append((piece, adding))
+        return _result(scene, prior, markers, pieces, runner)
 
     def _piece(self, scene: Scene, marks: Marks, init: Field | None, tools: Tools) -> Piece:
         """Find a whole object, or else an edit, whose scale is its distance from the prior."""
@@ -100,22 +96,45 @@ class AutoGeodesic(Model):
             window = tuple(slice(0, n) for n in layout.dims)
             return find_piece(scene, marks, window, taste.grown(self.grow), init, tools)
         taste = _constants.SOLID_EDIT if solid else _constants.EDIT
-        gap = float(_ext.euclidean.distance(layout, marks.wall, tools.runner)[marks.seeds].max())
+        gap = _gap(layout, marks, tools.runner)
         window = bounding_box(
             marks.seeds, (taste.reach * gap + taste.margin) * 2**self.grow, layout
         )
         return find_piece(scene, marks, window, taste.grown(self.grow), init, tools, gap)
 
 
+def _first_stroke(layout: Layout, seeds: Mask, runner: _ext.Runner) -> Mask:
+    first = np.zeros_like(seeds)
+    first.flat[seeds.argmax()] = True
+    return _ext.flooding.pieces(layout, seeds, first, runner, corners=True)
+
+
+def _gap(layout: Layout, marks: Marks, runner: _ext.Runner) -> float:
+    """Return the farthest that a seed is from the wall, without measuring the whole image."""
+    reach, gap = 4.0, math.inf
+    while gap > reach:
+        reach = min(4 * reach, gap)
+        box = bounding_box(marks.seeds, reach, layout)
+        near = marks.within(box)
+        gap = float(
+            _ext.euclidean.distance(cropped(layout, box), near.wall, runner)[near.seeds].max()
+        )
+    return gap
+
+
 def _result(
-    scene: Scene, mask: Mask, u: Field, markers: Mask, pieces: list[Piece], runner: _ext.Runner
+    scene: Scene, prior: Mask, markers: Mask, pieces: list[tuple[Piece, bool]], runner: _ext.Runner
 ) -> Segmentation:
-    distance = np.ones_like(u)
-    for piece in pieces:
+    """Add the pieces to the prior, or take them away."""
+    mask, u, distance = prior.copy(), prior.astype(np.float32), np.ones(prior.shape, np.float32)
+    for piece, adding in pieces:
+        found = piece.solution.mask
+        np.copyto(mask[piece.box], adding, where=found)
+        np.copyto(u[piece.box], piece.solution.u if adding else 0, where=found)
         seen = distance[piece.window]
         np.minimum(seen, resampled(piece.distance, seen.shape, runner), out=seen)
     distance[markers] = 0
-    last = pieces[-1].solution if pieces else None
+    last = pieces[-1][0].solution if pieces else None
     c1, c2 = scene.intensities(_ext.maps.phase_means(scene.layout, scene.z, u, runner))
     return Segmentation(
         u=u.reshape(scene.layout.shape),
@@ -123,7 +142,7 @@ def _result(
         energy=last.energy if last else 0.0,
         gap=last.gap if last else 0.0,
         iterations=last.iterations if last else 0,
-        converged=all(piece.solution.converged for piece in pieces),
+        converged=all(piece.solution.converged for piece, _ in pieces),
         residuals=last.residuals if last else np.empty(0),
         distance=distance.reshape(scene.layout.shape),
         c1=c1,

@@ -17,6 +17,7 @@ class Taste:
     edge_gain: float  # on an edge's strength
     edge_memory: float  # the contrast that counts as crossed before the marching starts
     sharpness: float  # of the step from weak edges to strong ones
+    depth: float  # the bonus for an edge that leads far from the seeds' intensity
     slant: float  # the discount on an edge that does not lie across the ray from the seeds
     backwards: float  # the discount on an edge that leads back to the seeds' intensity
     floor: float  # g on the strongest edge
@@ -32,9 +33,10 @@ class Taste:
     tolerance: float  # the d at which that pull turns to a push
     frame: float  # g along the image's frame, where it is unlike the seeds
     shore: float = 0.0  # g along the prior's boundary
-    # A second look, for a piece that is too large or too textured for the first
-    doubt: float  # the mean of g along a boundary above which it is taken
-    glance: float  # its share of the cells
+    # A second, bolder reading, for a piece whose boundary does not all lie on strong edges
+    doubt: float  # the mean of g along a boundary, above its floor, from which one is taken
+    boldness: float  # its `grow`
+    leap: float  # it is another object, and is dropped, if it is this many times as large
     # The last solve, on the image's own pixels
     band: float  # the blur of the coarse mask; the boundary can move by about twice this
     fit: float  # the weight of the intensities
@@ -57,6 +59,7 @@ OBJECT = Taste(
     edge_gain=18,
     edge_memory=25,
     sharpness=5.5,
+    depth=0.3,
     slant=1.0,
     backwards=0.7,
     floor=0.03,
@@ -66,11 +69,12 @@ OBJECT = Taste(
     spread=0.5,
     seed_hole=1.0,
     stop_hole=1.0,
-    affinity=0.017,
-    tolerance=2.1,
-    frame=1.0,
-    doubt=0.15,
-    glance=0.08,
+    affinity=0.012,
+    tolerance=2.6,
+    frame=1.2,
+    doubt=0.01,
+    boldness=0.6,
+    leap=2,
     band=1.2,
     fit=20,
     level=0.25,
@@ -88,13 +92,11 @@ STROKED = replace(
     doubt=math.inf,
     affinity=0.025,
 )
-EDIT = replace(
-    OBJECT, cells=6000, decay=0.0, radius=0.6, floor=0.045, frame=0.55, shore=0.03, doubt=math.inf
-)
+EDIT = replace(OBJECT, cells=6000, decay=0.0, radius=0.6, floor=0.045, shore=0.03, doubt=math.inf)
 SOLID = replace(
     OBJECT,
     cells=250000,
-    edge_gain=60,
+    edge_gain=50,
     edge_memory=14,
     slant=0.1,
     backwards=1.8,
@@ -103,7 +105,6 @@ SOLID = replace(
     radius=9,
     affinity=0.003,
     tolerance=2.6,
-    frame=0.6,
     doubt=math.inf,
     fit=8,
     level=0.35,

@@ -8,7 +8,7 @@ import numpy as np
 
 from geoseg import _ext
 from geoseg._layout import Field, Layout, Mask
-from geoseg._resampling import Box, blurred, bounding_box, coarser, resampled
+from geoseg._resampling import Box, blurred, bounding_box, coarser, cropped, resampled
 from geoseg._results import Solution
 from geoseg._scene import Scene
 from geoseg.models._constants import Taste
@@ -16,7 +16,6 @@ from geoseg.models._cut import Cut, Marks, Tools, cheapest_cut
 
 _SMALL = 8  # a piece narrower than this many cells is looked at again, closer,
 _COARSE = 2.5  # if a cell is wider than this many pixels
-_BOLDER = 0.25  # the `grow` of a second look at an object
 _NEIGHBOURHOOD = 2.0  # the blur that makes the means c₁ and c₂ local, in cells
 _CAUTION = 0.3  # the fit fades where the contrast is below this share of its mean
 _HOLD = 0.04  # the band ends where the blurred mask is within this of 0 or 1
@@ -43,10 +42,6 @@ def find_piece(
     """Find the piece within a window that holds every seed, `gap` pixels from any wall."""
     while True:
         cut = _look(scene, marks, window, taste, init, tools, gap)
-        if cut.weakness > taste.doubt:
-            large = replace(taste, cells=taste.cells * taste.glance).grown(_BOLDER)
-            second = _look(scene, marks, window, large, init, tools, gap)
-            cut = second if second.weakness < cut.weakness else cut
         grid, mask = cut.grid, cut.solution.mask
         width = (int(np.count_nonzero(mask)) * math.prod(grid.h)) ** (1 / grid.axes)
         closer = _in_pixels(bounding_box(mask, width + 3, grid), grid, window)
@@ -57,14 +52,14 @@ def find_piece(
     around = bounding_box(mask, 3 * taste.band + 1, grid)
     box = _in_pixels(around, grid, window)
     share, line = _local_fit(
-        _cropped(grid, around),
+        cropped(grid, around),
         cut.z[:, *around],
         mask[around],
         cut.marks.wall[around],
         taste,
         tools.runner,
     )
-    layout, runner = _cropped(scene.layout, box), tools.runner
+    layout, runner = cropped(scene.layout, box), tools.runner
     share = resampled(share, layout.dims, runner)
     forcing = _ext.band.forcing(
         layout,
@@ -83,6 +78,7 @@ def find_piece(
         marks.within(box),
         share.clip(0, 1, out=share),
         tol=0.003,
+        warm=True,
     )
     fine = replace(fine, converged=fine.converged and cut.solution.converged)
     return Piece(box, fine, window, cut.distance)
@@ -98,7 +94,7 @@ def _look(
     gap: float | None,
 ) -> Cut:
     """Cut on a working grid that covers the window."""
-    layout, runner = _cropped(scene.layout, window), tools.runner
+    layout, runner = cropped(scene.layout, window), tools.runner
     grid = coarser(layout, taste.cells)
     if layout.dims == scene.layout.dims:
         name = f"z on {grid.dims}"
@@ -134,11 +130,6 @@ def _local_fit(
     sums = weights[:, None] * np.concatenate([np.ones_like(z[:1]), z])
     sums = blurred(sums.reshape(-1, *grid.dims), _NEIGHBOURHOOD, grid, runner)
     return share, _ext.band.discriminant(grid, sums, share, taste.level, _CAUTION)
-
-
-def _cropped(layout: Layout, box: Box) -> Layout:
-    dims = tuple(part.stop - part.start for part in box)
-    return replace(layout, shape=dims, dims=dims)
 
 
 def _size(box: Box) -> int:
