@@ -3,7 +3,10 @@
 Images are channel first, and `h` comes from `steps`.
 """
 
+from functools import partial
+
 import numpy as np
+from scipy import ndimage
 
 
 def steps(shape, spacing):
@@ -161,3 +164,43 @@ def bracket_minimum(forcing, weight, h, iterations=1500):
         u, last = (u - step * slack).clip(0, 1), u
         lead = 2 * u - last
     return np.minimum(slack, 0).sum(), energy(u, forcing, weight, h)
+
+
+def blurred_edges(z, beta=1000, sigma=1):
+    if sigma:
+        # The border takes no weight from outside the image.
+        blur = partial(ndimage.gaussian_filter, sigma=sigma, mode="constant", truncate=3)
+        z = blur(z) / blur(np.ones_like(z))
+    return 1 / (1 + beta * squared_gradient(z[None], {0: 1, 1: 1}))
+
+
+def remoteness(markers, reach):
+    return 1 - np.exp(-(ndimage.distance_transform_edt(~markers) ** 2) / (2 * reach**2))
+
+
+def emphasis(z, markers, reach, **edges):
+    return (1 - remoteness(markers, reach) * blurred_edges(z, **edges)) ** 2
+
+
+def liu(model, z, markers, u):
+    slope = np.sqrt(sum((shifted(u, axis, 1) - u) ** 2 for axis in range(2)))
+    trust = emphasis(z, markers, model.reach, beta=model.beta, sigma=model.sigma)
+    return (model.mu * slope + model.mu2 * slope**2 + model.lam * trust * (z - u) ** 2).sum()
+
+
+def functional(model, z, markers, result):
+    """A slice's energy under one of the paper's models with its defaults, with no term dropped."""
+    name, u, h = type(model).__name__, result.u.astype(float), {0: 1, 1: 1}
+    if name == "Liu":
+        return liu(model, z, markers, u)
+    if name == "Nguyen":  # its forcing is fixed, and comes from scikit-learn
+        return result.energy
+    raw, g, far = blurred_edges(z, sigma=0), blurred_edges(z), remoteness(markers, 2)
+    if name in ("GeodesicActiveContour", "Gout"):
+        return energy(u, -model.balloon * g, far * g if name == "Gout" else g, h)
+    weight = 1 if "ChanVese" in name else far * g if hasattr(model, "gamma") else raw
+    trust = emphasis(z, markers, 10) if name == "LiuGeodesic" else 1
+    fit = model.lam * trust * ((z - result.c1) ** 2 * u + (z - result.c2) ** 2 * (1 - u))
+    area = 2 * getattr(model, "gamma", 0) * (u.sum() - markers.sum()) ** 2 / u.size
+    pull = (result.theta or 0) * result.distance
+    return energy(u, pull, far * g if name == "BadshahChen" else weight, h) + fit.sum() + area

@@ -3,6 +3,8 @@
 import numpy as np
 from hypothesis import strategies as st
 
+from geoseg import polygon
+
 MARKER = (12, 48)
 
 
@@ -14,6 +16,13 @@ def ball(shape, centre, radius, spacing=1.0):
 FIRST, TWIN = ball((40, 64), MARKER, 6), ball((40, 64), (28, 14), 6)
 DISCS = np.where(FIRST | TWIN, 0.8, 0.2)
 DISCS.flags.writeable = False
+
+ELLIPSE, TWIN_ELLIPSE = (ball((96, 128), (48, x), 20, (20 / 28, 1)) for x in (38, 90))
+ELLIPSES = (ELLIPSE | TWIN_ELLIPSE) + np.random.default_rng(0).normal(0, 0.1, ELLIPSE.shape)
+ELLIPSES.flags.writeable = False
+_TURN = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+OUTLINE = polygon(np.c_[48 + 25 * np.sin(_TURN), 38 + 17 * np.cos(_TURN)], ELLIPSE.shape)
+OUTSIDE = [(4, x) for x in range(5, 120)] + [(y, 90) for y in range(30, 66)]
 
 # Odd and even lengths, unequal spacing, and sizes on both sides of the kernels' blocks and strips.
 GRIDS = [

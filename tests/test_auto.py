@@ -179,7 +179,7 @@ def test_bad_priors_and_solvers_are_refused_by_name():
         PrimalDual(threshold=1 - 1e-8)
     with pytest.raises(ValueError, match="Geodesic cannot correct a prior"):
         segment(DISCS, MARKER, prior=FIRST, model=Geodesic())
-    with pytest.raises(ValueError, match="solver cannot be AOS"):
+    with pytest.raises(ValueError, match="AutoGeodesic cannot be AOS"):
         segment(DISCS, MARKER, solver=AOS())
     assert_array_equal(segment(DISCS, MARKER, solver=PrimalDual()).mask, FIRST)
 
@@ -212,3 +212,10 @@ def test_touching_objects_and_a_background_stroke():
 def test_bad_labels_are_refused_by_name(labels, message):
     with pytest.raises((TypeError, ValueError), match=message):
         segment_labels(DISCS, labels, (28, 14))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_filled_outline_near_the_edge_holds_in_heavy_noise(seed):
+    truth = ball((96, 128), (48, 38), 24)
+    image = truth + np.random.default_rng(seed).normal(0, 0.4, truth.shape)
+    assert dice(segment(image, ball(truth.shape, (48, 38), 21)).mask, truth) > 0.95

@@ -211,7 +211,7 @@ def test_a_bad_energy_is_refused_by_name(forcing, weight, message):
         geoseg.minimize(forcing, weight)
 
 
-SETTINGS = [*MODELS, AOS(), PrimalDual()]
+SETTINGS = [*(getattr(geoseg.models, n)() for n in geoseg.models.__all__), AOS(), PrimalDual()]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from samples import GRIDS, blob
 
 from geoseg import _ext, segment
 from geoseg._ext.runner import instruction_sets
-from geoseg.models import Geodesic
+from geoseg.models import ChanVese, Geodesic, Liu, LiuGeodesic, RadaChenGeodesic
 from geoseg.solvers import AOS, PrimalDual
 
 
@@ -16,6 +16,10 @@ from geoseg.solvers import AOS, PrimalDual
     [
         {"model": Geodesic(), "solver": AOS(max_iter=60)},
         {"model": Geodesic(), "solver": PrimalDual()},
+        {"model": LiuGeodesic(), "solver": AOS(max_iter=20)},
+        {"model": RadaChenGeodesic(), "solver": AOS(max_iter=20)},
+        {"model": ChanVese(), "solver": AOS(max_iter=20)},
+        {"model": Liu(), "solver": PrimalDual(max_iter=20)},
         {},
     ],
 )
@@ -23,11 +27,14 @@ def test_vector_and_baseline_kernels_agree_to_the_bit(
     monkeypatch, vectors, shape, spacing, options
 ):
     image, centre = blob(shape)
+    anti_marker = (
+        np.zeros(len(shape)) if options.get("model", Geodesic)._takes_anti_markers else None
+    )
 
     def run(instruction_set):
         for name, module in _ext.load(instruction_set).items():
             monkeypatch.setattr(_ext, name, module)
-        return vars(segment(image, centre, np.zeros(len(shape)), spacing=spacing, **options))
+        return vars(segment(image, centre, anti_marker, spacing=spacing, **options))
 
     plain, fast = run("baseline"), run(vectors)
     for name in plain:

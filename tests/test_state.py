@@ -17,7 +17,7 @@ from samples import DISCS, MARKER, blob
 
 import geoseg
 from geoseg import Segmenter, segment
-from geoseg.models import AutoGeodesic, Geodesic
+from geoseg.models import AutoGeodesic, Geodesic, Liu, RadaChen
 from geoseg.solvers import AOS, PrimalDual
 
 each_model = pytest.mark.parametrize(
@@ -78,7 +78,12 @@ def test_four_threads_give_what_one_does(model):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, *({"model": Geodesic(), "solver": s} for s in (AOS(max_iter=80), PrimalDual()))],
+    [
+        {},
+        *({"model": Geodesic(), "solver": s} for s in (AOS(max_iter=80), PrimalDual())),
+        {"model": RadaChen(), "solver": AOS(max_iter=10)},
+        {"model": Liu(), "solver": PrimalDual(max_iter=10)},
+    ],
 )
 @pytest.mark.parametrize("shape", [(300, 700), (40, 50, 60), (6, 190, 200)])
 def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(options, shape):
@@ -123,6 +128,9 @@ ENDLESS = {
     ),
     "aos": lambda **more: geoseg.minimize(
         DISCS, 1, solver=AOS(tol=0, patience=None, max_iter=2**40), **more
+    ),
+    "level set": lambda **more: segment(
+        DISCS, MARKER, model=RadaChen(), solver=AOS(tol=0, patience=None, max_iter=2**40), **more
     ),
 }
 LONG = ENDLESS | {"march": lambda **more: geoseg.fast_marching(np.ones((999, 999)), (0, 0), **more)}

@@ -63,21 +63,27 @@ def fast_marching(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Distance(Smoothing):
-    """The constants of the distance D_G, which `geodesic_distance` describes."""
+class EdgeCost(Smoothing):
+    """The constants of the cost f₁ = ε_D + β|∇Sᵏz|²."""
 
     cost_floor: float = 1e-3
-    euclidean_weight: float = 0.1
-    anti_decay: float = 200.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        values.settle(
-            self,
-            cost_floor=values.number("cost_floor", self.cost_floor),
-            euclidean_weight=values.number("euclidean_weight", self.euclidean_weight),
-            anti_decay=values.number("anti_decay", self.anti_decay, values.SMALLEST),
+    def _cost(self, scene: Scene, runner: _ext.Runner) -> Field:
+        return scene.cached(
+            "cost",
+            (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
+            lambda: _ext.maps.edge_cost(
+                scene.layout, self._smoothed(scene, runner), self.beta, self.cost_floor, runner
+            ),
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distance(EdgeCost):
+    """The constants of the distance D_G, which `geodesic_distance` describes."""
+
+    euclidean_weight: float = 0.1
+    anti_decay: float = values.option(200.0, values.number, values.SMALLEST)
 
     def _distance(
         self, scene: Scene, markers: Mask, anti_markers: Mask | None, runner: _ext.Runner
@@ -89,14 +95,7 @@ class Distance(Smoothing):
         return distance
 
     def _distance_from(self, scene: Scene, sources: Mask, runner: _ext.Runner) -> Field:
-        layout = scene.layout
-        f1 = scene.cached(
-            "cost",
-            (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
-            lambda: _ext.maps.edge_cost(
-                layout, self._smoothed(scene, runner), self.beta, self.cost_floor, runner
-            ),
-        )
+        layout, f1 = scene.layout, self._cost(scene, runner)
         f2 = _ext.euclidean.distance(layout, sources, runner)
         _ext.maps.normalise_in_place(layout, f2, runner, self.euclidean_weight, f1)
         distance = _ext.marching.distance(layout, f2, sources, runner)

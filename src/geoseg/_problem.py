@@ -7,12 +7,22 @@ from geoseg._layout import Field, Layout
 
 @dataclass(frozen=True)
 class Fit:
-    """The forcing ``λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D``, whose means follow the solution."""
+    """The forcing ``ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D``, whose means follow the solution."""
 
     z: Field
     lam: tuple[float, ...]
-    theta: float
-    distance: Field
+    theta: float = 0.0
+    distance: Field | None = None
+    emphasis: Field | None = None  # ω², if it is not 1
+
+
+@dataclass(frozen=True)
+class Contour:
+    """Asks for u to be H(φ), for a level-set function φ, and may add a term for its area."""
+
+    local: bool  # no new piece appears away from the contour
+    gamma: float = 0.0
+    area: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Problem:
     weight: Field
     forcing: Field | Fit
     warm: bool = False  # the start is near the solution, so coarser grids have nothing to add
+    contour: Contour | None = None  # only AOS takes one
 
     @property
     def fit(self) -> Fit | None:

@@ -39,6 +39,15 @@ def _request(
     else:
         raise ValueError(f"{type(model).__name__} cannot correct a prior; AutoGeodesic can")
     outside = marker_inputs.opposed(anti_markers, inside, layout)
+    if outside is not None and not model._takes_anti_markers:
+        raise ValueError(
+            f"{type(model).__name__} has no term for anti_markers; Geodesic and AutoGeodesic do"
+        )
+    if solver is not None and not isinstance(solver, model._solvers):
+        names = " or ".join(kind.__name__ for kind in model._solvers)
+        raise ValueError(
+            f"the solver of {type(model).__name__} cannot be {type(solver).__name__}; use {names}"
+        )
     start = None if init is None else arrays.start(init, layout)
     return Request(inside, outside, before, start, solver)
 

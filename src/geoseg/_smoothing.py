@@ -12,22 +12,13 @@ from geoseg._scene import Scene
 
 
 @dataclass(frozen=True, kw_only=True)
-class Smoothing:
+class Smoothing(values.Settings):
     """The constants of the smoother, which `smooth` describes."""
 
-    sweeps: int = 100
+    sweeps: int = values.option(100, values.count)
     beta: float = 1000.0
     diffusion: float = 1e-3
-    fidelity: float = 5e-4
-
-    def __post_init__(self) -> None:
-        values.settle(
-            self,
-            sweeps=values.count("sweeps", self.sweeps),
-            beta=values.number("beta", self.beta),
-            diffusion=values.number("diffusion", self.diffusion),
-            fidelity=values.number("fidelity", self.fidelity, values.SMALLEST),
-        )
+    fidelity: float = values.option(5e-4, values.number, values.SMALLEST)
 
     def _smoothed(self, scene: Scene, runner: _ext.Runner) -> Field:
         g = scene.edge_weight(self.beta, 1.0, runner)

@@ -1,6 +1,7 @@
 py.install_sources(
   '__init__.py',
   '_distance.py',
+  '_extras.py',
   '_labels.py',
   '_layout.py',
   '_metrics.py',
@@ -27,9 +28,14 @@ py.install_sources(
   'models/_auto.py',
   'models/_base.py',
   'models/_constants.py',
+  'models/_convex.py',
   'models/_cut.py',
   'models/_geodesic.py',
+  'models/_level_sets.py',
+  'models/_liu.py',
+  'models/_nguyen.py',
   'models/_piece.py',
+  'models/_terms.py',
   subdir: 'geoseg/models',
 )
 

@@ -103,6 +103,9 @@ class AOS(_Solver):
     The step is the paper's (22) with the sign of the forcing corrected, and ε is 0.01 where the
     paper has 1.
 
+    AOS also moves the contour of a level-set model, by up to 50 τ pixels in a step. Such a model
+    has no penalty, and so no use for `zeta` or `epsilon`.
+
     Examples
     --------
     >>> import numpy as np, geoseg
@@ -143,7 +146,10 @@ class AOS(_Solver):
             pixel = arrays.first_pixel(pins.reshape(problem.layout.shape))
             raise ValueError(f"AOS takes no pinned pixels, but forcing is infinite at {pixel}")
         settings = asdict(self) | {"patience": self.patience or 0}
-        residuals, converged = _ext.aos.solve(
+        solve = _ext.aos.solve
+        if problem.contour:
+            solve, settings = _ext.level_set.solve, settings | asdict(problem.contour)
+        residuals, converged = solve(
             problem.layout, settings, problem.weight, forcing, problem.fit, means, u, runner
         )
         return _Run(residuals, converged, None)

@@ -183,6 +183,7 @@ def phase_means(layout, const float[:, :, :, ::1] z, const float[:, :, ::1] u, R
     cdef double[:, ::1] means = result
     cdef Fit fit
     fit.z, fit.channels, fit.means = &z[0, 0, 0, 0], z.shape[0], &means[0, 0]
+    fit.emphasis = NULL
     cdef Host* host = runner.begin(None)
     cdef Status status
     cdef float peak

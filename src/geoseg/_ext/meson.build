@@ -22,8 +22,8 @@ endif
 
 scalar_modules = ['flooding', 'marching', 'runner']
 vector_modules = [
-  'aos', 'band', 'cues', 'energy', 'euclidean', 'maps', 'pricing', 'primal_dual', 'resampling',
-  'smoothing',
+  'aos', 'band', 'cues', 'denoising', 'energy', 'euclidean', 'level_set', 'maps', 'pricing',
+  'primal_dual', 'resampling', 'smoothing',
 ]
 
 checks = get_option('boundscheck') ? 'True' : 'False'

@@ -3,8 +3,9 @@
 import math
 import os
 from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from geoseg._ext import Runner
 from geoseg._results import Progress
 
 Callback: TypeAlias = Callable[[Progress], object]
+_T = TypeVar("_T")
 
 # Parameters are multiplied together in float32, so each must leave room for the others.
 LARGEST = 1e12
@@ -56,6 +58,12 @@ def numbers(name: str, value: object, size: int, low: float, high: float) -> tup
     return tuple(number(name, item, low, high) for item in value)
 
 
+def one_or_two(name: str, value: object) -> float | tuple[float, ...]:
+    """Return one number or a pair, whichever was given."""
+    pair = numbers(name, value, 2, 0, LARGEST)
+    return pair if np.ndim(np.asarray(value)) else pair[0]
+
+
 def window(value: object) -> tuple[float, float]:
     """Return a range of intensities."""
     value = _unwrapped(value)
@@ -87,7 +95,22 @@ def runner(threads: object = 1, callback: Callback | None = None) -> Runner:
     return Runner(workers(threads), lambda *state: callback(Progress(*state)))
 
 
-def settle(instance: object, **fields: object) -> None:
+def settle(instance: object, **checked: object) -> None:
     """Store checked values in a frozen dataclass."""
-    for name, value in fields.items():
+    for name, value in checked.items():
         object.__setattr__(instance, name, value)
+
+
+def option(default: _T, check: Callable[..., object], *bounds: float) -> _T:
+    """Declare a field of `Settings` that has its own check."""
+    return field(default=default, metadata={"check": check, "bounds": bounds})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checks each of its fields. One that is not an `option` is a number, and not negative."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            check, bounds = each.metadata.get("check", number), each.metadata.get("bounds", ())
+            settle(self, **{each.name: check(each.name, getattr(self, each.name), *bounds)})

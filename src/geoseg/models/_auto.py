@@ -52,20 +52,12 @@ class AutoGeodesic(Model):
     40
     """
 
-    grow: float = 0.0
+    grow: float = values.option(0.0, values.number, -3, 3)
 
-    _takes_prior = True
-
-    def __post_init__(self) -> None:
-        values.settle(self, grow=values.number("grow", self.grow, -3, 3))
+    _takes_prior = _takes_anti_markers = True
+    _solvers = (PrimalDual,)  # it pins pixels
 
     def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        if not isinstance(request.solver, PrimalDual | None):
-            name = type(request.solver).__name__
-            raise ValueError(
-                f"AutoGeodesic pins pixels, so its solver cannot be {name}; "
-                "use PrimalDual, or model=geoseg.models.Geodesic()"
-            )
         dims, tools = scene.layout.dims, Tools(request.solver, runner)
         markers = request.markers
         anti_markers = (

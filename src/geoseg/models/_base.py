@@ -2,12 +2,19 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
-from geoseg._ext import Runner
+import numpy as np
+from numpy.typing import NDArray
+
+from geoseg import _ext
+from geoseg._inputs import values
 from geoseg._layout import Field, Mask
-from geoseg._results import Segmentation
+from geoseg._problem import Problem
+from geoseg._results import Segmentation, Solution
 from geoseg._scene import Scene
-from geoseg.solvers import _Solver
+from geoseg._shapes import convex_hull
+from geoseg.solvers import AOS, PrimalDual, _Solver
 
 
 @dataclass(frozen=True)
@@ -21,11 +28,55 @@ class Request:
     solver: _Solver | None
 
 
-class Model(ABC):
+class Model(values.Settings, ABC):
     """The base of every model. Models are frozen, and remember nothing."""
 
-    _takes_prior = False
+    _takes_prior: ClassVar[bool] = False
+    _takes_anti_markers: ClassVar[bool] = False
+    _solvers: ClassVar[tuple[type[AOS | PrimalDual], ...]] = (AOS, PrimalDual)  # the default first
 
     @abstractmethod
-    def _segment(self, scene: Scene, request: Request, runner: Runner) -> Segmentation:
+    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
         """Build the energy, and solve it."""
+
+    def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
+        return convex_hull(markers)
+
+    def _solve(
+        self,
+        scene: Scene,
+        problem: Problem,
+        request: Request,
+        runner: _ext.Runner,
+        distance: Field | None = None,
+    ) -> Segmentation:
+        """Solve as the caller asked. The result shows a fit's distance, or else this one."""
+        start = request.init
+        if start is None:
+            start = self._start(scene, request.markers, runner).astype(np.float32)
+        solver = request.solver or self._solvers[0]()
+        solution, means = solver._solve(problem, start, runner)
+        if (fit := problem.fit) and fit.distance is not None:
+            return described(scene, solution, runner, means, fit.distance, fit.theta)
+        return described(scene, solution, runner, means, distance)
+
+
+def described(
+    scene: Scene,
+    solution: Solution,
+    runner: _ext.Runner,
+    means: NDArray[np.float64] | None,
+    distance: Field | None,
+    theta: float | None = None,
+) -> Segmentation:
+    """Add the values that a model used to its solution. With no means, take the mask's."""
+    layout = scene.layout
+    if means is None:
+        inside = solution.mask.reshape(layout.dims).astype(np.float32)
+        means = _ext.maps.phase_means(layout, scene.z, inside, runner)
+    c1, c2 = scene.intensities(means)
+    if distance is None:
+        distance = np.zeros(layout.dims, np.float32)
+    return Segmentation(
+        **vars(solution), distance=distance.reshape(layout.shape), c1=c1, c2=c2, theta=theta
+    )

@@ -12,7 +12,7 @@ from geoseg._problem import Problem
 from geoseg._resampling import Box, resampled, touched
 from geoseg._results import Solution
 from geoseg.models._constants import Taste
-from geoseg.solvers import PrimalDual
+from geoseg.solvers import PrimalDual, _Solver
 
 _TOL = 0.03  # the mask settles long before the gap does
 
@@ -43,7 +43,7 @@ class Marks:
 class Tools:
     """What one call solves with."""
 
-    solver: PrimalDual | None
+    solver: _Solver | None
     runner: _ext.Runner
 
     def solve(
@@ -134,11 +134,16 @@ def _energy(
     # A hole around one marker must cost about as much as a boundary of the size that it implies.
     growth = grid.axes - 1 - taste.decay
     spread = float(np.sqrt((np.argwhere(marks.seeds) * grid.h).var(axis=0).sum()))
+    # A filled outline has no room for holes, and says how large the object is.
+    rim = np.count_nonzero(r < 1.1) / np.count_nonzero(marks.seeds) - 1
+    filled = max(1 - 2 * rim, 0) if grid.axes == 2 else 0
+    hole = taste.seed_hole * (1 - filled) * spread / (spread + 1)
+    taste = replace(taste, decay=taste.decay - filled)
     stops = int(np.count_nonzero(marks.stops))
     nearest_stop = float(r[marks.stops].min()) if stops else 0
     setting = {
         "offset": taste.spread * spread,
-        "seed_hole": taste.seed_hole * (spread + taste.radius) ** growth * spread / (spread + 1),
+        "seed_hole": hole * (spread + taste.radius) ** growth,
         "stop_hole": taste.stop_hole * (nearest_stop + 1) ** growth / max(stops, 1) ** 0.5,
         "inner": inner_sides,
     }

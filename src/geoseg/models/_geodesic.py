@@ -2,21 +2,17 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from geoseg._distance import Distance
 from geoseg._ext import Runner
-from geoseg._inputs import values
-from geoseg._problem import Fit, Problem
+from geoseg._problem import Problem
 from geoseg._results import Segmentation
 from geoseg._scene import Scene
-from geoseg._shapes import convex_hull
-from geoseg.models._base import Model, Request
-from geoseg.solvers import AOS
+from geoseg.models._base import Request
+from geoseg.models._terms import TwoPhase
 
 
 @dataclass(frozen=True, kw_only=True)
-class Geodesic(Distance, Model):
+class Geodesic(Distance, TwoPhase):
     """The paper's model (18), which it calls M7.
 
     It minimises ``Σ μ g |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D_G) u``, where c₁ and c₂ are the
@@ -56,40 +52,12 @@ class Geodesic(Distance, Model):
     (True, False)
     """
 
-    lam: float | tuple[float, float] = 5.0
     theta: float = 10.0
-    mu: float = 1.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        lam = self._lams()
-        values.settle(
-            self,
-            lam=lam if np.ndim(self.lam) else lam[0],
-            theta=values.number("theta", self.theta),
-            mu=values.number("mu", self.mu),
-        )
-
-    def _lams(self) -> tuple[float, ...]:
-        return values.numbers("lam", self.lam, 2, 0, values.LARGEST)
+    _takes_anti_markers = True
 
     def _segment(self, scene: Scene, request: Request, runner: Runner) -> Segmentation:
         distance = self._distance(scene, request.markers, request.anti_markers, runner)
-        problem = Problem(
-            scene.layout,
-            weight=scene.edge_weight(self.beta, self.mu, runner),
-            forcing=Fit(scene.z, self._lams(), self.theta, distance),
-        )
-        start = request.init
-        if start is None:
-            start = convex_hull(request.markers).astype(np.float32)
-        solution, means = (request.solver or AOS())._solve(problem, start, runner)
-        assert means is not None
-        c1, c2 = scene.intensities(means)
-        return Segmentation(
-            **vars(solution),
-            distance=distance.reshape(scene.layout.shape),
-            c1=c1,
-            c2=c2,
-            theta=self.theta,
-        )
+        weight = scene.edge_weight(self.beta, self.mu, runner)
+        problem = Problem(scene.layout, weight, self._fit(scene, self.theta, distance))
+        return self._solve(scene, problem, request, runner)
