@@ -1,5 +1,6 @@
 # Each target installs what it needs into a virtual environment under build/.
 PYTHON ?= python3
+PREFIX ?= $(CURDIR)/build/prefix
 VENV := build/venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
@@ -7,7 +8,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test lint test-checked bench accuracy clean
+.PHONY: demo test lint wheel test-wheel library sanitize bench accuracy experiments clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
@@ -19,21 +20,43 @@ lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
-	$(VENV)/bin/cython-lint src/geoseg/_ext/*.pyx src/geoseg/_ext/*.pxd
+	$(VENV)/bin/cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
 
-# Cython's bounds checks cover memoryviews, and AddressSanitizer the kernels' pointers.
-test-checked: $(VENV)/group-build.done $(VENV)/group-test.done
-	$(BUILD) --upgrade --target build/checked -Cbuild-dir=build/meson-checked \
-	    -Csetup-args=-Dboundscheck=true -Csetup-args=-Db_sanitize=address \
-	    -Csetup-args=-Doptimization=1 .
-	PYTHONPATH=build/checked ASAN_OPTIONS=detect_leaks=0 \
-	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" $(VENV)/bin/python -m pytest
+# The wheel is built from the sdist, which holds what is committed.
+wheel: $(VENV)/group-wheel.done
+	rm -rf dist build/dist
+	$(VENV)/bin/python -m build --outdir build/dist
+	$(VENV)/bin/auditwheel repair --wheel-dir dist build/dist/*.whl
+	cp build/dist/*.tar.gz dist
+	$(VENV)/bin/twine check --strict dist/*
+
+test-wheel: wheel
+	.ci/test-wheel dist/*.whl
+
+# libgeoseg alone, with its header and pkg-config file.
+library: $(VENV)/group-build.done
+	meson setup build/meson-library --prefix "$(PREFIX)" --libdir lib --buildtype release
+	meson install -C build/meson-library
+
+# Cython's bounds checks cover memoryviews, and the sanitizers the kernels' pointers.
+sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
+	CFLAGS="-fno-sanitize-recover=all" $(BUILD) --upgrade --target build/sanitized \
+	    -Cbuild-dir=build/meson-sanitized -Csetup-args=-Dboundscheck=true \
+	    -Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Doptimization=1 .
+	PYTHONPATH=$(CURDIR)/build/sanitized ASAN_OPTIONS=detect_leaks=0 \
+	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	    $(VENV)/bin/python -m pytest -m "not unsanitized"
+	$(MAKE) -C examples/c check clean PYTHON=$(CURDIR)/$(VENV)/bin/python \
+	    RUN="valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=all"
 
 bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
 
 accuracy: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))"
+
+experiments: $(VENV)/geoseg.done $(VENV)/group-experiments.done
+	$(VENV)/bin/python -m experiments build/experiments $(if $(CASES),--cases "$(CASES)")
 
 clean:
 	rm -rf build

@@ -46,7 +46,7 @@ class Solution:
     mask : ndarray of bool
         Where `u` is above the solver's threshold.
     energy : float
-        ``Σ weight·|∇u| + forcing·u``.
+        ``Σ weight·|∇u| + forcing·u``, or the whole functional of `Liu` or a level-set model.
     gap : float or None
         A bound on how far `energy` is above the minimum, or None if the solver gives none.
     iterations : int
@@ -90,7 +90,7 @@ class Segmentation(Solution):
     Attributes
     ----------
     distance : ndarray of float32
-        The model's distance from the markers, in [0, 1].
+        The model's distance from the markers, in [0, 1], or 0 if it has none.
     c1, c2 : float or tuple of float
         The mean intensity inside and outside, on the image's scale of 0 to 1. A colour image has
         one for each channel.

@@ -127,6 +127,8 @@ cdef Status iterate(
         if status == OK:
             status = settle(flow, &sums, host)
     count_restless(flow)
+    if not settings.local:
+        flow.redistancing.ceiling = ZERO
     while status == OK and history.size < settings.max_iter and not history.converged:
         if fit != NULL and change.moved:
             status = refit(fit, size, flow.v, flow.forcing, &peak, host)
@@ -157,7 +159,7 @@ cdef Status evolve(
     cdef Flow flow
     flow.grid, flow.weight, flow.forcing, flow.v = grid, weight, forcing, u
     flow.step, flow.epsilon2 = <float>(PACE * settings.tau), <float>settings.epsilon2
-    flow.redistancing = redistancing(grid, settings.local)
+    flow.redistancing = redistancing(grid)
     flow.settled = <float*>allocate(2 * size + 2 * host.workers * grid.n[2], sizeof(float))
     flow.rows = <Sums*>allocate(row_count(grid), sizeof(Sums))
 

@@ -19,10 +19,10 @@ ctypedef struct Redistancing:
     float ceiling  # |φ| may rise by at most this much: 0 lets far pixels drift towards 0
 
 
-cdef inline Redistancing redistancing(const Grid* grid, bint local) noexcept nogil:
+cdef inline Redistancing redistancing(const Grid* grid) noexcept nogil:
     cdef Redistancing r
     r.grid, r.far = grid, <float>(FAR * max(grid.h[0], grid.h[1], grid.h[2]))
-    r.ceiling = r.far if local else ZERO
+    r.ceiling = r.far
     fill_stencil(grid, 2, 1, 0, r.stencil)
     return r
 

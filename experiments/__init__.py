@@ -1,0 +1,1 @@
+"""The experiments of Roberts, Chen and Irion's paper, on images that anyone can have."""
