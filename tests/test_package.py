@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 import geoseg
+from geoseg import numba_api
 
 ROOT = Path(__file__).parent.parent
 PUBLIC = {
-    name: getattr(module, name)
-    for module in (geoseg, geoseg.models, geoseg.solvers)
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (geoseg, geoseg.models, geoseg.solvers, numba_api)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
 }
@@ -21,7 +22,8 @@ PUBLIC = {
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_name_has_an_example_that_runs(name):
     runner = doctest.DocTestRunner()
-    for test in doctest.DocTestFinder().find(PUBLIC[name], name, globs={}):
+    function = getattr(PUBLIC[name], "py_func", PUBLIC[name])
+    for test in doctest.DocTestFinder().find(function, name, globs={}):
         runner.run(test)
     assert runner.tries
     assert not runner.failures

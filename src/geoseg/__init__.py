@@ -2,6 +2,7 @@
 
 from geoseg import models, solvers
 from geoseg._distance import fast_marching, geodesic_distance
+from geoseg._embedding import get_include, get_library_dir
 from geoseg._labels import segment_labels
 from geoseg._metrics import dice, tanimoto
 from geoseg._results import Progress, Segmentation, Solution
@@ -20,6 +21,8 @@ __all__ = [
     "dice",
     "fast_marching",
     "geodesic_distance",
+    "get_include",
+    "get_library_dir",
     "minimize",
     "models",
     "polygon",

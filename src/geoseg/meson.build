@@ -1,6 +1,12 @@
+subdir('_ext')
+if not get_option('wheel')
+  subdir_done()
+endif
+
 py.install_sources(
   '__init__.py',
   '_distance.py',
+  '_embedding.py',
   '_extras.py',
   '_labels.py',
   '_layout.py',
@@ -12,6 +18,9 @@ py.install_sources(
   '_segment.py',
   '_shapes.py',
   '_smoothing.py',
+  'cython_api.pxd',
+  'cython_api.pyi',
+  'numba_api.py',
   'py.typed',
   'solvers.py',
   subdir: 'geoseg',
@@ -38,5 +47,15 @@ py.install_sources(
   'models/_terms.py',
   subdir: 'geoseg/models',
 )
+py.install_sources('include/geoseg.h', subdir: 'geoseg/include')
 
-subdir('_ext')
+py.extension_module(
+  'cython_api',
+  custom_target(input: 'cython_api.pyx', output: 'cython_api.c', depfile: 'cython_api.c.dep',
+                command: cythonize),
+  c_args: '-DGEOSEG_API=',
+  dependencies: kernels_dep,
+  limited_api: '3.11',
+  install: true,
+  subdir: 'geoseg',
+)

@@ -20,7 +20,7 @@ ctypedef struct Settings:
 #
 # With no fit, `forcing` is finite and is only read. With one, the forcing is rewritten whenever the
 # means move, and ends as that of the last step. The weight is finite and not negative.
-cdef Status run_aos(
+cdef extern Status run_aos(
     const Grid* grid, const Settings* settings, const float* weight, float* forcing,
     const Fit* fit, float* u, History* history, Host* host,
 ) noexcept nogil

@@ -96,7 +96,7 @@ cdef Status iterate(
     return status
 
 
-cdef Status run_aos(
+cdef extern Status run_aos(
     const Grid* grid, const Settings* settings, const float* weight, float* forcing,
     const Fit* fit, float* u, History* history, Host* host,
 ) noexcept nogil:

@@ -24,7 +24,7 @@ cdef inline void energy_terms(
         terms[x] = weight[x] * sqrtf(d0 * d0 + d1 * d1 + d2 * d2) + force * u[x]
 
 
-cdef Status measure_energy(
+cdef extern Status measure_energy(
     const Grid* grid, const float* weight, const float* forcing, const float* u, double* energy,
     Host* host,
 ) noexcept nogil:

@@ -5,6 +5,6 @@ from geoseg._ext.host cimport Host, Status
 
 
 # Write the exact Euclidean distance from the nonzero pixels of `sources`, or inf if there is none.
-cdef Status euclidean_transform(
+cdef extern Status euclidean_transform(
     const Grid* grid, const uint8_t* sources, float* distance, Host* host
 ) noexcept nogil

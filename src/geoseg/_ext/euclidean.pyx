@@ -95,7 +95,7 @@ cdef void envelope_line(void* data, Index item, int worker) noexcept nogil:
                 line[i * step] = height + offset * offset
 
 
-cdef Status euclidean_transform(
+cdef extern Status euclidean_transform(
     const Grid* grid, const uint8_t* sources, float* distance, Host* host
 ) noexcept nogil:
     cdef int first = min(3 - axis_count(grid), 1), axis

@@ -1,6 +1,7 @@
 """Scaling, the edge weight, the cost, and the distances D_M, D_AM and D_G."""
 
 from libc.math cimport expm1, isfinite
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
 
 from geoseg._ext.fit cimport Fit, refit
 from geoseg._ext.grid cimport pixel_count, row_count, squared_gradient
@@ -10,6 +11,14 @@ from geoseg._ext.platform cimport HALF, ONE, ceil_div
 from geoseg._ext.runner cimport Runner, as_grid
 
 import numpy as np
+
+ctypedef fused Pixel:
+    uint8_t
+    int16_t
+    uint16_t
+    int32_t
+    float
+    double
 
 # Past this exponent, exp(−x) is below anything that float32 can add to a distance near 1.
 cdef enum:
@@ -28,6 +37,12 @@ cdef Status scale_intensity(
         if checkpoint(host, CHUNK):
             return CANCELLED
     return OK
+
+
+cdef extern Status scale_floats(
+    Index size, const float* image, double low, double high, float* z, Host* host
+) noexcept nogil:
+    return scale_intensity(size, image, low, high, z, host)
 
 
 ctypedef struct EdgeJob:
@@ -57,7 +72,7 @@ cdef void price_row(void* data, Index row, int worker) noexcept nogil:
         out[x] = job.level + job.beta * out[x]
 
 
-cdef Status weigh_edges(
+cdef extern Status weigh_edges(
     const Grid* grid, const float* z, Index channels, float beta, float mu, float* weight,
     Host* host,
 ) noexcept nogil:
@@ -65,7 +80,7 @@ cdef Status weigh_edges(
     return spread(host, weigh_row, &job, row_count(grid), channels * grid.n[2])
 
 
-cdef Status price_edges(
+cdef extern Status price_edges(
     const Grid* grid, const float* z, Index channels, float beta, float floor, float* cost,
     Host* host,
 ) noexcept nogil:
@@ -73,7 +88,7 @@ cdef Status price_edges(
     return spread(host, price_row, &job, row_count(grid), channels * grid.n[2])
 
 
-cdef Status normalise(
+cdef extern Status normalise(
     Index size, float* values, float scale, const float* base, Host* host
 ) noexcept nogil:
     cdef float top = 0
@@ -96,7 +111,7 @@ cdef Status normalise(
     return OK
 
 
-cdef Status repel(
+cdef extern Status repel(
     Index size, float* distance, const float* anti, double decay, Host* host
 ) noexcept nogil:
     cdef double at_one = expm1(-decay), push

@@ -15,7 +15,7 @@ from geoseg._ext.heap cimport Entries, Entry, Entry32, Entry64, heap_pop, key_of
 from geoseg._ext.host cimport CANCELLED, CHUNK, NO_MEMORY, OK, checkpoint
 from geoseg._ext.platform cimport Index, allocate, prefetch, release
 from geoseg._ext.runner cimport Runner, as_grid
-from geoseg._ext.upwind cimport STENCIL, fill_stencil, three_sided, two_sided
+from geoseg._ext.upwind cimport STENCIL, Real, fill_stencil, three_sided, two_sided
 
 import numpy as np
 
@@ -217,6 +217,20 @@ cdef Status march(
     front_clear(m.front)
     release(m.front)
     return status
+
+
+cdef extern Status march_floats(
+    const Grid* grid, double unit, const float* cost, const uint8_t* sources, double limit,
+    float* distance, Host* host,
+) noexcept nogil:
+    return march(grid, unit, cost, sources, limit, distance, host)
+
+
+cdef extern Status march_doubles(
+    const Grid* grid, double unit, const double* cost, const uint8_t* sources, double limit,
+    double* distance, Host* host,
+) noexcept nogil:
+    return march(grid, unit, cost, sources, limit, distance, host)
 
 
 def distance(

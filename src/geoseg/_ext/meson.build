@@ -30,7 +30,7 @@ checks = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [
   cython, '-3', '-I', meson.project_source_root() / 'src',
   '-X', f'boundscheck=@checks@,initializedcheck=@checks@,wraparound=False,cdivision=True',
-  '-X', 'auto_pickle=False',
+  '-X', 'auto_pickle=False', '--shared', 'geoseg._ext._cyutility', '-M', '@INPUT@', '-o', '@OUTPUT@',
 ]
 
 # One copy of the memoryview code for all modules keeps the build short and the wheel small.
@@ -40,14 +40,15 @@ sources = {
 }
 foreach name : scalar_modules + vector_modules
   sources += {
-    name: custom_target(
-      input: f'@name@.pyx',
-      output: f'@name@.c',
-      depfile: f'@name@.c.dep',
-      command: cythonize + ['--shared', 'geoseg._ext._cyutility', '-M', '@INPUT@', '-o', '@OUTPUT@'],
-    ),
+    name: custom_target(input: f'@name@.pyx', output: f'@name@.c', depfile: f'@name@.c.dep',
+                        command: cythonize),
   }
 endforeach
+
+subdir('library')
+if not get_option('wheel')
+  subdir_done()
+endif
 
 foreach name, source : sources
   builds = {name: []}

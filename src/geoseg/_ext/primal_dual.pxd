@@ -11,7 +11,7 @@ from geoseg._ext.platform cimport Index
 #
 # With no fit, `forcing` is only read; −inf pins a pixel to 1 and +inf to 0. With one, it is
 # rewritten between solves, and the gap is for the last. The weight is finite and not negative.
-cdef Status run_primal_dual(
+cdef extern Status run_primal_dual(
     const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
     const Fit* fit, float* u, double* gap, History* history, Host* host,
 ) noexcept nogil

@@ -146,7 +146,7 @@ cdef Status start_coarse(Level* fine, State* state, double tol, Host* host) noex
     return reassess(fine, state, host) if status == OK else status
 
 
-cdef Status run_primal_dual(
+cdef extern Status run_primal_dual(
     const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
     const Fit* fit, float* u, double* gap, History* history, Host* host,
 ) noexcept nogil:

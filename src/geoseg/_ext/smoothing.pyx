@@ -188,7 +188,7 @@ cdef Status run_sweeps(Job* job, Index sweeps, Index done, Host* host) noexcept 
     return status
 
 
-cdef Status smooth_channels(
+cdef extern Status smooth_channels(
     const Grid* grid, const float* z, Index channels, const float* g, double diffusion,
     double fidelity, Index sweeps, float* smoothed, Host* host,
 ) noexcept nogil:

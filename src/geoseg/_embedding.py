@@ -1,0 +1,42 @@
+"""Where a compiler finds libgeoseg."""
+
+from importlib import resources
+from pathlib import Path
+
+
+def _folder(name: str) -> str:
+    # An editable install knows where each file is, but has no such folder.
+    file = next(f for f in resources.files("geoseg").joinpath(name).iterdir() if f.is_file())
+    return str(Path(str(file)).parent)
+
+
+def get_include() -> str:
+    """Return the folder that holds the C header ``geoseg.h``.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import os, geoseg
+    >>> os.listdir(geoseg.get_include())
+    ['geoseg.h']
+    """
+    return _folder("include")
+
+
+def get_library_dir() -> str:
+    """Return the folder that holds the shared library ``libgeoseg``, which needs no Python.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import os, geoseg
+    >>> any("geoseg." in name for name in os.listdir(geoseg.get_library_dir()))
+    True
+    """
+    return _folder("lib")

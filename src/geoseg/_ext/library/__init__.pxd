@@ -1,0 +1,1 @@
+# libgeoseg: the checks and the chains of kernels behind geoseg.h. No Python runs in it.

@@ -1,0 +1,69 @@
+# libgeoseg is the kernels' own C, compiled again with nothing exported. Python's half of each file
+# is then unreachable, and the linker drops it.
+exported = [
+  'geoseg_aos', 'geoseg_fast_marching', 'geoseg_fast_marching_double', 'geoseg_geodesic_distance',
+  'geoseg_primal_dual', 'geoseg_segment_geodesic', 'geoseg_smooth',
+]
+kernels = {
+  'aos': ['run_aos'],
+  'energy': ['measure_energy'],
+  'euclidean': ['euclidean_transform'],
+  'maps': ['normalise', 'price_edges', 'repel', 'scale_floats', 'weigh_edges'],
+  'primal_dual': ['run_primal_dual'],
+  'smoothing': ['smooth_channels'],
+}
+
+members = [
+  custom_target(input: 'calls.pyx', output: 'calls.c', depfile: 'calls.c.dep', command: cythonize),
+]
+symbols = exported + ['PyInit_calls', '__pyx_module_is_main_geoseg___ext__library__calls']
+foreach name, functions : kernels
+  members += sources[name]
+  symbols += functions + [f'PyInit_@name@', f'__pyx_module_is_main_geoseg___ext__@name@']
+endforeach
+
+unexported = c_args + ['-DCYTHON_NO_PYINIT_EXPORT', '-DGEOSEG_API=', '-DPy_LIMITED_API=0x030B0000']
+unexported += gnu_like ? ['-ffunction-sections', '-fdata-sections'] : ['/Gy', '/Gw']
+part = {
+  'dependencies': py.dependency().partial_dependency(compile_args: true, includes: true),
+  'gnu_symbol_visibility': 'hidden',
+  'include_directories': include_directories('..', '../../include'),
+  'pic': true,
+}
+parts = [static_library('marching_kernels', sources['marching'], c_args: unexported, kwargs: part)]
+foreach suffix, flags : instruction_sets
+  renames = []
+  foreach symbol : symbols
+    renames += f'-D@symbol@=@symbol@_@suffix@'
+  endforeach
+  parts += static_library(f'kernels_@suffix@', members, c_args: unexported + flags + renames,
+                          kwargs: part)
+endforeach
+
+link_args = ['-Wl,--gc-sections'] + (get_option('debug') ? [] : ['-Wl,--discard-all'])
+definitions = []
+if host_machine.system() == 'darwin'
+  link_args = ['-Wl,-dead_strip']
+elif host_machine.system() == 'windows'
+  # The linker must resolve Python's names before it drops the code that uses them.
+  link_args = gnu_like ? link_args : ['/OPT:REF']
+  definitions = ['-DGEOSEG_API=__declspec(dllexport)']
+endif
+kernels_dep = declare_dependency(
+  sources: files('dispatch.c'),
+  include_directories: part['include_directories'],
+  link_with: parts,
+  link_args: link_args,
+  dependencies: [libm] + (definitions != [] ? [py.dependency()] : []),
+)
+
+target = {'c_args': definitions, 'dependencies': kernels_dep, 'install': true}
+if get_option('wheel')
+  # A wheel cannot hold the links that a versioned library needs.
+  shared_library('geoseg', install_dir: py.get_install_dir() / 'geoseg/lib', kwargs: target)
+else
+  libgeoseg = shared_library('geoseg', soversion: 0, version: meson.project_version(),
+                             kwargs: target)
+  install_headers('../../include/geoseg.h')
+  import('pkgconfig').generate(libgeoseg, description: 'Selective image segmentation')
+endif

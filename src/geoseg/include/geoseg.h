@@ -1,0 +1,157 @@
+/* geoseg: geodesic distances, convex energies and the Geodesic Model, for C99 and C++.
+ *
+ * Layout. An image has `ndim` axes, 2 or 3, with the lengths in `shape`, and fewer than 2^31 values.
+ * Every array is contiguous, with its last axis fastest: (row, column) or (slice, row, column).
+ * `spacing` has the distance between pixels along each axis, in any one unit, or is NULL for 1.
+ * A colour image is `channels` such arrays, one after another; a grey one has 1 channel. A mask has
+ * one byte for each pixel, and any byte but 0 is inside.
+ *
+ * Ownership. The caller owns every array. No pointer is kept after a call, and all working memory
+ * is freed before it returns. An output may not overlap an input, and is undefined after a failure.
+ *
+ * Threads. There is no global state, so any number of threads may call at once. A call runs on its
+ * caller's thread, and needs up to 256 kB of stack. No function aborts or prints.
+ */
+#ifndef GEOSEG_H
+#define GEOSEG_H
+
+#include <stddef.h>
+
+/* 10000 major + 100 minor + patch. A program runs with any library of its version or a later one. */
+#define GEOSEG_VERSION 100
+
+#ifndef GEOSEG_API
+#if defined(__GNUC__) && !defined(_WIN32)
+#define GEOSEG_API __attribute__((visibility("default")))
+#else
+#define GEOSEG_API
+#endif
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Statuses. Later versions may add more. */
+enum {
+    GEOSEG_OK = 0,
+    GEOSEG_CANCELLED = 1,
+    GEOSEG_NO_MEMORY = 2,
+    GEOSEG_OVERFLOWED = 3,
+    GEOSEG_NULL_ARRAY = 4,
+    GEOSEG_OVERLAP = 5,
+    GEOSEG_BAD_SHAPE = 6,
+    GEOSEG_BAD_SPACING = 7,
+    GEOSEG_UNKNOWN_OPTION = 8,
+    GEOSEG_BAD_OPTION = 9,
+    GEOSEG_BAD_IMAGE = 10,
+    GEOSEG_BAD_COST = 11,
+    GEOSEG_BAD_FORCING = 12,
+    GEOSEG_BAD_WEIGHT = 13,
+    GEOSEG_BAD_START = 14,
+    GEOSEG_NO_MARKERS = 15,
+    GEOSEG_MARKER_CONFLICT = 16
+};
+
+/* `options` is NULL for the defaults, or pairs of a key and its value, and then GEOSEG_END:
+ *
+ *     const double options[] = {GEOSEG_THETA, 20, GEOSEG_SWEEPS, 50, GEOSEG_END};
+ *
+ * Each has the meaning, range and default of the Python argument with its name. A function ignores
+ * those that it has no use for, so one list can serve several calls. */
+enum {
+    GEOSEG_END = 0,
+    GEOSEG_WINDOW_LOW = 1, /* give both ends of the window, or neither */
+    GEOSEG_WINDOW_HIGH = 2,
+    GEOSEG_MAX_DISTANCE = 3,
+    GEOSEG_SWEEPS = 4,
+    GEOSEG_BETA = 5,
+    GEOSEG_DIFFUSION = 6,
+    GEOSEG_FIDELITY = 7,
+    GEOSEG_COST_FLOOR = 8,
+    GEOSEG_EUCLIDEAN_WEIGHT = 9,
+    GEOSEG_ANTI_DECAY = 10,
+    GEOSEG_LAM1 = 11,
+    GEOSEG_LAM2 = 12,
+    GEOSEG_THETA = 13,
+    GEOSEG_MU = 14,
+    GEOSEG_USE_PRIMAL_DUAL = 15, /* 1 makes geoseg_segment_geodesic use it in place of AOS */
+    GEOSEG_TOL = 16,
+    GEOSEG_MAX_ITER = 17,
+    GEOSEG_THRESHOLD = 18,
+    GEOSEG_TAU = 19,
+    GEOSEG_ZETA = 20,
+    GEOSEG_PATIENCE = 21, /* 0 for none */
+    GEOSEG_EPSILON = 22,
+    GEOSEG_EPSILON2 = 23
+};
+
+/* `report` is NULL, or GEOSEG_REPORT_SIZE doubles that a solver fills in. */
+enum {
+    GEOSEG_ENERGY = 0,
+    GEOSEG_GAP = 1, /* a bound on the energy's excess over the minimum; NaN from AOS */
+    GEOSEG_ITERATIONS = 2,
+    GEOSEG_CONVERGED = 3, /* 1 or 0 */
+    GEOSEG_REPORT_SIZE = 4
+};
+
+/* `poll` is NULL, or is called with `context`, on the caller's thread, after some tens of
+ * milliseconds of work. A short call may never poll. Anything but 0 ends the call with
+ * GEOSEG_CANCELLED. It must return: it may not throw, or jump out. */
+typedef int (*geoseg_poll)(void *context);
+
+/* The GEOSEG_VERSION of the library. */
+GEOSEG_API int geoseg_version(void);
+
+/* A constant sentence that explains a status. Never NULL. */
+GEOSEG_API const char *geoseg_message(int status);
+
+/* Solve |grad T| = cost, with T = 0 at the sources. The cost is not negative, and infinity is a
+ * wall. Pixels that cannot be reached, or are past GEOSEG_MAX_DISTANCE, get infinity. */
+GEOSEG_API int geoseg_fast_marching(
+    int ndim, const ptrdiff_t *shape, const double *spacing, const float *cost,
+    const unsigned char *sources, const double *options, float *distance, geoseg_poll poll,
+    void *context);
+
+/* The same, in double precision. */
+GEOSEG_API int geoseg_fast_marching_double(
+    int ndim, const ptrdiff_t *shape, const double *spacing, const double *cost,
+    const unsigned char *sources, const double *options, double *distance, geoseg_poll poll,
+    void *context);
+
+/* Scale a finite image to [0, 1], and smooth it along its edges. `smoothed` has every channel. */
+GEOSEG_API int geoseg_smooth(
+    int ndim, const ptrdiff_t *shape, const double *spacing, int channels, const float *image,
+    const double *options, float *smoothed, geoseg_poll poll, void *context);
+
+/* Measure the paper's distance D_G from the markers, in [0, 1]. `anti_markers` may be NULL. */
+GEOSEG_API int geoseg_geodesic_distance(
+    int ndim, const ptrdiff_t *shape, const double *spacing, int channels, const float *image,
+    const unsigned char *markers, const unsigned char *anti_markers, const double *options,
+    float *distance, geoseg_poll poll, void *context);
+
+/* Minimise the sum of weight |grad u| + forcing u, by the paper's gradient flow. `u` holds the start,
+ * in [0, 1], and ends as the solution. Both terms are finite, and the weight is not negative. */
+GEOSEG_API int geoseg_aos(
+    int ndim, const ptrdiff_t *shape, const double *spacing, const float *forcing,
+    const float *weight, const double *options, float *u, double *report, geoseg_poll poll,
+    void *context);
+
+/* The same, much faster and with a gap. A forcing of -infinity pins u to 1, and +infinity to 0. */
+GEOSEG_API int geoseg_primal_dual(
+    int ndim, const ptrdiff_t *shape, const double *spacing, const float *forcing,
+    const float *weight, const double *options, float *u, double *report, geoseg_poll poll,
+    void *context);
+
+/* Segment with the paper's model, starting from the markers themselves, and write a mask of 0 and 1.
+ * `anti_markers` may be NULL. */
+GEOSEG_API int geoseg_segment_geodesic(
+    int ndim, const ptrdiff_t *shape, const double *spacing, int channels, const float *image,
+    const unsigned char *markers, const unsigned char *anti_markers, const double *options,
+    unsigned char *mask, double *report, geoseg_poll poll, void *context);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

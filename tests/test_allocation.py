@@ -1,0 +1,68 @@
+"""Each allocation of each call fails in its turn. This file is also the process for that."""
+
+import ctypes
+import gc
+import itertools
+import os
+import platform
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import libgeoseg
+import pytest
+from samples import blob
+
+from geoseg import models, segment
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="replaces glibc's allocator")
+@pytest.mark.unsanitized
+def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
+    source, shim = Path(__file__).with_name("failing_allocator.c"), tmp_path / "allocator.so"
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", shim, "-ldl"], check=True)
+    environment = os.environ | {"LD_PRELOAD": str(shim), "OPENBLAS_NUM_THREADS": "1"}
+    child = subprocess.run([sys.executable, __file__], env=environment, capture_output=True)
+    assert child.returncode == 0, child.stderr.decode()
+
+
+def through_c(name):
+    status = libgeoseg.call(name, libgeoseg.arguments(name, (70, 90)))
+    assert status in ("OK", "NO_MEMORY")
+    return status == "OK"
+
+
+def through_python(name, shape):
+    image, centre = blob(shape)
+    try:
+        segment(image, centre, model=getattr(models, name)())
+    except MemoryError:
+        return False
+    return True
+
+
+def fail_in_turn(attempt):
+    countdown, held = (
+        ctypes.c_long.in_dll(ctypes.CDLL(None), n) for n in ("countdown", "held_count")
+    )
+    attempt()
+    for turn in itertools.count():
+        countdown.value = turn
+        succeeded = attempt()
+        reached, countdown.value = countdown.value < 0, -1
+        gc.collect()
+        assert succeeded != reached, (attempt, turn)
+        assert held.value == 0, (attempt, turn)
+        if succeeded:
+            assert turn > 0, attempt
+            return
+
+
+if __name__ == "__main__":
+    gc.freeze()
+    for function in libgeoseg.FUNCTIONS:
+        fail_in_turn(partial(through_c, function))
+    for model in "AutoGeodesic", "Geodesic", "Liu", "RadaChen":
+        for size in (40, 50), (10, 14, 16):
+            fail_in_turn(partial(through_python, model, size))
