@@ -38,11 +38,13 @@ library: $(VENV)/group-build.done
 	meson setup build/meson-library --prefix "$(PREFIX)" --libdir lib --buildtype release
 	meson install -C build/meson-library
 
-# Cython's bounds checks cover memoryviews, and the sanitizers the kernels' pointers.
+# Cython's bounds checks cover memoryviews, and the sanitizers the kernels' pointers. ASan keeps
+# every global alive, so this libgeoseg alone has undefined Python symbols.
 sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
 	CFLAGS="-fno-sanitize-recover=all" $(BUILD) --upgrade --target build/sanitized \
 	    -Cbuild-dir=build/meson-sanitized -Csetup-args=-Dboundscheck=true \
-	    -Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Doptimization=1 .
+	    -Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false \
+	    -Csetup-args=-Doptimization=1 .
 	PYTHONPATH=$(CURDIR)/build/sanitized ASAN_OPTIONS=detect_leaks=0 \
 	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	    $(VENV)/bin/python -m pytest -m "not unsanitized"

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-import geoseg
+import geoseg.io
 from geoseg import numba_api
 
 ROOT = Path(__file__).parent.parent
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (geoseg, geoseg.models, geoseg.solvers, numba_api)
+    for module in (geoseg, geoseg.models, geoseg.solvers, geoseg.io, numba_api)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
 }

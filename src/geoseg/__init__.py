@@ -5,7 +5,8 @@ from geoseg._distance import fast_marching, geodesic_distance
 from geoseg._embedding import get_include, get_library_dir
 from geoseg._labels import segment_labels
 from geoseg._metrics import dice, tanimoto
-from geoseg._results import Progress, Segmentation, Solution
+from geoseg._progress import Progress
+from geoseg._results import Segmentation, Solution
 from geoseg._segment import Segmenter, segment
 from geoseg._shapes import polygon
 from geoseg._smoothing import smooth

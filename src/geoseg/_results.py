@@ -1,38 +1,17 @@
 """What calls hand back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from geoseg._drawing import draw
 from geoseg._layout import Field, Mask
 
-
-@dataclass(frozen=True)
-class Progress:
-    """What a callback is told. It cancels the call by raising.
-
-    Attributes
-    ----------
-    stage : str
-        ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it.
-    iteration : int
-        The sweeps, pixels or steps that this stage has finished. It is 0 at the stage's start.
-    residual : float or None
-        The solver's latest residual, if it has one yet.
-
-    Examples
-    --------
-    >>> import numpy as np, geoseg
-    >>> heard = []
-    >>> _ = geoseg.smooth(np.eye(8), sweeps=5, callback=heard.append)
-    >>> heard[-1]
-    Progress(stage='smooth', iteration=5, residual=None)
-    """
-
-    stage: str
-    iteration: int
-    residual: float | None
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -111,3 +90,47 @@ class Segmentation(Solution):
     c1: float | tuple[float, ...]
     c2: float | tuple[float, ...]
     theta: float | None
+
+    def plot(
+        self,
+        image: ArrayLike,
+        markers: ArrayLike | None = None,
+        anti_markers: ArrayLike | None = None,
+        *,
+        spacing: ArrayLike | None = None,
+        channel_axis: int | None = None,
+        window: ArrayLike | None = None,
+        axes: "Sequence[Axes] | Axes | None" = None,
+    ) -> "list[Axes]":
+        """Draw the mask's outline over its image, with matplotlib. Install the extra ``plot``.
+
+        A volume is shown as three planes through a marker, or else through the mask's middle.
+
+        Parameters
+        ----------
+        image, markers, anti_markers, spacing, channel_axis, window
+            As in `segment`. Markers are green, and anti-markers pink.
+        axes : Axes or sequence of Axes, optional
+            One for a slice, or three for a volume. The default is a new figure.
+
+        Returns
+        -------
+        list of Axes
+
+        Examples
+        --------
+        >>> import numpy as np, geoseg
+        >>> ball = np.linalg.norm(np.mgrid[-9:10, -9:10, -9:10], axis=0) < 6
+        >>> [axes.get_title() for axes in geoseg.segment(ball, (9, 9, 9)).plot(ball)]
+        ['slice 9', 'row 9', 'column 9']
+        """
+        return draw(
+            self.mask,
+            image,
+            spacing=spacing,
+            channel_axis=channel_axis,
+            window=window,
+            markers=markers,
+            anti_markers=anti_markers,
+            axes=axes,
+        )

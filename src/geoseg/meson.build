@@ -3,15 +3,24 @@ if not get_option('wheel')
   subdir_done()
 endif
 
+# Python files are installed as they lie, so a new one in these folders needs no entry.
+foreach folder : ['_batch', '_cli', '_inputs', '_napari', 'io', 'models']
+  install_subdir(folder, install_dir: py.get_install_dir() / 'geoseg', install_tag: 'python-runtime',
+                 exclude_directories: '__pycache__')
+endforeach
 py.install_sources(
   '__init__.py',
+  '__main__.py',
   '_distance.py',
+  '_drawing.py',
   '_embedding.py',
   '_extras.py',
+  '_job.py',
   '_labels.py',
   '_layout.py',
   '_metrics.py',
   '_problem.py',
+  '_progress.py',
   '_resampling.py',
   '_results.py',
   '_scene.py',
@@ -24,28 +33,6 @@ py.install_sources(
   'py.typed',
   'solvers.py',
   subdir: 'geoseg',
-)
-py.install_sources(
-  '_inputs/__init__.py',
-  '_inputs/arrays.py',
-  '_inputs/markers.py',
-  '_inputs/values.py',
-  subdir: 'geoseg/_inputs',
-)
-py.install_sources(
-  'models/__init__.py',
-  'models/_auto.py',
-  'models/_base.py',
-  'models/_constants.py',
-  'models/_convex.py',
-  'models/_cut.py',
-  'models/_geodesic.py',
-  'models/_level_sets.py',
-  'models/_liu.py',
-  'models/_nguyen.py',
-  'models/_piece.py',
-  'models/_terms.py',
-  subdir: 'geoseg/models',
 )
 py.install_sources('include/geoseg.h', subdir: 'geoseg/include')
 

@@ -10,7 +10,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from geoseg._ext import Runner
-from geoseg._results import Progress
+from geoseg._progress import Progress
 
 Callback: TypeAlias = Callable[[Progress], object]
 _T = TypeVar("_T")

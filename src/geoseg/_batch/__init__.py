@@ -1,0 +1,1 @@
+"""Many jobs from a manifest, which survive faults and can be resumed."""

@@ -1,0 +1,29 @@
+"""The command line."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from geoseg._cli import arguments
+from geoseg._extras import MissingExtraError, needs
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return the exit status."""
+    args = arguments.parse(sys.argv[1:] if argv is None else argv)
+    try:
+        with needs("io", f"geoseg {args.command}"):
+            from geoseg._job import one_line
+
+            command = import_module(f"{__name__}.{args.command}")
+    except MissingExtraError as error:
+        print(f"geoseg: {error}", file=sys.stderr)
+        return 1
+    try:
+        return int(command.run(args))
+    except KeyboardInterrupt:
+        print("geoseg: interrupted", file=sys.stderr)
+        return 130
+    except (OSError, ValueError, MemoryError, MissingExtraError) as error:
+        print(f"geoseg: {one_line(error)}", file=sys.stderr)
+        return 1

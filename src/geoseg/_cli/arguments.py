@@ -1,0 +1,158 @@
+"""The commands' arguments. This needs no extra, so `--help` always works."""
+
+import argparse
+import dataclasses
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NoReturn
+
+import geoseg
+from geoseg._inputs import values
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:  # noqa: ANN401
+        # An abbreviation would break as soon as a later version added a like flag.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}\n")
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        numbers = (math.nan,)
+    if not all(map(math.isfinite, numbers)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them")
+    return numbers
+
+
+def _parameter(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    if value.lower() == "none":
+        return name, None
+    numbers = [int(x) if x.is_integer() else x for x in _numbers(value)]
+    return name.replace("-", "_"), numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+
+def _class_of(module: ModuleType) -> dict[str, Any]:
+    """Return the options of a flag that names a class, in any letter case."""
+    names = [name for name in module.__all__ if isinstance(getattr(module, name), type)]
+
+    def named(text: str) -> object:
+        for name in names:
+            if name.lower() == re.sub("[-_]", "", text.lower()):
+                return getattr(module, name)
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(names)}")
+
+    return {"type": named, "metavar": "NAME", "help": f"one of {', '.join(names)}"}
+
+
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+    add = parser.add_argument_group("how to segment").add_argument
+    add("--model", **_class_of(geoseg.models), default=geoseg.models.AutoGeodesic)
+    add("--solver", **_class_of(geoseg.solvers))
+    add(
+        "--set",
+        type=_parameter,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter of the model or the solver, such as grow=1; may be repeated",
+    )
+    add("--window", type=_numbers, metavar="LOW,HIGH", help="the intensities to clip to")
+    add(
+        "--spacing",
+        type=_numbers,
+        metavar="[Z,]Y,X",
+        help="in place of the file's; its unit, or mm",
+    )
+    add("--channel-axis", type=int, metavar="AXIS", help="for a colour image in a .npy file")
+    add("--workers", type=int, default=1, metavar="N", help="threads for one image; -1 for all")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="geoseg", description="Click inside one object and get its mask.")
+    parser.add_argument("--version", action="version", version=f"geoseg {geoseg.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    segment = commands.add_parser(
+        "segment",
+        help="segment one image",
+        description="Segment one image. A POINT is row,column or slice,row,column, counted from 0.",
+    )
+    add = segment.add_argument
+    add("image", type=Path, help="an image file, or a folder with one DICOM series")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the mask to write")
+    for flag, side in ("marker", "in"), ("anti-marker", "outside"):
+        point: dict[str, Any] = {"type": _numbers, "action": "append", "default": []}
+        add(
+            f"--{flag}",
+            **point,
+            metavar="POINT",
+            help=f"a pixel {side} the object; may be repeated",
+        )
+        add(f"--{flag}s", type=Path, metavar="FILE", help="a table, a .mrk.json or a mask of them")
+    add("--prior", type=Path, metavar="FILE", help="a mask to correct")
+    add("--overlay", type=Path, metavar="FILE", help="also draw the outline, as PNG, PDF or SVG")
+    add("--json", action="store_true", help="print the result as JSON")
+    _add_options(segment)
+
+    batch = commands.add_parser(
+        "batch",
+        help="segment every row of a table",
+        description="Segment every row of a table. A second run goes on where the first stopped.",
+    )
+    batch.add_argument("manifest", type=Path, help="a table of image, markers and output")
+    batch.add_argument("--report", type=Path, metavar="FILE", help="in place of NAME.report.csv")
+    add = batch.add_mutually_exclusive_group().add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="processes on this machine; -1 for all")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+    _add_options(batch)
+    return parser
+
+
+def _build(args: argparse.Namespace) -> None:
+    """Replace the classes of the model and the solver by instances, and check the other options."""
+    given = dict(args.set)
+    kinds = args.model, args.solver or args.model._solvers[0]
+    names = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
+    for name in given.keys() - {*names[0], *names[1]}:
+        raise ValueError(f"{args.model.__name__} has no {name}; it has {', '.join(names[0])}")
+    ours, solvers = ({n: given[n] for n in each if n in given} for each in names)
+    args.model = kinds[0](**ours)
+    args.solver = kinds[1](**solvers) if args.solver or solvers else None
+    values.workers(args.workers)
+    if args.window:
+        values.window(args.window)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Parse and check the arguments, or exit with one line."""
+    words: list[str] = []
+    for word in argv:
+        # argparse would take -100,300 for a flag.
+        if re.match(r"-[\d.].*,", word) and words and re.fullmatch(r"--[\w-]+", words[-1]):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    parser = _parser()
+    args = parser.parse_args(words)
+    if args.command == "segment" and not (args.marker or args.markers or args.prior):
+        parser.error("segment needs --marker, --markers or --prior")
+    if args.command == "batch" and args.jobs < 1 and args.jobs != -1:
+        parser.error(f"--jobs must be positive, or -1 for every processor, not {args.jobs}")
+    try:
+        if "model" in args:
+            _build(args)
+    except (TypeError, ValueError) as error:
+        parser.error(str(error))
+    return args

@@ -1,0 +1,41 @@
+"""``geoseg batch``."""
+
+from argparse import Namespace
+from collections import Counter
+from contextlib import closing
+
+from geoseg import _job
+from geoseg._batch import manifest, pools, report, schedule
+from geoseg._batch.journal import Journal
+from geoseg._cli.terminal import bar, hushed
+from geoseg._inputs import values
+
+
+def run(args: Namespace) -> int:
+    """Work through a manifest, and write the report. Return 1 if any row failed."""
+    entries = manifest.read(args.manifest, _job.Options.of(args), args.workers)
+    table = (args.report or args.manifest.with_suffix(".report.csv")).absolute()
+    record = args.manifest.with_name(f"{args.manifest.name}.journal")
+    manifest.check_outputs(args.manifest, entries, {"the journal": record, "the report": table})
+    jobs = values.workers(-1) if args.jobs == -1 else args.jobs
+    ends = {entry.line: report.Outcome(entry, "waiting") for entry in entries}
+
+    with closing(Journal(record, args.force)) as journal, hushed() as terminal:
+        journal.finished(table, "")  # refuses a stranger's file now, and not after the work
+        pool: pools.Pool = pools.Cluster(args.scheduler) if args.scheduler else pools.Local(jobs)
+        try:
+            with closing(pool), bar(terminal, total=len(entries), unit="row") as progress:
+                for outcome in schedule.outcomes(entries, journal, pool):
+                    ends[outcome.entry.line] = outcome
+                    if outcome.status == "failed":
+                        progress.clear()
+                        print(
+                            f"geoseg: line {outcome.entry.line}: {outcome.message}", file=terminal
+                        )
+                    progress.update()
+        finally:
+            journal.write(table, report.encoded(list(ends.values())), "", {})
+    counts = Counter(outcome.status for outcome in ends.values())
+    line = f"{counts['done']} done, {counts['kept']} kept, {counts['failed']} failed; see {table}"
+    print(_job.one_line(line))
+    return int(counts["failed"] > 0)

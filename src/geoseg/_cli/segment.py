@@ -1,0 +1,89 @@
+"""``geoseg segment``."""
+
+import io
+import json
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from geoseg import Progress, _job
+from geoseg._cli.terminal import bar, hushed
+from geoseg._extras import needs
+from geoseg.io._files import FileError, identity, publish, refuse_inputs
+from geoseg.io._formats import check_output
+from geoseg.io._points import Point
+
+_PICTURES = "png", "jpg", "jpeg", "pdf", "svg"
+
+
+def run(args: Namespace) -> int:
+    """Segment one image, and print the object's size."""
+    points = [Point("--marker", at, False) for at in args.marker]
+    points += [Point("--anti-marker", at, True) for at in args.anti_marker]
+    files = args.markers, args.anti_markers, args.prior
+    job = _job.Job(
+        args.image, args.output, _job.Options.of(args), args.workers, *files, tuple(points)
+    )
+    _check_outputs(job, args.overlay, args.force)
+
+    with hushed() as terminal, bar(terminal, bar_format="{desc} [{elapsed}]") as progress:
+
+        def show(now: Progress) -> None:
+            progress.set_description_str(f"{now.stage}: {now.iteration:,}", refresh=False)
+            progress.update()
+
+        done = _job.run(job, None if progress.disable else show)
+        picture = _overlay(done, args.overlay, args.window) if args.overlay else None
+    publish(args.output, done.data)
+    if picture:
+        publish(args.overlay, picture)
+
+    summary = done.summary()
+    if args.json:
+        print(json.dumps({"image": str(args.image), "output": str(args.output), **summary}))
+        return 0
+    size = f"{summary['pixels']} {'pixels' if len(done.image.shape) == 2 else 'voxels'}"
+    if done.image.unit:
+        size = f"{summary['size']:.7g} {summary['unit']} ({size})"
+    warning = "" if summary["converged"] else "; the solver did not converge"
+    line = f"{'Area' if len(done.image.shape) == 2 else 'Volume'}: {size}{warning}"
+    print(line.replace("µ", "u"))
+    return 0
+
+
+def _check_outputs(job: _job.Job, overlay: Path | None, force: bool) -> None:
+    """Find every fault that can be found before the work."""
+    check_output(job.output)
+    if overlay:
+        with needs("plot", "--overlay"):
+            import matplotlib  # noqa: F401
+        if overlay.suffix.lower()[1:] not in _PICTURES:
+            raise FileError(
+                f"{overlay}: an overlay's name must end in one of {', '.join(_PICTURES)}"
+            )
+        if identity(overlay) == identity(job.output):
+            raise FileError(f"{overlay}: it cannot be both the mask and the overlay")
+    for output in filter(None, [job.output, overlay]):
+        refuse_inputs(output, job.inputs())
+        if output.is_dir():
+            raise FileError(f"{output}: it is a folder")
+        if os.path.lexists(output) and not force:
+            raise FileError(f"{output}: it exists; --force replaces it")
+
+
+def _overlay(done: _job.Done, path: Path, window: tuple[float, ...] | None) -> bytes:
+    from matplotlib.figure import Figure
+
+    count = 1 if len(done.image.shape) == 2 else 3
+    figure, file = Figure(figsize=(5 * count + 1, 5), layout="constrained"), io.BytesIO()
+    done.result.plot(
+        done.image.array,
+        done.markers,
+        done.anti_markers,
+        spacing=done.image.spacing,
+        channel_axis=done.image.channel_axis,
+        window=window,
+        axes=figure.subplots(1, count),
+    )
+    figure.savefig(file, format=path.suffix.lower()[1:], dpi=120, bbox_inches="tight")
+    return file.getvalue()

@@ -1,0 +1,98 @@
+"""A mask over its image."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geoseg._extras import needs
+from geoseg._inputs import arrays, values
+from geoseg._inputs import markers as marker_inputs
+from geoseg._layout import Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AXES = "slice", "row", "column"
+
+
+def draw(
+    mask: Mask,
+    image: ArrayLike,
+    *,
+    spacing: ArrayLike | None,
+    channel_axis: int | None,
+    window: ArrayLike | None,
+    markers: ArrayLike | None,
+    anti_markers: ArrayLike | None,
+    axes: "Sequence[Axes] | Axes | None",
+) -> "list[Axes]":
+    """Draw a slice, or three planes of a volume. `Segmentation.plot` describes the arguments."""
+    layout = arrays.Image(image, spacing, channel_axis, window).layout
+    if layout.shape != mask.shape:
+        raise ValueError(f"image must have the mask's shape {mask.shape}, not {layout.shape}")
+    pixels = np.asarray(image)
+    pixels = pixels[..., None] if channel_axis is None else np.moveaxis(pixels, channel_axis, -1)
+    steps = values.numbers("spacing", 1 if spacing is None else spacing, mask.ndim, 0, 1e30)
+    marks = {}
+    for colour, name, given in (
+        ("lime", "markers", markers),
+        ("magenta", "anti_markers", anti_markers),
+    ):
+        if (found := marker_inputs.pixels(name, given, layout)) is not None:
+            marks[colour] = found.reshape(mask.shape)
+
+    panels = _panels(axes, 1 if mask.ndim == 2 else 3)
+    centre = _centre(next(iter(marks.values()), mask))
+    for across, panel in zip([None] if mask.ndim == 2 else range(3), panels, strict=True):
+        plane: Any = () if across is None else (*[slice(None)] * across, centre[across])
+        down, along = (axis for axis in range(mask.ndim) if axis != across)
+        _show(panel, pixels[plane], window, steps[down] / steps[along])
+        _outline(panel, mask[plane])
+        for colour, marked in marks.items():
+            rows, columns = np.nonzero(marked[plane])
+            panel.plot(columns, rows, "o", color=colour, markersize=5 if len(rows) < 20 else 1)
+        panel.set(xlabel=_AXES[along - mask.ndim], ylabel=_AXES[down - mask.ndim])
+        if across is not None:
+            panel.set_title(f"{_AXES[across]} {centre[across]}")
+    return panels
+
+
+def _panels(axes: "Sequence[Axes] | Axes | None", count: int) -> "list[Axes]":
+    if axes is None:
+        with needs("plot", "Drawing"):
+            from matplotlib import pyplot
+        axes = pyplot.subplots(1, count, figsize=(5 * count, 5), layout="constrained")[1]
+    panels = list(np.ravel(np.asarray(axes, object)))
+    if len(panels) != count:
+        raise ValueError(f"axes must be {count} of matplotlib's Axes, not {len(panels)}")
+    return panels
+
+
+def _centre(mask: Mask) -> tuple[int, ...]:
+    """Return the pixel of a mask that is nearest to its mean, or else the image's middle."""
+    pixels = np.argwhere(mask)
+    if not len(pixels):
+        return tuple(n // 2 for n in mask.shape)
+    return tuple(pixels[np.square(pixels - pixels.mean(axis=0)).sum(axis=1).argmin()])
+
+
+def _show(panel: "Axes", plane: NDArray[Any], window: ArrayLike | None, aspect: float) -> None:
+    plane = plane.astype(float)
+    # A few hot pixels would leave the rest black.
+    low, high = np.percentile(plane, (0.1, 99.9)) if window is None else values.window(window)
+    if low == high:
+        low, high = plane.min(), plane.max()
+    shown = ((plane - low) / (high - low or 1)).clip(0, 1)
+    shown = shown if shown.shape[-1] == 3 else shown.mean(axis=-1)
+    panel.imshow(shown, cmap="gray", vmin=0, vmax=1, aspect=aspect, interpolation="nearest")
+
+
+def _outline(panel: "Axes", mask: Mask) -> None:
+    """Outline a mask, which is padded so that the line closes along the frame."""
+    if mask.any():
+        limits = panel.axis()
+        rows, columns = (np.arange(-1, n + 1) for n in mask.shape)
+        panel.contour(columns, rows, np.pad(mask, 1), [0.5], colors="red", linewidths=1)
+        panel.axis(limits)

@@ -1,0 +1,30 @@
+"""What a callback hears."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is told. It cancels the call by raising.
+
+    Attributes
+    ----------
+    stage : str
+        ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it.
+    iteration : int
+        The sweeps, pixels or steps that this stage has finished. It is 0 at the stage's start.
+    residual : float or None
+        The solver's latest residual, if it has one yet.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> heard = []
+    >>> _ = geoseg.smooth(np.eye(8), sweeps=5, callback=heard.append)
+    >>> heard[-1]
+    Progress(stage='smooth', iteration=5, residual=None)
+    """
+
+    stage: str
+    iteration: int
+    residual: float | None

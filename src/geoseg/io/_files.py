@@ -1,0 +1,101 @@
+"""Naming a file in its faults, and writing one whole or not at all."""
+
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class FileError(ValueError):
+    """A fault in a file, whose message starts with its path."""
+
+
+@contextmanager
+def blaming(path: PathLike) -> Iterator[None]:
+    """Name a file in any fault. Decoders raise all kinds of exception for a damaged one."""
+    try:
+        yield
+    except (FileError, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            if isinstance(error.__cause__, OSError):  # it names its file already
+                raise
+            raise type(error)(error.errno, error.strerror, os.fspath(path)) from error
+        raise FileError(f"{path}: {error or type(error).__name__}") from error
+
+
+def companions(path: Path) -> list[Path]:
+    """Return a path, and the files of pixels that belong to it if it is a header."""
+    name, found = path.name.lower().removesuffix(".gz"), []
+    if name.endswith((".hdr", ".img")):
+        stem = path.name[: len(name) - 4]
+        found = [path.with_name(stem + end) for end in (".hdr", ".img", ".hdr.gz", ".img.gz")]
+    elif name.endswith((".mhd", ".nhdr")):
+        named = re.search(rb"(?:ElementDataFile *=|data ?file:)(.*)", path.read_bytes(), re.S)
+        lines = named[1].splitlines() if named else []
+        found = [path.parent / os.fsdecode(line.strip()) for line in lines]
+    return [path, *(file for file in found if file != path and os.path.isfile(file))]  # noqa: PTH113
+
+
+def identity(path: Path) -> object:
+    """Return a key that is the same for every name of one file, whether or not it exists yet."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(str(path).replace("\0", "")))
+    return status.st_dev, status.st_ino
+
+
+def refuse_inputs(output: Path, inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that was read."""
+    if identity(output) in map(identity, inputs):
+        raise FileError(f"{output}: it is an input, and is never overwritten")
+
+
+def publish(path: Path, data: bytes) -> None:
+    """Write a file, so that whenever the process dies there is the old one or all of the new."""
+    path = Path(os.path.realpath(path))
+    spare = path.with_name(f".geoseg-{secrets.token_hex(8)}")
+    with blaming(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            if not _write_nameless(spare, data):
+                _write(os.open(spare, _CREATE, 0o666), data, close=True)
+            with suppress(FileNotFoundError):
+                spare.chmod(path.stat().st_mode)
+            spare.replace(path)
+        finally:
+            spare.unlink(missing_ok=True)
+
+
+_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+
+
+def _write(descriptor: int, data: bytes, close: bool) -> None:
+    with open(descriptor, "wb", closefd=close) as file:
+        file.write(data)
+        file.flush()
+        os.fsync(descriptor)
+
+
+def _write_nameless(path: Path, data: bytes) -> bool:
+    """On Linux, name a file only once it is whole, so that not even a hidden part is left."""
+    try:
+        descriptor = os.open(path.parent, os.O_WRONLY | getattr(os, "O_TMPFILE", 0), 0o666)
+    except OSError:
+        return False
+    try:
+        _write(descriptor, data, close=False)
+        with suppress(OSError):
+            # Giving any folder makes Python follow the link.
+            os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
+            return True
+        return False
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,101 @@
+"""Markers and masks from files, on the grid of their image."""
+
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoseg._layout import Mask
+from geoseg.io import _formats, _points, _slicer
+from geoseg.io._files import PathLike, blaming
+from geoseg.io._image import MILLIMETRES, Image
+from geoseg.io._points import Point
+
+
+def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
+    r"""Read the markers and anti-markers of an image.
+
+    Parameters
+    ----------
+    path : str or path
+        A table of points, with the header ``row,col`` or ``x,y``, their 3-D forms, or as napari or
+        ImageJ saves it. A column ``anti`` marks anti-markers. Or 3D Slicer's ``.mrk.json``. Or a
+        mask image; if it has the values 1 and 2, then 2 is an anti-marker.
+    like : Image
+        The image that they mark.
+
+    Returns
+    -------
+    markers, anti_markers : ndarray of bool
+        Of the image's shape. Either may be empty, but not both.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, numpy as np, geoseg.io
+    >>> scan = geoseg.io.Image(np.zeros((40, 64)), spacing=(1, 1))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "points.csv")
+    ...     _ = path.write_text("x;y;anti\n48,2;12;no\n14;28;yes")
+    ...     [np.argwhere(mask).tolist() for mask in geoseg.io.read_markers(path, scan)]
+    [[[12, 48]], [[28, 14]]]
+    """
+    path = Path(path)
+    with blaming(path):
+        if _formats.ending(path, _formats.READERS):
+            labels = read_labels(path, like)
+            found = set(np.unique(labels).tolist()) - {0}
+            if len(found) > 1 and found != {1, 2}:
+                raise ValueError(
+                    f"it has {len(found)} values besides 0; a mask of markers has one, or has 1 "
+                    "for markers and 2 for anti-markers"
+                )
+            masks = (
+                (labels == 1, labels == 2) if len(found) == 2 else (labels != 0, labels != labels)
+            )
+        else:
+            reader = _slicer if path.suffix.lower() == ".json" else _points
+            masks = marked(reader.read(path, like), like.shape)
+        if not (masks[0].any() or masks[1].any()):
+            raise ValueError("it holds no markers")
+        return masks
+
+
+def marked(points: Iterable[Point], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
+    """Return the masks of markers and anti-markers. A point in a slice may also give slice 0."""
+    masks = np.zeros(shape, bool), np.zeros(shape, bool)
+    for where, at, anti in points:
+        shown = ", ".join(f"{value:g}" for value in at)
+        if not len(shape) <= len(at) <= 3:
+            axes = "slice,row,column" if len(shape) == 3 else "row,column"
+            raise ValueError(f"{where}: ({shown}) must be {axes}, for the shape {shape}")
+        nearest = np.rint(at)
+        if not ((nearest >= 0) & (nearest < (1, *shape)[-len(at) :])).all():
+            order = "(slice, row, column)" if len(at) == 3 else "(row, column)"
+            raise ValueError(f"{where}: {order} = ({shown}) is outside the shape {shape}")
+        pixel = tuple(map(int, nearest[-len(shape) :]))
+        if masks[not anti][pixel]:
+            raise ValueError(f"{where}: pixel {pixel} is both a marker and an anti-marker")
+        masks[anti][pixel] = True
+    return masks
+
+
+def read_labels(path: Path, like: Image) -> NDArray[Any]:
+    """Read a mask or a label image, which must lie on the image's grid."""
+    with blaming(path):
+        image = _formats.read(path)
+        if image.shape != like.shape:
+            raise ValueError(f"it has the shape {image.shape}, but the image has {like.shape}")
+        if image._frame and like._frame and image.unit and like.unit:
+            sides = ((0, n - 1) for n in (*like.shape[::-1], 1)[:3])
+            corners = np.transpose([(*corner, 1) for corner in itertools.product(*sides)])
+            ours = image._frame.affine() @ corners * MILLIMETRES.get(image.unit, 1)
+            theirs = like._frame.affine() @ corners * MILLIMETRES.get(like.unit, 1)
+            if abs(ours - theirs)[:3].max() > min(like.spacing) * MILLIMETRES.get(like.unit, 1) / 2:
+                raise ValueError("its origin, spacing or direction is not the image's; resample it")
+        if image.channel_axis is None:
+            return image.array
+        # Each colour is a label, though never 1 or 2.
+        return np.asarray(image.array @ 257.0 ** np.arange(1, image.array.shape[-1] + 1))

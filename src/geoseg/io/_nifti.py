@@ -1,0 +1,93 @@
+"""NIfTI, through SimpleITK.
+
+A header can place its grid in two ways, and viewers choose between them differently. So a mask gets
+the very fields of its scan, and not what ITK made of them.
+"""
+
+import gzip
+import math
+import struct
+from dataclasses import replace
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoseg.io import _itk
+from geoseg.io._files import companions
+from geoseg.io._image import MILLIMETRES, Image
+
+_HEADER = 348
+_PLACEMENT = {76: "4f", 123: "B", 252: "2h18f"}  # pixdim, xyzt_units, and the two forms
+_UNITS = {"m": 1, "mm": 2, "µm": 3}
+
+
+def _stream(path: Path) -> BufferedIOBase:
+    return gzip.open(path) if path.name.lower().endswith(".gz") else path.open("rb")
+
+
+def read(path: Path) -> Image:
+    """Read a file, or a pair of a header and its pixels."""
+    files = companions(path)
+    with _stream(next((f for f in files if ".hdr" in f.name[-7:].lower()), path)) as file:
+        header = file.read(_HEADER)
+    order = "<" if header[:4] == struct.pack("<i", _HEADER) else ">"
+    if header[4:7] in (b"n+2", b"ni2"):
+        raise ValueError("it is NIfTI-2, which SimpleITK cannot read; save it as NIfTI-1")
+    if len(header) < _HEADER or header[:4] != struct.pack(f"{order}i", _HEADER):
+        raise ValueError("it has no whole NIfTI header")
+    try:
+        reader = _itk.opened(path, "NiftiImageIO")
+    except ValueError as error:
+        if "orthonormal" in str(error):
+            raise ValueError("its affine is sheared; resample it to a square grid") from error
+        raise
+    _check_whole(next((f for f in files if ".img" in f.name[-7:].lower()), path), header, order)
+
+    grid, unit = _itk.frame(reader), "mm"
+    if header[344:347] in (b"n+1", b"ni1"):  # and not Analyze, which has other fields there
+        fields = tuple(
+            struct.unpack_from(order + form, header, at) for at, form in _PLACEMENT.items()
+        )
+        unit = next((name for name, code in _UNITS.items() if code == header[123] & 7), "mm")
+        # ITK has converted these to millimetres.
+        spacing, origin = (
+            tuple(x / MILLIMETRES[unit] for x in v) for v in (grid.spacing, grid.origin)
+        )
+        grid = replace(grid, spacing=spacing, origin=origin, nifti=fields)
+    return _itk.placed(_itk.pixels(reader), grid, reader.GetNumberOfComponents() > 1, unit)
+
+
+def _check_whole(path: Path, header: bytes, order: str) -> None:
+    """Refuse a file that was cut short, which ITK would fill up without a word."""
+    count, *lengths = struct.unpack_from(f"{order}8h", header, 40)
+    (bits,), (offset,) = (
+        struct.unpack_from(order + f, header, at) for f, at in [("h", 72), ("f", 108)]
+    )
+    with _stream(path) as file:
+        if file.seek(0, 2) < offset + math.prod(lengths[:count]) * bits // 8:
+            raise ValueError("it ends before the last of the pixels that its header claims")
+
+
+def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+    """Store labels, with the scan's own placement if it was NIfTI too."""
+    if max(labels.shape) > 32767:
+        raise ValueError("NIfTI holds at most 32767 pixels along an axis; use .nrrd or .tif")
+    grid = like._frame
+    if grid and not grid.nifti:
+        axes = grid.affine()[:3, :3] / np.linalg.norm(grid.affine()[:3, :3], axis=0)
+        if not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3):
+            raise ValueError(
+                "the image's axes are sheared, which viewers refuse in NIfTI; use .nrrd"
+            )
+    if like.unit in MILLIMETRES and like.unit not in _UNITS:
+        scale = MILLIMETRES[like.unit]
+        like = Image(labels, tuple(scale * step for step in like.spacing), unit="mm")
+    data = bytearray(_itk.encode(labels, like, ".nii"))
+    data[123] = _UNITS.get(like.unit or "", 0)
+    if grid and grid.nifti:
+        for (at, form), values in zip(_PLACEMENT.items(), grid.nifti, strict=True):
+            struct.pack_into(f"={form}", data, at, *values)
+    return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else bytes(data)

@@ -1,0 +1,32 @@
+"""Scans written by other libraries than the ones that geoseg reads them with."""
+
+import nibabel
+import numpy as np
+from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
+from samples import ball
+
+SPACING = (3, 0.9, 0.7)
+BALL = ball((14, 40, 64), (7, 15, 32), 8, SPACING)
+AFFINE = np.array([[-0.7, 0, 0, -31], [0, 0.9, 0, 12], [0, 0, 3, 80], [0, 0, 0, 1]])
+
+
+def nifti(path, array=BALL, affine=AFFINE):
+    """Save an array that is in our order."""
+    image = nibabel.Nifti1Image(array.T.astype(np.int16), affine)
+    image.to_filename(path)
+    return path
+
+
+def dicom(path, pixels, position, series="1.2.3", **tags):
+    data = Dataset()
+    data.file_meta = FileMetaDataset()
+    data.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+    data.SOPClassUID, data.SOPInstanceUID = CTImageStorage, generate_uid()
+    data.Modality, data.SeriesInstanceUID = "CT", series
+    data.ImagePositionPatient, data.ImageOrientationPatient = list(position), [1, 0, 0, 0, 1, 0]
+    data.PixelSpacing, data.SliceThickness = [0.9, 0.7], 5
+    data.set_pixel_data(np.asarray(pixels, np.int16), "MONOCHROME2", 16)
+    data.update(tags)
+    data.save_as(path, enforce_file_format=True)
+    return path

@@ -1,0 +1,217 @@
+"""``geoseg batch``."""
+
+import csv
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from numpy.testing import assert_array_equal
+from samples import DISCS, FIRST, TWIN
+
+from geoseg._cli import main
+
+ROWS = 30
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    np.save("data/a.npy", DISCS)
+    Path("data/first.csv").write_text("row,col\n12,48")
+    Path("data/twin.csv").write_text("row,col\n28,14")
+
+
+def manifest(*rows, header="image,markers,output", encoding="utf-8"):
+    Path("data/jobs.csv").write_text("\n".join([header, *rows]), encoding=encoding)
+
+
+def batch(*options):
+    return main(["batch", "data/jobs.csv", *options])
+
+
+def report(column="status"):
+    with Path("data/jobs.report.csv").open(encoding="utf-8-sig", newline="") as file:
+        return [row[column] for row in csv.DictReader(file)]
+
+
+def until(condition):
+    for _ in range(60000):
+        if found := condition():
+            return found
+        time.sleep(0.002)
+    raise TimeoutError
+
+
+def test_a_bad_row_loses_that_row_alone(capfd):
+    manifest(
+        "a.npy,first.csv,out/1.npy",
+        "none.npy,first.csv,out/2.npy",
+        "a.npy,,out/3.npy",
+        "a.npy,first.csv,out/4,5.npy",
+        "first.csv,first.csv,out/5.npy",
+        r"a.npy,twin.csv,out\6.npy",
+    )
+    assert batch("--jobs", "2") == 1
+    assert report() == ["done", "failed", "failed", "failed", "failed", "done"]
+    assert report("pixels") == ["113", "", "", "", "", "113"]
+    assert sorted(path.name for path in Path("data/out").iterdir()) == ["1.npy", "6.npy"]
+    assert_array_equal(np.load("data/out/6.npy"), TWIN)
+    faults = sorted(capfd.readouterr().err.splitlines())
+    assert [fault.split(":")[1] for fault in faults] == [f" line {n}" for n in (3, 4, 5, 6)]
+
+
+def test_a_second_run_redoes_only_what_changed():
+    manifest("a.npy,first.csv,1.npy", "a.npy,twin.csv,2.npy", "a.npy,first.csv,3.npy")
+    assert batch() == 0
+    Path("data").rename("moved")
+    assert main(["batch", "moved/jobs.csv", "--workers", "2"]) == 0
+    Path("moved").rename("data")
+    assert report() == ["kept"] * 3
+    Path("data/twin.csv").write_text("row,col\n12,48")
+    Path("data/3.npy").unlink()
+    assert batch() == 0
+    assert report() == ["kept", "done", "done"]
+    assert_array_equal(np.load("data/2.npy"), FIRST)
+    assert batch("--set", "grow=0.1") == 0
+    assert report() == ["done"] * 3
+
+
+def test_a_file_that_the_batch_did_not_write_needs_force():
+    manifest("a.npy,first.csv,1.npy", "a.npy,twin.csv,2.npy")
+    Path("data/1.npy").write_text("somebody's")
+    assert batch() == 1
+    Path("data/2.npy").write_text("edited")
+    assert batch() == 1
+    assert [Path(f"data/{n}.npy").read_text() for n in (1, 2)] == ["somebody's", "edited"]
+    assert batch("--force") == 0
+    assert report() == ["done"] * 2
+
+
+@pytest.mark.parametrize(
+    ("output", "cause"),
+    [
+        ("out/../1.npy", "line 2 and line 3 have the same output"),
+        ("a.npy", "which is an input of line"),
+        ("jobs.csv", "which is the manifest"),
+    ],
+)
+def test_clashing_outputs_are_refused_before_any_work(capfd, output, cause):
+    manifest("a.npy,first.csv,1.npy", f"a.npy,twin.csv,{output}")
+    before = set(Path("data").iterdir())
+    assert batch("--force") == 1
+    assert cause in capfd.readouterr().err
+    assert set(Path("data").iterdir()) == before
+
+
+def test_a_spreadsheets_manifest_is_read_in_the_code_page_that_finds_its_files(capfd):
+    Path("data/a.npy").rename("data/größe.npy")
+    header = "My jobs;;\n;;\nOutput;IMAGE;Markers"
+    manifest("größe mask.npy; größe.npy ;first.csv", header=header, encoding="cp850")
+    assert batch() == 0
+    assert_array_equal(np.load("data/größe mask.npy"), FIRST)
+    manifest("first.csv,first.csv,é.npy", encoding="cp1252")
+    assert batch() == 1
+    assert "line 2 has a name in an unknown encoding" in capfd.readouterr().err
+
+
+def test_names_in_the_report_stay_text():
+    names = ["=1+1.npy", "@a.npy", "-1.npy", "007", "Mar-1", "plain.npy"]
+    manifest(*(f"{name},first.csv,{n}.npy" for n, name in enumerate(names)))
+    batch()
+    assert report("image") == [f"./{name}" for name in names[:-1]] + names[-1:]
+
+
+def test_the_journal_admits_one_batch_and_no_later_format(capfd):
+    manifest("a.npy,first.csv,1.npy")
+    assert batch() == 0
+    with closing(sqlite3.connect("data/jobs.csv.journal", isolation_level=None)) as base:
+        base.execute("BEGIN EXCLUSIVE")
+        assert batch() == 1
+        base.execute("PRAGMA user_version = 2")
+        base.execute("COMMIT")
+    assert batch() == 1
+    first, second = capfd.readouterr().err.splitlines()
+    assert "another batch is running" in first
+    assert "not a journal of this version" in second
+
+
+def started(*options):
+    """Start a long batch, and return it once some rows are done."""
+    np.save("data/a.npy", np.pad(DISCS, [(0, 400)] * 2, "edge"))
+    manifest(*(f"a.npy,first.csv,out/{n}.npy" for n in range(ROWS)))
+    command = [sys.executable, "-m", "geoseg", "batch", "data/jobs.csv", *SLOW, *options]
+    child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    until(lambda: len(list(Path("data/out").glob("*.npy"))) >= 3)
+    return child
+
+
+SLOW = "--model", "geodesic", "--set", "max_iter=40"
+
+
+def whole_outputs():
+    masks = [np.load(path) for path in Path("data/out").glob("*.npy")]
+    assert all(mask[12, 48] and mask.shape == (440, 464) for mask in masks)
+    return len(masks)
+
+
+def test_a_killed_batch_leaves_no_part_and_no_worker_and_goes_on():
+    child = started("--jobs", "2")
+    workers = child.children()
+    child.kill()
+    child.wait()
+    until(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
+    finished = whole_outputs()
+    assert finished < ROWS
+    assert all(np.load(path).size for path in Path("data/out").iterdir())
+    assert batch(*SLOW, "--jobs", "2") == 0
+    assert (report().count("kept"), whole_outputs()) == (finished, ROWS)
+
+
+def test_a_kill_between_the_record_and_the_file_loses_nothing(monkeypatch):
+    manifest("a.npy,first.csv,1.npy")
+    assert batch() == 0
+    Path("data/first.csv").write_text("row,col\n28,14")
+    with monkeypatch.context() as patch:
+        patch.setattr("geoseg._batch.journal.publish", lambda *_: sys.exit())
+        with pytest.raises(SystemExit):
+            batch()
+    assert batch() == 0
+    assert_array_equal(np.load("data/1.npy"), TWIN)
+
+
+def test_a_killed_worker_loses_its_row_alone():
+    child = started("--jobs", "2")
+    workers = [w for w in child.children() if "spawn_main" in " ".join(w.cmdline())]
+    # Once it is stopped, the worker is sure to have a row by the time that the other has done two.
+    workers[0].suspend()
+    count = whole_outputs()
+    until(lambda: whole_outputs() >= count + 4)
+    workers[0].kill()
+    assert child.wait() == 1
+    assert (report().count("failed"), whole_outputs()) == (1, ROWS - 1)
+    assert batch(*SLOW) == 0
+    assert whole_outputs() == ROWS
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_finishes_the_rows_of_a_killed_worker():
+    from distributed import Client, LocalCluster
+
+    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
+        victim = min(client.run(os.getpid).values())
+        child = started("--scheduler", cluster.scheduler_address)
+        psutil.Process(victim).kill()
+        assert child.wait() == 0
+        assert whole_outputs() == ROWS
+        manifest("a.npy,first.csv,out/0.npy", "first.csv,first.csv,x.npy", "a.npy,twin.csv,y.npy")
+        assert batch(*SLOW, "--scheduler", cluster.scheduler_address) == 1
+        assert report() == ["kept", "failed", "done"]

@@ -1,0 +1,163 @@
+"""``geoseg segment``."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import files
+import nibabel
+import numpy as np
+import PIL.Image
+import pytest
+from files import AFFINE, BALL
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import DISCS, FIRST, MARKER, TWIN
+
+from geoseg import models, segment, solvers
+from geoseg._cli import main
+from geoseg.io import read, write
+
+CLICK = "segment a.png --marker 12,48"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    PIL.Image.fromarray((255 * DISCS).astype(np.uint8)).save("a.png")
+    files.nifti("scan.nii.gz")
+
+
+@pytest.fixture
+def geoseg(capfd):
+    def run(command):
+        try:
+            status = main(command.split(" "))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capfd.readouterr()
+
+    return run
+
+
+def test_a_volume_with_its_size_and_overlay(geoseg):
+    command = "segment scan.nii.gz --marker 7,15,32 --anti-marker 7,30,8 -o out/mask.nii.gz"
+    status, out, err = geoseg(f"{command} --overlay check.png")
+    assert (status, err) == (0, "")
+    assert out == f"Volume: {BALL.sum() * 1.89:.7g} mm^3 ({BALL.sum()} voxels)\n"
+    mask = nibabel.load("out/mask.nii.gz")
+    assert_array_equal(mask.get_fdata().T, BALL)
+    assert_allclose(mask.affine, AFFINE, atol=1e-5)
+    red = (read("check.png").array == (255, 0, 0)).all(axis=-1)
+    assert all(third.any() for third in np.array_split(red, 3, axis=1))
+
+
+def test_a_table_json_and_spacing(geoseg):
+    Path("points.csv").write_text("x,y\n48,12")
+    status, out, _ = geoseg("segment a.png --markers points.csv -o m.tif --spacing 0.5 --json")
+    size = {"pixels": 113, "size": 28.25, "unit": "mm^2", "converged": True}
+    assert (status, json.loads(out)) == (0, {"image": "a.png", "output": "m.tif", **size})
+    assert read("m.tif").spacing == (0.5, 0.5)
+
+
+def test_a_prior_is_corrected(geoseg):
+    write("both.png", FIRST | TWIN)
+    assert geoseg("segment a.png --prior both.png --anti-marker 12,48 -o m.png")[0] == 0
+    assert_array_equal(read("m.png").array, TWIN)
+
+
+def test_the_model_its_solver_and_the_window(geoseg):
+    options = "--model geodesic --solver primal-dual --set lam=9,8 --set theta=1 --set max_iter=50"
+    assert geoseg(f"{CLICK} -o m.npy {options} --window -100,300 --workers 2")[0] == 0
+    model, solver = models.Geodesic(lam=(9, 8), theta=1), solvers.PrimalDual(max_iter=50)
+    expected = segment(read("a.png").array, MARKER, model=model, solver=solver, window=(-100, 300))
+    assert_array_equal(np.load("m.npy"), expected.mask)
+
+
+def test_a_colour_array_needs_its_axis_named(geoseg):
+    np.save("colour.npy", np.stack([DISCS, 1 - DISCS]))
+    assert geoseg("segment colour.npy --marker 12,48 --channel-axis 0 -o m.npy")[0] == 0
+    assert_array_equal(np.load("m.npy"), FIRST)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("segment none.png --marker 1,1 -o m.png", "none.png: No such file"),
+        ("segment new\nline.png --marker 1,1 -o m.png", r"new\nline.png: No such file"),
+        ("segment cut.mha --marker 1,1,1 -o m.npy", "cut.mha: it is damaged"),
+        (
+            "segment a.png --marker 48,12 -o m.png",
+            "a.png: --marker: (row, column) = (48, 12) is out",
+        ),
+        ("segment scan.nii.gz --marker 1,1 -o m.npy", "must be slice,row,column"),
+        ("segment scan.nii.gz --marker 1,1,1 -o m.png", "m.png: PNG cannot hold a volume"),
+        ("segment a.png --markers none.csv -o m.png", "none.csv: No such file"),
+        ("segment a.png -o m.png", "needs --marker"),
+        ("segment a.png --marker 1;2 -o m.png", "is not numbers"),
+        (f"{CLICK} -o a.png --force", "a.png: it is an input"),
+        (f"{CLICK} -o m.png --overlay ./a.png --force", "a.png: it is an input"),
+        (f"{CLICK} -o m.png --overlay m.png", "both the mask and the overlay"),
+        (f"{CLICK} -o m.png --overlay m.txt", "m.txt: an overlay's name"),
+        (f"{CLICK} -o cut.mha", "cut.mha: it exists; --force"),
+        (f"{CLICK} -o a.png/m.png", "m.png: "),
+        (f"{CLICK} -o m.jpg", "m.jpg: JPEG would change"),
+        (f"{CLICK} -o m.png --set theta=1", "AutoGeodesic has no theta; it has grow"),
+        (f"{CLICK} -o m.png --set grow=9", "grow must be between"),
+        (f"{CLICK} -o m.png --model nothing", "not one of AutoGeodesic"),
+        (f"{CLICK} -o m.png --solver aos", "cannot be AOS"),
+        (f"{CLICK} -o m.png --spacing 1,2,3", "spacing must be"),
+        (f"{CLICK} -o m.png --window 3,1", "low < high"),
+    ],
+)
+def test_a_fault_is_one_line_and_changes_no_file(geoseg, command, cause):
+    write("cut.mha", np.random.default_rng(0).integers(9, size=BALL.shape))
+    Path("cut.mha").write_bytes(Path("cut.mha").read_bytes()[:-5000])
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, out, err = geoseg(command)
+    assert status != 0
+    assert (out, err.count("\n")) == ("", 1)
+    assert cause in err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_force_replaces_a_file_but_never_an_input_under_another_name(geoseg):
+    Path("m.png").write_text("old")
+    assert geoseg(f"{CLICK} -o m.png --force")[0] == 0
+    assert_array_equal(read("m.png").array, FIRST)
+    os.link("a.png", "same.png")
+    assert "it is an input" in geoseg(f"{CLICK} -o same.png --force")[2]
+
+
+def test_a_missing_extra_says_what_to_install():
+    code = "import sys; sys.modules['tifffile'] = None; from geoseg._cli import main; exit(main())"
+    command = [sys.executable, "-c", code, *CLICK.split(), "-o", "m.png"]
+    child = subprocess.run(command, capture_output=True, text=True)
+    assert child.returncode == 1
+    assert child.stderr == "geoseg: geoseg.io needs tifffile: pip install 'geoseg[io]'\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_ends_it():
+    import signal
+    import termios
+
+    ours, theirs = os.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    endless = (
+        f"{CLICK} -o m.png --model geodesic --set tol=0 --set patience=none --set max_iter=1e12"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-m", "geoseg", *endless.split()],
+        stderr=theirs,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
+        os.close(theirs)
+        seen = b""
+        while b"solve" not in seen:
+            seen += os.read(ours, 1000)
+        child.send_signal(signal.SIGINT)
+    os.close(ours)
+    assert child.returncode == 130
+    assert not Path("m.png").exists()

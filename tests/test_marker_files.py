@@ -1,0 +1,132 @@
+import json
+
+import files
+import numpy as np
+import pytest
+from files import AFFINE, BALL
+
+from geoseg.io import Image, read, read_markers, write
+
+SLICE, VOLUME = Image(np.zeros((40, 64)), (1, 1)), Image(BALL, (1, 1, 1))
+CLEAN = "x,y,anti,größe\n48.2,12,0,1\n14,28,1,2\n"
+EXPECTED = [[[12, 48]], [[28, 14]]]
+
+
+@pytest.fixture
+def points(tmp_path):
+    def points(text, like=SLICE, name="points.csv"):
+        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+        return [np.argwhere(mask).tolist() for mask in read_markers(tmp_path / name, like)]
+
+    return points
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(CLEAN.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
+        *(CLEAN.replace(",", separator) for separator in [";", "\t", "|", " ", ", "]),
+        *(CLEAN.replace("\n", end) for end in ["\r\n", "\r", "\n\n,,,\n"]),
+        CLEAN.upper(),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("48.2", '"48,2"'),
+        f"Points x y of the spleen, by hand\n\n{CLEAN}",
+        f"sep=,\n{CLEAN}# the end",
+        "Row,Col,Is anti-marker\n12,48,\n28,14,TRUE",
+        "column,row,type\n48,12,marker\n14,28,background",
+        "index,axis-0,axis-1,label\n0,12.0,48.0,1.0\n1,28.0,14.0,0.0",
+        ",x,y,foreground\n0,48,12,yes\n1,14,28,no",
+        " ,Label,Area,Mean,X,Y,anti\n1,a.png,0,9,48.833,12.500,0\n2,a.png,0,9,14.000,28.167,1",
+    ],
+)
+def test_every_spelling_gives_the_same_points(points, text):
+    assert points(text) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "slice,row,col\n7,15,32",
+        "x,y,z\n32,15,7",
+        "index,axis-0,axis-1,axis-2\n0,7,15,32",
+        " ,Area,X,Y,Slice\n1,0,32.5,15.5,8",
+    ],
+)
+def test_points_in_a_volume(points, text):
+    assert points(text, VOLUME) == [[[7, 15, 32]], []]
+
+
+@pytest.mark.parametrize("row", ["1,0,33.950,11.250", "1,0,33.600,10.800", "1,0,48.5,12.5"])
+def test_imagej_measures_in_the_images_unit_unless_its_scale_was_removed(points, row):
+    calibrated = Image(SLICE.array, (0.9, 0.7), unit="mm")
+    assert points(f" ,Area,X,Y\n{row}", calibrated) == [[[12, 48]], []]
+
+
+def test_a_thousands_separator_is_read_only_where_it_is_certain(points):
+    wide = Image(np.zeros((20, 2000)), (1, 1))
+    assert points("x;y\n1.234;5,2", wide)[0] == [[5, 1234]]
+    assert points("x;y\n1.234;5.2", wide)[0] == [[5, 1]]
+    with pytest.raises(ValueError, match=r"line 2: x is 1\.234, which may be a decimal or 1234"):
+        points("x;y\n1.234;5", wide)
+
+
+@pytest.mark.parametrize(
+    ("text", "like", "cause"),
+    [
+        ("\n12,48", SLICE, "line 2 is not a header"),
+        ("", SLICE, "it is empty"),
+        ("x,y\n", SLICE, "no markers"),
+        ("x,y,row,col\n1,2,3,4", SLICE, "line 1: the points may be row,col or y,x"),
+        ("x,y,X\n1,2,3", SLICE, "line 1 has two columns named x"),
+        ("x,y\n48,2,12,0", SLICE, "line 2: it has more cells"),
+        ("x,y\n1,2\n\n3,nan", SLICE, "line 4: y must be a number, not 'nan'"),
+        ("x,y\n1", SLICE, "line 2: y must be a number"),
+        ("x,y\n12,48", SLICE, r"line 2: \(row, column\) = \(48, 12\) is outside"),
+        ("x,y,label\n1,2,2", SLICE, "line 2: label is '2'"),
+        ("x,y,anti\n1,2,0\n1,2,1", SLICE, "line 3: .* both"),
+        ("x,y\n1,2", VOLUME, "line 1: the points are y,x, but"),
+        ("x,y,z\n1,2,3", SLICE, "line 2: .* outside"),
+        ("x,y,slice\n1,2,3", VOLUME, "line 1: a slice beside x and y may count from 0"),
+        (b"PK\3\4", SLICE, "save it as CSV"),
+    ],
+)
+def test_an_unclear_table_is_refused_with_its_line(points, text, like, cause):
+    with pytest.raises(ValueError, match=rf"points\.csv: .*{cause}"):
+        points(text, like)
+
+
+@pytest.mark.parametrize(("system", "signs"), [("RAS", (1, 1, 1)), ("LPS", (-1, -1, 1))])
+def test_slicers_points_are_in_patient_coordinates(points, tmp_path, system, signs):
+    scan = read(files.nifti(tmp_path / "scan.nii"))
+    controls = [
+        {"label": label, "position": ((AFFINE @ [*voxel[::-1], 1])[:3] * signs).tolist()}
+        for label, voxel in [("F-1", (7, 15, 32)), ("Anti-2", (1, 2, 3))]
+    ]
+    controls.append({"position": [0, 0, 0], "positionStatus": "undefined"})
+    text = json.dumps({"markups": [{"coordinateSystem": system, "controlPoints": controls}]})
+    assert points(text, scan, "a.mrk.json") == [[[7, 15, 32]], [[1, 2, 3]]]
+    for bad, like, cause in (text, VOLUME, "patient coordinates"), ("[]", scan, "not a markups"):
+        with pytest.raises(ValueError, match=cause):
+            points(bad, like, "a.mrk.json")
+
+
+def test_a_mask_image_of_markers(tmp_path):
+    def found(labels):
+        write(tmp_path / "a.png", labels)
+        return [np.argwhere(mask).tolist() for mask in read_markers(tmp_path / "a.png", SLICE)]
+
+    labels = np.zeros(SLICE.shape, int)
+    labels[12, 48] = 1
+    assert found(255 * labels) == [[[12, 48]], []]
+    labels[28, 14] = 2
+    assert found(labels) == EXPECTED
+    for bad, cause in (3 * labels, "2 values besides 0"), (labels.T, "has the shape"):
+        with pytest.raises(ValueError, match=cause):
+            found(bad)
+
+
+def test_a_mask_on_another_grid_is_refused(tmp_path):
+    scan = read(files.nifti(tmp_path / "scan.nii"))
+    assert read_markers(files.nifti(tmp_path / "same.nii"), scan)[0].sum() == BALL.sum()
+    with pytest.raises(ValueError, match="origin, spacing or direction"):
+        read_markers(files.nifti(tmp_path / "flipped.nii", affine=abs(AFFINE)), scan)
