@@ -8,13 +8,18 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test lint wheel test-wheel library sanitize bench accuracy experiments clean
+.PHONY: demo test test-viewer lint wheel test-wheel library sanitize bench accuracy experiments clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
 
 test: $(VENV)/geoseg.done $(VENV)/group-test.done
 	$(VENV)/bin/python -m pytest
+
+# The plugin, in a real window. It needs Xvfb, xdotool and Mesa.
+test-viewer: $(VENV)/geoseg.done $(VENV)/group-napari.done
+	$(VENV)/bin/npe2 validate --imports geoseg
+	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python -m pytest -W ignore tests/viewer
 
 lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff check
@@ -53,6 +58,7 @@ sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
 
 bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
+	$(VENV)/bin/python bench/batch.py
 
 accuracy: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))"

@@ -120,7 +120,7 @@ def test_pydicoms_own_files_are_read_as_it_reads_them_or_refused(path):
     except Exception:
         pytest.skip("pydicom has no decoder for it")
     if data.PhotometricInterpretation == "PALETTE COLOR":
-        theirs = pydicom.pixels.apply_color_lut(theirs, data)
+        theirs = pydicom.pixels.apply_color_lut(theirs, data) // 256  # ours has 8 bits
     theirs = theirs * float(data.get("DoseGridScaling", 1))
     lossy = (
         data.file_meta.TransferSyntaxUID.is_compressed or "YBR" in data.PhotometricInterpretation

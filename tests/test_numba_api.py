@@ -21,7 +21,7 @@ def everything(image, markers, anti_markers):
     return (
         numba_api.fast_marching(np.abs(image), markers, SPACING),
         numba_api.fast_marching(weight, markers),
-        numba_api.smooth(colour, SPACING, (cython_api.BETA, 2.5), colour=True),
+        numba_api.smooth(colour, SPACING, (cython_api.BETA, 2.5), channel_axis=0),
         numba_api.geodesic_distance(colour, markers, anti_markers, SPACING),
         numba_api.aos(np.float32(0.5) - image, weight, markers)[0],
         numba_api.primal_dual(np.float32(0.5) - image, weight)[0],

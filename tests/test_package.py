@@ -1,6 +1,8 @@
+import ast
 import doctest
 import importlib.metadata
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +39,57 @@ def test_the_examples_in_the_docs_run(page):
     )
     assert results.attempted
     assert not results.failed
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in PUBLIC if f"`{name.split('.')[-1]}" not in text] == []
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            path = page.parent / (target or page.name)
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall("^#+ (.*)", path.read_text("utf-8").lower(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+# A module may import those on later lines.
+LAYERS = """
+    __main__
+    _cli
+    _batch _napari
+    _job
+    io numba_api
+    __init__
+    _labels
+    _segment
+    models
+    solvers _distance
+    _smoothing _results
+    _drawing
+    _shapes _metrics _resampling _scene _problem
+    _inputs
+    _ext cython_api
+    _layout _progress _extras _embedding
+"""
+
+
+def test_imports_point_down_the_layers():
+    depth = {name: n for n, line in enumerate(LAYERS.splitlines()) for name in line.split()}
+    source = ROOT / "src/geoseg"
+    for path in source.rglob("*.py"):
+        own = path.relative_to(source).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), path
+                for alias in node.names:
+                    parts = f"{getattr(node, 'module', '')}.{alias.name}.".lstrip(".").split(".")
+                    if parts[0] == "geoseg":
+                        used = parts[1] if parts[1] in depth else "__init__"
+                        assert used == own or depth[used] > depth[own], (path, used)
 
 
 def test_the_version_is_the_distributions():

@@ -1,12 +1,15 @@
-"""The public signatures. Lines may be added to the files in signatures/, and never changed."""
+"""The public signatures. The files in signatures/ may gain names and optional arguments alone."""
 
+import inspect
 import re
 from importlib import resources
 from pathlib import Path
 
 import libgeoseg
 
-from geoseg import cython_api
+import geoseg.io
+from geoseg import cython_api, numba_api
+from geoseg._cli import arguments
 
 
 def pinned(name):
@@ -25,6 +28,44 @@ def pxd():
     code = " ".join(re.sub("#.*", "", text).split()).replace("( ", "(").replace(", )", ")")
     assert "cimport" not in code
     return re.findall(r"(?:cdef|ctypedef) .*? nogil", code)
+
+
+def signature(function):
+    parameters = inspect.signature(getattr(function, "py_func", function)).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if not p.name.startswith("_")]
+    return str(inspect.Signature(bare))
+
+
+def python():
+    lines = []
+    for module in geoseg, geoseg.models, geoseg.solvers, geoseg.io, numba_api:
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            lines.append(path + (signature(thing) if callable(thing) else ""))
+            if isinstance(thing, type):
+                fields = getattr(thing, "__dataclass_fields__", ())
+                for member, value in inspect.getmembers(thing):
+                    if not member.startswith("_") and member not in fields:
+                        call = signature(value) if callable(value) else ""
+                        lines.append(f"{path}.{member}{call}")
+    return lines
+
+
+def command_line():
+    (commands,) = arguments._parser()._subparsers._group_actions
+    return [
+        f"{name} {' '.join(action.option_strings) or action.dest}"
+        for name, parser in commands.choices.items()
+        for action in parser._actions
+    ]
+
+
+def test_python():
+    assert python() == pinned("python.txt")
+
+
+def test_the_command_line():
+    assert command_line() == pinned("command_line.txt")
 
 
 def test_the_header():

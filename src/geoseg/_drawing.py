@@ -10,6 +10,7 @@ from geoseg._extras import needs
 from geoseg._inputs import arrays, values
 from geoseg._inputs import markers as marker_inputs
 from geoseg._layout import Mask
+from geoseg._shapes import middle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,7 @@ def draw(
             marks[colour] = found.reshape(mask.shape)
 
     panels = _panels(axes, 1 if mask.ndim == 2 else 3)
-    centre = _centre(next(iter(marks.values()), mask))
+    centre = middle(next(iter(marks.values()), mask))
     for across, panel in zip([None] if mask.ndim == 2 else range(3), panels, strict=True):
         plane: Any = () if across is None else (*[slice(None)] * across, centre[across])
         down, along = (axis for axis in range(mask.ndim) if axis != across)
@@ -68,14 +69,6 @@ def _panels(axes: "Sequence[Axes] | Axes | None", count: int) -> "list[Axes]":
     if len(panels) != count:
         raise ValueError(f"axes must be {count} of matplotlib's Axes, not {len(panels)}")
     return panels
-
-
-def _centre(mask: Mask) -> tuple[int, ...]:
-    """Return the pixel of a mask that is nearest to its mean, or else the image's middle."""
-    pixels = np.argwhere(mask)
-    if not len(pixels):
-        return tuple(n // 2 for n in mask.shape)
-    return tuple(pixels[np.square(pixels - pixels.mean(axis=0)).sum(axis=1).argmin()])
 
 
 def _show(panel: "Axes", plane: NDArray[Any], window: ArrayLike | None, aspect: float) -> None:

@@ -1,7 +1,6 @@
 """One segmentation from files to a file, which the command line and batches share."""
 
 import math
-import os
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +12,7 @@ from geoseg._layout import Mask
 from geoseg._results import Segmentation
 from geoseg._segment import segment
 from geoseg.io import Image, _formats, _markers
-from geoseg.io._files import blaming
+from geoseg.io._faults import blaming
 from geoseg.io._points import Point
 from geoseg.models._base import Model
 from geoseg.solvers import _Solver
@@ -131,12 +130,3 @@ def _prior(path: Path, image: Image) -> Mask:
         if (count := np.count_nonzero(np.unique(labels))) > 1:
             raise ValueError(f"a prior is one object's mask, but it has {count} values besides 0")
     return np.asarray(labels != 0)
-
-
-def one_line(error: BaseException | str) -> str:
-    """Describe a fault, with no character that could break the line or drive a terminal."""
-    if isinstance(error, OSError) and error.filename:
-        text = f"{os.fsdecode(error.filename)}: {error.strerror}"
-    else:
-        text = str(error) or type(error).__name__
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -99,3 +99,11 @@ def _lower_envelope(
         chain.append((x2, y2))
     xs, ys = zip(*chain, strict=True)
     return np.asarray(np.interp(at, xs, ys) - _ON_EDGE, np.float64)
+
+
+def middle(mask: Mask) -> tuple[int, ...]:
+    """Return the pixel of a mask that is nearest to its mean, or else the image's middle."""
+    pixels = np.argwhere(mask)
+    if not len(pixels):
+        return tuple(n // 2 for n in mask.shape)
+    return tuple(pixels[np.square(pixels - pixels.mean(axis=0)).sum(axis=1).argmin()])

@@ -29,6 +29,7 @@ py.install_sources(
   '_smoothing.py',
   'cython_api.pxd',
   'cython_api.pyi',
+  'napari.yaml',
   'numba_api.py',
   'py.typed',
   'solvers.py',

@@ -147,9 +147,12 @@ def fast_marching(
 
 @_compiled
 def smooth(
-    image: _Array, spacing: _Numbers = None, options: _Numbers = None, colour: bool = False
+    image: _Array,
+    spacing: _Numbers = None,
+    options: _Numbers = None,
+    channel_axis: int | None = None,
 ) -> _Array:
-    """Scale and smooth an image, as `geoseg.smooth` does. With `colour`, axis 0 is its channels.
+    """Scale and smooth an image, as `geoseg.smooth` does, with any channels first.
 
     Returns
     -------
@@ -162,6 +165,9 @@ def smooth(
     >>> numba_api.smooth(np.array([[2, 4, 6]]), options=(cython_api.SWEEPS, 0))
     array([[0. , 0.5, 1. ]], dtype=float32)
     """
+    colour = channel_axis is not None
+    if colour and channel_axis != 0:
+        raise ValueError("channel_axis must be None or 0")
     shape, steps, pairs = _settings(np.array(image.shape)[int(colour) :], spacing, options)
     z, smoothed = _floats(image), np.empty(image.shape, np.float32)
     _check(

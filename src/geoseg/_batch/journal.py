@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from geoseg._job import Job
-from geoseg.io._files import FileError, blaming, publish
+from geoseg.io._faults import FileError, blaming
+from geoseg.io._files import publish
 from geoseg.io._formats import sources
 
 _FORMAT = 1
@@ -73,7 +74,7 @@ class Journal:
             return os.fsencode(path)
 
     def finished(self, path: Path, job: str) -> dict[str, Any] | None:
-        """Return the summary if this job made the file there, and refuse a file that is not ours."""
+        """Return the summary if this job made the file there. Refuse a file that is not ours."""
         if not os.path.lexists(path):
             return None
         query = "SELECT job, summary FROM written WHERE path = ? AND digest = ?"

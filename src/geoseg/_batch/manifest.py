@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from geoseg._job import Job, Options
 from geoseg.io import _tables
-from geoseg.io._files import blaming, identity
+from geoseg.io._faults import blaming
+from geoseg.io._files import identity
 
 _NEEDED = "image", "markers", "output"
 _INPUTS = "image", "markers", "antimarkers", "prior"

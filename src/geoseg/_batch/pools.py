@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 from geoseg import _job
 from geoseg._extras import needs
+from geoseg.io._faults import one_line
 
 
 class Product(NamedTuple):
@@ -26,7 +27,7 @@ def work(job: _job.Job) -> Product | str:
     try:
         done = _job.run(job)
     except Exception as error:
-        return _job.one_line(error)
+        return one_line(error)
     return Product(done.data, done.summary() | {"seconds": time.perf_counter() - start})
 
 

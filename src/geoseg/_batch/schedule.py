@@ -7,7 +7,7 @@ from geoseg._batch.journal import Journal, fingerprint
 from geoseg._batch.manifest import Entry
 from geoseg._batch.pools import Pool, Product
 from geoseg._batch.report import Outcome
-from geoseg._job import one_line
+from geoseg.io._faults import one_line
 
 
 def outcomes(entries: list[Entry], journal: Journal, pool: Pool) -> Iterator[Outcome]:

@@ -12,8 +12,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
     args = arguments.parse(sys.argv[1:] if argv is None else argv)
     try:
-        with needs("io", f"geoseg {args.command}"):
-            from geoseg._job import one_line
+        with needs("napari" if args.command == "view" else "io", f"geoseg {args.command}"):
+            from geoseg.io._faults import one_line
 
             command = import_module(f"{__name__}.{args.command}")
     except MissingExtraError as error:

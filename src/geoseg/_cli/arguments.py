@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
-import geoseg
+from geoseg import __version__, models, solvers
 from geoseg._inputs import values
 
 
@@ -58,8 +58,8 @@ def _class_of(module: ModuleType) -> dict[str, Any]:
 def _add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace files that exist")
     add = parser.add_argument_group("how to segment").add_argument
-    add("--model", **_class_of(geoseg.models), default=geoseg.models.AutoGeodesic)
-    add("--solver", **_class_of(geoseg.solvers))
+    add("--model", **_class_of(models), default=models.AutoGeodesic)
+    add("--solver", **_class_of(solvers))
     add(
         "--set",
         type=_parameter,
@@ -81,7 +81,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="geoseg", description="Click inside one object and get its mask.")
-    parser.add_argument("--version", action="version", version=f"geoseg {geoseg.__version__}")
+    parser.add_argument("--version", action="version", version=f"geoseg {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     segment = commands.add_parser(
@@ -117,6 +117,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, default=1, metavar="N", help="processes on this machine; -1 for all")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
     _add_options(batch)
+
+    view = commands.add_parser(
+        "view", help="click in napari", description="Open napari on an image."
+    )
+    view.add_argument("image", type=Path, nargs="?", help="the default is a sample")
+    view.add_argument("--labels", type=Path, metavar="FILE", help="a mask or labels to correct")
     return parser
 
 
@@ -127,9 +133,9 @@ def _build(args: argparse.Namespace) -> None:
     names = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
     for name in given.keys() - {*names[0], *names[1]}:
         raise ValueError(f"{args.model.__name__} has no {name}; it has {', '.join(names[0])}")
-    ours, solvers = ({n: given[n] for n in each if n in given} for each in names)
+    ours, theirs = ({n: given[n] for n in each if n in given} for each in names)
     args.model = kinds[0](**ours)
-    args.solver = kinds[1](**solvers) if args.solver or solvers else None
+    args.solver = kinds[1](**theirs) if args.solver or theirs else None
     values.workers(args.workers)
     if args.window:
         values.window(args.window)
@@ -148,6 +154,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     args = parser.parse_args(words)
     if args.command == "segment" and not (args.marker or args.markers or args.prior):
         parser.error("segment needs --marker, --markers or --prior")
+    if args.command == "view" and args.labels and not args.image:
+        parser.error("--labels needs its image")
     if args.command == "batch" and args.jobs < 1 and args.jobs != -1:
         parser.error(f"--jobs must be positive, or -1 for every processor, not {args.jobs}")
     try:

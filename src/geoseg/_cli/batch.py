@@ -9,6 +9,7 @@ from geoseg._batch import manifest, pools, report, schedule
 from geoseg._batch.journal import Journal
 from geoseg._cli.terminal import bar, hushed
 from geoseg._inputs import values
+from geoseg.io._faults import one_line
 
 
 def run(args: Namespace) -> int:
@@ -37,5 +38,5 @@ def run(args: Namespace) -> int:
             journal.write(table, report.encoded(list(ends.values())), "", {})
     counts = Counter(outcome.status for outcome in ends.values())
     line = f"{counts['done']} done, {counts['kept']} kept, {counts['failed']} failed; see {table}"
-    print(_job.one_line(line))
+    print(one_line(line))
     return int(counts["failed"] > 0)

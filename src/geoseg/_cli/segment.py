@@ -9,7 +9,8 @@ from pathlib import Path
 from geoseg import Progress, _job
 from geoseg._cli.terminal import bar, hushed
 from geoseg._extras import needs
-from geoseg.io._files import FileError, identity, publish, refuse_inputs
+from geoseg.io._faults import FileError
+from geoseg.io._files import identity, publish, refuse_inputs
 from geoseg.io._formats import check_output
 from geoseg.io._points import Point
 

@@ -14,7 +14,7 @@ import SimpleITK as sitk
 from numpy.typing import NDArray
 
 from geoseg.io import _itk
-from geoseg.io._files import blaming
+from geoseg.io._faults import blaming
 from geoseg.io._image import Frame, Image, check_size
 
 _SERIES, _DESCRIPTION, _CLASS, _POSITION = "0020|000e", "0008|103e", "0008|0016", "0020|0032"
@@ -61,9 +61,9 @@ def _pixels(path: Path, reader: sitk.ImageFileReader) -> NDArray[Any]:
     except ValueError as error:
         raise _with_compression(path, error) from error
     if bits == 1:
-        return array.clip(0, 1)
+        return np.asarray(array.clip(0, 1))
     if (dose := _itk.tag(reader, _DOSE_SCALE)) and array.dtype.kind != "f":
-        return array * float(dose)
+        return np.asarray(array * float(dose))
     return array
 
 

@@ -1,33 +1,13 @@
-"""Naming a file in its faults, and writing one whole or not at all."""
+"""Files on disk: which ones are inputs, and writing one whole or not at all."""
 
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeAlias
 
-PathLike: TypeAlias = str | os.PathLike[str]
-
-
-class FileError(ValueError):
-    """A fault in a file, whose message starts with its path."""
-
-
-@contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
-    """Name a file in any fault. Decoders raise all kinds of exception for a damaged one."""
-    try:
-        yield
-    except (FileError, ImportError, MemoryError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno:
-            if isinstance(error.__cause__, OSError):  # it names its file already
-                raise
-            raise type(error)(error.errno, error.strerror, os.fspath(path)) from error
-        raise FileError(f"{path}: {error or type(error).__name__}") from error
+from geoseg.io._faults import FileError, blaming
 
 
 def companions(path: Path) -> list[Path]:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg._inputs import arrays
 from geoseg.io import _dicom, _itk, _nifti, _npy, _pictures, _tiff
-from geoseg.io._files import PathLike, blaming, companions, publish, refuse_inputs
+from geoseg.io._faults import PathLike, blaming
+from geoseg.io._files import companions, publish, refuse_inputs
 from geoseg.io._image import Image
 
 _Encoder: TypeAlias = Callable[[NDArray[Any], Image, str], bytes]

@@ -23,6 +23,8 @@ def _plainly() -> Iterator[None]:
         yield
     except RuntimeError as error:
         cause = re.split(r"ERROR: (?:\w+ ?\(\w+\): )?|\.[ch]xx:\d+:", str(error))[-1]
+        if "Exception thrown" in cause or "Cannot read requested" in cause:
+            raise ValueError("it is damaged, or holds no image that SimpleITK can read") from error
         raise ValueError(f"it is damaged or not supported: {' '.join(cause.split())}") from error
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geoseg._layout import Mask
 from geoseg.io import _formats, _points, _slicer
-from geoseg.io._files import PathLike, blaming
+from geoseg.io._faults import PathLike, blaming
 from geoseg.io._image import MILLIMETRES, Image
 from geoseg.io._points import Point
 

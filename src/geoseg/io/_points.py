@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,7 +104,9 @@ def _from_imagej(given: NDArray[np.float64], like: Image) -> NDArray[np.float64]
 def _numbers(table: Table, axes: list[str], longest: int) -> NDArray[np.float64]:
     """Read the coordinates, with either decimal mark."""
     cells = [
-        re.sub(r"[\s'’]", "", row.cells[a]).replace("−", "-") for row in table.rows for a in axes
+        re.sub(r"[\s'’]", "", normalize("NFKC", row.cells[a])).replace("−", "-")
+        for row in table.rows
+        for a in axes
     ]
     grouped = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either
     marks = {

@@ -11,7 +11,7 @@ from geoseg._layout import Field, Mask
 from geoseg._problem import Contour, Fit, Problem
 from geoseg._results import Segmentation
 from geoseg._scene import Scene
-from geoseg._shapes import convex_hull
+from geoseg._shapes import convex_hull, middle
 from geoseg.models._base import Model, Request
 from geoseg.models._terms import BlurredEdges, Remoteness, TwoPhase
 from geoseg.solvers import AOS
@@ -27,8 +27,7 @@ class _LevelSet(Model):
     def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
         """Add a ball to the markers' hull, since a contour of a few pixels collapses."""
         hull, centre = convex_hull(markers), np.zeros_like(markers)
-        pixels = np.argwhere(hull)
-        centre[tuple(pixels[np.square(pixels - pixels.mean(axis=0)).sum(axis=1).argmin()])] = True
+        centre[middle(hull)] = True
         radius = 1.5 * scene.layout.axes
         return hull | (_ext.euclidean.distance(scene.layout, centre, runner) <= radius)
 

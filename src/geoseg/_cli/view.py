@@ -1,0 +1,42 @@
+"""``geoseg view``."""
+
+import os
+import sys
+from argparse import Namespace
+
+import napari
+import numpy as np
+
+from geoseg._cli.terminal import hushed
+from geoseg._napari import layers
+from geoseg.io._faults import blaming
+from geoseg.io._markers import read_labels
+
+
+def run(args: Namespace) -> int:
+    """Open napari with the plugin, until its window is closed."""
+    opened(args)
+    napari.run()
+    return 0
+
+
+def opened(args: Namespace) -> "napari.Viewer":
+    """Read the files, so that a fault is one line, and then make the window."""
+    with hushed():
+        data, options, _ = layers.scan(args.image) if args.image else layers.sample()[0]
+        labels = None
+        if args.labels:
+            labels = read_labels(args.labels, options["metadata"]["geoseg"])
+            with blaming(args.labels):
+                if (labels != labels.astype(np.int32)).any():
+                    raise ValueError("labels must be whole numbers of up to 32 bits")
+    screens = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise OSError("there is no screen; geoseg segment works without one")
+    viewer = napari.Viewer()
+    image = viewer.add_image(data, **options)
+    _, panel = viewer.window.add_plugin_dock_widget("geoseg")
+    if labels is not None:
+        name = args.labels.name
+        panel.masks.value = viewer.add_labels(labels.astype(np.int32), name=name, scale=image.scale)
+    return viewer

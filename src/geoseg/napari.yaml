@@ -1,0 +1,25 @@
+name: geoseg
+display_name: geoseg
+categories: [Segmentation, Annotation]
+contributions:
+  commands:
+    - id: geoseg.panel
+      title: Segment by clicking
+      python_name: geoseg._napari.widget:Panel
+    - id: geoseg.read
+      title: Read a scan with its geometry
+      python_name: geoseg._napari.layers:reader
+    - id: geoseg.sample
+      title: Make a picture of cells
+      python_name: geoseg._napari.layers:sample
+  widgets:
+    - command: geoseg.panel
+      display_name: Segment by clicking
+  readers:
+    - command: geoseg.read
+      filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm"]
+      accepts_directories: true
+  sample_data:
+    - command: geoseg.sample
+      key: cells
+      display_name: Cells
