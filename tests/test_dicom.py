@@ -126,3 +126,63 @@ def test_pydicoms_own_files_are_read_as_it_reads_them_or_refused(path):
         data.file_meta.TransferSyntaxUID.is_compressed or "YBR" in data.PhotometricInterpretation
     )
     assert abs(ours - theirs).mean() <= (1 if lossy else 1e-6)
+
+
+def item(**tags):
+    data = pydicom.Dataset()
+    data.update(tags)
+    return [data]
+
+
+def enhanced(path, heights):
+    """Each frame stores 10, with its height plus 1 as the slope."""
+    frames = [
+        item(
+            PlanePositionSequence=item(ImagePositionPatient=[0, 0, z]),
+            PixelValueTransformationSequence=item(RescaleSlope=z + 1, RescaleIntercept=-z),
+        )[0]
+        for z in heights
+    ]
+    shared = item(
+        PixelMeasuresSequence=item(PixelSpacing=[0.9, 0.7]),
+        PlaneOrientationSequence=item(ImageOrientationPatient=[1, 0, 0, 0, 1, 0]),
+    )
+    return dicom(
+        path,
+        np.full((len(heights), 5, 6), 10),
+        (0, 0, 0),
+        SOPClassUID=pydicom.uid.EnhancedCTImageStorage,
+        PerFrameFunctionalGroupsSequence=frames,
+        SharedFunctionalGroupsSequence=shared,
+    )
+
+
+@pytest.mark.parametrize("heights", [(0, 2, 4, 6), (6, 4, 2, 0), (4, 0, 2, 6)])
+def test_enhanced_frames_are_sorted_and_rescaled_one_by_one(tmp_path, heights):
+    image = read(enhanced(tmp_path / "a", heights))
+    assert_allclose(image.array[:, 0, 0], [10, 28, 46, 64])
+    assert_allclose(image._frame.affine(), np.diag([0.7, 0.9, 2, 1]))
+
+
+@pytest.mark.parametrize(("heights", "cause"), [((0, 2, 0, 2), "phase"), ((0, 2, 8), "missing")])
+def test_irregular_frames_are_refused(tmp_path, heights, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(enhanced(tmp_path / "a", heights))
+
+
+def test_an_x_ray_has_its_calibrated_spacing(tmp_path):
+    kind = pydicom.uid.DigitalXRayImageStorageForPresentation
+    path = dicom(tmp_path / "a", np.eye(4), (0, 0, 0), SOPClassUID=kind, ImagerPixelSpacing=[2, 2])
+    assert read(path).spacing == (0.9, 0.7)
+
+
+@pytest.mark.parametrize(("signed", "bits"), [(0, 16), (0, 12), (1, 16)])  # GDCM refuses (1, 12)
+@pytest.mark.parametrize("slope", [1, 2, 0.5])
+def test_monochrome1_has_its_real_values(tmp_path, signed, bits, slope):
+    tags = {"PixelRepresentation": signed, "BitsStored": bits, "HighBit": bits - 1}
+    tags |= {"PhotometricInterpretation": "MONOCHROME1"}
+    tags |= {"RescaleSlope": slope, "RescaleIntercept": -1024}
+    stored = np.array([[0, 100], [1000, -5 * signed]])
+    assert_array_equal(
+        read(dicom(tmp_path / "a", stored, (0, 0, 0), **tags)).array, slope * stored - 1024
+    )

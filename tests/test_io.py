@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import DISCS, FIRST, MARKER
 
 from geoseg import segment
-from geoseg.io import Image, read, write
+from geoseg.io import Image, read, read_markers, write
 
 GREY = (255 * DISCS).astype(np.uint8)
 VOLUME_ENDINGS = [".nii", ".nii.gz", ".nrrd", ".mha", ".tif", ".ome.tif", ".npy"]
@@ -267,3 +267,68 @@ def test_a_missing_extra_says_what_to_install():
     code = "import sys; sys.modules['SimpleITK'] = None; import geoseg.io"
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert "needs SimpleITK: pip install 'geoseg[io]'" in error
+
+
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.Nii.GZ"])
+def test_a_nifti_is_not_confused_with_its_neighbour(tmp_path, name):
+    write(tmp_path / name, 99 * BALL)
+    write(tmp_path / "a.nii", 7 * BALL)
+    assert read(tmp_path / name).array.max() == 99
+
+
+def test_a_pair_in_upper_case(tmp_path):
+    nibabel.Nifti1Pair(BALL.T.astype("u1"), AFFINE).to_filename(tmp_path / "A.IMG")
+    assert_array_equal(read(tmp_path / "A.IMG").array, BALL)
+
+
+def test_a_coronal_2d_nifti_keeps_its_shape_and_place(tmp_path):
+    affine = AFFINE[[0, 2, 1, 3]]
+    scan = read(files.nifti(tmp_path / "a.nii.gz", FIRST, affine))
+    write(tmp_path / "mask.nii", scan.array, like=scan)
+    mask = nibabel.load(tmp_path / "mask.nii")
+    assert_array_equal(mask.get_fdata().T, FIRST)
+    assert_allclose(mask.affine, affine, atol=1e-5)
+
+
+def test_the_nrrd_mask_of_a_nifti_in_microns_lies_on_it_in_itk(tmp_path):
+    scan = nibabel.Nifti1Image(BALL.T.astype("u1"), AFFINE)
+    scan.header.set_xyzt_units("micron")
+    scan.to_filename(tmp_path / "a.nii")
+    write(tmp_path / "m.nrrd", BALL, like=read(tmp_path / "a.nii"))
+    ours, theirs = (sitk.ReadImage(tmp_path / name) for name in ("m.nrrd", "a.nii"))
+    assert ours.IsSameImageGeometryAs(theirs)
+
+
+def test_nrrds_units_and_sequences(tmp_path):
+    start = "NRRD0004\ntype: uchar\nencoding: ascii\nspace dimension: 2\n"
+    plain = (
+        'dimension: 2\nsizes: 2 2\nspace directions: (2,0) (0,2)\nspace units: "microns" "microns"'
+    )
+    (tmp_path / "a.nrrd").write_text(f"{start}{plain}\n\n1 2 3 4\n")
+    assert read(tmp_path / "a.nrrd").unit == "µm"
+    film = (
+        "dimension: 3\nsizes: 2 2 1\nspace directions: none (1,0) (0,1)\nkinds: list domain domain"
+    )
+    (tmp_path / "a.nrrd").write_text(f"{start}{film}\n\n1 2 3 4\n")
+    with pytest.raises(ValueError, match="series of 2"):
+        read(tmp_path / "a.nrrd")
+
+
+def test_a_plain_stack_cut_between_pages_is_refused(tmp_path):
+    first, *rest = (PIL.Image.fromarray(plane.astype("u1")) for plane in BALL)
+    first.save(tmp_path / "a.tif", save_all=True, append_images=rest)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        end = file.pages[7].offset
+    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:end])
+    with pytest.raises(ValueError, match="missing"):
+        read(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("end", [".png", ".tif"])
+def test_a_palette_is_colours_in_an_image_and_labels_in_a_mask(tmp_path, end):
+    picture = PIL.Image.fromarray(np.array([[0, 1], [2, 0]], "u1"))
+    picture.putpalette([0, 0, 0, 0, 200, 200, 90, 0, 0])
+    picture.save(tmp_path / f"a{end}")
+    image = read(tmp_path / f"a{end}")
+    assert (image.array[0, 1] > 0).tolist() == [False, True, True]
+    assert [mask.argmax() for mask in read_markers(tmp_path / f"a{end}", image)] == [1, 2]

@@ -62,6 +62,12 @@ def test_imagej_measures_in_the_images_unit_unless_its_scale_was_removed(points,
     assert points(f" ,Area,X,Y\n{row}", calibrated) == [[[12, 48]], []]
 
 
+def test_rs_row_numbers_are_not_imagejs_and_a_scale_needs_no_unit(points):
+    scaled = Image(SLICE.array, (0.5, 0.5))
+    assert points('"","x","y"\n"1",6,7', scaled)[0] == [[7, 6]]
+    assert points(" ,X,Y\n1,3.25,4.25", scaled)[0] == [[8, 6]]
+
+
 def test_a_thousands_separator_is_read_only_where_it_is_certain(points):
     wide = Image(np.zeros((20, 2000)), (1, 1))
     assert points("x;y\n1.234;5,2", wide)[0] == [[5, 1234]]
@@ -100,7 +106,7 @@ def test_slicers_points_are_in_patient_coordinates(points, tmp_path, system, sig
     scan = read(files.nifti(tmp_path / "scan.nii"))
     controls = [
         {"label": label, "position": ((AFFINE @ [*voxel[::-1], 1])[:3] * signs).tolist()}
-        for label, voxel in [("F-1", (7, 15, 32)), ("Anti-2", (1, 2, 3))]
+        for label, voxel in [("F-1", (7, 15, 32)), ("AntiPoints-2", (1, 2, 3))]
     ]
     controls.append({"position": [0, 0, 0], "positionStatus": "undefined"})
     text = json.dumps({"markups": [{"coordinateSystem": system, "controlPoints": controls}]})

@@ -23,18 +23,13 @@ class _Run(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Solver(ABC):
+class _Solver(values.Settings, ABC):
     tol: float
     max_iter: int
-    threshold: float = 0.5
+    threshold: float = values.option(0.5, values.number, 0, 1)
 
     def __post_init__(self) -> None:
-        values.settle(
-            self,
-            tol=values.number("tol", self.tol),
-            max_iter=values.count("max_iter", self.max_iter, low=1),
-            threshold=values.number("threshold", self.threshold, 0, 1),
-        )
+        super().__post_init__()
         if np.float32(self.threshold) in (0, 1):
             raise ValueError(f"threshold must be strictly between 0 and 1, not {self.threshold}")
 
@@ -115,24 +110,13 @@ class AOS(_Solver):
     (3, False)
     """
 
-    tau: float = 0.01
+    tau: float = values.option(0.01, values.number, values.SMALLEST)
     zeta: float = 0.01
     tol: float = 1e-6
-    max_iter: int = 5000
-    patience: int | None = 100
-    epsilon: float = 0.01
-    epsilon2: float = 1e-6
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        values.settle(
-            self,
-            tau=values.number("tau", self.tau, values.SMALLEST),
-            zeta=values.number("zeta", self.zeta),
-            patience=None if self.patience is None else values.count("patience", self.patience, 1),
-            epsilon=values.number("epsilon", self.epsilon, values.SMALLEST),
-            epsilon2=values.number("epsilon2", self.epsilon2, 1e-30),
-        )
+    max_iter: int = values.option(5000, values.count, 1)
+    patience: int | None = values.option(100, values.count_or_none, 1)
+    epsilon: float = values.option(0.01, values.number, values.SMALLEST)
+    epsilon2: float = values.option(1e-6, values.number, 1e-30)
 
     def _run(
         self,
@@ -194,7 +178,7 @@ class PrimalDual(_Solver):
     """
 
     tol: float = 1e-3
-    max_iter: int = 10000
+    max_iter: int = values.option(10000, values.count, 1)
 
     def _run(
         self,

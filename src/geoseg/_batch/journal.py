@@ -38,6 +38,8 @@ class Journal:
     def __init__(self, path: Path, force: bool) -> None:
         self._folder, self._force = path.absolute().parent, force
         with blaming(path):
+            if not os.access(self._folder, os.W_OK):
+                raise ValueError("a batch keeps this beside its manifest, but cannot write there")
             self._base = sqlite3.connect(path, timeout=1, isolation_level=None)
             try:
                 self._claim()

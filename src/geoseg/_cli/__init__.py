@@ -1,6 +1,7 @@
 """The command line."""
 
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -10,7 +11,14 @@ from geoseg._extras import MissingExtraError, needs
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
-    args = arguments.parse(sys.argv[1:] if argv is None else argv)
+    try:
+        return _run(arguments.parse(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        print("geoseg: interrupted", file=sys.stderr)
+        return 130
+
+
+def _run(args: Namespace) -> int:
     try:
         with needs("napari" if args.command == "view" else "io", f"geoseg {args.command}"):
             from geoseg.io._faults import one_line
@@ -21,9 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     try:
         return int(command.run(args))
-    except KeyboardInterrupt:
-        print("geoseg: interrupted", file=sys.stderr)
-        return 130
     except (OSError, ValueError, MemoryError, MissingExtraError) as error:
         print(f"geoseg: {one_line(error)}", file=sys.stderr)
         return 1

@@ -7,7 +7,8 @@ gnu_like = cc.get_argument_syntax() == 'gcc'
 c_args = gnu_like ? ['-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off'] : []
 
 # Kernels pass constants to inline functions to get a specialised loop, so inlining is not optional.
-c_args += '-DCYTHON_INLINE=' + (gnu_like ? 'inline __attribute__((always_inline))' : '__forceinline')
+inline = gnu_like ? 'inline __attribute__((always_inline, unused))' : '__forceinline'
+c_args += f'-DCYTHON_INLINE=@inline@'
 libm = cc.find_library('m', required: false)
 
 # _ext/__init__.py picks one of these when it is imported.

@@ -48,6 +48,11 @@ def count(name: str, value: object, low: int = 0) -> int:
     return int(value)
 
 
+def count_or_none(name: str, value: object, low: int) -> int | None:
+    """Return a count, which may be left out."""
+    return None if value is None else count(name, value, low)
+
+
 def numbers(name: str, value: object, size: int, low: float, high: float) -> tuple[float, ...]:
     """Return `size` numbers, from as many or from one that stands for all."""
     value = _unwrapped(value)
@@ -95,12 +100,6 @@ def runner(threads: object = 1, callback: Callback | None = None) -> Runner:
     return Runner(workers(threads), lambda *state: callback(Progress(*state)))
 
 
-def settle(instance: object, **checked: object) -> None:
-    """Store checked values in a frozen dataclass."""
-    for name, value in checked.items():
-        object.__setattr__(instance, name, value)
-
-
 def option(default: _T, check: Callable[..., object], *bounds: float) -> _T:
     """Declare a field of `Settings` that has its own check."""
     return field(default=default, metadata={"check": check, "bounds": bounds})
@@ -113,4 +112,5 @@ class Settings:
     def __post_init__(self) -> None:
         for each in fields(self):
             check, bounds = each.metadata.get("check", number), each.metadata.get("bounds", ())
-            settle(self, **{each.name: check(each.name, getattr(self, each.name), *bounds)})
+            value = check(each.name, getattr(self, each.name), *bounds)
+            object.__setattr__(self, each.name, value)

@@ -16,11 +16,14 @@ from numpy.typing import NDArray
 from geoseg.io import _itk
 from geoseg.io._faults import blaming
 from geoseg.io._image import Frame, Image, check_size
+from geoseg.io._stacking import by_frames, stacked
 
 _SERIES, _DESCRIPTION, _CLASS, _POSITION = "0020|000e", "0008|103e", "0008|0016", "0020|0032"
 _SPACINGS = "0028|0030", "0018|1164", "0018|2010"
 _BITS, _DOSE_SCALE = "0028|0100", "3004|000e"
-_DECOMPRESS = "pip install pydicom 'pylibjpeg[all]', and decompress it with those"
+_PHOTOMETRIC, _SIGNED, _STORED = "0028|0004", "0028|0103", "0028|0101"
+_SLOPE, _OFFSET = "0028|1053", "0028|1052"
+_DECOMPRESS = "pip install 'pylibjpeg[all]', and decompress it with pydicom"
 _COMPRESSIONS = {
     r"4\.[5-7]\d": "JPEG",
     r"4\.8\d": "JPEG-LS",
@@ -62,6 +65,11 @@ def _pixels(path: Path, reader: sitk.ImageFileReader) -> NDArray[Any]:
         raise _with_compression(path, error) from error
     if bits == 1:
         return np.asarray(array.clip(0, 1))
+    if _itk.tag(reader, _PHOTOMETRIC) == "MONOCHROME1":  # GDCM has inverted the stored values
+        signed, stored = (int(_itk.tag(reader, key) or 0) for key in (_SIGNED, _STORED))
+        slope, offset = float(_itk.tag(reader, _SLOPE) or 1), float(_itk.tag(reader, _OFFSET) or 0)
+        top = -1 if signed else 2 ** (stored if bits > 8 else 8) - 1
+        return np.asarray(slope * top + 2 * offset - array.astype(float))
     if (dose := _itk.tag(reader, _DOSE_SCALE)) and array.dtype.kind != "f":
         return np.asarray(array * float(dose))
     return array
@@ -80,10 +88,14 @@ def _with_compression(path: Path, error: ValueError) -> ValueError:
     return error
 
 
-def _image(array: NDArray[Any], reader: sitk.ImageFileReader, grid: Frame) -> Image:
-    # Enhanced files keep their spacing in sequences, which ITK uses but does not list.
-    known = any(_itk.tag(reader, key) for key in _SPACINGS) or set(grid.spacing[:2]) != {1}
-    return _itk.placed(array, grid, reader.GetNumberOfComponents() > 1, "mm" if known else None)
+def _grid(reader: sitk.ImageFileReader) -> tuple[Frame, str | None]:
+    """Return a file's grid and unit. ITK looks for the spacing in one tag for each modality."""
+    grid = _itk.frame(reader)
+    for key in _SPACINGS:
+        steps = [float(step) for step in _itk.tag(reader, key).split("\\") if step.strip()]
+        if len(steps) == 2 and min(steps) > 0:
+            return replace(grid, spacing=(*steps[::-1], *grid.spacing[2:])), "mm"
+    return grid, None if set(grid.spacing[:2]) == {1} else "mm"
 
 
 def read(path: Path) -> Image:
@@ -96,7 +108,13 @@ def read(path: Path) -> Image:
         reader = _itk.opened(path, "GDCMImageIO")
     except ValueError as error:
         raise _with_compression(path, error) from error
-    return _image(_pixels(path, reader), reader, _itk.frame(reader))
+    array, (grid, unit) = _pixels(path, reader), _grid(reader)
+    if reader.GetSize()[2] > 1 and (placed := by_frames(path, array, grid)):
+        (array, grid), unit = placed, "mm"
+    elif grid.spacing[2] < 0:  # the frames run against the normal
+        direction = np.reshape(grid.direction, (3, 3)) * (1, 1, -1)
+        grid = Frame(tuple(map(abs, grid.spacing)), grid.origin, tuple(direction.ravel().tolist()))
+    return _itk.placed(array, grid, reader.GetNumberOfComponents() > 1, unit)
 
 
 def read_series(folder: Path) -> Image:
@@ -104,15 +122,16 @@ def read_series(folder: Path) -> Image:
     readers = _one_series(folder)
     if len(readers) == 1:
         return read(next(iter(readers)))
-    paths, step = _in_order(readers)
-    first = readers[paths[0]]
+    _check_alike(readers)
+    paths, first = list(readers), next(iter(readers.values()))
+    grid, unit = _grid(first)
+    order, grid = stacked([p.name for p in paths], [r.GetOrigin() for r in readers.values()], grid)
     check_size(len(paths), *first.GetSize(), first.GetNumberOfComponents())
     slices = []
-    for path in paths:
+    for path in (paths[index] for index in order):
         with blaming(path):
             slices.append(_pixels(path, readers.pop(path)))
-    grid = _itk.frame(first)
-    return _image(np.stack(slices), first, replace(grid, spacing=(*grid.spacing[:2], step)))
+    return _itk.placed(np.stack(slices), grid, first.GetNumberOfComponents() > 1, unit)
 
 
 def _one_series(folder: Path) -> dict[Path, sitk.ImageFileReader]:
@@ -140,40 +159,15 @@ def _one_series(folder: Path) -> dict[Path, sitk.ImageFileReader]:
     return readers
 
 
-def _in_order(readers: dict[Path, sitk.ImageFileReader]) -> tuple[list[Path], float]:
-    """Return the files from the first slice to the last, and the step between them."""
+def _check_alike(readers: dict[Path, sitk.ImageFileReader]) -> None:
     first = next(iter(readers.values()))
     for path, reader in readers.items():
         if reader.GetSize()[2] > 1 or not _itk.tag(reader, _POSITION):
             raise ValueError(f"{path.name} is not one slice with a position; give it by itself")
         for what, ours, theirs in [
             ("size", reader.GetSize(), first.GetSize()),
-            ("pixel spacing", reader.GetSpacing()[:2], first.GetSpacing()[:2]),
+            ("pixel spacing", _grid(reader)[0].spacing[:2], _grid(first)[0].spacing[:2]),
             ("orientation", reader.GetDirection(), first.GetDirection()),
         ]:
             if not np.allclose(ours, theirs, rtol=0, atol=1e-3):
                 raise ValueError(f"the {what} of {path.name} differs from the other slices'")
-    places = [reader.GetOrigin() for reader in readers.values()] @ np.reshape(
-        first.GetDirection(), (3, 3)
-    )
-    order = np.argsort(places[:, 2])
-    paths, places = [list(readers)[i] for i in order], places[order] - places[order[0]]
-    gaps, step = np.diff(places[:, 2]), places[-1, 2] / (len(paths) - 1)
-
-    def pair(at: np.intp) -> str:
-        return f"{paths[at].name} and {paths[at + 1].name}"
-
-    if gaps.min() < 1e-4:
-        raise ValueError(f"{pair(gaps.argmin())} are at one position; keep one phase or echo")
-    # Positions are often rounded to a few decimals.
-    if abs(places[:, 2] - step * np.arange(len(paths))).max() > 0.1 * step:
-        raise ValueError(
-            f"a slice is missing, or the spacing is uneven: {pair(gaps.argmax())} are "
-            f"{gaps.max():g} mm apart, and others {gaps.min():g} mm"
-        )
-    if (drift := np.hypot(*places[:, :2].T).max()) > 0.25 * min(first.GetSpacing()[:2]):
-        angle = np.degrees(np.arctan2(drift, places[-1, 2]))
-        raise ValueError(
-            f"it has a gantry tilt of {angle:.1f}°; resample it to a square grid first"
-        )
-    return paths, float(step)

@@ -15,7 +15,8 @@ def companions(path: Path) -> list[Path]:
     name, found = path.name.lower().removesuffix(".gz"), []
     if name.endswith((".hdr", ".img")):
         stem = path.name[: len(name) - 4]
-        found = [path.with_name(stem + end) for end in (".hdr", ".img", ".hdr.gz", ".img.gz")]
+        ends = ".hdr", ".img", ".hdr.gz", ".img.gz"
+        found = [path.with_name(stem + case) for end in ends for case in (end, end.upper())]
     elif name.endswith((".mhd", ".nhdr")):
         named = re.search(rb"(?:ElementDataFile *=|data ?file:)(.*)", path.read_bytes(), re.S)
         lines = named[1].splitlines() if named else []

@@ -57,6 +57,7 @@ class Image:
     channel_axis: int | None = None
     unit: str | None = None
     _frame: Frame | None = field(default=None, kw_only=True)
+    _indices: NDArray[Any] | None = field(default=None, kw_only=True)  # into a palette
     _files: tuple[Path, ...] = field(default=(), kw_only=True)  # that it was read from
 
     def __post_init__(self) -> None:

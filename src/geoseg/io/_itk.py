@@ -11,7 +11,7 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io._image import Frame, Image, check_size, unit_named
+from geoseg.io._image import MILLIMETRES, Frame, Image, check_size, unit_named
 
 _UNIT = "spacing_unit"  # our key; without it, these formats are in millimetres
 
@@ -77,9 +77,17 @@ def placed(array: NDArray[Any], grid: Frame, colour: bool, unit: str | None) -> 
 
 def read(path: Path) -> Image:
     """Read NRRD or MetaImage."""
-    reader = opened(path, "NrrdImageIO" if path.suffix[1] in "nN" else "MetaImageIO")
-    unit = unit_named(tag(reader, _UNIT) or "mm")
-    return placed(pixels(reader), frame(reader), reader.GetNumberOfComponents() > 1, unit)
+    nrrd = path.suffix[1] in "nN"
+    reader = opened(path, "NrrdImageIO" if nrrd else "MetaImageIO")
+    unit, channels = tag(reader, _UNIT) or "mm", reader.GetNumberOfComponents()
+    if nrrd:  # ITK reports neither of these fields
+        with path.open("rb") as file:
+            header = file.read(1 << 16).partition(b"\n\n")[0].decode(errors="replace")
+        if channels > 1 and re.search(r"^kinds:.*\b(list|time)\b", header, re.M):
+            raise ValueError(f"it is a series of {channels} images; save one of them")
+        if given := re.search(r'^space units: *"([^"]+)"', header, re.M):
+            unit = given[1]
+    return placed(pixels(reader), frame(reader), channels > 1, unit_named(unit))
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
@@ -88,15 +96,21 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     if grid and len(grid.origin) > labels.ndim:
         labels = labels[None]
     image = sitk.GetImageFromArray(labels, isVector=False)
-    image.SetSpacing(
-        [*map(float, like.spacing[::-1]), *(grid.spacing if grid else ())[len(like.shape) :]]
-    )
+    # ITK's viewers convert a NIfTI scan to millimetres, and no other format.
+    converted = grid and grid.nifti and end != ".nii"
+    scale, unit = (MILLIMETRES[like.unit or "mm"], "mm") if converted else (1.0, like.unit)
+    steps = *like.spacing[::-1], *(grid.spacing if grid else ())[len(like.shape) :]
+    image.SetSpacing([scale * float(step) for step in steps])
     if grid:
-        image.SetOrigin(grid.origin)
+        image.SetOrigin([scale * float(x) for x in grid.origin])
         image.SetDirection(grid.direction)
-    if like.unit != "mm":
-        image.SetMetaData(_UNIT, (like.unit or "pixel").replace("µ", "u"))
+    if unit != "mm":
+        image.SetMetaData(_UNIT, (unit or "pixel").replace("µ", "u"))
     with tempfile.TemporaryDirectory() as folder, _plainly():
         path = Path(folder, f"mask{end}")
         sitk.WriteImage(image, text(path), useCompression=True)
-        return path.read_bytes()
+        data = path.read_bytes()
+    if end == ".nrrd" and unit in MILLIMETRES and unit != "mm":
+        units = f' "{unit.replace("µ", "u")}"' * labels.ndim
+        data = data.replace(b"\nencoding:", f"\nspace units:{units}\nencoding:".encode(), 1)
+    return data

@@ -95,6 +95,8 @@ def read_labels(path: Path, like: Image) -> NDArray[Any]:
             theirs = like._frame.affine() @ corners * MILLIMETRES.get(like.unit, 1)
             if abs(ours - theirs)[:3].max() > min(like.spacing) * MILLIMETRES.get(like.unit, 1) / 2:
                 raise ValueError("its origin, spacing or direction is not the image's; resample it")
+        if image._indices is not None:
+            return image._indices
         if image.channel_axis is None:
             return image.array
         # Each colour is a label, though never 1 or 2.

@@ -6,7 +6,9 @@ the very fields of its scan, and not what ITK made of them.
 
 import gzip
 import math
+import shutil
 import struct
+import tempfile
 from dataclasses import replace
 from io import BufferedIOBase
 from pathlib import Path
@@ -17,10 +19,11 @@ from numpy.typing import NDArray
 
 from geoseg.io import _itk
 from geoseg.io._files import companions
-from geoseg.io._image import MILLIMETRES, Image
+from geoseg.io._image import MILLIMETRES, Image, check_size
 
 _HEADER = 348
-_PLACEMENT = {76: "4f", 123: "B", 252: "2h18f"}  # pixdim, xyzt_units, and the two forms
+_PAIR = ".hdr", ".img"
+_PLACEMENT = {40: "h", 76: "4f", 123: "B", 252: "2h18f"}  # dim[0], pixdim, units, the two forms
 _UNITS = {"m": 1, "mm": 2, "µm": 3}
 
 
@@ -31,20 +34,26 @@ def _stream(path: Path) -> BufferedIOBase:
 def read(path: Path) -> Image:
     """Read a file, or a pair of a header and its pixels."""
     files = companions(path)
-    with _stream(next((f for f in files if ".hdr" in f.name[-7:].lower()), path)) as file:
+    head, body = (next((f for f in files if e in f.name[-7:].lower()), path) for e in _PAIR)
+    with _stream(head) as file:
         header = file.read(_HEADER)
     order = "<" if header[:4] == struct.pack("<i", _HEADER) else ">"
     if header[4:7] in (b"n+2", b"ni2"):
         raise ValueError("it is NIfTI-2, which SimpleITK cannot read; save it as NIfTI-1")
     if len(header) < _HEADER or header[:4] != struct.pack(f"{order}i", _HEADER):
         raise ValueError("it has no whole NIfTI header")
-    try:
-        reader = _itk.opened(path, "NiftiImageIO")
-    except ValueError as error:
-        if "orthonormal" in str(error):
-            raise ValueError("its affine is sheared; resample it to a square grid") from error
-        raise
-    _check_whole(next((f for f in files if ".img" in f.name[-7:].lower()), path), header, order)
+    _check_whole(body, header, order)
+    with tempfile.TemporaryDirectory() as folder:
+        aliases = [_alias(file, Path(folder)) for file in dict.fromkeys([head, body])]
+        if struct.unpack_from(f"{order}h", header, 40) == (2,):
+            _add_third_axis(aliases[0], order)
+        try:
+            reader = _itk.opened(aliases[0], "NiftiImageIO")
+        except ValueError as error:
+            if "orthonormal" in str(error):
+                raise ValueError("its affine is sheared; resample it to a square grid") from error
+            raise
+        array = _itk.pixels(reader)
 
     grid, unit = _itk.frame(reader), "mm"
     if header[344:347] in (b"n+1", b"ni1"):  # and not Analyze, which has other fields there
@@ -57,7 +66,28 @@ def read(path: Path) -> Image:
             tuple(x / MILLIMETRES[unit] for x in v) for v in (grid.spacing, grid.origin)
         )
         grid = replace(grid, spacing=spacing, origin=origin, nifti=fields)
-    return _itk.placed(_itk.pixels(reader), grid, reader.GetNumberOfComponents() > 1, unit)
+    return _itk.placed(array, grid, reader.GetNumberOfComponents() > 1, unit)
+
+
+def _alias(path: Path, folder: Path) -> Path:
+    """Put a file by itself under a plain name. Asked for a.nii.gz, ITK would read an a.nii."""
+    name = path.name.lower()
+    alias = folder / f"image{name[-7:] if name.endswith('.gz') else name[-4:]}"
+    try:
+        alias.symlink_to(path.absolute())
+    except OSError:
+        shutil.copyfile(path, alias)
+    return alias
+
+
+def _add_third_axis(alias: Path, order: str) -> None:
+    """Make a 2-D file a volume of one slice, since ITK would place it as if it were axial."""
+    with _stream(alias) as file:
+        data = bytearray(file.read())
+    for at, value in (40, 3), (46, 1):
+        struct.pack_into(f"{order}h", data, at, value)
+    alias.unlink()
+    alias.write_bytes(gzip.compress(data, 1) if alias.suffix == ".gz" else data)
 
 
 def _check_whole(path: Path, header: bytes, order: str) -> None:
@@ -66,6 +96,7 @@ def _check_whole(path: Path, header: bytes, order: str) -> None:
     (bits,), (offset,) = (
         struct.unpack_from(order + f, header, at) for f, at in [("h", 72), ("f", 108)]
     )
+    check_size(*lengths[:count])
     with _stream(path) as file:
         if file.seek(0, 2) < offset + math.prod(lengths[:count]) * bits // 8:
             raise ValueError("it ends before the last of the pixels that its header claims")
@@ -90,4 +121,5 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     if grid and grid.nifti:
         for (at, form), values in zip(_PLACEMENT.items(), grid.nifti, strict=True):
             struct.pack_into(f"={form}", data, at, *values)
+        struct.pack_into("=h", data, 40, min(grid.nifti[0][0], 3))
     return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else bytes(data)

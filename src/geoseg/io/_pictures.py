@@ -26,10 +26,13 @@ def read(path: Path) -> Image:
         check_size(*picture.size, len(picture.getbands()))
         if png and getattr(picture, "is_animated", False):
             raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
+        indices = None
         if png and head[24] == 16 and head[25]:  # Pillow would keep only 8 bits of each channel
             array = _itk.pixels(_itk.opened(path, "PNGImageIO"))
         else:
             picture = ImageOps.exif_transpose(picture)
+            if picture.mode == "P":
+                indices = np.array(picture)
             if picture.mode in ("P", "PA", "CMYK", "YCbCr"):
                 picture = picture.convert("RGBA")
             array = np.array(picture)
@@ -39,7 +42,9 @@ def read(path: Path) -> Image:
         array = array[..., 0]
     if array.dtype == bool:
         array = (array.view(np.uint8) > 0).astype(np.uint8)  # Pillow's True is the byte 255
-    return Image(array, (1.0, 1.0), -1 if array.ndim == 3 else None)
+    if indices is not None and array[indices == 0].any():  # then 0 is not the background
+        indices = None
+    return Image(array, (1.0, 1.0), -1 if array.ndim == 3 else None, _indices=indices)
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:

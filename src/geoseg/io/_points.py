@@ -34,15 +34,17 @@ class Point(NamedTuple):
 def read(path: Path, like: Image) -> list[Point]:
     """Read a table of points."""
     # Numbers and keywords are the same in every code page.
+    text = _tables.decodings(path)[0]
     table = _tables.parse(
-        _tables.decodings(path)[0],
+        text,
         lambda columns: any(set(plane) <= set(columns) for plane in _PLANES),
         "the columns row,col or x,y, with slice or z for a volume",
     )
     for row in table.rows:
         if row.fault:
             raise ValueError(f"line {row.line}: {row.fault}")
-    axes, imagej = _axes(table, like), _is_imagej(table)
+    # R also numbers its rows from 1, but quotes that column's empty name.
+    axes, imagej = _axes(table, like), _is_imagej(table) and not text.startswith('""')
     if "slice" in axes and "x" in axes and not imagej:
         raise ValueError(
             f"line {table.line}: a slice beside x and y may count from 0, or from 1 as in ImageJ; "
@@ -91,7 +93,7 @@ def _is_imagej(table: Table) -> bool:
 
 def _from_imagej(given: NDArray[np.float64], like: Image) -> NDArray[np.float64]:
     """Convert from the image's unit, measured from a pixel's corner and cut to three decimals."""
-    step = np.array(like.spacing[-2:] if like.unit else (1, 1))
+    step = np.array(like.spacing[-2:] if like.unit or like.spacing[-1] != 1 else (1, 1))
     scaled, slack = given / step, 6e-4 / step
     fits = (scaled < like.shape[-2:]).all() and (
         abs(scaled - (2 * scaled).round() / 2) <= slack

@@ -32,7 +32,8 @@ def read(path: Path, like: Image) -> list[Point]:
                 if point.get("positionStatus", "defined") == "defined":
                     at = (to_index @ [*(scale * point["position"]), 1])[2::-1]
                     word = re.split(r"[\W\d_]", str(point.get("label", "")).casefold())[0]
-                    points.append(Point(f"point {number}", tuple(at.tolist()), word in OUTSIDE))
+                    anti = word in OUTSIDE or word.startswith(("anti", "background"))
+                    points.append(Point(f"point {number}", tuple(at.tolist()), anti))
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"it is not a markups file of 3D Slicer ({error!r})") from error
     return points

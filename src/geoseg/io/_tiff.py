@@ -32,18 +32,28 @@ def read(path: Path) -> Image:
             array = np.delete(array, -1, axes.index("S"))
         array, colour = _arranged(array, axes)
         spacing, unit = _calibration(file)
+        indices, palette = None, None if file.is_imagej or colour else page.colormap
+    # A palette that only brightens is a way to show real values. Any other holds the picture.
+    if (
+        palette is not None
+        and (np.diff(palette.sum(axis=0, dtype=int)[: int(array.max()) + 1]) < 0).any()
+    ):
+        indices, array, colour = array, palette.T[array], True
     if array.ndim - colour == 2:
         spacing = spacing[1:]
     elif not spacing[0]:  # with no step between slices, cubes are the least harm
         spacing, unit = [spacing[2], *spacing[1:]], None
-    return Image(array, tuple(spacing), -1 if colour else None, unit)
+    return Image(array, tuple(spacing), -1 if colour else None, unit, _indices=indices)
 
 
 def _check_whole(file: tifffile.TiffFile, planes: int) -> None:
     """Refuse what tifffile would pad with zeros, or read in part, with only a log message."""
     series = file.series[0]
     claimed = (file.imagej_metadata or {}).get("images", planes)
-    if claimed != planes or (series.dataoffset is None and any(page is None for page in series)):
+    file.filehandle.seek(file.pages.next_page_offset)
+    dangling = any(file.filehandle.read(file.tiff.offsetsize))
+    holes = series.dataoffset is None and any(page is None for page in series)
+    if claimed != planes or dangling or holes:
         raise ValueError("some of the planes that its header lists are missing")
 
 
