@@ -32,7 +32,8 @@ def run(name, shape, spacing, channels=1, **settings):
 
 def assert_reports(report, solution):
     gap = np.nan if solution.gap is None else solution.gap
-    assert_array_equal(report, [solution.energy, gap, solution.iterations, solution.converged])
+    known = [solution.energy, gap, solution.iterations, solution.converged]
+    assert_array_equal(report, known + [np.nan] * 4)
 
 
 @each_grid
@@ -80,7 +81,7 @@ def test_the_solvers_are_pythons_to_the_bit(shape, spacing, name, kind, settings
     ("settings", "model", "solver"),
     [
         ({}, Geodesic(), None),
-        ({"use_primal_dual": 1}, Geodesic(), PrimalDual()),
+        ({"solver": C["SOLVER_PRIMAL_DUAL"]}, Geodesic(), PrimalDual()),
         (
             DISTANCE | FLOW | {"lam1": 9, "lam2": 7, "theta": 2, "mu": 0.5},
             Geodesic(lam=(9, 7), theta=2, mu=0.5, **DISTANCE),
@@ -111,7 +112,7 @@ FAULTS = [
     *(("shape", np.array(s, np.intp), "BAD_SHAPE") for s in [(0, 5), (5, -1), (2**16, 2**15)]),
     *(("channels", count, "BAD_SHAPE") for count in (0, 2**30)),
     *(("spacing", np.array([1, s], float), "BAD_SPACING") for s in (0, np.nan, np.inf, 1e7)),
-    *(("options", np.array([key, 1, 0.0]), "UNKNOWN_OPTION") for key in (-1, 4.5, 24, np.nan)),
+    *(("options", np.array([key, 1, 0.0]), "UNKNOWN_OPTION") for key in (2, 104.5, 124, np.nan)),
     *(
         ("options", options(**bad), "BAD_OPTION")
         for bad in [

@@ -7,7 +7,7 @@ from samples import ELLIPSE, ELLIPSES, OUTLINE, TWIN_ELLIPSE, ball
 from scipy import optimize
 from skimage import segmentation
 
-from geoseg import models, segment, tanimoto
+from geoseg import models, segment, segment_labels, tanimoto
 from geoseg.solvers import AOS, PrimalDual
 
 SHAPE = (64, 96)
@@ -134,3 +134,22 @@ def test_nguyens_mixtures_tell_a_texture_from_a_background_of_the_same_mean():
     found = mask(models.Nguyen(alpha=1), stripes, CORE, [(2, 2), (60, 90)])
     assert tanimoto(found, DISC) > 0.95
     assert tanimoto(mask(models.ConvexChanVese(), stripes, CORE), DISC) < 0.7
+
+
+@pytest.mark.parametrize("kind", [models.ChanVese, models.GeodesicActiveContour, models.Gout])
+def test_two_clicks_in_two_objects_do_not_start_a_contour_between_them(kind):
+    both = DISC | ball(SHAPE, (32, 78), 12)
+    assert tanimoto(mask(kind(), both, [(32, 30), (32, 78)]), both) > 0.9
+
+
+def test_a_higher_beta_holds_the_contour_between_thick_slices():
+    solid, model = ball((20, 40, 40), (10, 20, 20), 12, (5, 1, 1)), models.Gout(beta=3e4)
+    assert tanimoto(mask(model, solid, (10, 20, 20), spacing=(5, 1, 1)), solid) > 0.7
+
+
+def test_labels_with_a_model_that_has_no_anti_markers_or_needs_them():
+    strokes = 3 * OUTLINE + 7 * np.roll(OUTLINE, 52, axis=1)
+    found = segment_labels(ELLIPSES, strokes, model=models.BadshahChen())
+    assert (found != 3 * ELLIPSE + 7 * TWIN_ELLIPSE).mean() < 0.01
+    with pytest.raises(ValueError, match="Nguyen needs anti_markers"):
+        segment_labels(ELLIPSES, strokes, model=models.Nguyen())

@@ -105,3 +105,16 @@ def test_undo_gives_back_exactly_each_earlier_mask(clicks):
 def test_a_label_that_the_array_cannot_hold_is_refused(session, label):
     with pytest.raises(ValueError, match=f"cannot hold an object {label}"):
         click(session, label, MARKER)
+
+
+def test_painting_while_a_click_runs_is_kept(session):
+    expected = click(session, 1, MARKER) | TWIN
+    session.mark(1, np.array([OTHER], float), False)
+    for labels in session.labels, expected:
+        labels[0, 0], labels[12, 50] = 1, 0
+    assert_array_equal(finish(session), expected)
+
+
+def test_the_papers_model_can_remove_its_only_piece(session):
+    assert click(session, 1, MARKER, model=Geodesic()).any()
+    assert not click(session, 1, MARKER, remove=True, model=Geodesic()).any()

@@ -13,7 +13,7 @@ from geoseg import cython_api, numba_api
 def areas(film: NDArray[Any], markers: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Return the marked object's area in each frame."""
     result = np.empty(len(film), np.int64)
-    options = cython_api.USE_PRIMAL_DUAL, 1, cython_api.THETA, 3
+    options = cython_api.SOLVER, cython_api.SOLVER_PRIMAL_DUAL, cython_api.THETA, 3
     for frame in range(len(film)):
         mask, _ = numba_api.segment_geodesic(film[frame], markers, options=options)
         result[frame] = mask.sum()

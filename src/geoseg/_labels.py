@@ -9,6 +9,7 @@ from geoseg import solvers
 from geoseg._inputs import markers as marker_inputs
 from geoseg._inputs import values
 from geoseg._segment import Segmenter
+from geoseg.models import Nguyen
 from geoseg.models._base import Model
 
 
@@ -68,10 +69,13 @@ def segment_labels(
     )
     strokes, background = marker_inputs.labelled(labels, anti_markers, segmenter._scene.layout)
     marked = (strokes != 0) | background
+    if isinstance(model, Nguyen) and not background.any():
+        raise ValueError("Nguyen needs anti_markers, to learn the background from")
     objects = []
     for label in np.unique(strokes[strokes != 0]):
         own = strokes == label
-        mask = segmenter.segment(own, marked & ~own, callback=callback).mask
+        others = marked & ~own if segmenter._model._takes_anti_markers else background
+        mask = segmenter.segment(own, others, callback=callback).mask
         objects.append((label, np.flatnonzero(mask & ~marked)))
     result = strokes.copy()
     for label, pixels in sorted(objects, key=lambda found: -found[1].size):

@@ -28,37 +28,42 @@ cpdef enum:
 # The keys of `options`
 cpdef enum:
     END = 0
-    WINDOW_LOW = 1
-    WINDOW_HIGH = 2
-    MAX_DISTANCE = 3
-    SWEEPS = 4
-    BETA = 5
-    DIFFUSION = 6
-    FIDELITY = 7
-    COST_FLOOR = 8
-    EUCLIDEAN_WEIGHT = 9
-    ANTI_DECAY = 10
-    LAM1 = 11
-    LAM2 = 12
-    THETA = 13
-    MU = 14
-    USE_PRIMAL_DUAL = 15
-    TOL = 16
-    MAX_ITER = 17
-    THRESHOLD = 18
-    TAU = 19
-    ZETA = 20
-    PATIENCE = 21
-    EPSILON = 22
-    EPSILON2 = 23
+    WINDOW_LOW = 101
+    WINDOW_HIGH = 102
+    MAX_DISTANCE = 103
+    SWEEPS = 104
+    BETA = 105
+    DIFFUSION = 106
+    FIDELITY = 107
+    COST_FLOOR = 108
+    EUCLIDEAN_WEIGHT = 109
+    ANTI_DECAY = 110
+    LAM1 = 111
+    LAM2 = 112
+    THETA = 113
+    MU = 114
+    SOLVER = 115
+    TOL = 116
+    MAX_ITER = 117
+    THRESHOLD = 118
+    TAU = 119
+    ZETA = 120
+    PATIENCE = 121
+    EPSILON = 122
+    EPSILON2 = 123
+
+# The values of SOLVER
+cpdef enum:
+    SOLVER_AOS = 0
+    SOLVER_PRIMAL_DUAL = 1
 
 # The entries of `report`
 cpdef enum:
-    ENERGY = 0
-    GAP = 1
-    ITERATIONS = 2
-    CONVERGED = 3
-    REPORT_SIZE = 4
+    REPORT_ENERGY = 0
+    REPORT_GAP = 1
+    REPORT_ITERATIONS = 2
+    REPORT_CONVERGED = 3
+    REPORT_SIZE = 8
 
 ctypedef int (*Poll)(void* context) noexcept nogil
 

@@ -1,9 +1,9 @@
 """geoseg's kernels for Numba: call these inside an ``@njit`` function, or from Python.
 
 They are the functions of ``geoseg.h`` on arrays. Each returns a new array, releases the GIL, and
-raises `ValueError` or `MemoryError` with the library's message. A colour image has its channels
-first. `spacing` is a tuple or an array. `options` is a flat tuple or array of keys from
-`geoseg.cython_api`, each followed by its value.
+raises `ValueError` or `MemoryError` with the library's message. An image is converted to float32,
+and has any channels first. `spacing` is a tuple or an array. `options` is a flat tuple or array of
+keys from `geoseg.cython_api`, each followed by its value.
 
 Numba cannot cache a function that calls one of these, so leave out ``cache=True``.
 """
@@ -250,7 +250,7 @@ def aos(
     -------
     u : ndarray of float32
     report : ndarray
-        Indexed by ``ENERGY``, ``GAP``, ``ITERATIONS`` and ``CONVERGED`` of `geoseg.cython_api`.
+        Indexed by the constants ``REPORT_*`` of `geoseg.cython_api`.
 
     Examples
     --------
@@ -283,7 +283,7 @@ def primal_dual(
     >>> import numpy as np
     >>> from geoseg import cython_api, numba_api
     >>> u, report = numba_api.primal_dual(np.array([[-1.0, 1.0]]), np.zeros((1, 2)))
-    >>> float(report[cython_api.ENERGY])
+    >>> float(report[cython_api.REPORT_ENERGY])
     -1.0
     """
     return _minimize(True, forcing, weight, init, spacing, options)

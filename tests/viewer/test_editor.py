@@ -94,10 +94,20 @@ def test_a_mask_is_saved_with_its_files_geometry_or_else_its_layers(tmp_path):
     with pytest.raises(ValueError, match="never overwritten"):
         layers.save(tmp_path / "scan.nii", editor.labels, editor.image)
 
-    editor = Editor(DISCS, scale=(0.5, 0.2), translate=(7, 3))
+    editor = Editor(DISCS, scale=(0.5, 0.2), translate=(7, 3), units=("um", "um"))
     layers.save(tmp_path / "mask.nrrd", editor.session()[1], editor.image)
     saved = io.read(tmp_path / "mask.nrrd")
     assert_allclose([saved.spacing, saved._frame.origin], [(0.5, 0.2), (3, 7)])
+    assert saved.unit == "µm"
+
+
+def test_an_image_that_was_edited_in_place_is_read_again():
+    editor = Editor(1.0 * FIRST)
+    editor.mark([MARKER])
+    editor.settled()
+    editor.image.data[TWIN] = 1
+    editor.mark([(28, 14)])
+    assert_array_equal(editor.settled(), FIRST | TWIN)
 
 
 def test_the_sample_opens_and_its_cells_can_be_clicked():

@@ -135,3 +135,16 @@ def test_grow_and_the_papers_model(start, tmp_path):
     user.idle()
     assert user.panel.lam.visible
     assert 10 < radius[user.labels > 0].max() < 17
+
+
+def test_renaming_and_switching_layers_keeps_each_image_with_its_labels(start, tmp_path):
+    user = start(files.nifti(tmp_path / "scan.nii", (A | B)[7]))
+    user.click(CENTRES[0])
+    editor, other = user.panel.editor, user.viewer.add_image(C[7])
+    image, labels = editor.image, editor.labels
+    user.panel.image.value = other
+    other.name = "renamed"
+    assert (editor.image, editor.labels) == (other, None)
+    user.panel.image.value = image
+    labels.name = "liver"
+    assert (editor.image, editor.labels) == (image, labels)

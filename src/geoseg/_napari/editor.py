@@ -36,8 +36,6 @@ class Editor:
         self.running: Plan | None = None
         self._thread = ThreadPoolExecutor(1)
         self._sessions: WeakKeyDictionary[layers.Labels, Session] = WeakKeyDictionary()
-        self._segmenter: tuple[object, Segmenter] | None = None
-        self._revision = 0  # of the image
         self._distance: Any = None
         self._distance_layer: layers.Image | None = None
 
@@ -56,8 +54,7 @@ class Editor:
 
     def _forget_image(self) -> None:
         self._drop_work()
-        self._revision += 1
-        self._segmenter = self._distance = None
+        self._distance = None
 
     def _drop_work(self) -> None:
         self.running = None
@@ -155,6 +152,7 @@ class Editor:
 
     def close(self) -> None:
         """Cancel any work, and let the layers go."""
+        self.show_distance(False)
         self.choose(None, None)
 
     def _advance(self) -> None:
@@ -166,27 +164,27 @@ class Editor:
         self.running = plan
         if plan is not None:
             image: layers.Image = self.image
-            key = self._revision, spacing_of(image), image.rgb
-            future = self._thread.submit(self._work, plan, self.model, image.data, key)
+            future = self._thread.submit(
+                self._work, plan, self.model, image.data, spacing_of(image), image.rgb
+            )
             future.add_done_callback(lambda done: self._post(partial(self._land, plan, done)))
 
     def _work(
-        self, plan: Plan, model: Model, data: ArrayLike, key: tuple[int, tuple[float, ...], bool]
+        self, plan: Plan, model: Model, data: ArrayLike, spacing: tuple[float, ...], rgb: bool
     ) -> Segmentation:
         def check(_: Progress | None = None) -> None:
             if self.running is not plan:
                 raise CancelledError
 
         check()
-        (_, spacing, rgb), cached = key, self._segmenter
-        solver = None if isinstance(model, AutoGeodesic) else PrimalDual()  # AOS is slow
-        if cached is None or cached[0] != (key, solver):
-            pixels = np.asarray(data)[..., :3] if rgb else np.asarray(data)
-            segmenter = Segmenter(
-                pixels, spacing=spacing, channel_axis=-1 if rgb else None, solver=solver
-            )
-            cached = self._segmenter = (key, solver), segmenter
-        return plan.run(cached[1], np.shape(data)[: len(spacing)], model, check)
+        # A layer's pixels can change with no event, so nothing is kept from the last click.
+        segmenter = Segmenter(
+            np.asarray(data)[..., :3] if rgb else data,
+            spacing=spacing,
+            channel_axis=-1 if rgb else None,
+            solver=None if isinstance(model, AutoGeodesic) else PrimalDual(),  # AOS is slow
+        )
+        return plan.run(segmenter, np.shape(data)[: len(spacing)], model, check)
 
     def _land(self, plan: Plan, done: Future[Segmentation]) -> None:
         if self.running is not plan:

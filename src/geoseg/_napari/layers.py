@@ -11,7 +11,7 @@ from napari import layers
 from geoseg import io
 from geoseg.io import _dicom
 from geoseg.io._files import refuse_inputs
-from geoseg.io._image import Frame
+from geoseg.io._image import Frame, unit_named
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -75,5 +75,7 @@ def save(path: Path, labels: layers.Labels, image: layers.Image) -> None:
         origin = np.array(image.data_to_world(np.zeros(n)))
         axes = np.array([image.data_to_world(step) - origin for step in np.eye(n)]).T / spacing
         frame = Frame(spacing[::-1], tuple(origin[::-1]), tuple(axes[::-1, ::-1].ravel()))
-        like = io.Image(np.asarray(labels.data), spacing, _frame=frame, _files=files)
+        units = {unit_named(f"{unit:~}") for unit in image.units}
+        unit = units.pop() if len(units) == 1 else None
+        like = io.Image(np.asarray(labels.data), spacing, None, unit, _frame=frame, _files=files)
     io.write(path, labels.data, like)

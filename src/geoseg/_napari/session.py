@@ -11,6 +11,7 @@ from geoseg._inputs.values import Callback
 from geoseg._layout import Mask
 from geoseg._results import Segmentation
 from geoseg._segment import Segmenter
+from geoseg.models import AutoGeodesic
 from geoseg.models._base import Model
 
 Pixels: TypeAlias = NDArray[np.intp]  # flat indices, in order
@@ -26,6 +27,7 @@ class Plan:
     markers: Pixels
     anti_markers: Pixels
     prior: Pixels
+    basis: Pixels  # the object when this was planned; any change since then was painted
     foreign: bool  # the object was made or changed by another tool
     taking: frozenset[int]  # the labels whose pixels it may have: 0, and any that was clicked on
     taken: tuple[Pixels, NDArray[Any]] = (_NONE, _NONE)  # from those, by an earlier run of it
@@ -40,6 +42,8 @@ class Plan:
             result.flat[pixels] = True
             return result
 
+        if not (self.markers.size or model._takes_prior):  # there is only something to remove
+            model = AutoGeodesic()
         prior = mask(self.prior) if model._takes_prior or self.foreign else None
         markers = mask(self.markers), mask(self.anti_markers)
         return segmenter.segment(*markers, prior=prior, model=model, callback=callback)
@@ -92,11 +96,11 @@ class Session:
         """Start from the object as it is, with those of its earlier markers that still hold."""
         pixels, last = self._pixels(label), self._last(label)
         if last is None or not pixels.size:
-            return Plan(label, _NONE, _NONE, pixels, bool(pixels.size), frozenset([0]))
+            return Plan(label, _NONE, _NONE, pixels, pixels, bool(pixels.size), frozenset([0]))
         markers = np.intersect1d(last.plan.markers, pixels)
         anti_markers = np.setdiff1d(last.plan.anti_markers, pixels)
         foreign = last.plan.foreign or not np.array_equal(pixels, last.result)
-        return Plan(label, markers, anti_markers, pixels, foreign, frozenset([0]))
+        return Plan(label, markers, anti_markers, pixels, pixels, foreign, frozenset([0]))
 
     def again(self, label: int) -> None:
         """Plan an object's last step once more, for another model, unless it was edited since."""
@@ -104,13 +108,15 @@ class Session:
         if label in self.waiting:
             self.waiting[label] = replace(self.waiting[label])
         elif last and np.array_equal(self._pixels(label), last.result):
-            self.waiting[label] = replace(last.plan)
+            self.waiting[label] = replace(last.plan, basis=last.result)
 
     def commit(self, plan: Plan, mask: Mask) -> None:
         """Put a plan's result into the labels."""
         del self.waiting[plan.label]
         flat, own, found = self.labels.flat, self._pixels(plan.label), np.flatnonzero(mask)
         found = found[np.isin(flat[found], [plan.label, *plan.taking])]
+        found = np.setdiff1d(found, np.setdiff1d(plan.basis, own))
+        found = np.union1d(found, painted := np.setdiff1d(own, plan.basis))
         changed = np.setxor1d(own, found, assume_unique=True)
         before = flat[changed]
         after = np.where(before == plan.label, 0, plan.label).astype(before.dtype)
@@ -120,7 +126,8 @@ class Session:
         flat[changed] = after
         took = (before != 0) & (before != plan.label)
         taken = np.append(plan.taken[0], changed[took]), np.append(plan.taken[1], before[took])
-        self._steps.append(_Step(replace(plan, taken=taken), found, changed, before, after))
+        result = np.setdiff1d(found, painted)
+        self._steps.append(_Step(replace(plan, taken=taken), result, changed, before, after))
 
     def undo(self) -> int | None:
         """Drop what is waiting, or else the last step, and return the label that it was of."""

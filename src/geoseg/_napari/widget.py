@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import wraps
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import napari
 import numpy as np
@@ -58,6 +59,8 @@ class Panel(widgets.Container):
         self._mailbox = mailbox = _Mailbox()
         self.editor = editor = Editor(viewer, lambda function: mailbox.posted.emit(function))
 
+        self._pairs: WeakValueDictionary[int, layers.Labels] = WeakValueDictionary()  # by image
+
         hint = widgets.Label(value=_HINT, label="")
         hint.native.setWordWrap(True)
         self.active = widgets.CheckBox(value=True, text="Clicks segment")
@@ -96,8 +99,8 @@ class Panel(widgets.Container):
         for key, action in self._keys.items():
             viewer.bind_key(key, lambda _, action=action: self._act(action), overwrite=True)
         viewer.mouse_drag_callbacks.append(self._drag)
-        viewer.layers.events.removed.connect(self._refresh)
-        viewer.layers.events.inserted.connect(self._refresh)
+        viewer.layers.events.removed.connect(self.reset_choices)
+        viewer.layers.events.inserted.connect(self.reset_choices)
         self.native_parent_changed.connect(self._leave)
         self._choose()
 
@@ -108,17 +111,26 @@ class Panel(widgets.Container):
         found = (layer for layer in self._viewer.layers if isinstance(layer, layers.Labels))
         return [("New layer", ""), *((layer.name, layer) for layer in found)]
 
-    def _refresh(self) -> None:
-        self.reset_choices()
+    def reset_choices(self, *_: object) -> None:
+        """List the layers again. A box would lose its choice if that had been renamed."""
+        for box, layer in (self.image, self.editor.image), (self.masks, self.editor.labels):
+            with box.changed.blocked():
+                box.reset_choices()
+                if layer is not None and layer in box.choices:
+                    box.value = layer
         self._choose()
 
     def _choose(self) -> None:
-        if self.image.value is not self.editor.image:
+        if (image := self.image.value) is not self.editor.image:
             # Another image's clicks must not go into this one's labels.
-            self.editor.choose(self.image.value, None)
-            self.masks.value, self.distance.value = "", False
-        chosen = self.masks.value
-        self.editor.choose(self.image.value, chosen if isinstance(chosen, layers.Labels) else None)
+            self.editor.choose(image, None)
+            last = self._pairs.get(id(image))
+            self.masks.value = last if last in self.masks.choices else ""
+            self.distance.value = False
+        chosen = self.masks.value if isinstance(self.masks.value, layers.Labels) else None
+        self.editor.choose(image, chosen)
+        if chosen is not None:
+            self._pairs[id(image)] = chosen
 
     @_notifying
     def _act(self, action: Callable[[], object]) -> None:
@@ -127,6 +139,7 @@ class Panel(widgets.Container):
         finally:
             if self.editor.labels is not None:  # the editor may have made it
                 self.masks.value = self.editor.labels
+                self._choose()
 
     @_notifying
     def _retune(self) -> None:
@@ -181,7 +194,7 @@ class Panel(widgets.Container):
             return
         self.editor.close()
         self._viewer.mouse_drag_callbacks.remove(self._drag)
-        self._viewer.layers.events.removed.disconnect(self._refresh)
-        self._viewer.layers.events.inserted.disconnect(self._refresh)
+        self._viewer.layers.events.removed.disconnect(self.reset_choices)
+        self._viewer.layers.events.inserted.disconnect(self.reset_choices)
         for key in self._keys:
             self._viewer.bind_key(key, None, overwrite=True)

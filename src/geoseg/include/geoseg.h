@@ -1,23 +1,25 @@
 /* geoseg: geodesic distances, convex energies and the Geodesic Model, for C99 and C++.
  *
- * Layout. An image has `ndim` axes, 2 or 3, with the lengths in `shape`, and fewer than 2^31 values.
- * Every array is contiguous, with its last axis fastest: (row, column) or (slice, row, column).
- * `spacing` has the distance between pixels along each axis, in any one unit, or is NULL for 1.
- * A colour image is `channels` such arrays, one after another; a grey one has 1 channel. A mask has
- * one byte for each pixel, and any byte but 0 is inside.
+ * * Layout. An image has `ndim` axes, 2 or 3, with the lengths in `shape`, and fewer than 2^31
+ * values. Every array is contiguous, with its last axis fastest: (row, column) or (slice, row,
+ * column). `spacing` has the distance between pixels along each axis, in any one unit, or is
+ * NULL for 1. A colour image is `channels` such arrays, one after another; a grey one has 1
+ * channel. A mask has one byte for each pixel, and any byte but 0 is inside.
  *
- * Ownership. The caller owns every array. No pointer is kept after a call, and all working memory
- * is freed before it returns. An output may not overlap an input, and is undefined after a failure.
+ * * Ownership. The caller owns every array. No pointer is kept after a call, and all working
+ * memory is freed before it returns. An output may not overlap an input, and is undefined after
+ * a failure.
  *
- * Threads. There is no global state, so any number of threads may call at once. A call runs on its
- * caller's thread, and needs up to 256 kB of stack. No function aborts or prints.
+ * * Threads. There is no global state, so any number of threads may call at once. A call runs on
+ * its caller's thread, and needs up to 256 kB of stack. No function aborts or prints.
  */
 #ifndef GEOSEG_H
 #define GEOSEG_H
 
 #include <stddef.h>
 
-/* 10000 major + 100 minor + patch. A program runs with any library of its version or a later one. */
+/* 10000 major + 100 minor + patch. A program runs with any library of its version or a later
+ * one. */
 #define GEOSEG_VERSION 100
 
 #ifndef GEOSEG_API
@@ -57,42 +59,45 @@ enum {
  *
  *     const double options[] = {GEOSEG_THETA, 20, GEOSEG_SWEEPS, 50, GEOSEG_END};
  *
- * Each has the meaning, range and default of the Python argument with its name. A function ignores
- * those that it has no use for, so one list can serve several calls. */
+ * Each has the meaning, range and default of the Python argument with its name. A function checks
+ * them all, and ignores those that it has no use for, so one list can serve several calls. */
 enum {
     GEOSEG_END = 0,
-    GEOSEG_WINDOW_LOW = 1, /* give both ends of the window, or neither */
-    GEOSEG_WINDOW_HIGH = 2,
-    GEOSEG_MAX_DISTANCE = 3,
-    GEOSEG_SWEEPS = 4,
-    GEOSEG_BETA = 5,
-    GEOSEG_DIFFUSION = 6,
-    GEOSEG_FIDELITY = 7,
-    GEOSEG_COST_FLOOR = 8,
-    GEOSEG_EUCLIDEAN_WEIGHT = 9,
-    GEOSEG_ANTI_DECAY = 10,
-    GEOSEG_LAM1 = 11,
-    GEOSEG_LAM2 = 12,
-    GEOSEG_THETA = 13,
-    GEOSEG_MU = 14,
-    GEOSEG_USE_PRIMAL_DUAL = 15, /* 1 makes geoseg_segment_geodesic use it in place of AOS */
-    GEOSEG_TOL = 16,
-    GEOSEG_MAX_ITER = 17,
-    GEOSEG_THRESHOLD = 18,
-    GEOSEG_TAU = 19,
-    GEOSEG_ZETA = 20,
-    GEOSEG_PATIENCE = 21, /* 0 for none */
-    GEOSEG_EPSILON = 22,
-    GEOSEG_EPSILON2 = 23
+    GEOSEG_WINDOW_LOW = 101, /* give both ends of the window, or neither */
+    GEOSEG_WINDOW_HIGH = 102,
+    GEOSEG_MAX_DISTANCE = 103,
+    GEOSEG_SWEEPS = 104,
+    GEOSEG_BETA = 105,
+    GEOSEG_DIFFUSION = 106,
+    GEOSEG_FIDELITY = 107,
+    GEOSEG_COST_FLOOR = 108,
+    GEOSEG_EUCLIDEAN_WEIGHT = 109,
+    GEOSEG_ANTI_DECAY = 110,
+    GEOSEG_LAM1 = 111,
+    GEOSEG_LAM2 = 112,
+    GEOSEG_THETA = 113,
+    GEOSEG_MU = 114,
+    GEOSEG_SOLVER = 115, /* for geoseg_segment_geodesic: one of the values below */
+    GEOSEG_TOL = 116,
+    GEOSEG_MAX_ITER = 117,
+    GEOSEG_THRESHOLD = 118,
+    GEOSEG_TAU = 119,
+    GEOSEG_ZETA = 120,
+    GEOSEG_PATIENCE = 121, /* 0 for none */
+    GEOSEG_EPSILON = 122,
+    GEOSEG_EPSILON2 = 123
 };
 
-/* `report` is NULL, or GEOSEG_REPORT_SIZE doubles that a solver fills in. */
+enum { GEOSEG_SOLVER_AOS = 0, GEOSEG_SOLVER_PRIMAL_DUAL = 1 };
+
+/* `report` is NULL, or GEOSEG_REPORT_SIZE doubles that a solver fills in. The spare ones get
+ * NaN. */
 enum {
-    GEOSEG_ENERGY = 0,
-    GEOSEG_GAP = 1, /* a bound on the energy's excess over the minimum; NaN from AOS */
-    GEOSEG_ITERATIONS = 2,
-    GEOSEG_CONVERGED = 3, /* 1 or 0 */
-    GEOSEG_REPORT_SIZE = 4
+    GEOSEG_REPORT_ENERGY = 0,
+    GEOSEG_REPORT_GAP = 1, /* a bound on the energy's excess over the minimum; NaN from AOS */
+    GEOSEG_REPORT_ITERATIONS = 2,
+    GEOSEG_REPORT_CONVERGED = 3, /* 1 or 0 */
+    GEOSEG_REPORT_SIZE = 8
 };
 
 /* `poll` is NULL, or is called with `context`, on the caller's thread, after some tens of
@@ -130,8 +135,9 @@ GEOSEG_API int geoseg_geodesic_distance(
     const unsigned char *markers, const unsigned char *anti_markers, const double *options,
     float *distance, geoseg_poll poll, void *context);
 
-/* Minimise the sum of weight |grad u| + forcing u, by the paper's gradient flow. `u` holds the start,
- * in [0, 1], and ends as the solution. Both terms are finite, and the weight is not negative. */
+/* Minimise the sum of weight |grad u| + forcing u, by the paper's gradient flow. `u` holds the
+ * start, in [0, 1], and ends as the solution. Both terms are finite, and the weight is not
+ * negative. */
 GEOSEG_API int geoseg_aos(
     int ndim, const ptrdiff_t *shape, const double *spacing, const float *forcing,
     const float *weight, const double *options, float *u, double *report, geoseg_poll poll,
@@ -143,8 +149,8 @@ GEOSEG_API int geoseg_primal_dual(
     const float *weight, const double *options, float *u, double *report, geoseg_poll poll,
     void *context);
 
-/* Segment with the paper's model, starting from the markers themselves, and write a mask of 0 and 1.
- * `anti_markers` may be NULL. */
+/* Segment with the paper's model, starting from the markers themselves, and write a mask of 0
+ * and 1. `anti_markers` may be NULL. */
 GEOSEG_API int geoseg_segment_geodesic(
     int ndim, const ptrdiff_t *shape, const double *spacing, int channels, const float *image,
     const unsigned char *markers, const unsigned char *anti_markers, const double *options,

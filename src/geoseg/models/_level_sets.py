@@ -27,7 +27,10 @@ class _LevelSet(Model):
     def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
         """Add a ball to the markers' hull, since a contour of a few pixels collapses."""
         hull, centre = convex_hull(markers), np.zeros_like(markers)
-        centre[middle(hull)] = True
+        if np.count_nonzero(markers) <= 2:  # they enclose nothing, and may be in two objects
+            hull = centre = markers
+        else:
+            centre[middle(hull)] = True
         radius = 1.5 * scene.layout.axes
         return hull | (_ext.euclidean.distance(scene.layout, centre, runner) <= radius)
 
@@ -91,7 +94,8 @@ class GeodesicActiveContour(BlurredEdges, _LevelSet):
     ----------
     balloon : float
         ν. Above 0 it inflates the contour, for markers inside the object. Use 0 or less for an
-        outline around it. The contour leaks through an edge that is too weak for ν.
+        outline around it. The contour leaks through an edge that is too weak for ν, as one
+        between thick slices can be: then raise `beta`.
     beta : float
         β, how much an edge counts.
     sigma : float
@@ -148,7 +152,34 @@ class Gout(Remoteness, _LevelSet):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BadshahChen(Remoteness, TwoPhase, _LevelSet):
+class _Fitted(Remoteness, TwoPhase, _LevelSet):
+    """Gout's boundary, with the two-phase fit."""
+
+    def _contour(self, markers: Mask) -> Contour:
+        return _LOCAL
+
+    def _forcing(self, scene: Scene, request: Request, runner: _ext.Runner) -> Fit:
+        return self._fit(scene)
+
+    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
+        d = self._remoteness(scene, request.markers, runner)
+        weight = d * self._edges(scene, runner) * np.float32(self.mu)
+        forcing, contour = self._forcing(scene, request, runner), self._contour(request.markers)
+        return self._evolve(scene, request, runner, weight, forcing, contour, d)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Sized(_Fitted):
+    """That, with the area term."""
+
+    gamma: float = 3.0
+
+    def _contour(self, markers: Mask) -> Contour:
+        return Contour(True, self.gamma, float(np.count_nonzero(convex_hull(markers))))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BadshahChen(_Fitted):
     """Badshah and Chen's model: `Gout`'s boundary with `ChanVese`'s fit.
 
     It descends on ``Σ μ D g |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``. It is selective only
@@ -170,21 +201,9 @@ class BadshahChen(Remoteness, TwoPhase, _LevelSet):
     400
     """
 
-    def _contour(self, markers: Mask) -> Contour:
-        return _LOCAL
-
-    def _forcing(self, scene: Scene, request: Request, runner: _ext.Runner) -> Fit:
-        return self._fit(scene)
-
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        d = self._remoteness(scene, request.markers, runner)
-        weight = d * self._edges(scene, runner) * np.float32(self.mu)
-        forcing, contour = self._forcing(scene, request, runner), self._contour(request.markers)
-        return self._evolve(scene, request, runner, weight, forcing, contour, d)
-
 
 @dataclass(frozen=True, kw_only=True)
-class RadaChen(BadshahChen):
+class RadaChen(_Sized):
     """Rada and Chen's model (4), the paper's M2: `BadshahChen`, held to the markers' area.
 
     It adds ``γ ((Σ H − A₁)² + (Σ (1 − H) − A₂)²)/N``. A₁ is the area of the markers' convex hull, N
@@ -207,14 +226,9 @@ class RadaChen(BadshahChen):
     400
     """
 
-    gamma: float = 3.0
-
-    def _contour(self, markers: Mask) -> Contour:
-        return Contour(True, self.gamma, float(np.count_nonzero(convex_hull(markers))))
-
 
 @dataclass(frozen=True, kw_only=True)
-class RadaChenGeodesic(RadaChen, Distance):
+class RadaChenGeodesic(_Sized, Distance):
     """The paper's M5: `RadaChen`, with the geodesic term ``θ Σ D_G H``.
 
     Parameters

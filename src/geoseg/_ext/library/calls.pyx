@@ -51,7 +51,7 @@ cdef int minimize(
     Call* call, const float* forcing, const float* weight, float* u, double* report
 ) noexcept nogil:
     cdef Index bytes = call.size * sizeof(float)
-    cdef double most = INFINITY if call.options[h.GEOSEG_USE_PRIMAL_DUAL] else FLT_MAX
+    cdef double most = INFINITY if call.options[h.GEOSEG_SOLVER] else FLT_MAX
     return (
         apart(forcing, bytes, u, bytes)
         or apart(weight, bytes, u, bytes)
@@ -139,7 +139,7 @@ cdef extern int geoseg_aos(
 ) noexcept nogil:
     cdef Call call
     return (
-        begin(&call, ndim, shape, spacing, 1, options, 0, poll, context)
+        begin(&call, ndim, shape, spacing, 1, options, h.GEOSEG_SOLVER_AOS, poll, context)
         or minimize(&call, forcing, weight, u, report)
     )
 
@@ -150,8 +150,9 @@ cdef extern int geoseg_primal_dual(
     void* context,
 ) noexcept nogil:
     cdef Call call
+    cdef double solver = h.GEOSEG_SOLVER_PRIMAL_DUAL
     return (
-        begin(&call, ndim, shape, spacing, 1, options, 1, poll, context)
+        begin(&call, ndim, shape, spacing, 1, options, solver, poll, context)
         or minimize(&call, forcing, weight, u, report)
     )
 

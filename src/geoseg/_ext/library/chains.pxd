@@ -95,13 +95,13 @@ cdef inline int solve(
     cdef const double* o = call.options
     cdef History history = History(NULL, 0, 0, False)
     cdef double gap = NAN
-    cdef int status
+    cdef int status, entry
     cdef Settings flow = Settings(
         o[h.GEOSEG_TAU], o[h.GEOSEG_ZETA], o[h.GEOSEG_EPSILON], o[h.GEOSEG_EPSILON2],
         o[h.GEOSEG_TOL], o[h.GEOSEG_THRESHOLD], <Index>o[h.GEOSEG_MAX_ITER],
         <Index>o[h.GEOSEG_PATIENCE],
     )
-    if o[h.GEOSEG_USE_PRIMAL_DUAL]:
+    if o[h.GEOSEG_SOLVER]:
         status = run_primal_dual(
             &call.grid, flow.tol, flow.max_iter, False, weight, forcing, fit, u, &gap, &history,
             &call.host,
@@ -111,9 +111,12 @@ cdef inline int solve(
     free(history.residuals)
     if status or report == NULL:
         return status
-    report[h.GEOSEG_GAP], report[h.GEOSEG_ITERATIONS] = gap, history.size
-    report[h.GEOSEG_CONVERGED] = history.converged
-    return measure_energy(&call.grid, weight, forcing, u, report + h.GEOSEG_ENERGY, &call.host)
+    for entry in range(<int>h.GEOSEG_REPORT_SIZE):
+        report[entry] = NAN
+    report[h.GEOSEG_REPORT_GAP], report[h.GEOSEG_REPORT_ITERATIONS] = gap, history.size
+    report[h.GEOSEG_REPORT_CONVERGED] = history.converged
+    report += h.GEOSEG_REPORT_ENERGY
+    return measure_energy(&call.grid, weight, forcing, u, report, &call.host)
 
 
 cdef inline int fit_and_solve(

@@ -36,7 +36,7 @@ cdef extern from "geoseg.h" nogil:
         GEOSEG_LAM2
         GEOSEG_THETA
         GEOSEG_MU
-        GEOSEG_USE_PRIMAL_DUAL
+        GEOSEG_SOLVER
         GEOSEG_TOL
         GEOSEG_MAX_ITER
         GEOSEG_THRESHOLD
@@ -47,10 +47,14 @@ cdef extern from "geoseg.h" nogil:
         GEOSEG_EPSILON2
 
     enum:
-        GEOSEG_ENERGY
-        GEOSEG_GAP
-        GEOSEG_ITERATIONS
-        GEOSEG_CONVERGED
+        GEOSEG_SOLVER_AOS
+        GEOSEG_SOLVER_PRIMAL_DUAL
+
+    enum:
+        GEOSEG_REPORT_ENERGY
+        GEOSEG_REPORT_GAP
+        GEOSEG_REPORT_ITERATIONS
+        GEOSEG_REPORT_CONVERGED
         GEOSEG_REPORT_SIZE
 
     ctypedef int (*geoseg_poll)(void* context) noexcept nogil

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, floor, isfinite, isnan
 from geoseg._ext.library cimport header as h
 
 cdef enum:
-    KEYS = 24  # one more than the last key
+    KEYS = 124  # one more than the last key
 
 
 cdef inline bint settle(double* value, double default, double low, double high) noexcept nogil:
@@ -22,7 +22,7 @@ cdef inline bint settle_count(double* value, double default, double low) noexcep
 cdef inline bint settle_all(double* o) noexcept nogil:
     cdef double big = 1e12, small = 1e-12
     cdef double low = o[h.GEOSEG_WINDOW_LOW], high = o[h.GEOSEG_WINDOW_HIGH]
-    cdef bint primal_dual = o[h.GEOSEG_USE_PRIMAL_DUAL] == 1
+    cdef bint primal_dual = o[h.GEOSEG_SOLVER] == h.GEOSEG_SOLVER_PRIMAL_DUAL
     return (
         (isnan(low) and isnan(high) or isfinite(low) and isfinite(high) and low < high)
         and settle(o + h.GEOSEG_MAX_DISTANCE, INFINITY, 0, INFINITY)
@@ -37,7 +37,7 @@ cdef inline bint settle_all(double* o) noexcept nogil:
         and settle(o + h.GEOSEG_LAM2, 5, 0, big)
         and settle(o + h.GEOSEG_THETA, 10, 0, big)
         and settle(o + h.GEOSEG_MU, 1, 0, big)
-        and (primal_dual or settle(o + h.GEOSEG_USE_PRIMAL_DUAL, 0, 0, 0))
+        and (primal_dual or settle(o + h.GEOSEG_SOLVER, 0, 0, 0))
         and settle(o + h.GEOSEG_TOL, 1e-3 if primal_dual else 1e-6, 0, big)
         and settle_count(o + h.GEOSEG_MAX_ITER, 10000 if primal_dual else 5000, 1)
         and settle(o + h.GEOSEG_THRESHOLD, 0.5, 0, 1)
@@ -51,17 +51,17 @@ cdef inline bint settle_all(double* o) noexcept nogil:
 
 
 cdef inline int read_options(const double* pairs, double solver, double* o) noexcept nogil:
-    """Fill a table with a value for each key. `solver`, unless NaN, overrules USE_PRIMAL_DUAL."""
+    """Fill a table with a value for each key. `solver`, unless NaN, overrules SOLVER."""
     cdef int key
     for key in range(KEYS):
         o[key] = NAN
     while pairs != NULL and pairs[0] != h.GEOSEG_END:
-        if not 0 < pairs[0] < <double>KEYS or pairs[0] != floor(pairs[0]):
+        if not <double>h.GEOSEG_WINDOW_LOW <= pairs[0] < <double>KEYS or pairs[0] % 1:
             return h.GEOSEG_UNKNOWN_OPTION
         if isnan(pairs[1]):
             return h.GEOSEG_BAD_OPTION
         o[<int>pairs[0]] = pairs[1]
         pairs += 2
     if not isnan(solver):
-        o[h.GEOSEG_USE_PRIMAL_DUAL] = solver
+        o[h.GEOSEG_SOLVER] = solver
     return h.GEOSEG_OK if settle_all(o) else h.GEOSEG_BAD_OPTION
