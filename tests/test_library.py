@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -186,6 +187,17 @@ def test_threads_give_what_one_does():
     with ThreadPoolExecutor(4) as pool:
         for each in pool.map(mask, range(8)):
             assert_array_equal(each, mask(0))
+
+
+@each_function
+@pytest.mark.unsanitized
+def test_the_stack_that_the_header_asks_for_is_enough(name):
+    before = threading.stack_size(256 * 1024)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(call, name, arguments(name, (9, 20, 23))).result() == "OK"
+    finally:
+        threading.stack_size(before)
 
 
 def test_each_status_has_its_own_message():

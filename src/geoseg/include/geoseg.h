@@ -1,16 +1,16 @@
 /* geoseg: geodesic distances, convex energies and the Geodesic Model, for C99 and C++.
  *
- * * Layout. An image has `ndim` axes, 2 or 3, with the lengths in `shape`, and fewer than 2^31
+ * Layout. An image has `ndim` axes, 2 or 3, with the lengths in `shape`, and fewer than 2^31
  * values. Every array is contiguous, with its last axis fastest: (row, column) or (slice, row,
  * column). `spacing` has the distance between pixels along each axis, in any one unit, or is
  * NULL for 1. A colour image is `channels` such arrays, one after another; a grey one has 1
  * channel. A mask has one byte for each pixel, and any byte but 0 is inside.
  *
- * * Ownership. The caller owns every array. No pointer is kept after a call, and all working
+ * Ownership. The caller owns every array. No pointer is kept after a call, and all working
  * memory is freed before it returns. An output may not overlap an input, and is undefined after
  * a failure.
  *
- * * Threads. There is no global state, so any number of threads may call at once. A call runs on
+ * Threads. There is no global state, so any number of threads may call at once. A call runs on
  * its caller's thread, and needs up to 256 kB of stack. No function aborts or prints.
  */
 #ifndef GEOSEG_H
