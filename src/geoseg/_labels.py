@@ -9,7 +9,6 @@ from geoseg import solvers
 from geoseg._inputs import markers as marker_inputs
 from geoseg._inputs import values
 from geoseg._segment import Segmenter
-from geoseg.models import Nguyen
 from geoseg.models._base import Model
 
 
@@ -69,12 +68,11 @@ def segment_labels(
     )
     strokes, background = marker_inputs.labelled(labels, anti_markers, segmenter._scene.layout)
     marked = (strokes != 0) | background
-    if isinstance(model, Nguyen) and not background.any():
-        raise ValueError("Nguyen needs anti_markers, to learn the background from")
+    segmenter._model._check_anti_markers(bool(background.any()))
     objects = []
     for label in np.unique(strokes[strokes != 0]):
         own = strokes == label
-        others = marked & ~own if segmenter._model._takes_anti_markers else background
+        others = marked & ~own if segmenter._model._takes_anti_markers else None
         mask = segmenter.segment(own, others, callback=callback).mask
         objects.append((label, np.flatnonzero(mask & ~marked)))
     result = strokes.copy()

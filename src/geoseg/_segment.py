@@ -39,10 +39,7 @@ def _request(
     else:
         raise ValueError(f"{type(model).__name__} cannot correct a prior; AutoGeodesic can")
     outside = marker_inputs.opposed(anti_markers, inside, layout)
-    if outside is not None and not model._takes_anti_markers:
-        raise ValueError(
-            f"{type(model).__name__} has no term for anti_markers; Geodesic and AutoGeodesic do"
-        )
+    model._check_anti_markers(outside is not None)
     if solver is not None and not isinstance(solver, model._solvers):
         names = " or ".join(kind.__name__ for kind in model._solvers)
         raise ValueError(

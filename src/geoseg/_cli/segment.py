@@ -64,8 +64,9 @@ def _check_outputs(job: _job.Job, overlay: Path | None, force: bool) -> None:
             )
         if identity(overlay) == identity(job.output):
             raise FileError(f"{overlay}: it cannot be both the mask and the overlay")
+    inputs = job.inputs()
     for output in filter(None, [job.output, overlay]):
-        refuse_inputs(output, job.inputs())
+        refuse_inputs(output, inputs)
         if output.is_dir():
             raise FileError(f"{output}: it is a folder")
         if os.path.lexists(output) and not force:

@@ -82,8 +82,9 @@ def _syntax(path: Path) -> str:
 
 
 def _with_compression(path: Path, error: ValueError) -> ValueError:
+    syntax = _syntax(path)
     for pattern, name in _COMPRESSIONS.items():
-        if re.fullmatch(pattern, _syntax(path)) and "damaged" in str(error):
+        if re.fullmatch(pattern, syntax) and "damaged" in str(error):
             return ValueError(f"its {name} pixels are damaged, or beyond SimpleITK; {_DECOMPRESS}")
     return error
 
@@ -161,12 +162,13 @@ def _one_series(folder: Path) -> dict[Path, sitk.ImageFileReader]:
 
 def _check_alike(readers: dict[Path, sitk.ImageFileReader]) -> None:
     first = next(iter(readers.values()))
+    spacing = _grid(first)[0].spacing[:2]
     for path, reader in readers.items():
         if reader.GetSize()[2] > 1 or not _itk.tag(reader, _POSITION):
             raise ValueError(f"{path.name} is not one slice with a position; give it by itself")
         for what, ours, theirs in [
             ("size", reader.GetSize(), first.GetSize()),
-            ("pixel spacing", _grid(reader)[0].spacing[:2], _grid(first)[0].spacing[:2]),
+            ("pixel spacing", _grid(reader)[0].spacing[:2], spacing),
             ("orientation", reader.GetDirection(), first.GetDirection()),
         ]:
             if not np.allclose(ours, theirs, rtol=0, atol=1e-3):

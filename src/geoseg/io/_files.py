@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from geoseg.io._faults import FileError, blaming
 
@@ -47,7 +48,8 @@ def publish(path: Path, data: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             if not _write_nameless(spare, data):
-                _write(os.open(spare, _CREATE, 0o666), data, close=True)
+                with spare.open("xb") as file:
+                    _write(file, data)
             with suppress(FileNotFoundError):
                 spare.chmod(path.stat().st_mode)
             spare.replace(path)
@@ -55,14 +57,10 @@ def publish(path: Path, data: bytes) -> None:
             spare.unlink(missing_ok=True)
 
 
-_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
-
-
-def _write(descriptor: int, data: bytes, close: bool) -> None:
-    with open(descriptor, "wb", closefd=close) as file:
-        file.write(data)
-        file.flush()
-        os.fsync(descriptor)
+def _write(file: BinaryIO, data: bytes) -> None:
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def _write_nameless(path: Path, data: bytes) -> bool:
@@ -71,12 +69,10 @@ def _write_nameless(path: Path, data: bytes) -> bool:
         descriptor = os.open(path.parent, os.O_WRONLY | getattr(os, "O_TMPFILE", 0), 0o666)
     except OSError:
         return False
-    try:
-        _write(descriptor, data, close=False)
+    with os.fdopen(descriptor, "wb") as file:
+        _write(file, data)
         with suppress(OSError):
             # Giving any folder makes Python follow the link.
             os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
             return True
-        return False
-    finally:
-        os.close(descriptor)
+    return False

@@ -27,7 +27,8 @@ def read(path: Path) -> Image:
             axes, shape = "Z" + axes, (len(series), *shape)
         check_size(*shape)
         _check_whole(file, series[0].size // page.size)
-        array = np.reshape([each.asarray() for each in series], shape)
+        parts = [each.asarray() for each in series]
+        array = (np.stack(parts) if len(parts) > 1 else parts[0]).reshape(shape)
         if "S" in axes and page.extrasamples and page.extrasamples[-1] in _ALPHA:
             array = np.delete(array, -1, axes.index("S"))
         array, colour = _arranged(array, axes)
@@ -59,8 +60,8 @@ def _check_whole(file: tifffile.TiffFile, planes: int) -> None:
 
 def _arranged(array: NDArray[Any], axes: str) -> tuple[NDArray[Any], bool]:
     """Drop the axes of length 1, and put the channels last."""
-    kept = "".join(a for a, n in zip(axes, array.shape, strict=True) if n > 1 or a in "YX")
-    array = array.reshape([n for a, n in zip(axes, array.shape, strict=True) if n > 1 or a in "YX"])
+    real = [i for i, axis in enumerate(axes) if array.shape[i] > 1 or axis in "YX"]
+    kept, array = "".join(axes[i] for i in real), array.reshape([array.shape[i] for i in real])
     channels = [i for i, axis in enumerate(kept) if axis in "CS"]
     if len(channels) > 1 or len(kept) - len(channels) > 3:
         raise ValueError(

@@ -39,6 +39,12 @@ class Model(values.Settings, ABC):
     def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
         """Build the energy, and solve it."""
 
+    def _check_anti_markers(self, given: bool) -> None:
+        if given and not self._takes_anti_markers:
+            raise ValueError(
+                f"{type(self).__name__} has no term for anti_markers; Geodesic and AutoGeodesic do"
+            )
+
     def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
         return convex_hull(markers)
 

@@ -26,10 +26,10 @@ class _LevelSet(Model):
 
     def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
         """Add a ball to the markers' hull, since a contour of a few pixels collapses."""
-        hull, centre = convex_hull(markers), np.zeros_like(markers)
         if np.count_nonzero(markers) <= 2:  # they enclose nothing, and may be in two objects
             hull = centre = markers
         else:
+            hull, centre = convex_hull(markers), np.zeros_like(markers)
             centre[middle(hull)] = True
         radius = 1.5 * scene.layout.axes
         return hull | (_ext.euclidean.distance(scene.layout, centre, runner) <= radius)

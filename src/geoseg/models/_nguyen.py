@@ -62,9 +62,12 @@ class Nguyen(EdgeCost, Model):
     _takes_anti_markers = True
     _solvers = (PrimalDual, AOS)
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        if request.anti_markers is None:
+    def _check_anti_markers(self, given: bool) -> None:
+        if not given:
             raise ValueError("Nguyen needs anti_markers, to learn the background from")
+
+    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
+        assert request.anti_markers is not None
         sets = request.markers, request.anti_markers
         inside, outside = (self._surprise(scene.z, each) for each in sets)
         cost = self._cost(scene, runner)
