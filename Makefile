@@ -50,10 +50,10 @@ sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
 	    -Cbuild-dir=build/meson-sanitized -Csetup-args=-Dboundscheck=true \
 	    -Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false \
 	    -Csetup-args=-Doptimization=1 .
-	PYTHONPATH=$(CURDIR)/build/sanitized ASAN_OPTIONS=detect_leaks=0 \
+	PYTHONPATH="$(CURDIR)/build/sanitized" ASAN_OPTIONS=detect_leaks=0 \
 	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	    $(VENV)/bin/python -m pytest -m "not unsanitized"
-	$(MAKE) -C examples/c check clean PYTHON=$(CURDIR)/$(VENV)/bin/python \
+	$(MAKE) -C examples/c check clean PYTHON=../../$(VENV)/bin/python \
 	    RUN="valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=all"
 
 bench: $(VENV)/geoseg.done $(VENV)/group-bench.done

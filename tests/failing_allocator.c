@@ -8,11 +8,13 @@ void *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t), __libc_fre
 
 long countdown = -1; /* the allocation at which this is 0 fails; below 0, none is watched */
 long held_count;
+char package[4096];  /* the folder whose libraries are watched, with its last slash */
 static void *held[4096];
 
 static int watched(void *caller) {
     Dl_info info;
-    return countdown >= 0 && dladdr(caller, &info) && strstr(info.dli_fname, "/geoseg/");
+    return countdown >= 0 && dladdr(caller, &info) &&
+           !strncmp(info.dli_fname, package, strlen(package));
 }
 
 static void forget(void *block) {

@@ -22,8 +22,9 @@ from geoseg import models, segment
 def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
     source, shim = Path(__file__).with_name("failing_allocator.c"), tmp_path / "allocator.so"
     subprocess.run(["cc", "-shared", "-fPIC", source, "-o", shim, "-ldl"], check=True)
-    environment = os.environ | {"LD_PRELOAD": str(shim), "OPENBLAS_NUM_THREADS": "1"}
-    child = subprocess.run([sys.executable, __file__], env=environment, capture_output=True)
+    environment = os.environ | {"LD_PRELOAD": f"./{shim.name}", "OPENBLAS_NUM_THREADS": "1"}
+    command = sys.executable, __file__  # run beside the shim, since LD_PRELOAD splits at spaces
+    child = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
     assert child.returncode == 0, child.stderr.decode()
 
 
@@ -60,6 +61,8 @@ def fail_in_turn(attempt):
 
 
 if __name__ == "__main__":
+    package = (ctypes.c_char * 4096).in_dll(ctypes.CDLL(None), "package")
+    package.value = os.fsencode(libgeoseg.PATH.parent.parent) + b"/"
     gc.freeze()
     for function in libgeoseg.FUNCTIONS:
         fail_in_turn(partial(through_c, function))
