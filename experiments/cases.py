@@ -148,4 +148,4 @@ def _marked(path: Path) -> Case:
     truth = ndimage.zoom(truth[box], factor, order=0)
     depth, away = ndimage.distance_transform_edt(truth), ndimage.distance_transform_edt(~truth)
     ring = abs(away - min(10, away.max())) < 0.5
-    return Case(path.stem, image, depth >= depth.max() / 2, ring, truth)
+    return Case(f"{path.parent.name}/{path.stem}", image, depth >= depth.max() / 2, ring, truth)

@@ -6,10 +6,12 @@ import numpy as np
 
 import geoseg
 from experiments import cases
-from experiments.cases import Case
+from experiments.cases import Array, Case
 from experiments.report import Report, panels, show, show_markers, show_mask
 from geoseg.models import Geodesic, SpencerChen
 from geoseg.solvers import AOS
+
+STARTS = "The image", "Its inverse", "Noise", "A far corner", "Ones", "Zeros"
 
 
 def epsilon2(report: Report, chosen: list[Case]) -> None:
@@ -40,6 +42,13 @@ def real_images(report: Report) -> None:
     report.figure("real-images", figure)
 
 
+def start_values(case: Case) -> list[Array]:
+    """Return the starts that `STARTS` names."""
+    z, corner = geoseg.smooth(case.image, sweeps=0), np.zeros(case.image.shape)
+    corner[-25:-5, -25:-5] = 1
+    return [z, 1 - z, np.random.default_rng(0).random(z.shape), corner, 0 * z + 1, 0 * z]
+
+
 def starts(report: Report) -> None:
     """Start from several places."""
     report.section(
@@ -48,13 +57,10 @@ def starts(report: Report) -> None:
         "polygon, and then the steps taken.",
     )
     chosen = [cases.spleen(), cases.coin(), cases.knee()]
-    figure, axes = panels(len(chosen), 4)
-    names, rows = ["Polygon", "The image", "A far corner", "Random"], []
+    names, rows = ["Polygon", *STARTS], []
+    figure, axes = panels(len(chosen), len(names))
     for row, case in zip(axes, chosen, strict=True):
-        corner = np.zeros(case.image.shape)
-        corner[-25:-5, -25:-5] = 1
-        random = np.random.default_rng(0).random(corner.shape)
-        inits = None, geoseg.smooth(case.image, sweeps=0), corner, random
+        inits = None, *start_values(case)
         results = [case.run(Geodesic(lam=5, theta=5), init=init) for init in inits]
         for panel, name, result in zip(row, names, results, strict=True):
             show_mask(panel, case, result.mask, name)
