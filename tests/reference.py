@@ -166,25 +166,31 @@ def bracket_minimum(forcing, weight, h, iterations=1500):
     return np.minimum(slack, 0).sum(), energy(u, forcing, weight, h)
 
 
-def blurred_edges(z, beta=1000, sigma=1):
+PIXELS = {0: 1, 1: 1}
+
+
+def blurred_edges(z, beta=1000, sigma=1, h=PIXELS):
     if sigma:
         # The border takes no weight from outside the image.
-        blur = partial(ndimage.gaussian_filter, sigma=sigma, mode="constant", truncate=3)
+        sigmas = [max(sigma / step, 0.7) for step in h.values()]
+        radius = [int(3 * each) for each in sigmas]
+        blur = partial(ndimage.gaussian_filter, sigma=sigmas, mode="constant", radius=radius)
         z = blur(z) / blur(np.ones_like(z))
-    return 1 / (1 + beta * squared_gradient(z[None], {0: 1, 1: 1}))
+    return 1 / (1 + beta * squared_gradient(z[None], h))
 
 
-def remoteness(markers, reach):
-    return 1 - np.exp(-(ndimage.distance_transform_edt(~markers) ** 2) / (2 * reach**2))
+def remoteness(markers, reach, h=PIXELS):
+    distance = ndimage.distance_transform_edt(~markers, list(h.values()))
+    return 1 - np.exp(-(distance**2) / (2 * reach**2))
 
 
-def emphasis(z, markers, reach, **edges):
-    return (1 - remoteness(markers, reach) * blurred_edges(z, **edges)) ** 2
+def emphasis(z, markers, reach, h=PIXELS, **edges):
+    return (1 - remoteness(markers, reach, h) * blurred_edges(z, h=h, **edges)) ** 2
 
 
-def liu(model, z, markers, u):
-    slope = np.sqrt(sum((shifted(u, axis, 1) - u) ** 2 for axis in range(2)))
-    trust = emphasis(z, markers, model.reach, beta=model.beta, sigma=model.sigma)
+def liu(model, z, markers, u, h=PIXELS):
+    slope = np.sqrt(sum(((shifted(u, axis, 1) - u) / h[axis]) ** 2 for axis in h))
+    trust = emphasis(z, markers, model.reach, h, beta=model.beta, sigma=model.sigma)
     return (model.mu * slope + model.mu2 * slope**2 + model.lam * trust * (z - u) ** 2).sum()
 
 

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 import reference
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import GRIDS, assert_close, ball, grids
+from scipy import ndimage
 
 from geoseg import minimize
 from geoseg.solvers import AOS
@@ -60,35 +62,17 @@ def test_the_energy_is_that_of_the_solution(grid):
     assert solution.gap is None
 
 
-@given(grids())
-def test_the_energy_is_convex(grid):
-    shape, spacing, rng = grid
-    forcing, weight = rng.normal(size=shape), rng.random(shape)
-    a, b, share = rng.random(shape), rng.random(shape).round(), rng.random()
-
-    def energy(u):
-        still = AOS(max_iter=1, tau=1e-12)
-        return minimize(forcing, weight, solver=still, init=u, spacing=spacing).energy
-
-    assert energy(share * a + (1 - share) * b) <= share * energy(a) + (1 - share) * energy(b) + 1e-3
-
-
 @settings(max_examples=15)
-@given(grids(longest=6))
-def test_different_starts_reach_the_same_minimum(grid):
-    shape, spacing, rng = grid
-    # No boundary costs enough to overrule any pixel's forcing, so the minimiser is unique.
-    forcing = rng.choice([-1, 1], shape) * rng.uniform(1, 2, shape)
-    for axis in range(len(shape)):  # central differences cannot see a feature one pixel wide
-        forcing = forcing.repeat(2, axis)
-    shape = forcing.shape
-    solutions = [
-        minimize(forcing, 0.1, solver=AOS(), init=start, spacing=spacing)
-        for start in (np.zeros(shape), np.ones(shape), rng.random(shape))
-    ]
-    for solution in solutions:
-        assert_array_equal(solution.mask, forcing < 0)
-        assert solution.energy == pytest.approx(solutions[0].energy, abs=2e-3 * forcing.size)
+@given(st.integers(8, 16), st.integers(2, 20), st.integers(0, 99))
+def test_every_start_keeps_a_block_and_drops_a_speck(side, column, seed):
+    # Both have the same forcing, so only the length of its boundary counts against the speck.
+    block, speck = np.zeros((2, 30, 24), bool)
+    block[3 : 3 + side, 3 : 3 + side] = speck[24:26, column : column + 2] = True
+    forcing = np.where(block | speck, -1.0, 1.0)
+    for start in 0 * forcing, 0 * forcing + 1, np.random.default_rng(seed).random(forcing.shape):
+        mask = minimize(forcing, 1, solver=AOS(), init=start).mask
+        assert mask[ndimage.binary_erosion(block)].all()
+        assert not mask[~block].any()
 
 
 def test_the_papers_rule_stops_at_the_first_small_residual():

@@ -26,7 +26,7 @@ def test_three_steps_agree_with_the_reference(shape, spacing, channels):
         spacing=spacing,
         channel_axis=0,
         model=Geodesic(lam=(6, 4), theta=7, mu=0.5),
-        solver=AOS(max_iter=3),
+        solver=AOS(max_iter=3, patience=None),
         init=start,
     )
     assert_close(result.u, u, 5e-3)
@@ -69,8 +69,21 @@ def test_colour_finds_what_grey_cannot():
     assert_array_equal(result.mask, FIRST)
 
 
-def test_an_empty_start_takes_the_mean_of_the_image():
-    result = segment(DISCS, MARKER, model=Geodesic(), solver=AOS(max_iter=2), init=0 * DISCS)
+def test_the_first_means_are_the_hulls_and_not_the_starts():
+    result = segment(DISCS, MARKER, model=Geodesic(), solver=AOS(max_iter=1), init=~FIRST)
+    assert (result.c1, result.c2) == pytest.approx((1, (FIRST | TWIN).mean()), abs=1e-3)
+
+
+def test_a_run_that_never_settles_still_ends_with_the_means_of_its_mask():
+    image, centre = blob((40, 50))
+    solver = AOS(max_iter=400, tol=0, patience=10**6)
+    result = segment(image, centre, model=Geodesic(lam=10), solver=solver)
+    assert result.c1 == pytest.approx(reference.scale(image)[result.mask].mean(), abs=1e-3)
+
+
+def test_in_algorithm_1_an_empty_start_takes_the_mean_of_the_image():
+    solver = AOS(max_iter=2, patience=None)
+    result = segment(DISCS, MARKER, model=Geodesic(), solver=solver, init=0 * DISCS)
     assert result.c1 == result.c2 == pytest.approx((FIRST | TWIN).mean())
 
 

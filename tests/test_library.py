@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from libgeoseg import FUNCTIONS, HEADER, LIBRARY, PATH, C, Poll, arguments, call, options
 from numpy.testing import assert_array_equal
-from samples import GRIDS
+from samples import GRIDS, blob
 
 import geoseg
 from geoseg.models import Geodesic
@@ -91,7 +91,10 @@ def test_the_solvers_are_pythons_to_the_bit(shape, spacing, name, kind, settings
     ],
 )
 def test_the_mask_is_pythons(shape, spacing, settings, model, solver):
-    c = run("segment_geodesic", shape, spacing, 2, **settings)
+    c = arguments("segment_geodesic", shape, spacing, 2) | {"options": options(**settings)}
+    c["markers"] |= blob(shape, noise=1)[0] > 2.5  # scattered, so that their hull is larger
+    c["markers"][c["anti_markers"] > 0] = 0
+    assert call("segment_geodesic", c) == "OK"
     marks = c["markers"] > 0, c["anti_markers"] > 0
     expected = geoseg.segment(
         c["image"], *marks, spacing=spacing, channel_axis=0, model=model, solver=solver

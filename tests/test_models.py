@@ -45,8 +45,8 @@ def test_a_global_model_finds_both(model):
     assert tanimoto(result.mask, ELLIPSE | TWIN_ELLIPSE) > 0.98
 
 
-@each(GLOBAL)
-def test_a_global_model_uses_markers_only_as_the_start(model):
+def test_chan_and_vese_use_markers_only_as_the_start():
+    model = models.ChanVese()
     assert_array_equal(run(model, init=OUTLINE).u, run(model, markers=(0, 0), init=OUTLINE).u)
 
 

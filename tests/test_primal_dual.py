@@ -99,10 +99,31 @@ def test_a_detail_that_no_coarse_grid_can_see():
     assert_array_equal(minimize(forcing, 1).mask, forcing < 0)
 
 
-@pytest.mark.parametrize("unit", [2.0**-30, 2.0**30])
+@pytest.mark.parametrize("unit", [2.0**power for power in (-99, -66, -29, 29, 66, 99)])
 def test_the_unit_of_energy_does_not_matter(unit):
     forcing = 0.5 - blob((50, 60), noise=1)[0]
-    assert_array_equal(minimize(unit * forcing, unit).mask, minimize(forcing, 1).mask)
+    forcing[0, 0] = -inf
+    scaled, plain = minimize(unit * forcing, unit), minimize(forcing, 1)
+    assert_array_equal(scaled.mask, plain.mask)
+    assert (scaled.energy / unit, scaled.gap / unit) == pytest.approx(
+        (plain.energy, plain.gap), rel=0.01
+    )
+
+
+def test_the_unit_of_a_models_energy_does_not_matter():
+    image, centre = blob((50, 60), noise=0.3)
+    tiny, plain = (
+        segment(image, centre, model=Geodesic(lam=30 * x, mu=x, theta=3 * x), solver=PrimalDual())
+        for x in (2.0**-70, 1)
+    )
+    assert_array_equal(tiny.mask, plain.mask)
+    assert tiny.energy * 2.0**70 == pytest.approx(plain.energy)
+
+
+@pytest.mark.parametrize(("unit", "weight"), [(1e20, 1e-30), (1e-36, 0)])
+def test_a_negligible_weight_leaves_the_sign_of_the_forcing(unit, weight):
+    forcing = unit * np.sign(blob((20, 30), noise=1)[0])
+    assert_array_equal(minimize(forcing, weight, init=forcing > 0).mask, forcing < 0)
 
 
 def test_the_residuals_end_on_the_relative_gap():

@@ -14,6 +14,7 @@ class Fit:
     theta: float = 0.0
     distance: Field | None = None
     emphasis: Field | None = None  # ω², if it is not 1
+    hull: Field | None = None  # of the markers, which gives the first means; set before a solve
 
 
 @dataclass(frozen=True)

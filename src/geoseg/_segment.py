@@ -89,7 +89,8 @@ def segment(
     solver : solver, optional
         One of `geoseg.solvers`. The default is the model's own.
     init : array_like, optional
-        Where the solver starts: a mask, or values in [0, 1].
+        Where the solver starts: a mask, or values in [0, 1]. A convex model reaches the same mask
+        from any start, and a level-set model the nearest local minimum.
     workers : int
         The most threads to use, or -1 for one on each processor. The result does not depend on it.
     callback : callable, optional

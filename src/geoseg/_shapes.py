@@ -72,35 +72,6 @@ def _covered(a: float, b: float, size: int) -> tuple[int, int]:
     return int(min(max(first, 0), size)), int(min(max(last + 1, 0), size))
 
 
-def convex_hull(mask: Mask) -> Mask:
-    """Return the convex hull of each slice of a 3-D mask."""
-    result = np.zeros_like(mask)
-    columns = np.arange(mask.shape[2])
-    for index in np.flatnonzero(mask.any(axis=(1, 2))):
-        rows = np.flatnonzero(mask[index].any(axis=1))
-        lines, span = mask[index, rows], np.arange(rows[0], rows[-1] + 1)
-        left = _lower_envelope(rows, lines.argmax(axis=1), span)
-        right = columns[-1] - _lower_envelope(rows, lines[:, ::-1].argmax(axis=1), span)
-        result[index, span] = (columns >= left[:, None]) & (columns <= right[:, None])
-    return result
-
-
-def _lower_envelope(
-    x: NDArray[np.intp], y: NDArray[np.intp], at: NDArray[np.intp]
-) -> NDArray[np.float64]:
-    """Evaluate the greatest convex function below some points, less a hair."""
-    chain: list[tuple[int, int]] = []
-    for x2, y2 in zip(x.tolist(), y.tolist(), strict=True):
-        while len(chain) > 1:
-            (x0, y0), (x1, y1) = chain[-2:]
-            if (y1 - y0) * (x2 - x1) < (y2 - y1) * (x1 - x0):
-                break
-            chain.pop()
-        chain.append((x2, y2))
-    xs, ys = zip(*chain, strict=True)
-    return np.asarray(np.interp(at, xs, ys) - _ON_EDGE, np.float64)
-
-
 def middle(mask: Mask) -> tuple[int, ...]:
     """Return the pixel of a mask that is nearest to its mean, or else the image's middle."""
     pixels = np.argwhere(mask)

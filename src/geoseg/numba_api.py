@@ -297,7 +297,7 @@ def segment_geodesic(
     spacing: _Numbers = None,
     options: _Numbers = None,
 ) -> tuple[_Array, _Array]:
-    """Segment with `geoseg.models.Geodesic`, starting from the markers themselves.
+    """Segment with `geoseg.models.Geodesic`, as `geoseg.segment` does with no `init`.
 
     Returns
     -------

@@ -69,8 +69,12 @@ class _Solver(values.Settings, ABC):
 class AOS(_Solver):
     """The paper's solver: a gradient flow, by additive operator splitting.
 
-    A smooth penalty holds u near [0, 1], and the flow is damped where that penalty bends. AOS gives
-    no bound on its distance from the minimum, and takes no pinned pixels.
+    A smooth penalty holds u near [0, 1], and the flow is damped where that penalty bends. AOS takes
+    no pinned pixels.
+
+    `Solution.converged` promises only that u or its mask has stopped moving, not that the energy is
+    least. The flow has a smoothed energy of its own, and is slow where the forcing is faint, so it
+    can end a tenth or more above the minimum. Use `PrimalDual` for a bound.
 
     Parameters
     ----------
@@ -85,7 +89,7 @@ class AOS(_Solver):
     patience : int or None
         Also stop once the mask has settled for this many steps: no pixel has flipped, and u is not
         drifting towards the threshold. On real scans the residual often stalls above `tol`. None
-        leaves the paper's rule alone.
+        gives the paper's Algorithm 1 to the letter, whose result can depend on the start.
     threshold : float
         γ̃. The mask is where u is above this.
     epsilon : float
@@ -97,6 +101,9 @@ class AOS(_Solver):
     -----
     The step is the paper's (22) with the sign of the forcing corrected, and ε is 0.01 where the
     paper has 1.
+
+    A convex model's means c₁ and c₂ are held at those of the markers' hull until the mask has
+    settled, or for half of `max_iter`, and then follow u. With no `patience` they always follow u.
 
     AOS also moves the contour of a level-set model, by up to 50 τ pixels in a step. Such a model
     has no penalty, and so no use for `zeta` or `epsilon`.
@@ -161,7 +168,8 @@ class PrimalDual(_Solver):
     -----
     The gap is measured every 16 steps, and `Solution.residuals` holds the latest relative gap for
     each step. The start seeds the coarsest grid, so it matters only where the minimiser is not
-    unique, or through a model's means. Those are updated between solves.
+    unique. A model's means c₁ and c₂ are those of the markers' hull for the first solve, and follow
+    u between later ones.
 
     Examples
     --------

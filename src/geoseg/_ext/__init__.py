@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from geoseg._ext import flooding, marching
+from geoseg._ext import flooding, hull, marching
 from geoseg._ext.runner import Runner, instruction_sets
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "energy",
     "euclidean",
     "flooding",
+    "hull",
     "level_set",
     "maps",
     "marching",

@@ -19,7 +19,8 @@ ctypedef struct Settings:
 # Algorithm 1 of the paper. u holds the start, and ends as the solution, clipped to [0, 1].
 #
 # With no fit, `forcing` is finite and is only read. With one, the forcing is rewritten whenever the
-# means move, and ends as that of the last step. The weight is finite and not negative.
+# means move, and ends as that of the last step. They are the hull's until u first settles, unless
+# `patience` is 0. The weight is finite and not negative.
 cdef extern Status run_aos(
     const Grid* grid, const Settings* settings, const float* weight, float* forcing,
     const Fit* fit, float* u, History* history, Host* host,

@@ -63,12 +63,16 @@ cdef Status iterate(
 ) noexcept nogil:
     cdef Index size = pixel_count(flow.grid), calm = 0
     cdef double b = penalty_curvature(settings.epsilon), residual, doubt = 0
-    cdef Change change = Change(0, 0, 0, 0, 1)
+    cdef Change change = Change(0, 0, 0, 0, 0)
     cdef Status status = OK
+    # Means that followed u from the first step would take a start on the background for the object.
+    cdef bint holding = fit != NULL and settings.patience > 0
     if fit == NULL:
         flow.alpha = largest(size, flow.forcing)
+    else:
+        status = refit(fit, size, fit.hull if holding else flow.u, flow.forcing, &flow.alpha, host)
     while status == OK and history.size < settings.max_iter and not history.converged:
-        if fit != NULL and change.moved:
+        if fit != NULL and not holding and change.moved:
             status = refit(fit, size, flow.u, flow.forcing, &flow.alpha, host)
         flow.damped = <float>(1 / (1 + settings.tau * flow.alpha * b))
         if status == OK:
@@ -92,6 +96,9 @@ cdef Status iterate(
             history.converged = True
         elif calm == settings.patience or change.flipped or history.size == 1:
             calm, doubt = 0, change.doubt
+        if holding and (history.converged or 2 * history.size >= settings.max_iter):
+            holding = history.converged = False
+            calm, doubt, change.moved = 0, change.doubt, 1
         status = report(host, history.size, residual)
     return status
 

@@ -17,6 +17,7 @@ ctypedef struct Fit:
     float theta
     float lam[2]
     double* means   # c₁ for each channel, then c₂; NaN until the first refit sets them
+    const float* hull  # of the markers, as 0 and 1. It may be the start itself.
 
 
 ctypedef struct FitJob:
@@ -134,7 +135,7 @@ cdef inline const Fit* as_fit(fit, double[:, ::1] means, Fit* terms) except? NUL
     if fit is None:
         return NULL
     cdef const float[:, :, :, ::1] z = fit.z
-    cdef const float[:, :, ::1] distance = fit.distance, emphasis = fit.emphasis
+    cdef const float[:, :, ::1] distance = fit.distance, emphasis = fit.emphasis, hull = fit.hull
     terms.z, terms.channels = &z[0, 0, 0, 0], z.shape[0]
     terms.distance = terms.emphasis = NULL
     if distance is not None:
@@ -142,5 +143,5 @@ cdef inline const Fit* as_fit(fit, double[:, ::1] means, Fit* terms) except? NUL
     if emphasis is not None:
         terms.emphasis = &emphasis[0, 0, 0]
     terms.theta, terms.lam[0], terms.lam[1] = fit.theta, fit.lam[0], fit.lam[1]
-    terms.means = &means[0, 0]
+    terms.means, terms.hull = &means[0, 0], &hull[0, 0, 0]
     return terms

@@ -21,7 +21,7 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-scalar_modules = ['flooding', 'marching', 'runner']
+scalar_modules = ['flooding', 'hull', 'marching', 'runner']
 vector_modules = [
   'aos', 'band', 'cues', 'denoising', 'energy', 'euclidean', 'level_set', 'maps', 'pricing',
   'primal_dual', 'resampling', 'smoothing',

@@ -1,6 +1,6 @@
 """The primal-dual solver: coarse to fine, on the tiles that can still change."""
 
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
@@ -11,6 +11,7 @@ from geoseg._ext.fit cimport as_fit, refit
 from geoseg._ext.grid cimport pixel_count, row_count
 from geoseg._ext.history cimport as_array, record
 from geoseg._ext.host cimport NO_MEMORY, OK, OVERFLOWED, report, spread
+from geoseg._ext.lanes cimport largest
 from geoseg._ext.level cimport Level, Tally, close_level, open_level, tile_count
 from geoseg._ext.platform cimport ONE, ZERO, allocate, release
 from geoseg._ext.pyramid cimport Transfer, coarsen_grid, coarsen_row, refine_row
@@ -146,37 +147,87 @@ cdef Status start_coarse(Level* fine, State* state, double tol, Host* host) noex
     return reassess(fine, state, host) if status == OK else status
 
 
-cdef extern Status run_primal_dual(
-    const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
-    const Fit* fit, float* u, double* gap, History* history, Host* host,
+cdef Status minimize(
+    const Grid* grid, double tol, Index max_iter, bint warm, float typical, const float* weight,
+    float* forcing, const Fit* fit, float* u, double* gap, History* history, Host* host,
 ) noexcept nogil:
     cdef Index size = pixel_count(grid)
-    cdef State state = State(Tally(0, 0, 0, 0, 0), 0, typical_weight(size, weight), 0, 0)
+    cdef State state = State(Tally(0, 0, 0, 0, 0), 0, typical, 0, 0)
     cdef Level level
     cdef float peak
     cdef Status status = open_level(&level, grid, weight, forcing, u)
     if status == OK and fit != NULL:
-        status = refit(fit, size, u, forcing, &peak, host)
+        status = refit(fit, size, fit.hull, forcing, &peak, host)
     if status == OK and warm:
         level.cap = <float>state.typical
         status = reassess(&level, &state, host)
     elif status == OK:
         status = start_coarse(&level, &state, tol, host)
-    if status == OK and fit == NULL:
+    if status == OK:
         status = iterate(&level, &state, tol, max_iter, history, host)
 
-    # With a fit, the end is a u that is near enough to the minimum for its own means.
+    # With a fit, that was the minimum for the hull's means, whatever the start. The means now
+    # follow u, until it is near enough to the minimum for its own.
     while status == OK and fit != NULL:
-        status = iterate(&level, &state, max(tol, 0.1 * state.residual), max_iter, history, host)
-        if status == OK:
-            status = refit(fit, size, u, forcing, &peak, host)
+        status = refit(fit, size, u, forcing, &peak, host)
         if status == OK:
             status = reassess(&level, &state, host)
-        state.rounds = 0
-        if state.residual <= tol or state.steps >= max_iter:
+        if status != OK or state.residual <= tol or state.steps >= max_iter:
             break
+        state.rounds = 0
+        status = iterate(&level, &state, max(tol, 0.1 * state.residual), max_iter, history, host)
     close_level(&level)
     gap[0], history.converged = state.tally.gap, state.residual <= tol
+    return status
+
+
+cdef double energy_scale(
+    Index size, float typical, const float* weight, const float* forcing, const Fit* fit
+) noexcept nogil:
+    """A power of 2 that brings the typical weight near to 1, as far as the largest term allows."""
+    cdef double top = largest(size, weight)
+    cdef int exponent
+    cdef Index p
+    if fit != NULL:
+        top = max(top, fit.lam[0], fit.lam[1], fit.theta)
+    for p in range(size if fit == NULL else 0):
+        top = max(top, fabs(forcing[p]) if isfinite(forcing[p]) else 0)
+    frexp(max(typical, 1e-25 * top) if typical else top, &exponent)
+    return ldexp(1, -exponent)
+
+
+cdef extern Status run_primal_dual(
+    const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
+    const Fit* fit, float* u, double* gap, History* history, Host* host,
+) noexcept nogil:
+    cdef Index size = pixel_count(grid), p
+    cdef float typical = typical_weight(size, weight)
+    if 1e-9 < typical < 1e9:
+        return minimize(
+            grid, tol, max_iter, warm, typical, weight, forcing, fit, u, gap, history, host
+        )
+
+    # The square of the dual field would leave the range of float32, so solve a scaled copy.
+    cdef double scale = energy_scale(size, typical, weight, forcing, fit)
+    cdef float* scaled = <float*>allocate(2 * size, sizeof(float))
+    cdef Fit terms
+    if scaled == NULL:
+        return NO_MEMORY
+    if fit != NULL:
+        terms = fit[0]
+        terms.lam[0], terms.lam[1] = <float>(scale * fit.lam[0]), <float>(scale * fit.lam[1])
+        terms.theta, fit = <float>(scale * fit.theta), &terms
+    for p in range(size):
+        scaled[p] = <float>(scale * weight[p])
+        scaled[size + p] = <float>(scale * forcing[p]) if fit == NULL else ZERO
+    cdef Status status = minimize(
+        grid, tol, max_iter, warm, typical_weight(size, scaled), scaled, scaled + size, fit, u, gap,
+        history, host,
+    )
+    for p in range(size if fit != NULL else 0):
+        forcing[p] = <float>(scaled[size + p] / scale)
+    gap[0] /= scale
+    release(scaled)
     return status
 
 

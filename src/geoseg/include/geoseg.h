@@ -149,8 +149,8 @@ GEOSEG_API int geoseg_primal_dual(
     const float *weight, const double *options, float *u, double *report, geoseg_poll poll,
     void *context);
 
-/* Segment with the paper's model, starting from the markers themselves, and write a mask of 0
- * and 1. `anti_markers` may be NULL. */
+/* Segment with the paper's model, and write a mask of 0 and 1. The start and the first means come
+ * from the convex hull of the markers on each slice. `anti_markers` may be NULL. */
 GEOSEG_API int geoseg_segment_geodesic(
     int ndim, const ptrdiff_t *shape, const double *spacing, int channels, const float *image,
     const unsigned char *markers, const unsigned char *anti_markers, const double *options,

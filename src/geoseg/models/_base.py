@@ -1,7 +1,7 @@
 """What `Segmenter` asks of a model."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +13,6 @@ from geoseg._layout import Field, Mask
 from geoseg._problem import Problem
 from geoseg._results import Segmentation, Solution
 from geoseg._scene import Scene
-from geoseg._shapes import convex_hull
 from geoseg.solvers import AOS, PrimalDual, _Solver
 
 
@@ -46,7 +45,7 @@ class Model(values.Settings, ABC):
             )
 
     def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
-        return convex_hull(markers)
+        return _ext.hull.convex_hull(scene.layout, markers, runner)
 
     def _solve(
         self,
@@ -57,9 +56,10 @@ class Model(values.Settings, ABC):
         distance: Field | None = None,
     ) -> Segmentation:
         """Solve as the caller asked. The result shows a fit's distance, or else this one."""
-        start = request.init
-        if start is None:
-            start = self._start(scene, request.markers, runner).astype(np.float32)
+        hull = self._start(scene, request.markers, runner).astype(np.float32)
+        start = hull if request.init is None else request.init
+        if problem.fit:
+            problem = replace(problem, forcing=replace(problem.fit, hull=hull))
         solver = request.solver or self._solvers[0]()
         solution, means = solver._solve(problem, start, runner)
         if (fit := problem.fit) and fit.distance is not None:

@@ -16,7 +16,7 @@ from geoseg.models._terms import TwoPhase
 class ConvexChanVese(TwoPhase):
     """Chan, Esedoglu and Nikolova's convex form of `ChanVese`, which finds every like object.
 
-    It minimises ``Σ μ |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)²) u``. The markers are only the start.
+    It minimises ``Σ μ |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)²) u``. The markers give the first means.
 
     Parameters
     ----------

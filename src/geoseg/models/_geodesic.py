@@ -36,7 +36,8 @@ class Geodesic(Distance, TwoPhase):
     Markers and anti-markers only pull: the mask need not obey them. The first anti-marker halves
     D_M's share of D_G, so it can let a far object in; double `theta` to make up for it.
 
-    The energy is convex for fixed means. As they follow the mask, the start can matter.
+    The energy is convex for fixed means. The first means are those of the markers' hull, and they
+    follow the mask only once it has settled, so `init` does not change the result.
 
     References
     ----------

@@ -11,7 +11,7 @@ from geoseg._layout import Field, Mask
 from geoseg._problem import Contour, Fit, Problem
 from geoseg._results import Segmentation
 from geoseg._scene import Scene
-from geoseg._shapes import convex_hull, middle
+from geoseg._shapes import middle
 from geoseg.models._base import Model, Request
 from geoseg.models._terms import BlurredEdges, Remoteness, TwoPhase
 from geoseg.solvers import AOS
@@ -29,7 +29,7 @@ class _LevelSet(Model):
         if np.count_nonzero(markers) <= 2:  # they enclose nothing, and may be in two objects
             hull = centre = markers
         else:
-            hull, centre = convex_hull(markers), np.zeros_like(markers)
+            hull, centre = super()._start(scene, markers, runner), np.zeros_like(markers)
             centre[middle(hull)] = True
         radius = 1.5 * scene.layout.axes
         return hull | (_ext.euclidean.distance(scene.layout, centre, runner) <= radius)
@@ -155,7 +155,7 @@ class Gout(Remoteness, _LevelSet):
 class _Fitted(Remoteness, TwoPhase, _LevelSet):
     """Gout's boundary, with the two-phase fit."""
 
-    def _contour(self, markers: Mask) -> Contour:
+    def _contour(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Contour:
         return _LOCAL
 
     def _forcing(self, scene: Scene, request: Request, runner: _ext.Runner) -> Fit:
@@ -164,7 +164,8 @@ class _Fitted(Remoteness, TwoPhase, _LevelSet):
     def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
         d = self._remoteness(scene, request.markers, runner)
         weight = d * self._edges(scene, runner) * np.float32(self.mu)
-        forcing, contour = self._forcing(scene, request, runner), self._contour(request.markers)
+        forcing = self._forcing(scene, request, runner)
+        contour = self._contour(scene, request.markers, runner)
         return self._evolve(scene, request, runner, weight, forcing, contour, d)
 
 
@@ -174,8 +175,9 @@ class _Sized(_Fitted):
 
     gamma: float = 3.0
 
-    def _contour(self, markers: Mask) -> Contour:
-        return Contour(True, self.gamma, float(np.count_nonzero(convex_hull(markers))))
+    def _contour(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Contour:
+        hull = _ext.hull.convex_hull(scene.layout, markers, runner)
+        return Contour(True, self.gamma, float(np.count_nonzero(hull)))
 
 
 @dataclass(frozen=True, kw_only=True)

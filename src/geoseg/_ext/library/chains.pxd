@@ -11,6 +11,7 @@ from geoseg._ext.euclidean cimport euclidean_transform
 from geoseg._ext.fit cimport Fit
 from geoseg._ext.history cimport History
 from geoseg._ext.host cimport NO_MEMORY
+from geoseg._ext.hull cimport fill_hull
 from geoseg._ext.library cimport header as h
 from geoseg._ext.library.checks cimport Call, any_pixel
 from geoseg._ext.maps cimport normalise, price_edges, repel, scale_floats, weigh_edges
@@ -132,11 +133,14 @@ cdef inline int fit_and_solve(
     fit.theta = <float>o[h.GEOSEG_THETA]
     fit.lam[0], fit.lam[1] = <float>o[h.GEOSEG_LAM1], <float>o[h.GEOSEG_LAM2]
     fit.means = <double*>allocate(2 * call.channels, sizeof(double))
+    fit.hull = u
     if u != NULL and fit.means != NULL:
+        status = fill_hull(&call.grid, markers, mask, &call.host)
+    if not status:
         for p in range(2 * call.channels):
             fit.means[p] = NAN
         for p in range(call.size):
-            u[p] = markers[p] != 0
+            u[p] = mask[p]
         status = (
             weigh(call, z, o[h.GEOSEG_MU], u + call.size)
             or solve(call, u + call.size, u + 2 * call.size, &fit, u, report)

@@ -30,7 +30,10 @@ part = {
   'include_directories': include_directories('..', '../../include'),
   'pic': true,
 }
-parts = [static_library('marching_kernels', sources['marching'], c_args: unexported, kwargs: part)]
+parts = [
+  static_library('scalar_kernels', sources['hull'], sources['marching'], c_args: unexported,
+                 kwargs: part),
+]
 foreach suffix, flags : instruction_sets
   renames = []
   foreach symbol : symbols
