@@ -44,7 +44,7 @@ def starts_and_markers(report: Report, cases: list[Case]) -> None:
     )
     model, rows = Geodesic(lam=5, theta=5), []
     for solver in PrimalDual(), AOS(), AOS(patience=None):
-        scores = []
+        scores: list[list[float]] = []
         for case in cases:
             usual, *others = (
                 case.run(model, solver=solver, init=init).mask
@@ -56,7 +56,7 @@ def starts_and_markers(report: Report, cases: list[Case]) -> None:
                 replace(case, markers=points(usual.shape, *some)).run(model, solver=solver).mask
                 for some in (three, *zip(three))
             )
-            markers = np.mean([geoseg.tanimoto(mask, together) for mask in alone])
+            markers = float(np.mean([geoseg.tanimoto(mask, together) for mask in alone]))
             scores.append([*(geoseg.tanimoto(mask, usual) for mask in others), markers])
         name = "Algorithm 1" if solver == AOS(patience=None) else type(solver).__name__
         rows.append([name, *(f"{min(s):.3f}, {np.mean(s):.3f}" for s in np.transpose(scores))])
