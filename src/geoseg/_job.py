@@ -20,7 +20,7 @@ from geoseg.solvers import _Solver
 
 @dataclass(frozen=True)
 class Options:
-    """How to segment. Its repr names all that can change a result."""
+    """How to segment. It holds all that can change a result. A new field needs a default."""
 
     model: Model
     solver: _Solver | None

@@ -11,25 +11,13 @@ import sqlite3
 from pathlib import Path
 from typing import Any
 
-from geoseg._job import Job
+from geoseg._batch.key import file_digest
 from geoseg.io._faults import FileError, blaming
 from geoseg.io._files import publish
-from geoseg.io._formats import sources
 
 _FORMAT = 1
 _APPLICATION = int.from_bytes(b"gseg")
 _TABLE = "CREATE TABLE written (path, digest, job, summary, UNIQUE (path, digest, job))"
-
-
-def _digest(path: Path) -> str:
-    with blaming(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def fingerprint(job: Job) -> str:
-    """Return a digest of the contents of a job's inputs, and of its options."""
-    digests = [list(map(_digest, sources(path))) if path else None for path in job.named()]
-    return hashlib.sha256(f"{digests} {job.options}".encode()).hexdigest()
 
 
 class Journal:
@@ -80,7 +68,7 @@ class Journal:
         if not os.path.lexists(path):
             return None
         query = "SELECT job, summary FROM written WHERE path = ? AND digest = ?"
-        records = dict(self._base.execute(query, (self._key(path), _digest(path))))
+        records = dict(self._base.execute(query, (self._key(path), file_digest(path))))
         if not records and not self._force:
             raise FileError(f"{path}: it is not as this batch wrote it; --force replaces it")
         return json.loads(records[job]) if job in records else None

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 
-from geoseg._batch.journal import Journal, fingerprint
+from geoseg._batch.journal import Journal
+from geoseg._batch.key import job_key
 from geoseg._batch.manifest import Entry
 from geoseg._batch.pools import Pool, Product
 from geoseg._batch.report import Outcome
@@ -23,7 +24,7 @@ def outcomes(entries: list[Entry], journal: Journal, pool: Pool) -> Iterator[Out
             yield Outcome(entry, "failed", message=entry.fault or "")
             continue
         try:
-            key = fingerprint(entry.job)
+            key = job_key(entry.job)
             summary = journal.finished(entry.job.output, key)
         except (OSError, ValueError) as error:
             yield Outcome(entry, "failed", message=one_line(error))

@@ -1,0 +1,55 @@
+"""The key under which the journal records a job. Journals on disk depend on its every character."""
+
+import hashlib
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+from geoseg._job import Job
+from geoseg.io._faults import blaming
+from geoseg.io._formats import sources
+
+_COST = "sweeps beta diffusion fidelity cost_floor"
+_DISTANCE = f"{_COST} euclidean_weight anti_decay"
+# The fields that format 1 always lists, in its order. Any other counts only if it is not at its
+# default, so a new option does not make a finished batch run again.
+_LISTED = {
+    "Options": "model solver window spacing channel_axis",
+    "AOS": "tol max_iter threshold tau zeta patience epsilon epsilon2",
+    "PrimalDual": "tol max_iter threshold",
+    "AutoGeodesic": "grow",
+    "BadshahChen": "lam mu beta sigma reach",
+    "ChanVese": "lam mu",
+    "ConvexChanVese": "lam mu",
+    "Geodesic": f"lam mu {_DISTANCE} theta",
+    "GeodesicActiveContour": "beta sigma balloon",
+    "Gout": "beta sigma reach balloon",
+    "Liu": "beta sigma reach lam mu mu2",
+    "LiuGeodesic": f"lam mu {_DISTANCE} sigma reach theta",
+    "Nguyen": f"{_COST} lam mu alpha components",
+    "RadaChen": "lam mu beta sigma reach gamma",
+    "RadaChenGeodesic": f"{_DISTANCE} lam mu sigma reach gamma theta",
+    "SpencerChen": "lam mu theta beta",
+}
+
+
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file."""
+    with blaming(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def describe(value: object, name: str | None = None) -> str:
+    """Write out options, a model or a solver. The name of the last two is their public class's."""
+    if not is_dataclass(value):
+        return repr(value)
+    name = name or type(value).__name__
+    listed = _LISTED.get(name, "").split()
+    changed = {each.name for each in fields(value) if getattr(value, each.name) != each.default}
+    names = listed + sorted(changed - set(listed))
+    return f"{name}({', '.join(f'{n}={describe(getattr(value, n))}' for n in names)})"
+
+
+def job_key(job: Job) -> str:
+    """Return a digest of the contents of a job's inputs, and of its options."""
+    digests = [list(map(file_digest, sources(path))) if path else None for path in job.named()]
+    return hashlib.sha256(f"{digests} {describe(job.options, 'Options')}".encode()).hexdigest()

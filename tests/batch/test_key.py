@@ -1,0 +1,36 @@
+"""Journals of format 1 keep matching. Commit 570aad6 ran each line of format_1/commands.txt."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from geoseg import models, solvers
+from geoseg._batch.key import describe
+from geoseg._cli import main
+
+STORED = Path(__file__).with_name("format_1")
+
+
+@pytest.mark.parametrize("command", (STORED / "commands.txt").read_text().splitlines())
+def test_a_released_batch_resumes_with_every_row_kept(tmp_path, monkeypatch, capfd, command):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "batch"))
+    assert main(["batch", *command.split()]) == 0
+    rows = len(Path(command.split()[0]).read_text().splitlines()) - 1
+    assert capfd.readouterr().out.startswith(f"0 done, {rows} kept, 0 failed")
+
+
+def test_the_models_that_the_stored_batch_lacks():
+    assert describe(models.Gout()) == "Gout(beta=1000.0, sigma=1.0, reach=2.0, balloon=0.6)"
+    expected = "GeodesicActiveContour(beta=1000.0, sigma=1.0, balloon=0.6)"
+    assert describe(models.GeodesicActiveContour()) == expected
+
+
+def test_a_later_field_counts_only_away_from_its_default():
+    @dataclass(frozen=True, kw_only=True)
+    class PrimalDual(solvers.PrimalDual):
+        later: float = 1.0
+
+    assert describe(PrimalDual()) == describe(solvers.PrimalDual())
+    assert describe(PrimalDual(later=2)).endswith("threshold=0.5, later=2.0)")
