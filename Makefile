@@ -19,7 +19,7 @@ test: $(VENV)/geoseg.done $(VENV)/group-test.done
 # The plugin, in a real window. It needs Xvfb, xdotool and Mesa.
 test-viewer: $(VENV)/geoseg.done $(VENV)/group-napari.done
 	$(VENV)/bin/npe2 validate --imports geoseg
-	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python -m pytest -W ignore tests/viewer
+	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python -m pytest -W ignore tests/napari_plugin/viewer
 
 lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff check

@@ -64,16 +64,13 @@ LAYERS = """
     _job
     io numba_api
     __init__
-    _labels
     _segment
     models
     solvers _distance
-    _smoothing _results
-    _drawing
-    _shapes _metrics _resampling _scene _problem
-    _inputs
-    _ext cython_api
-    _layout _progress _extras _embedding
+    _solver
+    _smoothing _results _shapes _metrics
+    _core
+    _ext cython_api _embedding
 """
 
 

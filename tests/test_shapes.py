@@ -6,8 +6,10 @@ from numpy.testing import assert_array_equal
 from samples import marked
 from scipy.optimize import nnls
 
-from geoseg import _ext, dice, polygon, tanimoto
-from geoseg._layout import Layout
+from geoseg import dice, polygon, tanimoto
+from geoseg._core.layout import Layout
+from geoseg._ext import Executor
+from geoseg._ext.image.hull import convex_hull
 
 POINTS = st.tuples(st.integers(-3, 12), st.integers(-3, 14))
 
@@ -66,7 +68,7 @@ def test_the_hull_holds_the_mixtures_of_the_points_on_their_slice(points):
     basis = np.array([(*point, 1) for point in set(points)], float).T
     expected = [[nnls(basis, [r, c, 1.0])[1] < 1e-8 for c in range(9)] for r in range(8)]
     mask = marked((2, 8, 9), *[(1, *point) for point in points])
-    hull = _ext.hull.convex_hull(Layout.of(mask.shape, (1, 1, 1)), mask, _ext.Runner())
+    hull = convex_hull(Layout.of(mask.shape, (1, 1, 1)), mask, Executor())
     assert_array_equal(hull[1], expected)
     assert not hull[0].any()
 

@@ -36,13 +36,17 @@ def signature(function):
     return str(inspect.Signature(bare))
 
 
+def is_made_by_users(thing):
+    return callable(thing) and not inspect.isabstract(thing) and thing is not geoseg.Callback
+
+
 def python():
     lines = []
     for module in geoseg, geoseg.models, geoseg.solvers, geoseg.io, numba_api:
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            lines.append(path + (signature(thing) if callable(thing) else ""))
-            if isinstance(thing, type):
+            lines.append(path + (signature(thing) if is_made_by_users(thing) else ""))
+            if isinstance(thing, type) and is_made_by_users(thing):
                 fields = getattr(thing, "__dataclass_fields__", ())
                 for member, value in inspect.getmembers(thing):
                     if not member.startswith("_") and member not in fields:

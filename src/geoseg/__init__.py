@@ -1,24 +1,28 @@
 """Selective image segmentation with geodesic distances and convex energies."""
 
 from geoseg import models, solvers
+from geoseg._core.progress import Callback, Progress
 from geoseg._distance import fast_marching, geodesic_distance
 from geoseg._embedding import get_include, get_library_dir
-from geoseg._labels import segment_labels
 from geoseg._metrics import dice, tanimoto
-from geoseg._progress import Progress
 from geoseg._results import Segmentation, Solution
-from geoseg._segment import Segmenter, segment
+from geoseg._segment import Segmenter, segment, segment_labels
 from geoseg._shapes import polygon
 from geoseg._smoothing import smooth
+from geoseg._solver import Solver
+from geoseg.models._base import Model
 from geoseg.solvers import minimize
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Callback",
+    "Model",
     "Progress",
     "Segmentation",
     "Segmenter",
     "Solution",
+    "Solver",
     "dice",
     "fast_marching",
     "geodesic_distance",

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg import _ext
-from geoseg._inputs import arrays, values
-from geoseg._inputs import markers as marker_inputs
-from geoseg._layout import Field, Mask
-from geoseg._scene import Scene
+from geoseg._core.checks import arrays, values
+from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.layout import Field, Mask
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.progress import Callback
+from geoseg._ext import Executor
+from geoseg._ext.energy import terms
+from geoseg._ext.marching import euclidean, marching
 from geoseg._smoothing import Smoothing
 
 
@@ -20,7 +23,7 @@ def fast_marching(
     *,
     spacing: ArrayLike | None = None,
     max_distance: float | None = None,
-    callback: values.Callback | None = None,
+    callback: Callback | None = None,
 ) -> NDArray[np.floating]:
     """Solve ``|∇T| = cost`` with T = 0 at the sources, by first-order fast marching.
 
@@ -44,6 +47,10 @@ def fast_marching(
         T, in float32 for a float32 cost and in float64 otherwise. It is inf at pixels that cannot
         be reached, and where it is past `max_distance` or the range of its dtype.
 
+    References
+    ----------
+    J. A. Sethian, "A fast marching level set method for monotonically advancing fronts", 1996.
+
     Examples
     --------
     >>> import numpy as np, geoseg
@@ -54,52 +61,54 @@ def fast_marching(
     layout = arrays.layout("cost", array.shape, spacing)
     limit = math.inf if max_distance is None else max_distance
     limit = values.number("max_distance", limit, 0, math.inf)
-    runner = values.runner(callback=callback)
+    executor = values.executor(callback=callback)
     marked = marker_inputs.required("sources", sources, layout)
-    result = _ext.marching.distance(
-        layout, arrays.cost(array, layout), marked, runner, layout.unit, limit
+    result = marching.distance(
+        layout, arrays.cost(array, layout), marked, executor, layout.unit, limit
     )
     return result.reshape(layout.shape)
 
 
 @dataclass(frozen=True, kw_only=True)
 class EdgeCost(Smoothing):
-    """The constants of the cost f₁ = ε_D + β|∇Sᵏz|²."""
+    """The constants of the cost f₁ = ε_D + β|∇Sᵏz|², which is equation (16)."""
 
     cost_floor: float = 1e-3
 
-    def _cost(self, scene: Scene, runner: _ext.Runner) -> Field:
-        return scene.cached(
+    def _cost(self, image: PreparedImage, executor: Executor) -> Field:
+        return image.cached(
             "cost",
             (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
-            lambda: _ext.maps.edge_cost(
-                scene.layout, self._smoothed(scene, runner), self.beta, self.cost_floor, runner
+            lambda: terms.edge_cost(
+                image.layout, self._smoothed(image, executor), self.beta, self.cost_floor, executor
             ),
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Distance(EdgeCost):
-    """The constants of the distance D_G, which `geodesic_distance` describes."""
+    """The constants of the distance D_G of equation (18), which `geodesic_distance` describes."""
 
     euclidean_weight: float = 0.1
     anti_decay: float = values.option(200.0, values.number, values.SMALLEST)
 
     def _distance(
-        self, scene: Scene, markers: Mask, anti_markers: Mask | None, runner: _ext.Runner
+        self, image: PreparedImage, markers: Mask, anti_markers: Mask | None, executor: Executor
     ) -> Field:
-        distance = self._distance_from(scene, markers, runner)
+        distance = self._distance_from(image, markers, executor)
         if anti_markers is not None:
-            anti = self._distance_from(scene, anti_markers, runner)
-            _ext.maps.repel_in_place(scene.layout, distance, anti, self.anti_decay, runner)
+            anti = self._distance_from(image, anti_markers, executor)
+            terms.add_anti_marker_term_in_place(
+                image.layout, distance, anti, self.anti_decay, executor
+            )
         return distance
 
-    def _distance_from(self, scene: Scene, sources: Mask, runner: _ext.Runner) -> Field:
-        layout, f1 = scene.layout, self._cost(scene, runner)
-        f2 = _ext.euclidean.distance(layout, sources, runner)
-        _ext.maps.normalise_in_place(layout, f2, runner, self.euclidean_weight, f1)
-        distance = _ext.marching.distance(layout, f2, sources, runner)
-        _ext.maps.normalise_in_place(layout, distance, runner)
+    def _distance_from(self, image: PreparedImage, sources: Mask, executor: Executor) -> Field:
+        layout, f1 = image.layout, self._cost(image, executor)
+        f2 = euclidean.distance(layout, sources, executor)
+        terms.normalise_in_place(layout, f2, executor, self.euclidean_weight, f1)
+        distance = marching.distance(layout, f2, sources, executor)
+        terms.normalise_in_place(layout, distance, executor)
         return distance
 
 
@@ -119,7 +128,7 @@ def geodesic_distance(
     euclidean_weight: float = Distance.euclidean_weight,
     anti_decay: float = Distance.anti_decay,
     workers: int = 1,
-    callback: values.Callback | None = None,
+    callback: Callback | None = None,
 ) -> Field:
     """Measure the paper's edge-weighted distance D_G from the markers.
 
@@ -135,7 +144,7 @@ def geodesic_distance(
     cost_floor : float
         ε_D, the cost of a flat region.
     euclidean_weight : float
-        ϑ, which makes far pixels dear even where no edge lies between.
+        ϑ, which makes far pixels cost more even where no edge lies between.
     anti_decay : float
         α̃. The penalty D_AM falls as ``exp(−α̃ d)`` with the distance d from the anti-markers.
     workers, callback : optional
@@ -166,7 +175,7 @@ def geodesic_distance(
     )
     checked = arrays.Image(image, spacing, channel_axis, window)
     inside = marker_inputs.required("markers", markers, checked.layout)
-    outside = marker_inputs.opposed(anti_markers, inside, checked.layout)
-    with values.runner(workers, callback) as runner:
-        distance = settings._distance(Scene(checked, runner), inside, outside, runner)
+    outside = marker_inputs.anti_markers(anti_markers, inside, checked.layout)
+    with values.executor(workers, callback) as executor:
+        distance = settings._distance(PreparedImage(checked, executor), inside, outside, executor)
     return distance.reshape(checked.layout.shape)

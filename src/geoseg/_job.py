@@ -7,15 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from geoseg._inputs.values import Callback
-from geoseg._layout import Mask
+from geoseg._core.layout import Mask
+from geoseg._core.progress import Callback
 from geoseg._results import Segmentation
 from geoseg._segment import segment
-from geoseg.io import Image, _formats, _markers
-from geoseg.io._faults import blaming
-from geoseg.io._points import Point
+from geoseg._solver import Solver
+from geoseg.io import Image, _image_files, _marker_files
+from geoseg.io._errors import errors_naming
+from geoseg.io._image import frame_of
+from geoseg.io._marker_files.points import Point
 from geoseg.models._base import Model
-from geoseg.solvers import _Solver
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Options:
     """How to segment. It holds all that can change a result. A new field needs a default."""
 
     model: Model
-    solver: _Solver | None
+    solver: Solver | None
     window: tuple[float, ...] | None
     spacing: tuple[float, ...] | None
     channel_axis: int | None
@@ -55,36 +56,36 @@ class Job:
         """Return every file that is read."""
         files = []
         for path in filter(None, self.named()):
-            with blaming(path):
-                files += _formats.sources(path)
+            with errors_naming(path):
+                files += _image_files.sources(path)
         return files
 
 
 @dataclass(frozen=True)
-class Done:
+class Result:
     """A job's result, of which nothing has been written yet."""
 
     image: Image
     markers: Mask
     anti_markers: Mask
-    result: Segmentation
+    segmentation: Segmentation
     data: bytes  # of the output file
 
     def summary(self) -> dict[str, Any]:
         """Return the object's size. With no known spacing, it is in pixels."""
-        pixels, image = int(np.count_nonzero(self.result.mask)), self.image
+        pixels, image = int(np.count_nonzero(self.segmentation.mask)), self.image
         return {
             "pixels": pixels,
             "size": pixels * math.prod(image.spacing) if image.unit else pixels,
             "unit": f"{image.unit}^{len(image.shape)}" if image.unit else "pixels",
-            "converged": self.result.converged,
+            "converged": self.segmentation.converged,
         }
 
 
-def run(job: Job, callback: Callback | None = None) -> Done:
+def run(job: Job, callback: Callback | None = None) -> Result:
     """Read, segment and encode."""
-    options, stored = job.options, _formats.read(job.image)
-    with blaming(job.image):
+    options, stored = job.options, _image_files.read(job.image)
+    with errors_naming(job.image):
         if options.channel_axis is not None and stored.channel_axis is None:
             array = np.moveaxis(stored.array, options.channel_axis, -1)
             stored = Image(array, (1.0,) * (array.ndim - 1), -1)
@@ -92,8 +93,8 @@ def run(job: Job, callback: Callback | None = None) -> Done:
         if options.spacing:
             spacing = options.spacing * (len(stored.shape) if len(options.spacing) == 1 else 1)
             image = replace(stored, spacing=spacing, unit=stored.unit or "mm")
-        _formats.check_output(job.output, image)
-        markers, anti_markers = _marks(job, stored)
+        _image_files.check_output(job.output, image)
+        markers, anti_markers = _read_markers(job, stored)
         result = segment(
             image.array,
             markers,
@@ -108,25 +109,25 @@ def run(job: Job, callback: Callback | None = None) -> Done:
             callback=callback,
         )
     # To lie on its scan, a mask needs the spacing that the file has, even if that is wrong.
-    like = stored if stored.unit or stored._frame else image
-    return Done(
-        image, markers, anti_markers, result, _formats.encoded(job.output, result.mask, like)
+    like = stored if stored.unit or frame_of(stored) else image
+    return Result(
+        image, markers, anti_markers, result, _image_files.encoded(job.output, result.mask, like)
     )
 
 
-def _marks(job: Job, image: Image) -> tuple[Mask, Mask]:
-    markers, anti_markers = _markers.marked(job.points, image.shape)
+def _read_markers(job: Job, image: Image) -> tuple[Mask, Mask]:
+    markers, anti_markers = _marker_files.marked(job.points, image.shape)
     if job.markers:
-        inside, outside = _markers.read_markers(job.markers, image)
+        inside, outside = _marker_files.read_markers(job.markers, image)
         markers, anti_markers = markers | inside, anti_markers | outside
     if job.anti_markers:
-        anti_markers |= np.logical_or(*_markers.read_markers(job.anti_markers, image))
+        anti_markers |= np.logical_or(*_marker_files.read_markers(job.anti_markers, image))
     return markers, anti_markers
 
 
 def _prior(path: Path, image: Image) -> Mask:
-    labels = _markers.read_labels(path, image)
-    with blaming(path):
+    labels = _marker_files.read_labels(path, image)
+    with errors_naming(path):
         if (count := np.count_nonzero(np.unique(labels))) > 1:
             raise ValueError(f"a prior is one object's mask, but it has {count} values besides 0")
     return np.asarray(labels != 0)

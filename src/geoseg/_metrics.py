@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoseg._inputs import arrays
+from geoseg._core.checks import arrays
 
 
 def _overlap(a: ArrayLike, b: ArrayLike) -> tuple[int, int]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._drawing import draw
-from geoseg._layout import Field, Mask
+from geoseg._core.drawing import draw
+from geoseg._core.layout import Field, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,52 +1,26 @@
 """From an image and markers to a mask."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from geoseg import solvers
-from geoseg._inputs import arrays, values
-from geoseg._inputs import markers as marker_inputs
-from geoseg._layout import Layout
+from geoseg._core.checks import arrays, values
+from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.progress import Callback
 from geoseg._results import Segmentation
-from geoseg._scene import Scene
+from geoseg._solver import Solver, checked_solver
 from geoseg.models import AutoGeodesic
-from geoseg.models._base import Model, Request
+from geoseg.models._base import Model, Request, accepts, check_anti_markers, run
 
 
-def _checked(model: object, default: Model) -> Model:
+def _checked_model(model: object, default: Model) -> Model:
     if model is None:
         return default
     if not isinstance(model, Model):
         raise TypeError(f"model must be an instance from geoseg.models, not {model!r}")
     return model
-
-
-def _request(
-    layout: Layout,
-    model: Model,
-    markers: ArrayLike | None,
-    anti_markers: ArrayLike | None,
-    prior: ArrayLike | None,
-    init: ArrayLike | None,
-    solver: solvers._Solver | None,
-) -> Request:
-    if prior is None:
-        before, inside = None, marker_inputs.required("markers", markers, layout)
-    elif model._takes_prior:
-        before = arrays.prior(prior, layout)
-        given = marker_inputs.pixels("markers", markers, layout)
-        inside = np.zeros(layout.dims, bool) if given is None else given
-    else:
-        raise ValueError(f"{type(model).__name__} cannot correct a prior; AutoGeodesic can")
-    outside = marker_inputs.opposed(anti_markers, inside, layout)
-    model._check_anti_markers(outside is not None)
-    if solver is not None and not isinstance(solver, model._solvers):
-        names = " or ".join(kind.__name__ for kind in model._solvers)
-        raise ValueError(
-            f"the solver of {type(model).__name__} cannot be {type(solver).__name__}; use {names}"
-        )
-    start = None if init is None else arrays.start(init, layout)
-    return Request(inside, outside, before, start, solver)
 
 
 def segment(
@@ -59,10 +33,10 @@ def segment(
     channel_axis: int | None = None,
     window: ArrayLike | None = None,
     model: Model | None = None,
-    solver: solvers._Solver | None = None,
+    solver: Solver | None = None,
     init: ArrayLike | None = None,
     workers: int = 1,
-    callback: values.Callback | None = None,
+    callback: Callback | None = None,
 ) -> Segmentation:
     """Find the object that the markers lie in.
 
@@ -114,12 +88,16 @@ def segment(
     >>> geoseg.dice(result.mask, first) > 0.95
     True
     """
-    model, solver = _checked(model, AutoGeodesic()), solvers._checked(solver)
-    runner = values.runner(workers, callback)
-    checked = arrays.Image(image, spacing, channel_axis, window)
-    request = _request(checked.layout, model, markers, anti_markers, prior, init, solver)
-    with runner:
-        return model._segment(Scene(checked, runner), request, runner)
+    segmenter = Segmenter(
+        image,
+        spacing=spacing,
+        channel_axis=channel_axis,
+        window=window,
+        model=model,
+        solver=solver,
+        workers=workers,
+    )
+    return segmenter.segment(markers, anti_markers, prior=prior, init=init, callback=callback)
 
 
 class Segmenter:
@@ -152,13 +130,15 @@ class Segmenter:
         channel_axis: int | None = None,
         window: ArrayLike | None = None,
         model: Model | None = None,
-        solver: solvers._Solver | None = None,
+        solver: Solver | None = None,
         workers: int = 1,
     ) -> None:
-        self._model = _checked(model, AutoGeodesic())
-        self._solver = solvers._checked(solver)
+        self._model = _checked_model(model, AutoGeodesic())
+        self._solver = checked_solver(solver)
         self._workers = values.workers(workers)
-        self._scene = Scene(arrays.Image(image, spacing, channel_axis, window), values.runner())
+        self._image = PreparedImage(
+            arrays.Image(image, spacing, channel_axis, window), values.executor()
+        )
 
     def segment(
         self,
@@ -168,7 +148,7 @@ class Segmenter:
         prior: ArrayLike | None = None,
         model: Model | None = None,
         init: ArrayLike | None = None,
-        callback: values.Callback | None = None,
+        callback: Callback | None = None,
     ) -> Segmentation:
         """Find the object that the markers lie in.
 
@@ -189,10 +169,91 @@ class Segmenter:
         >>> geoseg.Segmenter(np.eye(16)).segment((3, 3)).mask.shape
         (16, 16)
         """
-        model = _checked(model, self._model)
-        runner = values.runner(self._workers, callback)
-        request = _request(
-            self._scene.layout, model, markers, anti_markers, prior, init, self._solver
-        )
-        with runner:
-            return model._segment(self._scene, request, runner)
+        model = _checked_model(model, self._model)
+        executor = values.executor(self._workers, callback)
+        layout, solver = self._image.layout, self._solver
+        if prior is None:
+            before, inside = None, marker_inputs.required("markers", markers, layout)
+        elif accepts(model).prior:
+            before = arrays.prior(prior, layout)
+            marked = marker_inputs.pixels("markers", markers, layout)
+            inside = np.zeros(layout.dims, bool) if marked is None else marked
+        else:
+            raise ValueError(f"{type(model).__name__} cannot correct a prior; AutoGeodesic can")
+        outside = marker_inputs.anti_markers(anti_markers, inside, layout)
+        check_anti_markers(model, outside is not None)
+        if solver is not None and not isinstance(solver, accepts(model).solvers):
+            names = " or ".join(kind.__name__ for kind in accepts(model).solvers)
+            given = type(solver).__name__
+            raise ValueError(f"the solver of {type(model).__name__} cannot be {given}; use {names}")
+        start = None if init is None else arrays.start(init, layout)
+        return run(model, Request(self._image, inside, outside, before, start, solver, executor))
+
+
+def segment_labels(
+    image: ArrayLike,
+    labels: ArrayLike,
+    anti_markers: ArrayLike | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    window: ArrayLike | None = None,
+    model: Model | None = None,
+    solver: Solver | None = None,
+    workers: int = 1,
+    callback: Callback | None = None,
+) -> NDArray[np.integer[Any]]:
+    """Grow labelled strokes into objects that do not overlap.
+
+    Each label's strokes are its markers, and anti-markers for every other label. Where two objects
+    claim a pixel the smaller takes it, so one may lie within another.
+
+    Parameters
+    ----------
+    image : array_like
+        As in `segment`.
+    labels : array_like of int
+        Of the image's shape: 0 where nothing is marked, and an object's label on its strokes.
+    anti_markers : array_like, optional
+        Strokes on the background, which needs none. They stay 0.
+    spacing, channel_axis, window, model, solver, workers, callback : optional
+        As in `segment`.
+
+    Returns
+    -------
+    ndarray
+        Of the shape and dtype of `labels`, with 0 for the background. Strokes keep their labels.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> rows, columns = np.mgrid[:40, :64]
+    >>> image = (np.hypot(rows - 12, columns - 48) <= 6) | (np.hypot(rows - 28, columns - 14) <= 6)
+    >>> strokes = np.zeros(image.shape, np.uint8)
+    >>> strokes[12, 48], strokes[28, 14] = 3, 7
+    >>> found = geoseg.segment_labels(image, strokes)
+    >>> int((found == 3).sum()), int((found == 7).sum())
+    (113, 113)
+    """
+    segmenter = Segmenter(
+        image,
+        spacing=spacing,
+        channel_axis=channel_axis,
+        window=window,
+        model=model,
+        solver=solver,
+        workers=workers,
+    )
+    strokes, background = marker_inputs.labelled(labels, anti_markers, segmenter._image.layout)
+    marked = (strokes != 0) | background
+    check_anti_markers(segmenter._model, bool(background.any()))
+    objects = []
+    for label in np.unique(strokes[strokes != 0]):
+        own = strokes == label
+        others = marked & ~own if accepts(segmenter._model).anti_markers else None
+        mask = segmenter.segment(own, others, callback=callback).mask
+        objects.append((label, np.flatnonzero(mask & ~marked)))
+    result = strokes.copy()
+    for label, pixels in sorted(objects, key=lambda found: -found[1].size):
+        result.flat[pixels] = label
+    return result

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._inputs import markers
-from geoseg._layout import Mask
+from geoseg._core.checks import markers
+from geoseg._core.layout import Mask
 
 _ON_EDGE = 1e-9  # a pixel's centre counts as on an edge within this distance
 
@@ -56,10 +56,10 @@ def _fill(plane: Mask, vertices: NDArray[np.float64]) -> None:
             outline[rows, slice(*_covered(c0, c1, width))] = True
             continue
         crossings = c0 + (rows - r0) * (c1 - c0) / (r1 - r0)
-        # Mark where each row enters or leaves. An edge owns one of its two ends, not both.
+        # Mark where each row enters or leaves. An edge counts at only one of its two ends.
         columns = np.ceil(crossings.clip(0, width)).astype(np.intp)
-        turns = (rows < max(r0, r1)) & (columns < width)
-        plane[rows[turns], columns[turns]] ^= True
+        toggles = (rows < max(r0, r1)) & (columns < width)
+        plane[rows[toggles], columns[toggles]] ^= True
         nearest = np.rint(crossings)
         hits = (abs(crossings - nearest) <= _ON_EDGE) & (nearest >= 0) & (nearest < width)
         outline[rows[hits], nearest[hits].astype(np.intp)] = True
@@ -70,11 +70,3 @@ def _covered(a: float, b: float, size: int) -> tuple[int, int]:
     """Return the range of indices between two coordinates."""
     first, last = np.ceil(min(a, b)), np.floor(max(a, b))
     return int(min(max(first, 0), size)), int(min(max(last + 1, 0), size))
-
-
-def middle(mask: Mask) -> tuple[int, ...]:
-    """Return the pixel of a mask that is nearest to its mean, or else the image's middle."""
-    pixels = np.argwhere(mask)
-    if not len(pixels):
-        return tuple(n // 2 for n in mask.shape)
-    return tuple(pixels[np.square(pixels - pixels.mean(axis=0)).sum(axis=1).argmin()])

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoseg import _ext
-from geoseg._inputs import arrays, values
-from geoseg._layout import Field
-from geoseg._scene import Scene
+from geoseg._core.checks import arrays, values
+from geoseg._core.layout import Field
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.progress import Callback
+from geoseg._ext import Executor
+from geoseg._ext.smoothing import gauss_seidel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +22,9 @@ class Smoothing(values.Settings):
     diffusion: float = 1e-3
     fidelity: float = values.option(5e-4, values.number, values.SMALLEST)
 
-    def _smoothed(self, scene: Scene, runner: _ext.Runner) -> Field:
-        g = scene.edge_weight(self.beta, 1.0, runner)
-        return _ext.smoothing.smoothed(
-            scene.layout, scene.z, g, self.diffusion, self.fidelity, self.sweeps, runner
-        )
+    def _smoothed(self, image: PreparedImage, executor: Executor) -> Field:
+        g = image.edge_weight(self.beta, 1.0, executor)
+        return gauss_seidel.smoothed(image.layout, self, image.z, g, executor)
 
 
 def smooth(
@@ -38,7 +38,7 @@ def smooth(
     diffusion: float = Smoothing.diffusion,
     fidelity: float = Smoothing.fidelity,
     workers: int = 1,
-    callback: values.Callback | None = None,
+    callback: Callback | None = None,
 ) -> Field:
     """Scale an image to [0, 1], and smooth it along its edges but not across them.
 
@@ -82,8 +82,8 @@ def smooth(
     """
     settings = Smoothing(sweeps=sweeps, beta=beta, diffusion=diffusion, fidelity=fidelity)
     checked = arrays.Image(image, spacing, channel_axis, window)
-    with values.runner(workers, callback) as runner:
-        result = settings._smoothed(Scene(checked, runner), runner)
+    with values.executor(workers, callback) as executor:
+        result = settings._smoothed(PreparedImage(checked, executor), executor)
     if checked.channel_axis is None:
         return result.reshape(checked.layout.shape)
     return np.moveaxis(result.reshape(-1, *checked.layout.shape), 0, checked.channel_axis)

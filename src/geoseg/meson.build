@@ -4,35 +4,14 @@ if not get_option('wheel')
 endif
 
 # Python files are installed as they lie, so a new one in these folders needs no entry.
-foreach folder : ['_batch', '_cli', '_inputs', '_napari', 'io', 'models']
+foreach folder : ['_batch', '_cli', '_core', '_napari', 'io', 'models']
   install_subdir(folder, install_dir: py.get_install_dir() / 'geoseg', install_tag: 'python-runtime',
                  exclude_directories: '__pycache__')
 endforeach
 py.install_sources(
-  '__init__.py',
-  '__main__.py',
-  '_distance.py',
-  '_drawing.py',
-  '_embedding.py',
-  '_extras.py',
-  '_job.py',
-  '_labels.py',
-  '_layout.py',
-  '_metrics.py',
-  '_problem.py',
-  '_progress.py',
-  '_resampling.py',
-  '_results.py',
-  '_scene.py',
-  '_segment.py',
-  '_shapes.py',
-  '_smoothing.py',
-  'cython_api.pxd',
-  'cython_api.pyi',
-  'napari.yaml',
-  'numba_api.py',
-  'py.typed',
-  'solvers.py',
+  '__init__.py', '__main__.py', '_distance.py', '_embedding.py', '_job.py', '_metrics.py',
+  '_results.py', '_segment.py', '_shapes.py', '_smoothing.py', '_solver.py', 'cython_api.pxd',
+  'cython_api.pyi', 'napari.yaml', 'numba_api.py', 'py.typed', 'solvers.py',
   subdir: 'geoseg',
 )
 py.install_sources('include/geoseg.h', subdir: 'geoseg/include')

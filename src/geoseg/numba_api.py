@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg import cython_api
-from geoseg._extras import needs
+from geoseg._core.extras import needs
 
 with needs("numba", "geoseg.numba_api"):
     from numba import float32, njit
@@ -34,21 +34,24 @@ def _compiled(function: _F) -> _F:
     return result
 
 
-def _bind(name: str, arguments: str, result: type = ctypes.c_int) -> Callable[..., Any]:
-    """Call a function of the Cython interface, given `i` for each int and `p` for each pointer."""
-    types = (ctypes.c_int if code == "i" else ctypes.c_void_p for code in arguments)
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+
+
+def _bind(name: str, result: type = ctypes.c_int) -> Callable[..., Any]:
+    """Wrap a function of the Cython interface, whose capsule is named by its C signature."""
+    signature = _capsule_name(vars(cython_api)["__pyx_capi__"][name]).decode()
+    parameters = signature.partition("(")[2].removesuffix(")").split(", ")
+    types = (ctypes.c_int if each == "int" else ctypes.c_void_p for each in parameters)
     return ctypes.CFUNCTYPE(result, *types)(get_cython_function_address(cython_api.__name__, name))
 
 
-_march_floats = _bind("fast_marching", "ipppppppp")
-_march_doubles = _bind("fast_marching_double", "ipppppppp")
-_smooth = _bind("smooth", "ippippppp")
-_distance = _bind("geodesic_distance", "ippippppppp")
-_aos = _bind("aos", "ippppppppp")
-_primal_dual = _bind("primal_dual", "ippppppppp")
-_segment = _bind("segment_geodesic", "ippipppppppp")
+_march_floats, _march_doubles = _bind("fast_marching"), _bind("fast_marching_double")
+_smooth, _distance = _bind("smooth"), _bind("geodesic_distance")
+_aos, _primal_dual, _segment = _bind("aos"), _bind("primal_dual"), _bind("segment_geodesic")
 _MESSAGES = tuple(
-    _bind("message", "i", ctypes.c_char_p)(status).decode()
+    _bind("message", ctypes.c_char_p)(status).decode()
     for status in range(cython_api.MARKER_CONFLICT + 1)
 )
 
@@ -214,7 +217,7 @@ def geodesic_distance(
 
 @_compiled
 def _minimize(
-    certified: bool,
+    use_primal_dual: bool,
     forcing: _Array,
     weight: _Array,
     init: _Array | None,
@@ -226,7 +229,7 @@ def _minimize(
     u = _floats(force < 0) if init is None else _floats(init).copy()
     if not forcing.shape == weight.shape == u.shape:
         raise ValueError("forcing, weight and init must have one shape")
-    solve = _primal_dual if certified else _aos
+    solve = _primal_dual if use_primal_dual else _aos
     _check(
         solve(
             u.ndim, shape.ctypes, steps.ctypes, force.ctypes, cost.ctypes, pairs.ctypes, u.ctypes,

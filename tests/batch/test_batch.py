@@ -180,7 +180,7 @@ def test_a_kill_between_the_record_and_the_file_loses_nothing(monkeypatch):
     assert batch() == 0
     Path("data/first.csv").write_text("row,col\n28,14")
     with monkeypatch.context() as patch:
-        patch.setattr("geoseg._batch.journal.publish", lambda *_: sys.exit())
+        patch.setattr("geoseg._batch.journal.atomic_write", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             batch()
     assert batch() == 0

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -101,6 +103,25 @@ def test_the_mask_is_pythons(shape, spacing, settings, model, solver):
     )
     assert_array_equal(c["mask"], expected.mask)
     assert_reports(c["report"], expected)
+
+
+def test_the_defaults_are_pythons():
+    source = Path(__file__).parents[2] / "src/geoseg/_ext/capi/options.pxd"
+    stated = dict(
+        re.findall(r"default_and_check\w*\(\s*o \+ api\.(\w+), ([^,]+),", source.read_text())
+    )
+    assert set(stated) == {name for name, key in C.items() if key > C["WINDOW_HIGH"]}
+    for primal_dual, solver in (False, AOS()), (True, PrimalDual()):
+        python = asdict(Geodesic()) | asdict(AOS()) | asdict(solver)
+        python |= {
+            "lam1": python["lam"],
+            "lam2": python["lam"],
+            "max_distance": np.inf,
+            "solver": 0,
+        }
+        for name, default in stated.items():
+            names = {"primal_dual": primal_dual, "INFINITY": np.inf}
+            assert eval(default, names) == python[name.lower()], name
 
 
 def spoilt(value):

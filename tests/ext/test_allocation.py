@@ -23,6 +23,7 @@ def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
     source, shim = Path(__file__).with_name("failing_allocator.c"), tmp_path / "allocator.so"
     subprocess.run(["cc", "-shared", "-fPIC", source, "-o", shim, "-ldl"], check=True)
     environment = os.environ | {"LD_PRELOAD": f"./{shim.name}", "OPENBLAS_NUM_THREADS": "1"}
+    environment["PYTHONPATH"] = os.pathsep.join(sys.path)
     command = sys.executable, __file__  # run beside the shim, since LD_PRELOAD splits at spaces
     child = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
     assert child.returncode == 0, child.stderr.decode()

@@ -6,17 +6,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import DISCS, GRIDS, MARKER, assert_close, blob, grids, marked, scattered
 
-from geoseg import _ext, geodesic_distance
-from geoseg._layout import Layout
+from geoseg import geodesic_distance
+from geoseg._core.layout import Layout
+from geoseg._ext import Executor
+from geoseg._ext.marching import euclidean
 
 
 @given(grids(longest=20), st.sampled_from([1, 4, 200]))
 def test_the_euclidean_transform_is_exact(grid, most):
     shape, spacing, rng = grid
     sources, layout = scattered(shape, rng, most), Layout.of(shape, spacing)
-    distance = _ext.euclidean.distance(
-        layout, sources.reshape(layout.dims).view("u1"), _ext.Runner()
-    )
+    distance = euclidean.distance(layout, sources.reshape(layout.dims).view("u1"), Executor())
     expected = reference.euclidean(sources, reference.steps(shape, spacing))
     assert_allclose(distance.reshape(shape), expected, rtol=1e-6)
 

@@ -1,6 +1,7 @@
 """What convexity promises, on images that shrink to a small counter-example."""
 
 from functools import partial
+from types import SimpleNamespace
 from typing import NamedTuple
 from unittest import mock
 
@@ -87,22 +88,22 @@ def solved(picture, model, solver):
         result = picture.segment(model, solver)
         return lambda u: reference.liu(model, z, picture.markers, u, h), result, np.zeros(z.shape)
 
-    calls, solve = [], type(solver)._solve
+    calls, run = [], type(solver)._run
 
-    def spy(self, problem, *rest):
-        calls.append((problem, *solve(self, problem, *rest)))
-        return calls[-1][1:]
+    def spy(self, problem, u, executor):
+        _, converged, gap = convergence = run(self, problem, u, executor)
+        calls.append((problem, SimpleNamespace(u=u.copy(), converged=converged, gap=gap)))
+        return convergence
 
-    with mock.patch.object(type(solver), "_solve", spy):
+    with mock.patch.object(type(solver), "_run", spy):
         picture.segment(model, solver)
-    (problem, solution, means), shape = calls[-1], calls[-1][1].u.shape
-    forcing, h = problem.forcing, dict(enumerate(problem.layout.h[-len(shape) :]))
+    problem, solution = calls[-1]
+    forcing, h = problem.forcing, dict(enumerate(problem.layout.h))
     if fit := problem.fit:
-        forcing = reference.fit_forcing(fit.z, *means, 0, fit.lam, 0)
-        forcing *= 1 if fit.emphasis is None else fit.emphasis
+        forcing = reference.fit_forcing(fit.z, *fit.means, 0, fit.lam, 0)
+        forcing *= 1 if fit.omega_squared is None else fit.omega_squared
         forcing += 0 if fit.distance is None else fit.theta * fit.distance
-    forcing, weight = forcing.reshape(shape), problem.weight.reshape(shape)
-    return lambda u: reference.energy(u, forcing, weight, h), solution, forcing
+    return lambda u: reference.energy(u, forcing, problem.weight, h), solution, forcing
 
 
 @each_pair
@@ -114,7 +115,7 @@ def test_the_energy_is_convex_and_nothing_beats_the_solution(model, solver, pict
     # AOS has no gap. Its penalty leaves u about 0.01 from 0 or 1 at every pixel.
     allowed = 0.015 * abs(forcing).sum() if solution.gap is None else solution.gap + 1e-4
     assert solution.converged
-    assert solution.gap is None or solution.gap <= 0.004 * abs(solution.energy) + 0.01
+    assert solution.gap is None or solution.gap <= 0.004 * abs(energy(best)) + 0.01
     rivals = [rng.random(best.shape), best.round(), forcing < 0, 0 * best, 0 * best + 1]
     rivals += [
         grey(best, 3)

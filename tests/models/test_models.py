@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 from samples import ELLIPSE, ELLIPSES, OUTLINE, OUTSIDE, TWIN_ELLIPSE, ball, grids, scattered
 
 from geoseg import Segmenter, models, segment, tanimoto
+from geoseg.models._base import accepts
 from geoseg.solvers import AOS, PrimalDual
 
 ALL = [getattr(models, name)() for name in models.__all__ if name != "AutoGeodesic"]
@@ -91,8 +92,8 @@ def test_a_flat_image_is_no_fault(model):
 
 @each(ALL)
 def test_every_parameter_counts_and_none_is_served_from_the_cache(model):
-    anti_markers = OUTSIDE if model._takes_anti_markers else None
-    segmenter = Segmenter(ELLIPSES, solver=model._solvers[0](max_iter=20))
+    anti_markers = OUTSIDE if accepts(model).anti_markers else None
+    segmenter = Segmenter(ELLIPSES, solver=accepts(model).solvers[0](max_iter=20))
     first = segmenter.segment(OUTLINE, anti_markers, model=model)
     for field in dataclasses.fields(model):
         value = getattr(model, field.name)
@@ -107,20 +108,20 @@ def test_its_own_energy_falls(model):
     z, start = reference.scale(ELLIPSES), OUTLINE & ball(OUTLINE.shape, (40, 38), 16)
     energies = []
     for steps in 1, 17, 2000:
-        kind = AOS if AOS in model._solvers else PrimalDual
+        kind = AOS if AOS in accepts(model).solvers else PrimalDual
         result = run(model, init=start, solver=kind(max_iter=steps, tol=1e-6))
         energies.append(reference.functional(model, z, OUTLINE, result))
     assert energies[0] > energies[1] > energies[2]
 
 
-@each([model for model in ALL if len(model._solvers) == 1])
+@each([model for model in ALL if len(accepts(model).solvers) == 1])
 def test_a_model_with_its_own_solve_reports_its_whole_functional(model):
     result = run(model)
     expected = reference.functional(model, reference.scale(ELLIPSES), OUTLINE, result)
     assert result.energy == pytest.approx(expected, rel=2e-3)
 
 
-@each([model for model in ALL if len(model._solvers) == 2])
+@each([model for model in ALL if len(accepts(model).solvers) == 2])
 def test_both_solvers_agree_on_a_convex_model(model):
     assert tanimoto(run(model, solver=AOS()).mask, run(model, solver=PrimalDual()).mask) > 0.97
 

@@ -1,1 +1,1 @@
-"""Many jobs from a manifest, which survive faults and can be resumed."""
+"""Many jobs from a manifest, which survive errors and can be resumed."""

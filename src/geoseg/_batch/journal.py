@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from geoseg._batch.key import file_digest
-from geoseg.io._faults import FileError, blaming
-from geoseg.io._files import publish
+from geoseg.io._errors import FileError, errors_naming
+from geoseg.io._files import atomic_write
 
 _FORMAT = 1
 _APPLICATION = int.from_bytes(b"gseg")
@@ -25,20 +25,20 @@ class Journal:
 
     def __init__(self, path: Path, force: bool) -> None:
         self._folder, self._force = path.absolute().parent, force
-        with blaming(path):
+        with errors_naming(path):
             if not os.access(self._folder, os.W_OK):
                 raise ValueError("a batch keeps this beside its manifest, but cannot write there")
-            self._base = sqlite3.connect(path, timeout=1, isolation_level=None)
+            self._database = sqlite3.connect(path, timeout=1, isolation_level=None)
             try:
-                self._claim()
+                self._lock()
             except BaseException as error:
                 self.close()
                 if getattr(error, "sqlite_errorname", None) == "SQLITE_BUSY":
                     raise ValueError("another batch is running on this manifest") from error
                 raise
 
-    def _claim(self) -> None:
-        run = self._base.execute
+    def _lock(self) -> None:
+        run = self._database.execute
         run("PRAGMA locking_mode = EXCLUSIVE")
         run("BEGIN EXCLUSIVE")
         found = tuple(
@@ -54,7 +54,7 @@ class Journal:
 
     def close(self) -> None:
         """Let another batch run."""
-        self._base.close()
+        self._database.close()
 
     def _key(self, path: Path) -> bytes:
         """Name a file so that the whole folder can be moved."""
@@ -68,7 +68,7 @@ class Journal:
         if not os.path.lexists(path):
             return None
         query = "SELECT job, summary FROM written WHERE path = ? AND digest = ?"
-        records = dict(self._base.execute(query, (self._key(path), file_digest(path))))
+        records = dict(self._database.execute(query, (self._key(path), file_digest(path))))
         if not records and not self._force:
             raise FileError(f"{path}: it is not as this batch wrote it; --force replaces it")
         return json.loads(records[job]) if job in records else None
@@ -77,6 +77,6 @@ class Journal:
         """Record a file, and then write it."""
         self.finished(path, job)  # somebody may have made one meanwhile
         record = self._key(path), hashlib.sha256(data).hexdigest(), job, json.dumps(summary)
-        with blaming(path):
-            self._base.execute("INSERT OR REPLACE INTO written VALUES (?, ?, ?, ?)", record)
-        publish(path, data)
+        with errors_naming(path):
+            self._database.execute("INSERT OR REPLACE INTO written VALUES (?, ?, ?, ?)", record)
+        atomic_write(path, data)

@@ -5,8 +5,8 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 from geoseg._job import Job
-from geoseg.io._faults import blaming
-from geoseg.io._formats import sources
+from geoseg.io._errors import errors_naming
+from geoseg.io._image_files import sources
 
 _COST = "sweeps beta diffusion fidelity cost_floor"
 _DISTANCE = f"{_COST} euclidean_weight anti_decay"
@@ -34,7 +34,7 @@ _LISTED = {
 
 def file_digest(path: Path) -> str:
     """Return the SHA-256 of a file."""
-    with blaming(path), path.open("rb") as file:
+    with errors_naming(path), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

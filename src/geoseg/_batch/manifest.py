@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from geoseg._job import Job, Options
 from geoseg.io import _tables
-from geoseg.io._faults import blaming
+from geoseg.io._errors import errors_naming
 from geoseg.io._files import identity
 
 _NEEDED = "image", "markers", "output"
@@ -20,22 +20,22 @@ class Entry(NamedTuple):
     image: str
     output: str
     job: Job | None
-    fault: str | None
+    error: str | None
 
 
 def read(path: Path, options: Options, workers: int) -> list[Entry]:
     """Read a manifest. Its paths are relative to its own folder."""
-    with blaming(path):
+    with errors_naming(path):
         folder, entries = path.absolute().parent, []
-        for line, cells, fault in _table(path, folder).rows:
+        for line, cells, error in _table(path, folder).rows:
             paths = {n: _path(folder, cells.get(n, "")) for n in (*_INPUTS, "output")}
             image, markers, anti_markers, prior, output = paths.values()
             job = None
-            if not fault and image and output and (markers or (prior and anti_markers)):
+            if not error and image and output and (markers or (prior and anti_markers)):
                 job = Job(image, output, options, workers, markers, anti_markers, prior)
-            elif not fault:
-                fault = f"it has no {next(name for name in _NEEDED if not paths[name])}"
-            entries.append(Entry(line, cells["image"], cells["output"], job, fault))
+            elif not error:
+                error = f"it has no {next(name for name in _NEEDED if not paths[name])}"
+            entries.append(Entry(line, cells["image"], cells["output"], job, error))
         if not entries:
             raise ValueError("it has no rows")
         return entries
@@ -86,7 +86,7 @@ def check_outputs(path: Path, entries: list[Entry], own: dict[str, Path]) -> Non
                 files = list(filter(None, entry.job.named()))
             readers |= dict.fromkeys(map(identity, files), f"an input of line {entry.line}")
     rows = {f"line {entry.line}": entry.job.output for entry in entries if entry.job}
-    with blaming(path):
+    with errors_naming(path):
         for writer, output in (own | rows).items():
             key = identity(output)
             if key in readers:

@@ -10,40 +10,40 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, Protocol
 
 from geoseg import _job
-from geoseg._extras import needs
-from geoseg.io._faults import one_line
+from geoseg._core.extras import needs
+from geoseg.io._errors import one_line
 
 
-class Product(NamedTuple):
-    """A finished job."""
+class Output(NamedTuple):
+    """A finished job's file and summary."""
 
     data: bytes
     summary: dict[str, Any]
 
 
-def work(job: _job.Job) -> Product | str:
-    """Run a job, and return its product or else its fault."""
+def work(job: _job.Job) -> Output | str:
+    """Run a job, and return its output or else its error."""
     start = time.perf_counter()
     try:
         done = _job.run(job)
     except Exception as error:
         return one_line(error)
-    return Product(done.data, done.summary() | {"seconds": time.perf_counter() - start})
+    return Output(done.data, done.summary() | {"seconds": time.perf_counter() - start})
 
 
 class Pool(Protocol):
-    """Runs up to `room` jobs at once."""
+    """Runs up to `capacity` jobs at once."""
 
-    room: int
+    capacity: int
 
-    def submit(self, job: _job.Job) -> Future[Product | str]:
+    def submit(self, job: _job.Job) -> Future[Output | str]:
         """Start a job."""
 
     def close(self) -> None:
         """Drop any job that is still running."""
 
 
-def _serve() -> None:
+def _start_worker() -> None:
     """Make a worker quiet, and have it end with its parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for stream in 1, 2:
@@ -61,13 +61,15 @@ class Local:
     """Processes on this machine. Each has its own executor, since one death breaks an executor."""
 
     def __init__(self, jobs: int) -> None:
-        self.room = jobs
-        self._latest: dict[ProcessPoolExecutor, Future[Product | str]] = {}
+        self.capacity = jobs
+        self._latest: dict[ProcessPoolExecutor, Future[Output | str]] = {}
 
-    def submit(self, job: _job.Job) -> Future[Product | str]:
+    def submit(self, job: _job.Job) -> Future[Output | str]:
         """Start a job on an idle process, or on a new one."""
         executor = next((e for e, future in self._latest.items() if future.done()), None)
-        executor = executor or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve)
+        executor = executor or ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn"), _start_worker
+        )
         try:
             self._latest[executor] = executor.submit(work, job)
         except BrokenProcessPool:
@@ -95,11 +97,11 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
         self._executor = self._client.get_executor(pure=False)
-        self.room = max(32, 2 * sum(self._client.nthreads().values()))
+        self.capacity = max(32, 2 * sum(self._client.nthreads().values()))
 
-    def submit(self, job: _job.Job) -> Future[Product | str]:
+    def submit(self, job: _job.Job) -> Future[Output | str]:
         """Start a task. Dask tries it again elsewhere if its worker dies."""
-        future: Future[Product | str] = self._executor.submit(work, job)
+        future: Future[Output | str] = self._executor.submit(work, job)
         return future
 
     def close(self) -> None:

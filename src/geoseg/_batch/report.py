@@ -11,7 +11,7 @@ _FIGURES = "pixels", "size", "unit", "seconds"
 
 
 class Outcome(NamedTuple):
-    """A row's end."""
+    """What became of a row."""
 
     entry: Entry
     status: str  # done, kept, failed or waiting

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from geoseg._cli import arguments
-from geoseg._extras import MissingExtraError, needs
+from geoseg._core.extras import MissingExtraError, needs
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(args: Namespace) -> int:
     try:
         with needs("napari" if args.command == "view" else "io", f"geoseg {args.command}"):
-            from geoseg.io._faults import one_line
+            from geoseg.io._errors import one_line
 
             command = import_module(f"{__name__}.{args.command}")
     except MissingExtraError as error:

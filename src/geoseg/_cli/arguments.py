@@ -10,7 +10,8 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from geoseg import __version__, models, solvers
-from geoseg._inputs import values
+from geoseg._core.checks import values
+from geoseg.models._base import accepts
 
 
 class _Parser(argparse.ArgumentParser):
@@ -129,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
 def _build(args: argparse.Namespace) -> None:
     """Replace the classes of the model and the solver by instances, and check the other options."""
     given = dict(args.set)
-    kinds = args.model, args.solver or args.model._solvers[0]
+    kinds = args.model, args.solver or accepts(args.model).solvers[0]
     names = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
     for name in given.keys() - {*names[0], *names[1]}:
         raise ValueError(f"{args.model.__name__} has no {name}; it has {', '.join(names[0])}")

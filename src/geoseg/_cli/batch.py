@@ -7,9 +7,9 @@ from contextlib import closing
 from geoseg import _job
 from geoseg._batch import manifest, pools, report, schedule
 from geoseg._batch.journal import Journal
-from geoseg._cli.terminal import bar, hushed
-from geoseg._inputs import values
-from geoseg.io._faults import one_line
+from geoseg._cli.terminal import bar, silence_libraries
+from geoseg._core.checks import values
+from geoseg.io._errors import one_line
 
 
 def run(args: Namespace) -> int:
@@ -19,15 +19,15 @@ def run(args: Namespace) -> int:
     record = args.manifest.with_name(f"{args.manifest.name}.journal")
     manifest.check_outputs(args.manifest, entries, {"the journal": record, "the report": table})
     jobs = values.workers(-1) if args.jobs == -1 else args.jobs
-    ends = {entry.line: report.Outcome(entry, "waiting") for entry in entries}
+    outcomes = {entry.line: report.Outcome(entry, "waiting") for entry in entries}
 
-    with closing(Journal(record, args.force)) as journal, hushed() as terminal:
-        journal.finished(table, "")  # refuses a stranger's file now, and not after the work
+    with closing(Journal(record, args.force)) as journal, silence_libraries() as terminal:
+        journal.finished(table, "")  # refuse a file that is not ours before the work
         pool: pools.Pool = pools.Cluster(args.scheduler) if args.scheduler else pools.Local(jobs)
         try:
             with closing(pool), bar(terminal, total=len(entries), unit="row") as progress:
                 for outcome in schedule.outcomes(entries, journal, pool):
-                    ends[outcome.entry.line] = outcome
+                    outcomes[outcome.entry.line] = outcome
                     if outcome.status == "failed":
                         progress.clear()
                         print(
@@ -35,8 +35,8 @@ def run(args: Namespace) -> int:
                         )
                     progress.update()
         finally:
-            journal.write(table, report.encoded(list(ends.values())), "", {})
-    counts = Counter(outcome.status for outcome in ends.values())
+            journal.write(table, report.encoded(list(outcomes.values())), "", {})
+    counts = Counter(outcome.status for outcome in outcomes.values())
     line = f"{counts['done']} done, {counts['kept']} kept, {counts['failed']} failed; see {table}"
     print(one_line(line))
     return int(counts["failed"] > 0)

@@ -7,12 +7,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from geoseg import Progress, _job
-from geoseg._cli.terminal import bar, hushed
-from geoseg._extras import needs
-from geoseg.io._faults import FileError
-from geoseg.io._files import identity, publish, refuse_inputs
-from geoseg.io._formats import check_output
-from geoseg.io._points import Point
+from geoseg._cli.terminal import bar, silence_libraries
+from geoseg._core.extras import needs
+from geoseg.io._errors import FileError
+from geoseg.io._files import atomic_write, identity, refuse_inputs
+from geoseg.io._image_files import check_output
+from geoseg.io._marker_files.points import Point
 
 _PICTURES = "png", "jpg", "jpeg", "pdf", "svg"
 
@@ -27,33 +27,36 @@ def run(args: Namespace) -> int:
     )
     _check_outputs(job, args.overlay, args.force)
 
-    with hushed() as terminal, bar(terminal, bar_format="{desc} [{elapsed}]") as progress:
+    with (
+        silence_libraries() as terminal,
+        bar(terminal, bar_format="{desc} [{elapsed}]") as progress,
+    ):
 
         def show(now: Progress) -> None:
             progress.set_description_str(f"{now.stage}: {now.iteration:,}", refresh=False)
             progress.update()
 
-        done = _job.run(job, None if progress.disable else show)
-        picture = _overlay(done, args.overlay, args.window) if args.overlay else None
-    publish(args.output, done.data)
+        result = _job.run(job, None if progress.disable else show)
+        picture = _overlay(result, args.overlay, args.window) if args.overlay else None
+    atomic_write(args.output, result.data)
     if picture:
-        publish(args.overlay, picture)
+        atomic_write(args.overlay, picture)
 
-    summary = done.summary()
+    summary = result.summary()
     if args.json:
         print(json.dumps({"image": str(args.image), "output": str(args.output), **summary}))
         return 0
-    size = f"{summary['pixels']} {'pixels' if len(done.image.shape) == 2 else 'voxels'}"
-    if done.image.unit:
+    size = f"{summary['pixels']} {'pixels' if len(result.image.shape) == 2 else 'voxels'}"
+    if result.image.unit:
         size = f"{summary['size']:.7g} {summary['unit']} ({size})"
     warning = "" if summary["converged"] else "; the solver did not converge"
-    line = f"{'Area' if len(done.image.shape) == 2 else 'Volume'}: {size}{warning}"
+    line = f"{'Area' if len(result.image.shape) == 2 else 'Volume'}: {size}{warning}"
     print(line.replace("µ", "u"))
     return 0
 
 
 def _check_outputs(job: _job.Job, overlay: Path | None, force: bool) -> None:
-    """Find every fault that can be found before the work."""
+    """Find every error that can be found before the work."""
     check_output(job.output)
     if overlay:
         with needs("plot", "--overlay"):
@@ -73,17 +76,17 @@ def _check_outputs(job: _job.Job, overlay: Path | None, force: bool) -> None:
             raise FileError(f"{output}: it exists; --force replaces it")
 
 
-def _overlay(done: _job.Done, path: Path, window: tuple[float, ...] | None) -> bytes:
+def _overlay(result: _job.Result, path: Path, window: tuple[float, ...] | None) -> bytes:
     from matplotlib.figure import Figure
 
-    count = 1 if len(done.image.shape) == 2 else 3
+    count = 1 if len(result.image.shape) == 2 else 3
     figure, file = Figure(figsize=(5 * count + 1, 5), layout="constrained"), io.BytesIO()
-    done.result.plot(
-        done.image.array,
-        done.markers,
-        done.anti_markers,
-        spacing=done.image.spacing,
-        channel_axis=done.image.channel_axis,
+    result.segmentation.plot(
+        result.image.array,
+        result.markers,
+        result.anti_markers,
+        spacing=result.image.spacing,
+        channel_axis=result.image.channel_axis,
         window=window,
         axes=figure.subplots(1, count),
     )

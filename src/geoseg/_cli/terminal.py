@@ -1,4 +1,4 @@
-"""Keeping the terminal to our own lines."""
+"""Progress bars, and silencing what other libraries print."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 
 @contextmanager
-def hushed() -> Iterator[TextIO]:
+def silence_libraries() -> Iterator[TextIO]:
     """Drop what libraries print, even from C++, and yield the real standard error."""
     for stream in sys.stdout, sys.stderr:
         stream.flush()

@@ -7,10 +7,10 @@ from argparse import Namespace
 import napari
 import numpy as np
 
-from geoseg._cli.terminal import hushed
+from geoseg._cli.terminal import silence_libraries
 from geoseg._napari import layers
-from geoseg.io._faults import blaming
-from geoseg.io._markers import read_labels
+from geoseg.io._errors import errors_naming
+from geoseg.io._marker_files import read_labels
 
 
 def run(args: Namespace) -> int:
@@ -21,13 +21,13 @@ def run(args: Namespace) -> int:
 
 
 def opened(args: Namespace) -> "napari.Viewer":
-    """Read the files, so that a fault is one line, and then make the window."""
-    with hushed():
+    """Read the files, so that an error is one line, and then make the window."""
+    with silence_libraries():
         data, options, _ = layers.scan(args.image) if args.image else layers.sample()[0]
         labels = None
         if args.labels:
             labels = read_labels(args.labels, options["metadata"]["geoseg"])
-            with blaming(args.labels):
+            with errors_naming(args.labels):
                 if (labels != labels.astype(np.int32)).any():
                     raise ValueError("labels must be whole numbers of up to 32 bits")
     screens = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._extras import needs
-from geoseg._inputs import arrays, values
-from geoseg._inputs import markers as marker_inputs
-from geoseg._layout import Mask
-from geoseg._shapes import middle
+from geoseg._core.checks import arrays, values
+from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.extras import needs
+from geoseg._core.layout import Mask
+from geoseg._core.resampling import middle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

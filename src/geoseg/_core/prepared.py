@@ -6,20 +6,22 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg import _ext
-from geoseg._inputs.arrays import Image
-from geoseg._layout import Field
+from geoseg._core.checks.arrays import Image
+from geoseg._core.layout import Field
+from geoseg._ext import Executor
+from geoseg._ext.energy import terms
+from geoseg._ext.image import scaling
 
 _T = TypeVar("_T")
 
 
-class Scene:
+class PreparedImage:
     """A private copy of an image, scaled to [0, 1] and channel first."""
 
-    def __init__(self, image: Image, runner: _ext.Runner) -> None:
+    def __init__(self, image: Image, executor: Executor) -> None:
         self.layout = image.layout
         self.colour = image.channel_axis is not None
-        self.z = _ext.maps.scaled(*image.pixels(), runner).reshape(-1, *self.layout.dims)
+        self.z = scaling.scaled(*image.pixels(), executor).reshape(-1, *self.layout.dims)
         self._maps: dict[str, tuple[Hashable, Any]] = {}
 
     def cached(self, name: str, settings: Hashable, compute: Callable[[], _T]) -> _T:
@@ -34,12 +36,10 @@ class Scene:
         result: _T = entry[1]
         return result
 
-    def edge_weight(self, beta: float, mu: float, runner: _ext.Runner) -> Field:
-        """Return μ g = μ/(1 + β|∇z|²)."""
+    def edge_weight(self, beta: float, mu: float, executor: Executor) -> Field:
+        """Return μ g = μ/(1 + β|∇z|²), the weight of equation (18)."""
         return self.cached(
-            "weight",
-            (beta, mu),
-            lambda: _ext.maps.edge_weight(self.layout, self.z, beta, mu, runner),
+            "weight", (beta, mu), lambda: terms.edge_weight(self.layout, self.z, beta, mu, executor)
         )
 
     def intensities(self, means: NDArray[np.float64]) -> list[float | tuple[float, ...]]:

@@ -1,6 +1,7 @@
-"""What a callback hears."""
+"""Callbacks, and what they are told."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,16 @@ class Progress:
     stage: str
     iteration: int
     residual: float | None
+
+
+class Callback(Protocol):
+    """The type of a ``callback``, for annotations: any function of one `Progress`.
+
+    Examples
+    --------
+    >>> import geoseg
+    >>> callback: geoseg.Callback = print
+    """
+
+    def __call__(self, progress: Progress, /) -> object:
+        """Take note of the progress, or raise to cancel."""

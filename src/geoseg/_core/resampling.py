@@ -8,8 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg import _ext
-from geoseg._layout import Field, Layout, Mask
+from geoseg._core.layout import Field, Layout, Mask
+from geoseg._ext import Executor
+from geoseg._ext.image import resampling
 
 Box: TypeAlias = tuple[slice, ...]
 
@@ -54,10 +55,10 @@ def coarser(layout: Layout, cells: float) -> Layout:
 @lru_cache(maxsize=64)
 def _filter(length: int, count: int, sigma: float) -> tuple[NDArray[np.int64], Field]:
     """Return a Gaussian of `sigma` outputs, or with 0 a tent, for each of `count` outputs."""
-    pace = length / count
-    reach = 3 * sigma * pace if sigma else max(pace, 1)
+    ratio = length / count
+    reach = 3 * sigma * ratio if sigma else max(ratio, 1)
     taps = min(length, math.floor(2 * reach) + 1)
-    centres = (np.arange(count) + 0.5) * pace - 0.5
+    centres = (np.arange(count) + 0.5) * ratio - 0.5
     first = np.ceil(centres - reach).astype(np.int64).clip(0, length - taps)
     offsets = (first[:, None] + np.arange(taps) - centres[:, None]) / reach
     weights = np.exp(-4.5 * offsets**2) if sigma else 1 - abs(offsets)
@@ -65,32 +66,32 @@ def _filter(length: int, count: int, sigma: float) -> tuple[NDArray[np.int64], F
     return first, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _filtered(array: Field, axis: int, count: int, sigma: float, runner: _ext.Runner) -> Field:
+def _filtered(array: Field, axis: int, count: int, sigma: float, executor: Executor) -> Field:
     before, length, after = array.shape[:axis], array.shape[axis], array.shape[axis:][1:]
     lines = np.ascontiguousarray(array).reshape(math.prod(before), length, -1)
-    result = _ext.resampling.filtered(lines, *_filter(length, count, sigma), runner)
+    result = resampling.filtered(lines, *_filter(length, count, sigma), executor)
     return result.reshape(*before, count, *after)
 
 
-def resampled(array: Field, dims: tuple[int, ...], runner: _ext.Runner) -> Field:
+def resampled(array: Field, dims: tuple[int, ...], executor: Executor) -> Field:
     """Shrink or enlarge the last three axes, linearly. The result may be the array itself."""
-    # The last axis is the slow one to filter, so it gets its turn when the array is smallest.
+    # The last axis is the slowest to filter, so filter it when the array is smallest.
     shrinking = math.prod(dims) < math.prod(array.shape[-3:])
     for axis in (-3, -2, -1) if shrinking else (-1, -2, -3):
         if array.shape[axis] != dims[axis]:
-            array = _filtered(array, axis, dims[axis], 0, runner)
+            array = _filtered(array, axis, dims[axis], 0, executor)
     return np.ascontiguousarray(array)
 
 
-def blurred(array: Field, sigma: float, layout: Layout, runner: _ext.Runner) -> Field:
+def blurred(array: Field, sigma: float, layout: Layout, executor: Executor) -> Field:
     """Blur the last three axes by a Gaussian, of a width in the layout's units.
 
-    However thick the slices are, it reaches the next one.
+    The blur is at least 0.7 pixels wide on each axis, so that it also reaches thick slices.
     """
     for axis in -3, -2, -1:
         if array.shape[axis] > 1:
             width = max(sigma / layout.h[axis], 0.7)
-            array = _filtered(array, axis, array.shape[axis], width, runner)
+            array = _filtered(array, axis, array.shape[axis], width, executor)
     return array
 
 
@@ -101,3 +102,11 @@ def touched(mask: Mask, dims: tuple[int, ...]) -> Mask:
     cells = ((2 * i + 1) * m // (2 * n) for i, m, n in zip(pixels, dims, mask.shape, strict=True))
     result[tuple(cells)] = True
     return result
+
+
+def middle(mask: Mask) -> tuple[int, ...]:
+    """Return the pixel of a mask that is nearest to its mean, or else the image's middle."""
+    pixels = np.argwhere(mask)
+    if not len(pixels):
+        return tuple(n // 2 for n in mask.shape)
+    return tuple(pixels[np.square(pixels - pixels.mean(axis=0)).sum(axis=1).argmin()])

@@ -21,11 +21,15 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-scalar_modules = ['flooding', 'hull', 'marching', 'runner']
+# Every kernel module. A vector module is built once for each instruction set.
+scalar_modules = ['common/py_executor', 'image/components', 'image/hull', 'marching/marching']
 vector_modules = [
-  'aos', 'band', 'cues', 'denoising', 'energy', 'euclidean', 'level_set', 'maps', 'pricing',
-  'primal_dual', 'resampling', 'smoothing',
+  'aos/aos', 'aos/level_set', 'auto/band', 'auto/energy_terms', 'auto/features', 'energy/energy',
+  'energy/terms', 'image/resampling', 'image/scaling', 'marching/euclidean',
+  'primal_dual/denoising', 'primal_dual/primal_dual', 'smoothing/gauss_seidel',
 ]
+fs = import('fs')
+headers = include_directories('.', 'common', '../include')
 
 checks = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [
@@ -39,40 +43,36 @@ sources = {
   '_cyutility': custom_target(output: '_cyutility.c',
                               command: [cython, '-3', '--generate-shared', '@OUTPUT@']),
 }
-foreach name : scalar_modules + vector_modules
+foreach path : scalar_modules + vector_modules
   sources += {
-    name: custom_target(input: f'@name@.pyx', output: f'@name@.c', depfile: f'@name@.c.dep',
+    path: custom_target(input: f'@path@.pyx', output: '@BASENAME@.c', depfile: '@BASENAME@.c.dep',
                         command: cythonize),
   }
 endforeach
 
-subdir('library')
+subdir('capi')
 if not get_option('wheel')
   subdir_done()
 endif
 
-foreach name, source : sources
+foreach path, source : sources
+  name = fs.name(path)
   builds = {name: []}
-  if name in vector_modules
+  if path in vector_modules
     builds = {}
     foreach suffix, flags : instruction_sets
       builds += {f'@name@_@suffix@': flags + [f'-DPyInit_@name@=PyInit_@name@_@suffix@']}
     endforeach
   endif
   foreach module, flags : builds
-    py.extension_module(
-      module,
-      source,
-      c_args: c_args + flags,
-      dependencies: libm,
-      limited_api: '3.11',
-      install: true,
-      subdir: 'geoseg/_ext',
-    )
+    py.extension_module(module, source, c_args: c_args + flags, include_directories: headers,
+                        dependencies: libm, limited_api: '3.11', install: true,
+                        subdir: fs.parent(f'geoseg/_ext/@path@'))
   endforeach
 endforeach
 
-py.install_sources('__init__.py', subdir: 'geoseg/_ext')
-foreach name : scalar_modules + vector_modules
-  py.install_sources(f'@name@.pyi', subdir: 'geoseg/_ext')
+python_files = {'__init__.py': true}
+foreach path : scalar_modules + vector_modules
+  python_files += {f'@path@.pyi': true, fs.parent(path) / '__init__.py': true}
 endforeach
+py.install_sources(python_files.keys(), subdir: 'geoseg/_ext', preserve_path: true)

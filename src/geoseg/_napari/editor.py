@@ -12,9 +12,9 @@ from napari.components import ViewerModel
 from napari.utils.notifications import show_error
 from numpy.typing import ArrayLike
 
+from geoseg._core.progress import Progress
 from geoseg._napari.layers import PLACEMENT, shape_of, spacing_of
 from geoseg._napari.session import Plan, Session
-from geoseg._progress import Progress
 from geoseg._results import Segmentation
 from geoseg._segment import Segmenter
 from geoseg.models import AutoGeodesic
@@ -61,7 +61,7 @@ class Editor:
         for session in self._sessions.values():
             session.waiting.clear()
 
-    def _follower(self, layer: layers.Layer) -> layers.Layer:
+    def _aligned(self, layer: layers.Layer) -> layers.Layer:
         """Keep a new layer on top of the image, wherever that is moved."""
         image: layers.Image = self.image
 
@@ -81,7 +81,7 @@ class Editor:
         shape = shape_of(self.image)
         if self.labels is None:
             made = layers.Labels(np.zeros(shape, np.uint16), name=f"{self.image.name} masks")
-            self.viewer.add_layer(self._follower(made))
+            self.viewer.add_layer(self._aligned(made))
             self.labels = made
         layer = self.labels
         if layer.multiscale or layer.data.shape != shape:
@@ -142,7 +142,7 @@ class Editor:
             data = blank if self._distance is None else self._distance
             style = {"colormap": "magma", "opacity": 0.6, "contrast_limits": (0, 1), "rgb": False}
             self._distance_layer = layers.Image(data, name="distance", **style)
-            self.viewer.add_layer(self._follower(self._distance_layer))
+            self.viewer.add_layer(self._aligned(self._distance_layer))
             self.viewer.layers.selection.active = self.labels or self.image
 
     def images(self) -> list[layers.Image]:
@@ -167,7 +167,7 @@ class Editor:
             future = self._thread.submit(
                 self._work, plan, self.model, image.data, spacing_of(image), image.rgb
             )
-            future.add_done_callback(lambda done: self._post(partial(self._land, plan, done)))
+            future.add_done_callback(lambda done: self._post(partial(self._finish, plan, done)))
 
     def _work(
         self, plan: Plan, model: Model, data: ArrayLike, spacing: tuple[float, ...], rgb: bool
@@ -186,7 +186,7 @@ class Editor:
         )
         return plan.run(segmenter, np.shape(data)[: len(spacing)], model, check)
 
-    def _land(self, plan: Plan, done: Future[Segmentation]) -> None:
+    def _finish(self, plan: Plan, done: Future[Segmentation]) -> None:
         if self.running is not plan:
             return
         self.running = None
@@ -203,6 +203,6 @@ class Editor:
                     if self._distance_layer is not None:
                         self._distance_layer.data = self._distance
             self._advance()
-        except ValueError as fault:  # a layer was changed meanwhile
+        except ValueError as error:  # a layer was changed meanwhile
             self._drop_work()
-            show_error(f"geoseg: {fault}")
+            show_error(f"geoseg: {error}")

@@ -9,9 +9,9 @@ import numpy as np
 from napari import layers
 
 from geoseg import io
-from geoseg.io import _dicom
 from geoseg.io._files import refuse_inputs
-from geoseg.io._image import Frame, unit_named
+from geoseg.io._image import Frame, files_of, frame_of, unit_named
+from geoseg.io._image_files import dicom
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -32,7 +32,7 @@ def scan(path: Path) -> LayerData:
 
 def reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
     """Offer to read one file, or a folder of DICOM."""
-    if not isinstance(path, str) or (Path(path).is_dir() and not _dicom.files_in(Path(path))):
+    if not isinstance(path, str) or (Path(path).is_dir() and not dicom.files_in(Path(path))):
         return None
     return lambda path: [scan(Path(path))]
 
@@ -70,8 +70,8 @@ def save(path: Path, labels: layers.Labels, image: layers.Image) -> None:
         refuse_inputs(path, [Path(image.source.path)])
         with suppress(OSError, ValueError):
             like = io.read(image.source.path)
-    if like is None or like.shape != shape_of(image) or not (like.unit or like._frame):
-        files, spacing, n = like._files if like else (), spacing_of(image), image.ndim
+    if like is None or like.shape != shape_of(image) or not (like.unit or frame_of(like)):
+        files, spacing, n = files_of(like) if like else (), spacing_of(image), image.ndim
         origin = np.array(image.data_to_world(np.zeros(n)))
         axes = np.array([image.data_to_world(step) - origin for step in np.eye(n)]).T / spacing
         frame = Frame(spacing[::-1], tuple(origin[::-1]), tuple(axes[::-1, ::-1].ravel()))

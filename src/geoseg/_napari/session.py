@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._inputs.values import Callback
-from geoseg._layout import Mask
+from geoseg._core.layout import Mask
+from geoseg._core.progress import Callback
 from geoseg._results import Segmentation
 from geoseg._segment import Segmenter
 from geoseg.models import AutoGeodesic
-from geoseg.models._base import Model
+from geoseg.models._base import Model, accepts
 
 Pixels: TypeAlias = NDArray[np.intp]  # flat indices, in order
 
@@ -27,10 +27,10 @@ class Plan:
     markers: Pixels
     anti_markers: Pixels
     prior: Pixels
-    basis: Pixels  # the object when this was planned; any change since then was painted
-    foreign: bool  # the object was made or changed by another tool
-    taking: frozenset[int]  # the labels whose pixels it may have: 0, and any that was clicked on
-    taken: tuple[Pixels, NDArray[Any]] = (_NONE, _NONE)  # from those, by an earlier run of it
+    planned_from: Pixels  # the object when this was planned; any change since then was painted
+    edited_elsewhere: bool  # the object was made or changed by another tool
+    may_take: frozenset[int]  # the labels whose pixels it may have: 0, and any that was clicked on
+    taken: tuple[Pixels, NDArray[Any]] = (_NONE, _NONE)  # pixels that it took, and from whom
 
     def run(
         self, segmenter: Segmenter, shape: tuple[int, ...], model: Model, callback: Callback | None
@@ -42,9 +42,9 @@ class Plan:
             result.flat[pixels] = True
             return result
 
-        if not (self.markers.size or model._takes_prior):  # there is only something to remove
+        if not (self.markers.size or accepts(model).prior):  # there is only something to remove
             model = AutoGeodesic()
-        prior = mask(self.prior) if model._takes_prior or self.foreign else None
+        prior = mask(self.prior) if accepts(model).prior or self.edited_elsewhere else None
         markers = mask(self.markers), mask(self.anti_markers)
         return segmenter.segment(*markers, prior=prior, model=model, callback=callback)
 
@@ -87,9 +87,9 @@ class Session:
         if remove:
             plan = replace(plan, markers=markers, anti_markers=np.union1d(anti_markers, stroke))
         else:
-            taking = plan.taking | set(self.labels.flat[stroke].tolist())
+            may_take = plan.may_take | set(self.labels.flat[stroke].tolist())
             markers = np.union1d(markers, stroke)
-            plan = replace(plan, markers=markers, anti_markers=anti_markers, taking=taking)
+            plan = replace(plan, markers=markers, anti_markers=anti_markers, may_take=may_take)
         self.waiting[label] = plan
 
     def _fresh(self, label: int) -> Plan:
@@ -99,8 +99,8 @@ class Session:
             return Plan(label, _NONE, _NONE, pixels, pixels, bool(pixels.size), frozenset([0]))
         markers = np.intersect1d(last.plan.markers, pixels)
         anti_markers = np.setdiff1d(last.plan.anti_markers, pixels)
-        foreign = last.plan.foreign or not np.array_equal(pixels, last.result)
-        return Plan(label, markers, anti_markers, pixels, pixels, foreign, frozenset([0]))
+        edited_elsewhere = last.plan.edited_elsewhere or not np.array_equal(pixels, last.result)
+        return Plan(label, markers, anti_markers, pixels, pixels, edited_elsewhere, frozenset([0]))
 
     def again(self, label: int) -> None:
         """Plan an object's last step once more, for another model, unless it was edited since."""
@@ -108,15 +108,15 @@ class Session:
         if label in self.waiting:
             self.waiting[label] = replace(self.waiting[label])
         elif last and np.array_equal(self._pixels(label), last.result):
-            self.waiting[label] = replace(last.plan, basis=last.result)
+            self.waiting[label] = replace(last.plan, planned_from=last.result)
 
     def commit(self, plan: Plan, mask: Mask) -> None:
         """Put a plan's result into the labels."""
         del self.waiting[plan.label]
         flat, own, found = self.labels.flat, self._pixels(plan.label), np.flatnonzero(mask)
-        found = found[np.isin(flat[found], [plan.label, *plan.taking])]
-        found = np.setdiff1d(found, np.setdiff1d(plan.basis, own))
-        found = np.union1d(found, painted := np.setdiff1d(own, plan.basis))
+        found = found[np.isin(flat[found], [plan.label, *plan.may_take])]
+        found = np.setdiff1d(found, np.setdiff1d(plan.planned_from, own))
+        found = np.union1d(found, painted := np.setdiff1d(own, plan.planned_from))
         changed = np.setxor1d(own, found, assume_unique=True)
         before = flat[changed]
         after = np.where(before == plan.label, 0, plan.label).astype(before.dtype)

@@ -21,10 +21,10 @@ from geoseg.models import AutoGeodesic, Geodesic
 _HINT = "Click inside an object. Shift-click removes a piece, and Ctrl-drag draws a stroke."
 _MODELS = "AutoGeodesic", "Geodesic (the paper's)"
 _FORMATS = "Masks (*.nii.gz *.nii *.nrrd *.mha *.tif *.png *.npy)"
-_SLIP = 4  # screen pixels that the mouse may move in a click
+_CLICK_TOLERANCE = 4  # screen pixels that the mouse may move in a click
 
 
-class _Mailbox(QObject):
+class _MainThreadCaller(QObject):
     """Calls functions on the interface's thread."""
 
     posted = Signal(object)
@@ -38,7 +38,7 @@ class _Mailbox(QObject):
 
 
 def _notifying(action: Callable[..., None]) -> Callable[..., None]:
-    """Show a fault as a notification."""
+    """Show an error as a notification."""
 
     @wraps(action)
     def guarded(*args: object) -> None:
@@ -56,8 +56,8 @@ class Panel(widgets.Container):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         # napari hands plugins a proxy, whose layers are not the ones that its events name.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._mailbox = mailbox = _Mailbox()
-        self.editor = editor = Editor(viewer, lambda function: mailbox.posted.emit(function))
+        self._caller = caller = _MainThreadCaller()
+        self.editor = editor = Editor(viewer, lambda function: caller.posted.emit(function))
 
         self._pairs: WeakValueDictionary[int, layers.Labels] = WeakValueDictionary()  # by image
 
@@ -81,7 +81,7 @@ class Panel(widgets.Container):
         self.native.layout().addStretch()
 
         for control in settings:
-            control.changed.connect(lambda: self._retune())
+            control.changed.connect(lambda: self._update_model())
         self.image.changed.connect(lambda: self._choose())
         self.masks.changed.connect(lambda: self._choose())
         self.distance.changed.connect(_notifying(editor.show_distance))
@@ -90,8 +90,8 @@ class Panel(widgets.Container):
             "N": editor.next_object,
             "W": self._save,
             "K": lambda: editor.pick(viewer.cursor.position),
-            "G": lambda: self._nudge(0.5),
-            "Shift-G": lambda: self._nudge(-0.5),
+            "G": lambda: self._change_grow(0.5),
+            "Shift-G": lambda: self._change_grow(-0.5),
             "D": lambda: setattr(self.distance, "value", not self.distance.value),
         }
         for button, key in zip(buttons, "UNW", strict=True):
@@ -142,7 +142,7 @@ class Panel(widgets.Container):
                 self._choose()
 
     @_notifying
-    def _retune(self) -> None:
+    def _update_model(self) -> None:
         paper = self.model.value == _MODELS[1]
         self.grow.visible, self.lam.visible, self.theta.visible = not paper, paper, paper
         self.editor.use(
@@ -151,7 +151,7 @@ class Panel(widgets.Container):
             else AutoGeodesic(grow=self.grow.value)
         )
 
-    def _nudge(self, step: float) -> None:
+    def _change_grow(self, step: float) -> None:
         self.grow.value = float(np.clip(self.grow.value + step, self.grow.min, self.grow.max))
 
     def _save(self) -> None:
@@ -171,21 +171,21 @@ class Panel(widgets.Container):
             return
         drawing = "Control" in event.modifiers or "Meta" in event.modifiers
         remove = "Shift" in event.modifiers or event.button == 2
-        path, start, slipped = [event.position], np.array(event.pos), False
+        path, start, dragged = [event.position], np.array(event.pos), False
         pans = viewer.scene.camera.mouse_pan
         viewer.scene.camera.mouse_pan = pans and not drawing
         try:
             yield
             while event.type == "mouse_move":
                 path.append(event.position)
-                slipped |= abs(event.pos - start).max() > _SLIP
+                dragged |= abs(event.pos - start).max() > _CLICK_TOLERANCE
                 yield
         finally:
             viewer.scene.camera.mouse_pan = pans
         if viewer.dims.ndisplay == 3:
-            if not slipped:
+            if not dragged:
                 show_info("geoseg: click in the 2-D view")
-        elif drawing or not slipped:
+        elif drawing or not dragged:
             self._act(lambda: self.editor.mark(path if drawing else path[:1], remove))
 
     def _leave(self, parent: object) -> None:

@@ -1,4 +1,4 @@
-"""Faults that name their file."""
+"""Errors that name their file."""
 
 import os
 from collections.abc import Iterator
@@ -9,12 +9,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 class FileError(ValueError):
-    """A fault in a file, whose message starts with its path."""
+    """An error in a file, whose message starts with its path."""
 
 
 @contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
-    """Name a file in any fault. Decoders raise all kinds of exception for a damaged one."""
+def errors_naming(path: PathLike) -> Iterator[None]:
+    """Name a file in any error. Decoders raise all kinds of exception for a damaged one."""
     try:
         yield
     except (FileError, ImportError, MemoryError):
@@ -28,7 +28,7 @@ def blaming(path: PathLike) -> Iterator[None]:
 
 
 def one_line(error: BaseException | str) -> str:
-    """Describe a fault, with no character that could break the line or drive a terminal."""
+    """Describe an error, with no character that could break the line or drive a terminal."""
     if isinstance(error, OSError) and error.filename:
         text = f"{os.fsdecode(error.filename)}: {error.strerror}"
     else:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from geoseg.io._faults import FileError, blaming
+from geoseg.io._errors import FileError, errors_naming
 
 
 def companions(path: Path) -> list[Path]:
@@ -40,21 +40,21 @@ def refuse_inputs(output: Path, inputs: Iterable[Path]) -> None:
         raise FileError(f"{output}: it is an input, and is never overwritten")
 
 
-def publish(path: Path, data: bytes) -> None:
+def atomic_write(path: Path, data: bytes) -> None:
     """Write a file, so that whenever the process dies there is the old one or all of the new."""
     path = Path(os.path.realpath(path))
-    spare = path.with_name(f".geoseg-{secrets.token_hex(8)}")
-    with blaming(path):
+    temporary = path.with_name(f".geoseg-{secrets.token_hex(8)}")
+    with errors_naming(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            if not _write_nameless(spare, data):
-                with spare.open("xb") as file:
+            if not _write_then_link(temporary, data):
+                with temporary.open("xb") as file:
                     _write(file, data)
             with suppress(FileNotFoundError):
-                spare.chmod(path.stat().st_mode)
-            spare.replace(path)
+                temporary.chmod(path.stat().st_mode)
+            temporary.replace(path)
         finally:
-            spare.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 def _write(file: BinaryIO, data: bytes) -> None:
@@ -63,7 +63,7 @@ def _write(file: BinaryIO, data: bytes) -> None:
     os.fsync(file.fileno())
 
 
-def _write_nameless(path: Path, data: bytes) -> bool:
+def _write_then_link(path: Path, data: bytes) -> bool:
     """On Linux, name a file only once it is whole, so that not even a hidden part is left."""
     try:
         descriptor = os.open(path.parent, os.O_WRONLY | getattr(os, "O_TMPFILE", 0), 0o666)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._inputs import arrays
+from geoseg._core.checks import arrays
 
 MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
 
@@ -76,6 +76,21 @@ class Image:
         steps = "×".join(f"{step:g}" for step in self.spacing)
         shape = "×".join(map(str, self.array.shape))
         return f"<Image: {shape} {self.array.dtype}, spacing {steps} {self.unit or 'pixels'}>"
+
+
+def frame_of(image: Image) -> Frame | None:
+    """Return an image's grid in patient coordinates, if its file had one."""
+    return image._frame
+
+
+def indices_of(image: Image) -> NDArray[Any] | None:
+    """Return the indices into the palette of a picture that has one."""
+    return image._indices
+
+
+def files_of(image: Image) -> tuple[Path, ...]:
+    """Return the files that an image was read from."""
+    return image._files
 
 
 def check_size(*lengths: int) -> None:

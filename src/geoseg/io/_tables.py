@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
     line: int
     cells: dict[str, str]
-    fault: str | None  # why the cells may be in the wrong columns
+    error: str | None  # why the cells may be in the wrong columns
 
 
 class Table(NamedTuple):
@@ -88,10 +88,10 @@ def parse(text: str, is_header: Callable[[list[str]], bool], wanted: str) -> Tab
         if cells[0].startswith("#") and (cells[0][1:2] in " " or not any(cells[1:])):
             continue
         named = max(i for i, name in enumerate(columns) if name) + 1
-        fault = None
+        error = None
         if any(cells[named:]):
-            fault = f"it has more cells than the header; does one hold a {separator!r}?"
-        rows.append(Row(reader.line_num, _by_name(columns, cells), fault))
+            error = f"it has more cells than the header; does one hold a {separator!r}?"
+        rows.append(Row(reader.line_num, _by_name(columns, cells), error))
     return Table(line, columns, separator, rows)
 
 

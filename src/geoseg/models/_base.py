@@ -1,86 +1,110 @@
-"""What `Segmenter` asks of a model."""
+"""The base of the models, and how the rest of the package runs one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geoseg import _ext
-from geoseg._inputs import values
-from geoseg._layout import Field, Mask
-from geoseg._problem import Problem
+from geoseg._core.checks import values
+from geoseg._core.layout import Field, Mask
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.problem import Fit, Problem
+from geoseg._ext import Executor
+from geoseg._ext.energy import terms
+from geoseg._ext.image.hull import convex_hull
 from geoseg._results import Segmentation, Solution
-from geoseg._scene import Scene
-from geoseg.solvers import AOS, PrimalDual, _Solver
+from geoseg._solver import Solver, solve
+from geoseg.solvers import AOS, PrimalDual
 
 
 @dataclass(frozen=True)
 class Request:
     """The checked arguments of one segmentation, on the kernels' grid."""
 
+    image: PreparedImage
     markers: Mask  # empty only if there is a prior
     anti_markers: Mask | None
     prior: Mask | None
     init: Field | None  # the model's to overwrite
-    solver: _Solver | None
+    solver: Solver | None
+    executor: Executor
+
+
+class Accepts(NamedTuple):
+    """The arguments that a model can use."""
+
+    prior: bool = False
+    anti_markers: bool = False
+    needs_anti_markers: bool = False
+    solvers: tuple[type[AOS | PrimalDual], ...] = (AOS, PrimalDual)  # the default first
 
 
 class Model(values.Settings, ABC):
-    """The base of every model. Models are frozen, and remember nothing."""
+    """The type of every model, for annotations. It is not meant to be subclassed.
 
-    _takes_prior: ClassVar[bool] = False
-    _takes_anti_markers: ClassVar[bool] = False
-    _solvers: ClassVar[tuple[type[AOS | PrimalDual], ...]] = (AOS, PrimalDual)  # the default first
+    Examples
+    --------
+    >>> import geoseg
+    >>> model: geoseg.Model = geoseg.models.Geodesic()
+    """
+
+    _accepts: ClassVar[Accepts] = Accepts()
 
     @abstractmethod
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
+    def _segment(self, request: Request) -> Segmentation:
         """Build the energy, and solve it."""
 
-    def _check_anti_markers(self, given: bool) -> None:
-        if given and not self._takes_anti_markers:
-            raise ValueError(
-                f"{type(self).__name__} has no term for anti_markers; Geodesic and AutoGeodesic do"
-            )
+    def _start(self, request: Request) -> Field:
+        hull = convex_hull(request.image.layout, request.markers, request.executor)
+        return hull.astype(np.float32)
 
-    def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
-        return _ext.hull.convex_hull(scene.layout, markers, runner)
+    def _initial_u(self, request: Request, problem: Problem) -> Field:
+        if request.init is not None:
+            return request.init
+        return problem.fit.hull if problem.fit else self._start(request)
 
     def _solve(
-        self,
-        scene: Scene,
-        problem: Problem,
-        request: Request,
-        runner: _ext.Runner,
-        distance: Field | None = None,
+        self, request: Request, problem: Problem, distance: Field | None = None
     ) -> Segmentation:
-        """Solve as the caller asked. The result shows a fit's distance, or else this one."""
-        hull = self._start(scene, request.markers, runner).astype(np.float32)
-        start = hull if request.init is None else request.init
-        if problem.fit:
-            problem = replace(problem, forcing=replace(problem.fit, hull=hull))
-        solver = request.solver or self._solvers[0]()
-        solution, means = solver._solve(problem, start, runner)
-        if (fit := problem.fit) and fit.distance is not None:
-            return described(scene, solution, runner, means, fit.distance, fit.theta)
-        return described(scene, solution, runner, means, distance)
+        solver = request.solver or self._accepts.solvers[0]()
+        solution = solve(solver, problem, self._initial_u(request, problem), request.executor)
+        return as_segmentation(request, solution, problem.fit, distance)
 
 
-def described(
-    scene: Scene,
-    solution: Solution,
-    runner: _ext.Runner,
-    means: NDArray[np.float64] | None,
-    distance: Field | None,
-    theta: float | None = None,
+def accepts(model: Model | type[Model]) -> Accepts:
+    """Return what a model can use."""
+    return model._accepts
+
+
+def check_anti_markers(model: Model, given: bool) -> None:
+    """Refuse anti-markers that a model cannot use, or the lack of those that it needs."""
+    name = type(model).__name__
+    if given and not model._accepts.anti_markers:
+        raise ValueError(f"{name} has no term for anti_markers; Geodesic and AutoGeodesic do")
+    if not given and model._accepts.needs_anti_markers:
+        raise ValueError(f"{name} needs anti_markers, to learn the background from")
+
+
+def run(model: Model, request: Request) -> Segmentation:
+    """Segment with a model."""
+    with request.executor:
+        return model._segment(request)
+
+
+def as_segmentation(
+    request: Request, solution: Solution, fit: Fit | None, distance: Field | None
 ) -> Segmentation:
-    """Add the values that a model used to its solution. With no means, take the mask's."""
-    layout = scene.layout
-    if means is None:
+    """Add the means and the distance to a solution: a fit's, or else the mask's and this one."""
+    image, layout, theta = request.image, request.image.layout, None
+    if fit:
+        means = fit.means
+        if fit.distance is not None:
+            distance, theta = fit.distance, fit.theta
+    else:
         inside = solution.mask.reshape(layout.dims).astype(np.float32)
-        means = _ext.maps.phase_means(layout, scene.z, inside, runner)
-    c1, c2 = scene.intensities(means)
+        means = terms.phase_means(layout, image.z, inside, request.executor)
+    c1, c2 = image.intensities(means)
     if distance is None:
         distance = np.zeros(layout.dims, np.float32)
     return Segmentation(

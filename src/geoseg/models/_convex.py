@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoseg import _ext
-from geoseg._problem import Problem
+from geoseg._ext.energy import terms
+from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation
-from geoseg._scene import Scene
 from geoseg.models._base import Request
 from geoseg.models._terms import TwoPhase
 
@@ -32,9 +31,9 @@ class ConvexChanVese(TwoPhase):
     800
     """
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        weight = np.full(scene.layout.dims, self.mu, np.float32)
-        return self._solve(scene, Problem(scene.layout, weight, self._fit(scene)), request, runner)
+    def _segment(self, request: Request) -> Segmentation:
+        weight = np.full(request.image.layout.dims, self.mu, np.float32)
+        return self._solve(request, self._problem(request, weight))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,9 +62,9 @@ class SpencerChen(TwoPhase):
     theta: float = 10.0
     beta: float = 1000.0
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        distance = _ext.euclidean.distance(scene.layout, request.markers, runner)
-        _ext.maps.normalise_in_place(scene.layout, distance, runner)
-        weight = scene.edge_weight(self.beta, self.mu, runner)
-        problem = Problem(scene.layout, weight, self._fit(scene, self.theta, distance))
-        return self._solve(scene, problem, request, runner)
+    def _segment(self, request: Request) -> Segmentation:
+        layout, executor = request.image.layout, request.executor
+        distance = euclidean.distance(layout, request.markers, executor)
+        terms.normalise_in_place(layout, distance, executor)
+        weight = request.image.edge_weight(self.beta, self.mu, request.executor)
+        return self._solve(request, self._problem(request, weight, distance))

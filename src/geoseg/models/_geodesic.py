@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 
 from geoseg._distance import Distance
-from geoseg._ext import Runner
-from geoseg._problem import Problem
 from geoseg._results import Segmentation
-from geoseg._scene import Scene
-from geoseg.models._base import Request
+from geoseg.models._base import Accepts, Request
 from geoseg.models._terms import TwoPhase
 
 
@@ -55,10 +52,11 @@ class Geodesic(Distance, TwoPhase):
 
     theta: float = 10.0
 
-    _takes_anti_markers = True
+    _accepts = Accepts(anti_markers=True)
 
-    def _segment(self, scene: Scene, request: Request, runner: Runner) -> Segmentation:
-        distance = self._distance(scene, request.markers, request.anti_markers, runner)
-        weight = scene.edge_weight(self.beta, self.mu, runner)
-        problem = Problem(scene.layout, weight, self._fit(scene, self.theta, distance))
-        return self._solve(scene, problem, request, runner)
+    def _segment(self, request: Request) -> Segmentation:
+        distance = self._distance(
+            request.image, request.markers, request.anti_markers, request.executor
+        )
+        weight = request.image.edge_weight(self.beta, self.mu, request.executor)
+        return self._solve(request, self._problem(request, weight, distance))

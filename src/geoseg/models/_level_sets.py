@@ -1,61 +1,88 @@
 """The level-set models. Each is a part of Rada and Chen's functional (4), or adds to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from geoseg import _ext
+from geoseg._core.checks import values
+from geoseg._core.layout import Field
+from geoseg._core.problem import Problem
+from geoseg._core.resampling import middle
 from geoseg._distance import Distance
-from geoseg._inputs import values
-from geoseg._layout import Field, Mask
-from geoseg._problem import Contour, Fit, Problem
+from geoseg._ext.aos import level_set
+from geoseg._ext.energy.energy import energy
+from geoseg._ext.image.hull import convex_hull
+from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation
-from geoseg._scene import Scene
-from geoseg._shapes import middle
-from geoseg.models._base import Model, Request
-from geoseg.models._terms import BlurredEdges, Remoteness, TwoPhase
+from geoseg._solver import as_solution
+from geoseg.models._base import Accepts, Model, Request, as_segmentation
+from geoseg.models._terms import BlurredEdges, MarkerDistance, TwoPhase
 from geoseg.solvers import AOS
 
-_LOCAL = Contour(local=True)
+
+class Flow(NamedTuple):
+    """The settings of the level-set kernel, which _ext/aos/level_set.pyx explains."""
+
+    tau: float
+    epsilon2: float
+    tol: float
+    max_iter: int
+    patience: int
+    gamma: float
+    area: float
+    local: bool
 
 
 class _LevelSet(Model):
     """A model whose u is H(φ), and which descends to a minimum near its start."""
 
-    _solvers = (AOS,)
+    _accepts = Accepts(solvers=(AOS,))
+    _local: ClassVar[bool] = True  # no new piece appears away from the contour
 
-    def _start(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Mask:
+    def _start(self, request: Request) -> Field:
         """Add a ball to the markers' hull, since a contour of a few pixels collapses."""
+        layout, markers, executor = request.image.layout, request.markers, request.executor
         if np.count_nonzero(markers) <= 2:  # they enclose nothing, and may be in two objects
             hull = centre = markers
         else:
-            hull, centre = super()._start(scene, markers, runner), np.zeros_like(markers)
+            hull, centre = convex_hull(layout, markers, executor), np.zeros_like(markers)
             centre[middle(hull)] = True
-        radius = 1.5 * scene.layout.axes
-        return hull | (_ext.euclidean.distance(scene.layout, centre, runner) <= radius)
+        ball = euclidean.distance(layout, centre, executor) <= 1.5 * layout.axes
+        return (hull | ball).astype(np.float32)
 
-    def _evolve(
-        self,
-        scene: Scene,
-        request: Request,
-        runner: _ext.Runner,
-        weight: Field,
-        forcing: Field | Fit,
-        contour: Contour = _LOCAL,
-        distance: Field | None = None,
+    def _solve(
+        self, request: Request, problem: Problem, distance: Field | None = None
     ) -> Segmentation:
-        """Solve, and report the whole functional as the energy."""
+        """Follow the level-set flow, and report the whole functional as the energy."""
+        layout, executor = problem.layout, request.executor
+        aos, gamma = request.solver or AOS(), getattr(self, "gamma", 0.0)
+        assert isinstance(aos, AOS)
         for name in "zeta", "epsilon":
-            if getattr(request.solver or AOS, name) != getattr(AOS, name):
+            if getattr(aos, name) != getattr(AOS, name):
                 raise ValueError(f"{type(self).__name__} has no penalty, so AOS's {name} is no use")
-        problem = Problem(scene.layout, np.asarray(weight, np.float32), forcing, contour=contour)
-        result = self._solve(scene, problem, request, runner, distance)
-        excess = float(result.u.sum(dtype=float)) - contour.area
-        energy = result.energy + 2 * contour.gamma * excess**2 / result.u.size
-        if isinstance(forcing, Fit):
-            misfit = np.square(scene.z - np.reshape(result.c2, (-1, 1, 1, 1)).astype(np.float32))
-            energy += forcing.lam[1] * float(misfit.sum(dtype=float)) / len(misfit)
-        return replace(result, energy=energy)
+        area = float(convex_hull(layout, request.markers, executor).sum()) if gamma else 0.0
+        flow = Flow(
+            aos.tau,
+            aos.epsilon2,
+            aos.tol,
+            aos.max_iter,
+            aos.patience or 0,
+            gamma,
+            area,
+            self._local,
+        )
+        u = self._initial_u(request, problem)
+        convergence = level_set.solve(problem, flow, u, executor)
+
+        value = energy(layout, problem.weight, problem.forcing, u, executor)
+        value += 2 * gamma * (float(u.sum(dtype=float)) - area) ** 2 / u.size
+        if fit := problem.fit:  # the forcing leaves out the constant Σ λ₂ (z − c₂)²
+            misfit = np.square(fit.z - fit.means[1].reshape(-1, 1, 1, 1).astype(np.float32))
+            value += fit.lam[1] * float(misfit.sum(dtype=float)) / len(misfit)
+        u = u.reshape(layout.shape)
+        solution = as_solution(u, u > aos.threshold, value, convergence)
+        return as_segmentation(request, solution, problem.fit, distance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,9 +106,11 @@ class ChanVese(TwoPhase, _LevelSet):
     800
     """
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        weight = np.full(scene.layout.dims, self.mu, np.float32)
-        return self._evolve(scene, request, runner, weight, self._fit(scene), Contour(local=False))
+    _local = False
+
+    def _segment(self, request: Request) -> Segmentation:
+        weight = np.full(request.image.layout.dims, self.mu, np.float32)
+        return self._solve(request, self._problem(request, weight))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,13 +142,14 @@ class GeodesicActiveContour(BlurredEdges, _LevelSet):
 
     balloon: float = values.option(0.6, values.number, -100, 100)
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        g = self._edges(scene, runner)
-        return self._evolve(scene, request, runner, g, g * np.float32(-self.balloon))
+    def _segment(self, request: Request) -> Segmentation:
+        g = self._edges(request)
+        problem = Problem(request.image.layout, g, g * np.float32(-self.balloon))
+        return self._solve(request, problem)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gout(Remoteness, _LevelSet):
+class Gout(MarkerDistance, _LevelSet):
     """Gout, Le Guyader and Vese's contour, which is drawn to the markers as well as to edges.
 
     It descends on ``Σ D g |∇H| − ν g H``, with ``D = 1 − exp(−d²/2 reach²)`` for the distance d to
@@ -146,42 +176,36 @@ class Gout(Remoteness, _LevelSet):
 
     balloon: float = values.option(0.6, values.number, -100, 100)
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        g, d = self._edges(scene, runner), self._remoteness(scene, request.markers, runner)
-        return self._evolve(scene, request, runner, d * g, g * np.float32(-self.balloon), _LOCAL, d)
+    def _segment(self, request: Request) -> Segmentation:
+        g, d = self._edges(request), self._marker_distance(request)
+        problem = Problem(request.image.layout, d * g, g * np.float32(-self.balloon))
+        return self._solve(request, problem, d)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Fitted(Remoteness, TwoPhase, _LevelSet):
+class _WithFit(MarkerDistance, TwoPhase, _LevelSet):
     """Gout's boundary, with the two-phase fit."""
 
-    def _contour(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Contour:
-        return _LOCAL
+    def _geodesic(self, request: Request) -> Field | None:
+        return None
 
-    def _forcing(self, scene: Scene, request: Request, runner: _ext.Runner) -> Fit:
-        return self._fit(scene)
-
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        d = self._remoteness(scene, request.markers, runner)
-        weight = d * self._edges(scene, runner) * np.float32(self.mu)
-        forcing = self._forcing(scene, request, runner)
-        contour = self._contour(scene, request.markers, runner)
-        return self._evolve(scene, request, runner, weight, forcing, contour, d)
+    def _segment(self, request: Request) -> Segmentation:
+        d = self._marker_distance(request)
+        weight = d * self._edges(request) * np.float32(self.mu)
+        geodesic = self._geodesic(request)
+        problem = self._problem(request, weight, geodesic)
+        return self._solve(request, problem, d)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Sized(_Fitted):
-    """That, with the area term."""
+class _WithArea(_WithFit):
+    """Gout's boundary, with the two-phase fit and the area term of equation (4)."""
 
     gamma: float = 3.0
 
-    def _contour(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Contour:
-        hull = _ext.hull.convex_hull(scene.layout, markers, runner)
-        return Contour(True, self.gamma, float(np.count_nonzero(hull)))
-
 
 @dataclass(frozen=True, kw_only=True)
-class BadshahChen(_Fitted):
+class BadshahChen(_WithFit):
     """Badshah and Chen's model: `Gout`'s boundary with `ChanVese`'s fit.
 
     It descends on ``Σ μ D g |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``. It is selective only
@@ -205,7 +229,7 @@ class BadshahChen(_Fitted):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RadaChen(_Sized):
+class RadaChen(_WithArea):
     """Rada and Chen's model (4), the paper's M2: `BadshahChen`, held to the markers' area.
 
     It adds ``γ ((Σ H − A₁)² + (Σ (1 − H) − A₂)²)/N``. A₁ is the area of the markers' convex hull, N
@@ -230,7 +254,7 @@ class RadaChen(_Sized):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RadaChenGeodesic(_Sized, Distance):
+class RadaChenGeodesic(_WithArea, Distance):
     """The paper's M5: `RadaChen`, with the geodesic term ``θ Σ D_G H``.
 
     Parameters
@@ -253,8 +277,9 @@ class RadaChenGeodesic(_Sized, Distance):
 
     theta: float = 3.0
 
-    _takes_anti_markers = True
+    _accepts = Accepts(anti_markers=True, solvers=(AOS,))
 
-    def _forcing(self, scene: Scene, request: Request, runner: _ext.Runner) -> Fit:
-        distance = self._distance(scene, request.markers, request.anti_markers, runner)
-        return self._fit(scene, self.theta, distance)
+    def _geodesic(self, request: Request) -> Field:
+        return self._distance(
+            request.image, request.markers, request.anti_markers, request.executor
+        )

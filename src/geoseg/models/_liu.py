@@ -1,33 +1,33 @@
-"""Liu et al.'s model, which trusts the image only near markers and edges, and its extension."""
+"""Liu et al.'s model, which fits the image mostly near markers and edges, and its extension."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from geoseg import _ext
+from geoseg._core.checks import values
+from geoseg._core.layout import Field, Mask
 from geoseg._distance import Distance
-from geoseg._inputs import values
-from geoseg._layout import Field, Mask
-from geoseg._problem import Problem
-from geoseg._results import Segmentation, Solution
-from geoseg._scene import Scene
-from geoseg.models._base import Model, Request, described
-from geoseg.models._terms import Remoteness, TwoPhase
+from geoseg._ext.image import components
+from geoseg._ext.primal_dual import denoising
+from geoseg._results import Segmentation
+from geoseg._solver import as_solution
+from geoseg.models._base import Accepts, Model, Request, as_segmentation
+from geoseg.models._terms import MarkerDistance, TwoPhase
 from geoseg.solvers import PrimalDual
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Trust(Remoteness):
-    """ω = 1 − D g."""
+class _FitWeight(MarkerDistance):
+    """The weight ω = 1 − D g on the fit of equation (9)."""
 
     reach: float = values.option(10.0, values.number, 1e-3)
 
-    def _emphasis(self, scene: Scene, remoteness: Field, runner: _ext.Runner) -> Field:
-        return np.square(1 - remoteness * self._edges(scene, runner), dtype=np.float32)
+    def _omega_squared(self, request: Request, d: Field) -> Field:
+        return np.square(1 - d * self._edges(request), dtype=np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Liu(_Trust, Model):
+class Liu(_FitWeight, Model):
     """Liu et al.'s two-stage model (9), the paper's M4.
 
     The first stage minimises ``Σ μ |∇u| + μ₂ |∇u|² + λ ω² (z − u)²``, with ``ω = 1 − D g``. The
@@ -60,28 +60,21 @@ class Liu(_Trust, Model):
     mu: float = 1.0
     mu2: float = 1.0
 
-    _solvers = (PrimalDual,)
+    _accepts = Accepts(solvers=(PrimalDual,))
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        layout, solver = scene.layout, request.solver or PrimalDual()
-        remoteness = self._remoteness(scene, request.markers, runner)
-        fidelity = self.lam * self._emphasis(scene, remoteness, runner)
-        z = _grey(scene.z, request.markers)
+    def _segment(self, request: Request) -> Segmentation:
+        layout, executor = request.image.layout, request.executor
+        solver = request.solver or PrimalDual()
+        d = self._marker_distance(request)
+        fidelity = self.lam * self._omega_squared(request, d)
+        z = _grey(request.image.z, request.markers)
         u = z.copy() if request.init is None else request.init
-        residuals, converged, gap, energy = _ext.denoising.solve(
-            layout, solver.tol, solver.max_iter, self.mu, self.mu2, fidelity, z, u, runner
-        )
+        convergence, energy = denoising.solve(layout, self, solver, fidelity, z, u, executor)
         phase = _phase(u, request.markers, solver.threshold)
-        solution = Solution(
-            u=u.reshape(layout.shape),
-            mask=_ext.flooding.pieces(layout, phase, request.markers, runner).reshape(layout.shape),
-            energy=energy,
-            gap=gap,
-            iterations=len(residuals),
-            converged=converged,
-            residuals=residuals,
-        )
-        return described(scene, solution, runner, None, remoteness)
+        mask = components.marked_components(layout, phase, request.markers, executor)
+        u, mask = u.reshape(layout.shape), mask.reshape(layout.shape)
+        solution = as_solution(u, mask, energy, convergence)
+        return as_segmentation(request, solution, None, d)
 
 
 def _grey(z: Field, markers: Mask) -> Field:
@@ -107,7 +100,7 @@ def _phase(u: Field, markers: Mask, threshold: float) -> Mask:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LiuGeodesic(_Trust, Distance, TwoPhase):
+class LiuGeodesic(_FitWeight, Distance, TwoPhase):
     """The paper's M6 (30): `Geodesic`, with its fit weighted by `Liu`'s ω².
 
     It minimises ``Σ μ g |∇u| + (ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D_G) u``. The means are
@@ -134,11 +127,12 @@ class LiuGeodesic(_Trust, Distance, TwoPhase):
 
     theta: float = 10.0
 
-    _takes_anti_markers = True
+    _accepts = Accepts(anti_markers=True)
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        distance = self._distance(scene, request.markers, request.anti_markers, runner)
-        emphasis = self._emphasis(scene, self._remoteness(scene, request.markers, runner), runner)
-        weight = scene.edge_weight(self.beta, self.mu, runner)
-        problem = Problem(scene.layout, weight, self._fit(scene, self.theta, distance, emphasis))
-        return self._solve(scene, problem, request, runner)
+    def _segment(self, request: Request) -> Segmentation:
+        distance = self._distance(
+            request.image, request.markers, request.anti_markers, request.executor
+        )
+        omega_squared = self._omega_squared(request, self._marker_distance(request))
+        weight = request.image.edge_weight(self.beta, self.mu, request.executor)
+        return self._solve(request, self._problem(request, weight, distance, omega_squared))

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoseg import _ext
+from geoseg._core.checks import values
+from geoseg._core.extras import needs
+from geoseg._core.layout import Field, Mask
+from geoseg._core.problem import Problem
 from geoseg._distance import EdgeCost
-from geoseg._extras import needs
-from geoseg._inputs import values
-from geoseg._layout import Field, Mask
-from geoseg._problem import Problem
+from geoseg._ext.marching import marching
 from geoseg._results import Segmentation
-from geoseg._scene import Scene
-from geoseg.models._base import Model, Request
+from geoseg.models._base import Accepts, Model, Request
 from geoseg.solvers import AOS, PrimalDual
 
 _SAMPLES = 5000  # the most pixels that a mixture is fitted to
@@ -59,26 +58,22 @@ class Nguyen(EdgeCost, Model):
     alpha: float = values.option(0.2, values.number, 0, 1)
     components: int = values.option(5, values.count, 1)
 
-    _takes_anti_markers = True
-    _solvers = (PrimalDual, AOS)
+    _accepts = Accepts(anti_markers=True, needs_anti_markers=True, solvers=(PrimalDual, AOS))
 
-    def _check_anti_markers(self, given: bool) -> None:
-        if not given:
-            raise ValueError("Nguyen needs anti_markers, to learn the background from")
-
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
+    def _segment(self, request: Request) -> Segmentation:
         assert request.anti_markers is not None
+        image, executor = request.image, request.executor
         sets = request.markers, request.anti_markers
-        inside, outside = (self._surprise(scene.z, each) for each in sets)
-        cost = self._cost(scene, runner)
-        near, far = (_ext.marching.distance(scene.layout, cost, each, runner) for each in sets)
-        distance = _share(near, far)
-        mixed = self.alpha * _share(inside, outside) + (1 - self.alpha) * distance
-        weight = scene.edge_weight(self.beta, self.mu, runner)
-        problem = Problem(scene.layout, weight, (self.lam * (2 * mixed - 1)).astype(np.float32))
-        return self._solve(scene, problem, request, runner, distance)
+        inside, outside = (self._negative_log_likelihood(image.z, each) for each in sets)
+        cost = self._cost(image, executor)
+        near, far = (marching.distance(image.layout, cost, each, executor) for each in sets)
+        distance = _fraction(near, far)
+        mixed = self.alpha * _fraction(inside, outside) + (1 - self.alpha) * distance
+        weight = image.edge_weight(self.beta, self.mu, executor)
+        problem = Problem(image.layout, weight, (self.lam * (2 * mixed - 1)).astype(np.float32))
+        return self._solve(request, problem, distance)
 
-    def _surprise(self, z: Field, marked: Mask) -> Field:
+    def _negative_log_likelihood(self, z: Field, marked: Mask) -> Field:
         """Return each pixel's −log likelihood, under a mixture fitted to the marked ones."""
         with needs("mixtures", "Nguyen"):
             from sklearn.mixture import GaussianMixture
@@ -96,6 +91,6 @@ class Nguyen(EdgeCost, Model):
         return result.reshape(marked.shape)
 
 
-def _share(a: Field, b: Field) -> Field:
+def _fraction(a: Field, b: Field) -> Field:
     """Return a/(a + b), and ½ where both are 0."""
     return np.asarray(np.divide(a, a + b, out=np.full_like(a, 0.5), where=a + b > 0))

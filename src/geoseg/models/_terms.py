@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoseg import _ext
-from geoseg._inputs import values
-from geoseg._layout import Field, Mask
-from geoseg._problem import Fit
-from geoseg._resampling import blurred
-from geoseg._scene import Scene
-from geoseg.models._base import Model
+from geoseg._core.checks import values
+from geoseg._core.layout import Field
+from geoseg._core.problem import Fit, Problem
+from geoseg._core.resampling import blurred
+from geoseg._ext.energy import terms
+from geoseg._ext.marching import euclidean
+from geoseg.models._base import Model, Request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,15 +20,24 @@ class TwoPhase(Model):
     lam: float | tuple[float, float] = values.option(5.0, values.one_or_two)
     mu: float = 1.0
 
-    def _fit(
+    def _problem(
         self,
-        scene: Scene,
-        theta: float = 0.0,
+        request: Request,
+        weight: Field,
         distance: Field | None = None,
-        emphasis: Field | None = None,
-    ) -> Fit:
-        lam = values.numbers("lam", self.lam, 2, 0, values.LARGEST)
-        return Fit(scene.z, lam, theta, distance, emphasis)
+        omega_squared: Field | None = None,
+    ) -> Problem:
+        """Return the energy with this fit. Only a model that has a `theta` gives a distance."""
+        fit = Fit(
+            z=request.image.z,
+            lam=values.numbers("lam", self.lam, 2, 0, values.LARGEST),
+            theta=getattr(self, "theta", 0.0),
+            distance=distance,
+            omega_squared=omega_squared,
+            hull=self._start(request),
+            means=np.full((2, len(request.image.z)), np.nan),
+        )
+        return Problem(request.image.layout, weight, np.empty_like(weight), fit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,20 +47,22 @@ class BlurredEdges(values.Settings):
     beta: float = 1000.0
     sigma: float = values.option(1.0, values.number, 0, 1000)
 
-    def _edges(self, scene: Scene, runner: _ext.Runner) -> Field:
-        def compute() -> Field:
-            z = blurred(scene.z, self.sigma, scene.layout, runner) if self.sigma else scene.z
-            return _ext.maps.edge_weight(scene.layout, z, self.beta, 1.0, runner)
+    def _edges(self, request: Request) -> Field:
+        image, executor = request.image, request.executor
 
-        return scene.cached("blurred edges", (self.beta, self.sigma), compute)
+        def compute() -> Field:
+            z = blurred(image.z, self.sigma, image.layout, executor) if self.sigma else image.z
+            return terms.edge_weight(image.layout, z, self.beta, 1.0, executor)
+
+        return image.cached("blurred edges", (self.beta, self.sigma), compute)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Remoteness(BlurredEdges):
+class MarkerDistance(BlurredEdges):
     """``D = 1 − exp(−d²/2 reach²)``, where d is the distance to the nearest marker."""
 
     reach: float = values.option(2.0, values.number, 1e-3)
 
-    def _remoteness(self, scene: Scene, markers: Mask, runner: _ext.Runner) -> Field:
-        d = _ext.euclidean.distance(scene.layout, markers, runner)
+    def _marker_distance(self, request: Request) -> Field:
+        d = euclidean.distance(request.image.layout, request.markers, request.executor)
         return np.asarray(-np.expm1(-np.square(d / self.reach) / 2))

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._inputs import values
-from geoseg._layout import Field, Layout, Mask
+from geoseg._core.checks import values
+from geoseg._core.layout import Field, Layout, Mask
 
 MAX_PIXELS = 2**31 - 1
 MAX_ANISOTROPY = 1e6

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._inputs import arrays, values
-from geoseg._layout import Layout, Mask
+from geoseg._core.checks import arrays, values
+from geoseg._core.layout import Layout, Mask
 
 _AXES = {2: "(row, column)", 3: "(slice, row, column)"}
 
@@ -87,7 +87,7 @@ def required(name: str, value: ArrayLike | None, grid: Layout) -> Mask:
     return result
 
 
-def opposed(
+def anti_markers(
     value: ArrayLike | None, markers: Mask, grid: Layout, name: str = "markers"
 ) -> Mask | None:
     """Return anti-markers, none of which is also a marker."""
@@ -123,9 +123,7 @@ def slice_of(vertices: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[int
     return axis, index
 
 
-def labelled(
-    value: ArrayLike, anti_markers: ArrayLike | None, grid: Layout
-) -> tuple[NDArray[Any], Mask]:
+def labelled(value: ArrayLike, anti: ArrayLike | None, grid: Layout) -> tuple[NDArray[Any], Mask]:
     """Return labelled strokes and the background's, in the caller's shape."""
     strokes = arrays.real_array("labels", value)
     if strokes.dtype.kind == "f":
@@ -133,7 +131,7 @@ def labelled(
     if strokes.shape != grid.shape:
         hint = _colour_hint(strokes.shape, grid.shape)
         raise ValueError(f"labels must have the shape {grid.shape}, not {strokes.shape}{hint}")
-    background = opposed(anti_markers, required("labels", strokes != 0, grid), grid, "labels")
-    return strokes, np.zeros(grid.shape, bool) if background is None else background.reshape(
-        grid.shape
-    )
+    background = anti_markers(anti, required("labels", strokes != 0, grid), grid, "labels")
+    if background is None:
+        return strokes, np.zeros(grid.shape, bool)
+    return strokes, background.reshape(grid.shape)

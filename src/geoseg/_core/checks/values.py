@@ -5,14 +5,13 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from geoseg._ext import Runner
-from geoseg._progress import Progress
+from geoseg._core.progress import Callback, Progress
+from geoseg._ext import Executor
 
-Callback: TypeAlias = Callable[[Progress], object]
 _T = TypeVar("_T")
 
 # Parameters are multiplied together in float32, so each must leave room for the others.
@@ -91,13 +90,13 @@ def workers(value: object) -> int:
     return available if asked == -1 else min(asked, available)
 
 
-def runner(threads: object = 1, callback: Callback | None = None) -> Runner:
-    """Return the host of one call's kernels."""
+def executor(threads: object = 1, callback: Callback | None = None) -> Executor:
+    """Return the executor of one call's kernels."""
     if callback is None:
-        return Runner(workers(threads))
+        return Executor(workers(threads))
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
-    return Runner(workers(threads), lambda *state: callback(Progress(*state)))
+    return Executor(workers(threads), lambda *state: callback(Progress(*state)))
 
 
 def option(default: _T, check: Callable[..., object], *bounds: float) -> _T:

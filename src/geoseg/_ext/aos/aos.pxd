@@ -1,27 +1,23 @@
-from geoseg._ext.fit cimport Fit
-from geoseg._ext.grid cimport Grid
-from geoseg._ext.history cimport History
-from geoseg._ext.host cimport Host, Status
-from geoseg._ext.platform cimport Index
+from geoseg._ext.common.executor cimport Executor, Status
+from geoseg._ext.common.history cimport History
+from geoseg._ext.common.platform cimport Index
+from geoseg._ext.energy.problem cimport Problem
 
 
-ctypedef struct Settings:
-    double tau
-    double zeta
-    double epsilon   # of the penalty; positive
-    double epsilon2  # under the root of |∇u|; positive
-    double tol
-    double threshold
+ctypedef struct AOSSettings:
+    double tau        # τ, the time step
+    double zeta       # ζ: the flow is damped where u is within this of 0 or 1
+    double epsilon    # ε of the penalty; positive
+    double epsilon2   # ε₂, under the root of |∇u|; positive
+    double tol        # for the residual ‖u⁺ − u‖/‖u‖
+    double threshold  # γ̃: the mask is where u is above this
     Index max_iter
-    Index patience   # 0 for none
+    Index patience    # the steps without a change of the mask that end the flow; 0 for none
 
 
-# Algorithm 1 of the paper. u holds the start, and ends as the solution, clipped to [0, 1].
-#
-# With no fit, `forcing` is finite and is only read. With one, the forcing is rewritten whenever the
-# means move, and ends as that of the last step. They are the hull's until u first settles, unless
-# `patience` is 0. The weight is finite and not negative.
+# Algorithm 1 of the paper, for a finite forcing. u holds the start, and ends as the solution,
+# clipped to [0, 1]. With a `patience`, a fit's means are the hull's until the mask first settles.
 cdef extern Status run_aos(
-    const Grid* grid, const Settings* settings, const float* weight, float* forcing,
-    const Fit* fit, float* u, History* history, Host* host,
+    const Problem* problem, const AOSSettings* settings, float* u, History* history,
+    Executor* executor,
 ) noexcept nogil

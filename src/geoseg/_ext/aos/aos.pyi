@@ -1,17 +1,6 @@
-import numpy as np
-from numpy.typing import NDArray
+from geoseg._core.layout import Field
+from geoseg._core.problem import Convergence, Problem
+from geoseg._ext import Executor
+from geoseg.solvers import AOS
 
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout
-from geoseg._problem import Fit
-
-def solve(
-    layout: Layout,
-    settings: dict[str, float],
-    weight: Field,
-    forcing: Field,
-    fit: Fit | None,
-    means: NDArray[np.float64] | None,
-    u: Field,
-    runner: Runner,
-) -> tuple[NDArray[np.float64], bool]: ...
+def solve(problem: Problem, solver: AOS, u: Field, executor: Executor) -> Convergence: ...

@@ -1,21 +1,41 @@
-"""The gradient flow of a level-set function φ, by additive operator splitting."""
+"""The gradient flow of a level-set function φ, by additive operator splitting.
+
+References
+----------
+T. F. Chan and L. A. Vese, "Active contours without edges", IEEE Trans. Image Process. 10(2), 2001.
+"""
 
 from libc.math cimport fabsf, isfinite, sqrt, sqrtf
-from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from geoseg._ext.fit cimport as_fit, refit
-from geoseg._ext.grid cimport pixel_count, row_count, squared_gradient
-from geoseg._ext.history cimport as_array, record
-from geoseg._ext.host cimport NO_MEMORY, OK, OVERFLOWED, report, spread
-from geoseg._ext.lanes cimport total
-from geoseg._ext.platform cimport HALF, In, ONE, Out, ZERO, allocate, release
-from geoseg._ext.redistancing cimport FAR, Redistancing, redistance_row, redistancing
-from geoseg._ext.runner cimport Runner, as_grid
-from geoseg._ext.splitting cimport Change, Splitting, dismantle, prepare, take_step
+from geoseg._ext.aos.redistancing cimport MAX_STEPS, Redistancing, redistance_row, redistancing
+from geoseg._ext.aos.splitting cimport (
+    Change, Splitting, allocate_splitting, free_splitting, take_step
+)
+from geoseg._ext.common.executor cimport (
+    NO_MEMORY, OK, OVERFLOWED, Executor, Status, end_iteration, parallel_for
+)
+from geoseg._ext.common.grid cimport Grid, pixel_count, row_count, squared_gradient
+from geoseg._ext.common.history cimport History, empty_history, record
+from geoseg._ext.common.platform cimport HALF, ONE, ZERO, In, Index, Out, allocate, release
+from geoseg._ext.common.py_executor cimport PyExecutor
+from geoseg._ext.common.reductions cimport total
+from geoseg._ext.energy.fit cimport update_fit
+from geoseg._ext.energy.problem cimport Problem, as_problem
 
 cdef enum:
-    PACE = 50  # the time step over τ: the default τ moves the contour by up to half a pixel
+    TIME_SCALE = 50  # the time step over τ: the default τ moves the contour by up to half a pixel
+
+
+ctypedef struct LevelSetSettings:
+    double tau
+    double epsilon2  # under the root of |∇φ|; positive
+    double tol
+    Index max_iter
+    Index patience   # the steps between checks of whether φ has settled; 0 for none
+    double gamma     # the weight of the area term of (4), which is 2 gamma (Σ u − area)²/pixels
+    double area
+    bint local       # only the contour moves, so no new piece appears away from it
 
 
 # Sums over a row, or over the image.
@@ -30,49 +50,51 @@ ctypedef struct Flow:
     const Grid* grid
     const float* weight
     float* forcing
-    float* v         # φ + ½
-    float* settled   # v after the last redistancing
-    float* earlier   # v, up to `patience` steps ago
-    float* scratch   # two rows for each worker
+    float* v          # φ + ½
+    float* previous   # v after the last step
+    float* earlier    # v, up to `patience` steps ago
+    float* scratch    # two rows for each worker
     Sums* rows
     Redistancing redistancing
-    float step
+    float step        # in time
     float epsilon2
-    float squeeze    # the area term's share of the forcing
-    float stiffness  # how fast that share can change
+    float area_force  # the area term's part of the forcing
+    float area_slope  # how much that part can change in one step
 
 
 cdef inline float heaviside(float v) noexcept nogil:
     return min(max(v, ZERO), ONE)
 
 
-cdef inline void linearise(
+cdef inline void build_coefficients(
     Index count, Flow flow, In v, In weight, In forcing, Out G, Out mobility, Out rhs
 ) noexcept nogil:
-    # Any positive mobility descends. This one is δ(φ) over the size of the forces, so the contour
-    # moves at one pace on faint images and strong ones.
+    # Any positive factor on the flow lowers the energy. This one is δ(φ) over the size of the
+    # forces, so the contour moves at one speed on faint images and strong ones.
     cdef float phi, force
     cdef Index x
     for x in range(count):
-        phi, force = v[x] - HALF, forcing[x] + flow.squeeze
+        phi, force = v[x] - HALF, forcing[x] + flow.area_force
         G[x] = weight[x] / sqrtf(G[x] + flow.epsilon2)
-        mobility[x] = ONE / ((ONE + phi * phi) * (weight[x] + fabsf(force) + flow.stiffness))
+        mobility[x] = ONE / ((ONE + phi * phi) * (weight[x] + fabsf(force) + flow.area_slope))
         rhs[x] = v[x] - flow.step * mobility[x] * force
 
 
-cdef void set_up(
+cdef void build_row(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil:
     cdef const Flow* flow = <const Flow*>model
     cdef Index width = flow.grid.n[2], at = row * width
     squared_gradient(flow.grid, flow.v, 1, row, G)
-    linearise(width, flow[0], flow.v + at, flow.weight + at, flow.forcing + at, G, mobility, rhs)
+    build_coefficients(
+        width, flow[0], flow.v + at, flow.weight + at, flow.forcing + at, G, mobility, rhs
+    )
 
 
-cdef void settle_row(void* data, Index row, int worker) noexcept nogil:
+cdef void redistance_and_sum_row(void* data, Index row, int worker) noexcept nogil:
     cdef Flow* flow = <Flow*>data
     cdef Index width = flow.grid.n[2], x
-    cdef float* old = flow.settled + row * width
+    cdef float* old = flow.previous + row * width
     cdef float* new = flow.scratch + 2 * worker * width
     cdef float* terms = new + width
     cdef int contour = 0
@@ -90,11 +112,13 @@ cdef void settle_row(void* data, Index row, int worker) noexcept nogil:
     memcpy(old, new, width * sizeof(float))
 
 
-cdef Status settle(Flow* flow, Sums* sums, Host* host) noexcept nogil:
+cdef Status redistance(Flow* flow, Sums* sums, Executor* executor) noexcept nogil:
     """Redistance v, and measure it."""
     cdef Index rows = row_count(flow.grid), row
-    cdef Status status = spread(host, settle_row, flow, rows, 4 * flow.grid.n[2])
-    memcpy(flow.v, flow.settled, pixel_count(flow.grid) * sizeof(float))
+    cdef Status status = parallel_for(
+        executor, redistance_and_sum_row, flow, rows, 4 * flow.grid.n[2]
+    )
+    memcpy(flow.v, flow.previous, pixel_count(flow.grid) * sizeof(float))
     sums[0] = Sums(0, 0, 0, 0)
     for row in range(rows):
         sums.step += flow.rows[row].step
@@ -104,40 +128,40 @@ cdef Status settle(Flow* flow, Sums* sums, Host* host) noexcept nogil:
     return OVERFLOWED if status == OK and not isfinite(sums.step + sums.size) else status
 
 
-cdef Index count_restless(Flow* flow) noexcept nogil:
+cdef Index count_moved(Flow* flow) noexcept nogil:
     """Count the pixels where φ has moved by a fifth of a pixel since the last count."""
-    cdef Index size = pixel_count(flow.grid), restless = 0, p
+    cdef Index size = pixel_count(flow.grid), moved = 0, p
     for p in range(size):
-        restless += fabsf(flow.v[p] - flow.earlier[p]) > <float>0.2
+        moved += fabsf(flow.v[p] - flow.earlier[p]) > <float>0.2
     memcpy(flow.earlier, flow.v, size * sizeof(float))
-    return restless
+    return moved
 
 
 cdef Status iterate(
-    Splitting* splitting, Flow* flow, const Evolution* settings, const Fit* fit, History* history,
-    Host* host,
+    const Problem* problem, const LevelSetSettings* settings, Splitting* splitting, Flow* flow,
+    History* history, Executor* executor,
 ) noexcept nogil:
     cdef Index size = pixel_count(flow.grid), _
-    cdef double spring = 4 * settings.gamma / size, residual
+    cdef double area_gain = 4 * settings.gamma / size, residual
     cdef Change change = Change(0, 0, 0, 0, 1)
     cdef Status status = OK
     cdef Sums sums = Sums(0, 0, 0, 0)
-    cdef float peak
-    for _ in range(FAR):
+    cdef float max_forcing
+    for _ in range(MAX_STEPS):
         if status == OK:
-            status = settle(flow, &sums, host)
-    count_restless(flow)
+            status = redistance(flow, &sums, executor)
+    count_moved(flow)
     if not settings.local:
-        flow.redistancing.ceiling = ZERO
+        flow.redistancing.max_rise = ZERO
     while status == OK and history.size < settings.max_iter and not history.converged:
-        if fit != NULL and change.moved:
-            status = refit(fit, size, flow.v, flow.forcing, &peak, host)
-        flow.squeeze = <float>(spring * (sums.area - settings.area))
-        flow.stiffness = <float>(spring * sums.contour * flow.step + 1e-20)
+        if problem.fit.z != NULL and change.phase_changes:
+            status = update_fit(problem, flow.v, &max_forcing, executor)
+        flow.area_force = <float>(area_gain * (sums.area - settings.area))
+        flow.area_slope = <float>(area_gain * sums.contour * flow.step + 1e-20)
         if status == OK:
-            status = take_step(splitting, &change, host)
+            status = take_step(splitting, &change, executor)
         if status == OK:
-            status = settle(flow, &sums, host)
+            status = redistance(flow, &sums, executor)
         if status != OK:
             return status
         residual = sqrt(sums.step / (sums.size + 1e-30))
@@ -145,59 +169,53 @@ cdef Status iterate(
             return NO_MEMORY
         history.converged = residual < settings.tol
         if settings.patience and history.size % settings.patience == 0:
-            # A few pixels can swap sides for ever.
-            history.converged |= 200 * count_restless(flow) <= sums.contour
-        status = report(host, history.size, residual)
+            # Allow one in 200, since a few pixels can swap sides for ever.
+            history.converged |= 200 * count_moved(flow) <= sums.contour
+        status = end_iteration(executor, history.size, residual)
     return status
 
 
+# Descend on Σ weight |∇u| + forcing u + the area term, where u = H(φ) = clip(φ + ½, 0, 1).
+# u holds the start, in [0, 1], and ends as the solution. A fit's means follow u from the start.
 cdef Status evolve(
-    const Grid* grid, const Evolution* settings, const float* weight, float* forcing,
-    const Fit* fit, float* u, History* history, Host* host,
+    const Problem* problem, const LevelSetSettings* settings, float* u, History* history,
+    Executor* executor,
 ) noexcept nogil:
+    cdef const Grid* grid = &problem.grid
     cdef Index size = pixel_count(grid), p
     cdef Flow flow
-    flow.grid, flow.weight, flow.forcing, flow.v = grid, weight, forcing, u
-    flow.step, flow.epsilon2 = <float>(PACE * settings.tau), <float>settings.epsilon2
+    flow.grid, flow.weight, flow.forcing, flow.v = grid, problem.weight, problem.forcing, u
+    flow.step, flow.epsilon2 = <float>(TIME_SCALE * settings.tau), <float>settings.epsilon2
     flow.redistancing = redistancing(grid)
-    flow.settled = <float*>allocate(2 * size + 2 * host.workers * grid.n[2], sizeof(float))
+    flow.previous = <float*>allocate(2 * size + 2 * executor.workers * grid.n[2], sizeof(float))
     flow.rows = <Sums*>allocate(row_count(grid), sizeof(Sums))
 
     cdef Splitting splitting
-    splitting.grid, splitting.set_up, splitting.model = grid, set_up, &flow
+    splitting.grid, splitting.build_row, splitting.model = grid, build_row, &flow
     splitting.u, splitting.threshold = u, HALF
-    cdef Status status = prepare(&splitting, flow.step, host.workers)
-    if flow.settled == NULL or flow.rows == NULL:
+    cdef Status status = allocate_splitting(&splitting, flow.step, executor.workers)
+    if flow.previous == NULL or flow.rows == NULL:
         status = NO_MEMORY
     if status == OK:
-        flow.earlier, flow.scratch = flow.settled + size, flow.settled + 2 * size
-        status = iterate(&splitting, &flow, settings, fit, history, host)
-    dismantle(&splitting)
-    release(flow.settled)
+        flow.earlier, flow.scratch = flow.previous + size, flow.previous + 2 * size
+        status = iterate(problem, settings, &splitting, &flow, history, executor)
+    free_splitting(&splitting)
+    release(flow.previous)
     release(flow.rows)
     for p in range(size if status == OK else 0):
         u[p] = heaviside(u[p])
     return status
 
 
-def solve(
-    layout, Evolution settings, const float[:, :, ::1] weight, const float[:, :, ::1] forcing, fit,
-    double[:, ::1] means, float[:, :, ::1] u, Runner runner,
-):
-    """Evolve u in place, and return the residuals and whether it converged."""
-    cdef Grid grid = as_grid(layout, (weight, forcing, u))
-    cdef Fit terms
-    cdef const Fit* fitted = as_fit(fit, means, &terms)
-    cdef History history = History(NULL, 0, 0, False)
-    cdef Host* host = runner.begin("solve")
-    cdef Status status
+def solve(problem, flow, float[:, :, ::1] u, PyExecutor py_executor):
+    """Evolve u in place."""
+    cdef Problem c_problem = as_problem(problem, u)
+    cdef LevelSetSettings settings = LevelSetSettings(
+        tau=flow.tau, epsilon2=flow.epsilon2, tol=flow.tol, max_iter=flow.max_iter,
+        patience=flow.patience, gamma=flow.gamma, area=flow.area, local=flow.local,
+    )
+    cdef History history = empty_history()
+    cdef Executor* executor = py_executor.begin("solve")
     with nogil:
-        status = evolve(
-            &grid, &settings, &weight[0, 0, 0], <float*>&forcing[0, 0, 0], fitted, &u[0, 0, 0],
-            &history, host,
-        )
-    try:
-        runner.finish(status)
-        return as_array(&history), history.converged
-    finally:
-        free(history.residuals)
+        status = evolve(&c_problem, &settings, &u[0, 0, 0], &history, executor)
+    return py_executor.finish_solve(status, &history)

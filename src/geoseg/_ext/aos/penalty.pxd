@@ -1,13 +1,13 @@
-# The smooth penalty ν(u) = H(q) q that holds u near [0, 1], where q = √((2u − 1)² + ε) − 1 and
-# H(q) = ½ + atan(q/ε)/π.
+# The penalty ν(u) = H(q) q of equation (7), which holds u near [0, 1].
+# q = √((2u − 1)² + ε) − 1, and H(q) = ½ + atan(q/ε)/π.
 
 from libc.math cimport M_PI, atan, copysignf, fabsf, sqrt, sqrtf
 
-from geoseg._ext.platform cimport HALF, In, Index, ONE, Out, TWO
+from geoseg._ext.common.platform cimport HALF, ONE, TWO, In, Index, Out
 
 
 cdef inline float arctangent(float x) noexcept nogil:
-    """atan on [−1, 1], to 3e-7: a least-squares polynomial, since a library call stops vectors."""
+    """atan on [−1, 1], to 3e-7: a fitted polynomial, since a library call would not vectorise."""
     cdef float s = x * x, s2 = s * s
     cdef float low = <float>0.999995623 - <float>0.33316002 * s
     cdef float middle = <float>0.19796892 - <float>0.131959022 * s
@@ -16,28 +16,28 @@ cdef inline float arctangent(float x) noexcept nogil:
 
 
 cdef inline void penalty_slopes(
-    Index count, In u, float epsilon, Out slope, Out quotient, Out bump
+    Index count, In u, float epsilon, Out slope, Out quotient, Out rational
 ) noexcept nogil:
     """Write ν′(u) to `slope`. The last two arrays are scratch space.
 
-    With t = |q|/ε, ν′ = (1 ± rise)(2u − 1)/(q + 1), where rise = 2/π (atan t + t/(1 + t²)) and
-    atan t = π/4 + atan((t − 1)/(t + 1)). In one loop, this chain is too long for a processor to
-    overlap with the next pixel's.
+    With t = |q|/ε, ν′ = (1 ± factor)(2u − 1)/(q + 1), where factor = 2/π (atan t + t/(1 + t²)) and
+    atan t = π/4 + atan((t − 1)/(t + 1)). Three short loops are faster than one long one, because
+    the processor can then work on several pixels at once.
     """
-    cdef float root, q, near, square, inverse, rise
+    cdef float root, q, magnitude, square, inverse, factor
     cdef Index x
     for x in range(count):
         slope[x] = sqrtf((TWO * u[x] - ONE) * (TWO * u[x] - ONE) + epsilon)
     for x in range(count):
         root, q = slope[x], slope[x] - ONE
-        near, square = fabsf(q) + epsilon, q * q + epsilon * epsilon
-        inverse = ONE / (near * square * root)  # one division serves for three quotients
+        magnitude, square = fabsf(q) + epsilon, q * q + epsilon * epsilon
+        inverse = ONE / (magnitude * square * root)  # one division serves for three quotients
         slope[x] = (fabsf(q) - epsilon) * (square * root) * inverse
-        bump[x] = q * epsilon * (near * root) * inverse
-        quotient[x] = (TWO * u[x] - ONE) * (near * square) * inverse
+        rational[x] = q * epsilon * (magnitude * root) * inverse
+        quotient[x] = (TWO * u[x] - ONE) * (magnitude * square) * inverse
     for x in range(count):
-        rise = HALF + <float>(2 / M_PI) * (arctangent(slope[x]) + fabsf(bump[x]))
-        slope[x] = (ONE + copysignf(rise, bump[x])) * quotient[x]
+        factor = HALF + <float>(2 / M_PI) * (arctangent(slope[x]) + fabsf(rational[x]))
+        slope[x] = (ONE + copysignf(factor, rational[x])) * quotient[x]
 
 
 cdef inline double penalty_curvature(double epsilon) noexcept nogil:

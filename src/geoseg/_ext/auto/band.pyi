@@ -1,8 +1,8 @@
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout
+from geoseg._core.layout import Field, Layout
+from geoseg._ext import Executor
 
 def discriminant(
-    layout: Layout, sums: Field, share: Field, level: float, caution: float
+    layout: Layout, sums: Field, share: Field, level: float, min_contrast: float
 ) -> Field: ...
 def forcing(
     layout: Layout,
@@ -10,7 +10,7 @@ def forcing(
     line: Field,
     share: Field,
     fit: float,
-    pull: float,
-    hold: float,
-    runner: Runner,
+    coarse_weight: float,
+    band_limit: float,
+    executor: Executor,
 ) -> Field: ...

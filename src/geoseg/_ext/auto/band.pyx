@@ -2,17 +2,29 @@
 
 from libc.math cimport INFINITY
 
-from geoseg._ext.grid cimport Grid, pixel_count
-from geoseg._ext.host cimport CANCELLED, CHUNK, OK, checkpoint
-from geoseg._ext.platform cimport HALF, ONE, ZERO, ceil_div
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, Executor, Status, checkpoint
+from geoseg._ext.common.grid cimport Grid, pixel_count
+from geoseg._ext.common.platform cimport HALF, ONE, ZERO, Index, ceil_div
+from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
 
 
+ctypedef struct Constants:
+    float fit   # the weight of the intensities
+    float coarse_weight  # the weight of the coarse mask
+    float band_limit  # a pixel is pinned if the blurred coarse mask is within this of 0 or 1
+
+
+# Write the paper's fit, (z − c₁)² − (z − c₂)², as a linear function of z over (c₁ − c₂)².
+#
+# `sums` holds local sums for the inside and then the outside, each of the weights and then of the
+# weighted channels. `line` gets the constant term and then a slope for each channel. The fit is 0
+# at `level`, which is ½ in the paper, and fades where the squared contrast is below `min_contrast`
+# times its mean along the boundary. `share` is how much of each pixel's surroundings is inside.
 cdef void discriminate(
-    Index size, Index channels, const float* sums, const float* share, float level, float caution,
-    float* line,
+    Index size, Index channels, const float* sums, const float* share, float level,
+    float min_contrast, float* line,
 ) noexcept nogil:
     cdef const float* outside = sums + (1 + channels) * size
     cdef double typical = 0, length = 0, near
@@ -28,7 +40,7 @@ cdef void discriminate(
             contrast += (c1 - c2) * (c1 - c2)
         near = share[p] * (ONE - share[p])
         typical, length = typical + near * near * contrast, length + near * near
-    typical = caution * typical / length if length else 0
+    typical = min_contrast * typical / length if length else 0
     for p in range(size):
         contrast = <float>(typical + 1e-12)
         for k in range(1, 1 + channels):
@@ -37,9 +49,10 @@ cdef void discriminate(
             line[k * size + p] /= contrast
 
 
+# forcing = fit · clip(line(z), −1, 1) + pull (½ − share), with the pixels outside the band pinned
 cdef Status force_band(
     Index size, Index channels, const float* z, const float* line, const float* share,
-    Constants constants, float* forcing, Host* host,
+    Constants constants, float* forcing, Executor* executor,
 ) noexcept nogil:
     cdef Index chunk, start, stop, p, k
     cdef float force
@@ -52,16 +65,17 @@ cdef Status force_band(
                 forcing[p] += line[(1 + k) * size + p] * z[k * size + p]
         for p in range(start, stop):
             force = constants.fit * min(max(forcing[p], -ONE), ONE)
-            force += constants.pull * (HALF - share[p])
-            force = <float>INFINITY if share[p] < constants.hold else force
-            forcing[p] = -<float>INFINITY if share[p] > ONE - constants.hold else force
-        if checkpoint(host, CHUNK * channels):
+            force += constants.coarse_weight * (HALF - share[p])
+            force = <float>INFINITY if share[p] < constants.band_limit else force
+            forcing[p] = -<float>INFINITY if share[p] > ONE - constants.band_limit else force
+        if checkpoint(executor, CHUNK * channels):
             return CANCELLED
     return OK
 
 
 def discriminant(
-    layout, const float[:, :, :, ::1] sums, const float[:, :, ::1] share, float level, float caution
+    layout, const float[:, :, :, ::1] sums, const float[:, :, ::1] share, float level,
+    float min_contrast,
 ):
     """Return the local fit's constant term and slopes."""
     cdef Grid grid = as_grid(layout, (sums, share))
@@ -70,7 +84,7 @@ def discriminant(
     cdef float[:, :, :, ::1] line = result
     with nogil:
         discriminate(
-            pixel_count(&grid), channels, &sums[0, 0, 0, 0], &share[0, 0, 0], level, caution,
+            pixel_count(&grid), channels, &sums[0, 0, 0, 0], &share[0, 0, 0], level, min_contrast,
             &line[0, 0, 0, 0],
         )
     return result
@@ -78,18 +92,18 @@ def discriminant(
 
 def forcing(
     layout, const float[:, :, :, ::1] z, const float[:, :, :, ::1] line,
-    const float[:, :, ::1] share, float fit, float pull, float hold, Runner runner,
+    const float[:, :, ::1] share, float fit, float coarse_weight, float band_limit,
+    PyExecutor py_executor,
 ):
     """Return the forcing, which pins the pixels outside the band."""
     cdef Grid grid = as_grid(layout, (z, line, share))
     result = np.empty(layout.dims, np.float32)
     cdef float[:, :, ::1] out = result
-    cdef Host* host = runner.begin(None)
-    cdef Status status
+    cdef Executor* executor = py_executor.begin(None)
     with nogil:
         status = force_band(
             pixel_count(&grid), z.shape[0], &z[0, 0, 0, 0], &line[0, 0, 0, 0], &share[0, 0, 0],
-            Constants(fit, pull, hold), &out[0, 0, 0], host,
+            Constants(fit, coarse_weight, band_limit), &out[0, 0, 0], executor,
         )
-    runner.finish(status)
+    py_executor.finish(status)
     return result

@@ -1,12 +1,12 @@
-# The barrier between each pixel and the seeds: the least, over paths, of the highest value on one.
+# The barrier from the markers: the least, over paths to a pixel, of the highest value on the path.
 # Scans run down the grid and back up until nothing changes.
 
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from geoseg._ext.grid cimport Grid, pixel_count, row_count, step_back, step_on
-from geoseg._ext.host cimport NO_MEMORY, OK, Host, Status, checkpoint
-from geoseg._ext.platform cimport In, Index, Out, allocate, release
+from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status, checkpoint
+from geoseg._ext.common.grid cimport Grid, offset_after, offset_before, pixel_count, row_count
+from geoseg._ext.common.platform cimport In, Index, Out, allocate, release
 
 
 cdef inline int lower_from(Index count, In values, In beside, Out barrier) noexcept nogil:
@@ -40,7 +40,7 @@ cdef inline bint scan(
         row = rows - 1 - i if up else i
         at, changed = row * width, first
         for axis in range(2):
-            step = step_on(grid, row, axis) if up else step_back(grid, row, axis)
+            step = offset_after(grid, row, axis) if up else offset_before(grid, row, axis)
             if step and lower_from(width, values + at, barrier + at + step, barrier + at):
                 changed = True
         if changed:
@@ -50,9 +50,9 @@ cdef inline bint scan(
 
 
 cdef inline Status raise_to_barrier(
-    const Grid* grid, const float* r, float* values, Host* host
+    const Grid* grid, const float* r, float* values, Executor* executor
 ) noexcept nogil:
-    """Replace the values by their barrier from the pixels that touch a seed, where r < 1.5."""
+    """Replace the values by their barrier from the pixels that touch a marker, where r < 1.5."""
     cdef Index size = pixel_count(grid), scans = 0, p
     cdef float* barrier = <float*>allocate(size, sizeof(float))
     cdef Status status = OK
@@ -62,7 +62,7 @@ cdef inline Status raise_to_barrier(
         barrier[p] = values[p] if r[p] < <float>1.5 else <float>INFINITY
     while status == OK and scan(grid, scans & 1, scans == 0, values, barrier):
         scans += 1
-        status = checkpoint(host, 2 * size)
+        status = checkpoint(executor, 2 * size)
     memcpy(values, barrier, size * sizeof(float))
     release(barrier)
     return status

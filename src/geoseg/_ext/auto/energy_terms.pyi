@@ -1,19 +1,20 @@
 from typing import Any
 
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout, Mask
+from geoseg._core.layout import Field, Layout, Mask
+from geoseg._ext import Executor
+from geoseg.models._auto.parameters import Parameters
 
 def energy(
     layout: Layout,
-    taste: dict[str, Any],
-    setting: dict[str, Any],
+    parameters: Parameters,
+    geometry: dict[str, Any],
     r: Field,
-    cues: Field,
+    features: Field,
     T: Field,
-    stop_r: Field,
-    wall: Mask,
-    runner: Runner,
+    anti_r: Field,
+    excluded: Mask,
+    executor: Executor,
 ) -> tuple[Field, Field, Field]: ...
-def seal_in_place(
-    layout: Layout, wall: Mask, weight: Field, forcing: Field, runner: Runner
+def exclude_in_place(
+    layout: Layout, excluded: Mask, weight: Field, forcing: Field, executor: Executor
 ) -> None: ...

@@ -1,8 +1,7 @@
-from typing import Any
+from geoseg._core.layout import Field, Layout, Mask
+from geoseg._ext import Executor
+from geoseg.models._auto.parameters import Parameters
 
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout, Mask
-
-def measured(
-    layout: Layout, z: Field, r: Field, wall: Mask, taste: dict[str, Any], runner: Runner
+def features_and_cost(
+    layout: Layout, z: Field, r: Field, excluded: Mask, parameters: Parameters, executor: Executor
 ) -> tuple[Field, Field]: ...

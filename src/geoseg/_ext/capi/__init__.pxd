@@ -1,1 +1,1 @@
-# libgeoseg: the checks and the chains of kernels behind geoseg.h. No Python runs in it.
+# libgeoseg: the C functions of geoseg.h, with their checks. No Python runs in it.

@@ -4,12 +4,12 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, uint8_t, uintptr_t
 from libc.string cimport memset
 
-from geoseg._ext.grid cimport Grid, pixel_count
-from geoseg._ext.host cimport Host
-from geoseg._ext.library cimport header as h
-from geoseg._ext.library.options cimport KEYS, read_options
-from geoseg._ext.platform cimport Index
-from geoseg._ext.upwind cimport Real
+from geoseg cimport cython_api as api
+from geoseg._ext.capi.options cimport KEYS, read_options
+from geoseg._ext.common.executor cimport Executor
+from geoseg._ext.common.grid cimport Grid, pixel_count
+from geoseg._ext.common.platform cimport Index
+from geoseg._ext.marching.upwind cimport Real
 
 
 # What every function is given, once it has been checked.
@@ -19,10 +19,10 @@ ctypedef struct Call:
     Index size   # pixels
     Index channels
     double options[KEYS]
-    Host host
+    Executor executor
 
 
-cdef inline int lay_out(
+cdef inline int check_grid(
     Call* call, int ndim, const ptrdiff_t* shape, const double* spacing
 ) noexcept nogil:
     """Move the axes of length 1 to the front, as `Layout.of` does."""
@@ -33,9 +33,9 @@ cdef inline int lay_out(
     for axis in range(ndim - 1, -1, -1):
         step = 1 if spacing == NULL else spacing[axis]
         if not 1 <= shape[axis] <= INT32_MAX // values:
-            return h.GEOSEG_BAD_SHAPE
+            return api.BAD_SHAPE
         if not 1e-30 <= step <= 1e30:
-            return h.GEOSEG_BAD_SPACING
+            return api.BAD_SPACING
         values *= shape[axis]
         if shape[axis] > 1:
             at -= 1
@@ -47,35 +47,37 @@ cdef inline int lay_out(
             call.grid.n[axis], call.grid.h[axis] = 1, call.unit
         call.grid.h[axis] /= call.unit
         if call.grid.h[axis] > 1e6:
-            return h.GEOSEG_BAD_SPACING
+            return api.BAD_SPACING
     call.size = pixel_count(&call.grid)
-    return h.GEOSEG_OK
+    return api.OK
 
 
 cdef inline int begin(
     Call* call, int ndim, const ptrdiff_t* shape, const double* spacing, int channels,
-    const double* options, double solver, h.geoseg_poll poll, void* context,
+    const double* options, double solver, api.Poll poll, void* context,
 ) noexcept nogil:
     memset(call, 0, sizeof(Call))
-    call.channels, call.host.workers = channels, 1
-    call.host.poll, call.host.context = poll, context
+    call.channels, call.executor.workers = channels, 1
+    call.executor.poll, call.executor.context = poll, context
     if shape == NULL:
-        return h.GEOSEG_NULL_ARRAY
+        return api.NULL_ARRAY
     if ndim < 2 or ndim > 3 or channels < 1:
-        return h.GEOSEG_BAD_SHAPE
-    return lay_out(call, ndim, shape, spacing) or read_options(options, solver, call.options)
+        return api.BAD_SHAPE
+    return check_grid(call, ndim, shape, spacing) or read_options(options, solver, call.options)
 
 
-cdef inline int apart(const void* a, Index a_bytes, const void* b, Index b_bytes) noexcept nogil:
+cdef inline int check_disjoint(
+    const void* a, Index a_bytes, const void* b, Index b_bytes
+) noexcept nogil:
     """Check that an input and an output are both there, and share no memory."""
     if a == NULL or b == NULL:
-        return h.GEOSEG_NULL_ARRAY
+        return api.NULL_ARRAY
     if <uintptr_t>a < <uintptr_t>b + b_bytes and <uintptr_t>b < <uintptr_t>a + a_bytes:
-        return h.GEOSEG_OVERLAP
-    return h.GEOSEG_OK
+        return api.OVERLAP
+    return api.OK
 
 
-cdef inline int within(
+cdef inline int check_range(
     Index count, const Real* values, double low, double high, int failure
 ) noexcept nogil:
     cdef Real bottom = <Real>low, top = <Real>high
@@ -83,7 +85,7 @@ cdef inline int within(
     cdef Index p
     for p in range(count):
         inside &= (values[p] >= bottom) & (values[p] <= top)
-    return h.GEOSEG_OK if inside else failure
+    return api.OK if inside else failure
 
 
 cdef inline bint any_pixel(Index size, const uint8_t* mask) noexcept nogil:
@@ -97,12 +99,12 @@ cdef inline bint any_pixel(Index size, const uint8_t* mask) noexcept nogil:
 cdef inline int check_markers(
     Index size, const uint8_t* markers, const uint8_t* anti_markers, const void* out, Index bytes
 ) noexcept nogil:
-    cdef int status = apart(markers, size, out, bytes), shared = 0
+    cdef int status = check_disjoint(markers, size, out, bytes), shared = 0
     cdef Index p
     if status or not any_pixel(size, markers):
-        return status or h.GEOSEG_NO_MARKERS
+        return status or api.NO_MARKERS
     if anti_markers == NULL:
-        return h.GEOSEG_OK
+        return api.OK
     for p in range(size):
         shared |= (markers[p] != 0) & (anti_markers[p] != 0)
-    return apart(anti_markers, size, out, bytes) or shared * h.GEOSEG_MARKER_CONFLICT
+    return check_disjoint(anti_markers, size, out, bytes) or shared * api.MARKER_CONFLICT

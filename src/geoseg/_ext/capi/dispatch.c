@@ -1,6 +1,6 @@
-/* What libgeoseg exports. Each call goes to the widest build of calls.pyx that the processor runs. */
+/* What libgeoseg exports. Each call goes to the widest build of functions.pyx that can run. */
 #include "geoseg.h"
-#include "platform.h"
+#include "common/platform.h"
 
 int geoseg_version(void) { return GEOSEG_VERSION; }
 

@@ -1,35 +1,41 @@
-"""The functions of geoseg.h. Each is a chain of steps that ends at the first status that is not 0.
+"""The functions of geoseg.h. Each runs its steps with `or`, and so ends at the first failure.
 
-This module is never imported, so it may use nothing that its set-up would have made.
+This module is never imported, so it may use no Python object or module-level variable.
 """
 
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport uint8_t
 
-from geoseg._ext.library cimport header as h
-from geoseg._ext.library.chains cimport fields, fit_and_solve, measure, scale, smooth, solve
-from geoseg._ext.library.checks cimport Call, apart, begin, check_markers, within
-from geoseg._ext.library.header cimport geoseg_poll
-from geoseg._ext.marching cimport march_doubles, march_floats
-from geoseg._ext.platform cimport Index, release
-from geoseg._ext.upwind cimport Real
+from geoseg cimport cython_api as api
+from geoseg._ext.capi.checks cimport Call, begin, check_disjoint, check_markers, check_range
+from geoseg._ext.capi.pipeline cimport (
+    allocate_fields, fit_and_solve, geodesic_distance, scale, smooth, solve
+)
+from geoseg._ext.common.platform cimport Index, release
+from geoseg._ext.energy.problem cimport Problem
+from geoseg._ext.marching.marching cimport march_doubles, march_floats
+from geoseg._ext.marching.upwind cimport Real
+
+# With the header in view, the C compiler checks each function below against it.
+cdef extern from "geoseg.h":
+    pass
 
 
 cdef int march(Call* call, const Real* cost, const uint8_t* sources, Real* distance) noexcept nogil:
     cdef Index bytes = call.size * sizeof(Real)
-    cdef double limit = call.options[h.GEOSEG_MAX_DISTANCE]
+    cdef double limit = call.options[api.MAX_DISTANCE]
     cdef int status = (
-        apart(cost, bytes, distance, bytes)
-        or within(call.size, cost, 0, INFINITY, h.GEOSEG_BAD_COST)
+        check_disjoint(cost, bytes, distance, bytes)
+        or check_range(call.size, cost, 0, INFINITY, api.BAD_COST)
         or check_markers(call.size, sources, NULL, distance, bytes)
     )
     if status:
         return status
     if Real is float:
-        return march_floats(&call.grid, call.unit, cost, sources, limit, distance, &call.host)
+        return march_floats(&call.grid, call.unit, cost, sources, limit, distance, &call.executor)
     else:
-        return march_doubles(&call.grid, call.unit, cost, sources, limit, distance, &call.host)
+        return march_doubles(&call.grid, call.unit, cost, sources, limit, distance, &call.executor)
 
 
 cdef int read_image(
@@ -38,12 +44,12 @@ cdef int read_image(
     """Check an image, and scale it into a new array, which the caller releases."""
     cdef Index count = call.channels * call.size
     cdef int status = (
-        apart(image, count * sizeof(float), out, bytes)
-        or within(count, image, -FLT_MAX, FLT_MAX, h.GEOSEG_BAD_IMAGE)
+        check_disjoint(image, count * sizeof(float), out, bytes)
+        or check_range(count, image, -FLT_MAX, FLT_MAX, api.BAD_IMAGE)
     )
     if status:
         return status
-    z[0] = fields(call, call.channels)
+    z[0] = allocate_fields(call, call.channels)
     return scale(call, image, z[0])
 
 
@@ -51,14 +57,17 @@ cdef int minimize(
     Call* call, const float* forcing, const float* weight, float* u, double* report
 ) noexcept nogil:
     cdef Index bytes = call.size * sizeof(float)
-    cdef double most = INFINITY if call.options[h.GEOSEG_SOLVER] else FLT_MAX
+    cdef Problem problem
+    problem.grid, problem.fit.z = call.grid, NULL
+    problem.weight, problem.forcing = weight, <float*>forcing
+    cdef double most = INFINITY if call.options[api.SOLVER] else FLT_MAX
     return (
-        apart(forcing, bytes, u, bytes)
-        or apart(weight, bytes, u, bytes)
-        or within(call.size, forcing, -most, most, h.GEOSEG_BAD_FORCING)
-        or within(call.size, weight, 0, FLT_MAX, h.GEOSEG_BAD_WEIGHT)
-        or within(call.size, <const float*>u, 0, 1, h.GEOSEG_BAD_START)
-        or solve(call, weight, <float*>forcing, NULL, u, report)
+        check_disjoint(forcing, bytes, u, bytes)
+        or check_disjoint(weight, bytes, u, bytes)
+        or check_range(call.size, forcing, -most, most, api.BAD_FORCING)
+        or check_range(call.size, weight, 0, FLT_MAX, api.BAD_WEIGHT)
+        or check_range(call.size, <const float*>u, 0, 1, api.BAD_START)
+        or solve(call, &problem, u, report)
     )
 
 
@@ -66,11 +75,11 @@ cdef int segment(
     Call* call, const float* z, const uint8_t* markers, const uint8_t* anti_markers, uint8_t* mask,
     double* report,
 ) noexcept nogil:
-    cdef float* distance = fields(call, 1)
+    cdef float* distance = allocate_fields(call, 1)
     if distance == NULL:
-        return h.GEOSEG_NO_MEMORY
+        return api.NO_MEMORY
     cdef int status = (
-        measure(call, z, markers, anti_markers, distance)
+        geodesic_distance(call, z, markers, anti_markers, distance)
         or fit_and_solve(call, z, distance, markers, mask, report)
     )
     release(distance)
@@ -79,7 +88,7 @@ cdef int segment(
 
 cdef extern int geoseg_fast_marching(
     int ndim, const ptrdiff_t* shape, const double* spacing, const float* cost,
-    const uint8_t* sources, const double* options, float* distance, geoseg_poll poll, void* context,
+    const uint8_t* sources, const double* options, float* distance, api.Poll poll, void* context,
 ) noexcept nogil:
     cdef Call call
     return (
@@ -90,8 +99,7 @@ cdef extern int geoseg_fast_marching(
 
 cdef extern int geoseg_fast_marching_double(
     int ndim, const ptrdiff_t* shape, const double* spacing, const double* cost,
-    const uint8_t* sources, const double* options, double* distance, geoseg_poll poll,
-    void* context,
+    const uint8_t* sources, const double* options, double* distance, api.Poll poll, void* context,
 ) noexcept nogil:
     cdef Call call
     return (
@@ -102,7 +110,7 @@ cdef extern int geoseg_fast_marching_double(
 
 cdef extern int geoseg_smooth(
     int ndim, const ptrdiff_t* shape, const double* spacing, int channels, const float* image,
-    const double* options, float* smoothed, geoseg_poll poll, void* context,
+    const double* options, float* smoothed, api.Poll poll, void* context,
 ) noexcept nogil:
     cdef Call call
     cdef float* z = NULL
@@ -118,7 +126,7 @@ cdef extern int geoseg_smooth(
 cdef extern int geoseg_geodesic_distance(
     int ndim, const ptrdiff_t* shape, const double* spacing, int channels, const float* image,
     const uint8_t* markers, const uint8_t* anti_markers, const double* options, float* distance,
-    geoseg_poll poll, void* context,
+    api.Poll poll, void* context,
 ) noexcept nogil:
     cdef Call call
     cdef float* z = NULL
@@ -126,7 +134,7 @@ cdef extern int geoseg_geodesic_distance(
         begin(&call, ndim, shape, spacing, channels, options, NAN, poll, context)
         or check_markers(call.size, markers, anti_markers, distance, call.size * sizeof(float))
         or read_image(&call, image, distance, call.size * sizeof(float), &z)
-        or measure(&call, z, markers, anti_markers, distance)
+        or geodesic_distance(&call, z, markers, anti_markers, distance)
     )
     release(z)
     return status
@@ -134,23 +142,23 @@ cdef extern int geoseg_geodesic_distance(
 
 cdef extern int geoseg_aos(
     int ndim, const ptrdiff_t* shape, const double* spacing, const float* forcing,
-    const float* weight, const double* options, float* u, double* report, geoseg_poll poll,
+    const float* weight, const double* options, float* u, double* report, api.Poll poll,
     void* context,
 ) noexcept nogil:
     cdef Call call
     return (
-        begin(&call, ndim, shape, spacing, 1, options, h.GEOSEG_SOLVER_AOS, poll, context)
+        begin(&call, ndim, shape, spacing, 1, options, api.SOLVER_AOS, poll, context)
         or minimize(&call, forcing, weight, u, report)
     )
 
 
 cdef extern int geoseg_primal_dual(
     int ndim, const ptrdiff_t* shape, const double* spacing, const float* forcing,
-    const float* weight, const double* options, float* u, double* report, geoseg_poll poll,
+    const float* weight, const double* options, float* u, double* report, api.Poll poll,
     void* context,
 ) noexcept nogil:
     cdef Call call
-    cdef double solver = h.GEOSEG_SOLVER_PRIMAL_DUAL
+    cdef double solver = api.SOLVER_PRIMAL_DUAL
     return (
         begin(&call, ndim, shape, spacing, 1, options, solver, poll, context)
         or minimize(&call, forcing, weight, u, report)
@@ -160,7 +168,7 @@ cdef extern int geoseg_primal_dual(
 cdef extern int geoseg_segment_geodesic(
     int ndim, const ptrdiff_t* shape, const double* spacing, int channels, const float* image,
     const uint8_t* markers, const uint8_t* anti_markers, const double* options, uint8_t* mask,
-    double* report, geoseg_poll poll, void* context,
+    double* report, api.Poll poll, void* context,
 ) noexcept nogil:
     cdef Call call
     cdef float* z = NULL

@@ -4,22 +4,25 @@ exported = [
   'geoseg_aos', 'geoseg_fast_marching', 'geoseg_fast_marching_double', 'geoseg_geodesic_distance',
   'geoseg_primal_dual', 'geoseg_segment_geodesic', 'geoseg_smooth',
 ]
+# The vector modules that it uses, with the functions that must be renamed in each build of them.
 kernels = {
-  'aos': ['run_aos'],
-  'energy': ['measure_energy'],
-  'euclidean': ['euclidean_transform'],
-  'maps': ['normalise', 'price_edges', 'repel', 'scale_floats', 'weigh_edges'],
-  'primal_dual': ['run_primal_dual'],
-  'smoothing': ['smooth_channels'],
+  'aos/aos': ['run_aos'],
+  'energy/energy': ['compute_energy'],
+  'energy/terms': ['add_anti_marker_term', 'compute_edge_map', 'normalise'],
+  'image/scaling': ['scale_floats'],
+  'marching/euclidean': ['euclidean_transform'],
+  'primal_dual/primal_dual': ['run_primal_dual'],
+  'smoothing/gauss_seidel': ['smooth_channels'],
+  'capi/functions': exported,
 }
-
-members = [
-  custom_target(input: 'calls.pyx', output: 'calls.c', depfile: 'calls.c.dep', command: cythonize),
-]
-symbols = exported + ['PyInit_calls', '__pyx_module_is_main_geoseg___ext__library__calls']
-foreach name, functions : kernels
-  members += sources[name]
-  symbols += functions + [f'PyInit_@name@', f'__pyx_module_is_main_geoseg___ext__@name@']
+functions = custom_target(input: 'functions.pyx', output: 'functions.c',
+                          depfile: 'functions.c.dep', command: cythonize)
+members = []
+symbols = []
+foreach path, names : kernels
+  members += sources.get(path, functions)
+  symbols += names + ['PyInit_' + fs.name(path)]
+  symbols += '__pyx_module_is_main_geoseg___ext__' + path.replace('/', '__')
 endforeach
 
 unexported = c_args + ['-DCYTHON_NO_PYINIT_EXPORT', '-DGEOSEG_API=', '-DPy_LIMITED_API=0x030B0000']
@@ -27,12 +30,12 @@ unexported += gnu_like ? ['-ffunction-sections', '-fdata-sections'] : ['/Gy', '/
 part = {
   'dependencies': py.dependency().partial_dependency(compile_args: true, includes: true),
   'gnu_symbol_visibility': 'hidden',
-  'include_directories': include_directories('..', '../../include'),
+  'include_directories': headers,
   'pic': true,
 }
 parts = [
-  static_library('scalar_kernels', sources['hull'], sources['marching'], c_args: unexported,
-                 kwargs: part),
+  static_library('scalar_kernels', sources['image/hull'], sources['marching/marching'],
+                 c_args: unexported, kwargs: part),
 ]
 foreach suffix, flags : instruction_sets
   renames = []
@@ -54,7 +57,7 @@ elif host_machine.system() == 'windows'
 endif
 kernels_dep = declare_dependency(
   sources: files('dispatch.c'),
-  include_directories: part['include_directories'],
+  include_directories: headers,
   link_with: parts,
   link_args: link_args,
   dependencies: [libm] + (definitions != [] ? [py.dependency()] : []),

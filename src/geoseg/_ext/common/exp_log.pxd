@@ -4,7 +4,7 @@
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from geoseg._ext.platform cimport HALF, ONE, TWO
+from geoseg._ext.common.platform cimport HALF, ONE, TWO
 
 
 cdef inline float exponential(float x) noexcept nogil:

@@ -1,6 +1,6 @@
 # The shape of the arrays that a kernel is given, and the one stencil that several kernels share.
 
-from geoseg._ext.platform cimport In, Index, Out, ZERO
+from geoseg._ext.common.platform cimport ZERO, In, Index, Out
 
 
 # Arrays are C-contiguous. Axes of length 1 come first, so a slice is a volume with one plane.
@@ -25,13 +25,13 @@ cdef inline Index stride(const Grid* grid, int axis) noexcept nogil:
     return 1 if axis == 2 else grid.n[2] if axis == 1 else grid.n[1] * grid.n[2]
 
 
-cdef inline Index step_back(const Grid* grid, Index row, int axis) noexcept nogil:
+cdef inline Index offset_before(const Grid* grid, Index row, int axis) noexcept nogil:
     """The offset from a row to the one before it on axis 0 or 1, and 0 at the border."""
     cdef Index at = row % grid.n[1] if axis else row // grid.n[1]
     return -stride(grid, axis) if at > 0 else 0
 
 
-cdef inline Index step_on(const Grid* grid, Index row, int axis) noexcept nogil:
+cdef inline Index offset_after(const Grid* grid, Index row, int axis) noexcept nogil:
     """The offset from a row to the one after it on axis 0 or 1, and 0 at the border."""
     cdef Index at = row % grid.n[1] if axis else row // grid.n[1]
     return stride(grid, axis) if at < grid.n[axis] - 1 else 0
@@ -65,6 +65,6 @@ cdef inline void squared_gradient(
             add_squared_difference(1, line + last - 1, line + last, scale[2], out + last)
         for axis in range(3 - axis_count(grid), 2):
             add_squared_difference(
-                width, line + step_back(grid, row, axis), line + step_on(grid, row, axis),
+                width, line + offset_before(grid, row, axis), line + offset_after(grid, row, axis),
                 scale[axis], out,
             )

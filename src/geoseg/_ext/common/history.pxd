@@ -1,17 +1,23 @@
 # The residual after each iteration of a solver.
 
+from libc.math cimport NAN
 from libc.stdlib cimport realloc
 
-from geoseg._ext.platform cimport Index
+from geoseg._ext.common.platform cimport Index
 
 
-# All zeros is empty. It grows as needed, since a limit on iterations may be far above their number.
+# It grows as needed, since a limit on iterations may be far above their number.
 # The caller frees `residuals`, whatever the solver's status.
 ctypedef struct History:
     double* residuals
     Index size
     Index capacity
     bint converged
+    double gap  # the last duality gap, or NaN from a solver that has none
+
+
+cdef inline History empty_history() noexcept nogil:
+    return History(NULL, 0, 0, False, NAN)
 
 
 cdef inline bint record(History* history, double residual) noexcept nogil:
@@ -26,9 +32,3 @@ cdef inline bint record(History* history, double residual) noexcept nogil:
     history.residuals[history.size] = residual
     history.size += 1
     return True
-
-
-cdef inline as_array(const History* history):
-    import numpy as np
-
-    return np.array([history.residuals[i] for i in range(history.size)], np.float64)

@@ -27,7 +27,7 @@ typedef float *__restrict geoseg_out;
 #define geoseg_prefetch(address) ((void)(address))
 #endif
 
-/* Decaying recurrences end in subnormal numbers, which x86 handles a hundred times slower. */
+/* A value that keeps shrinking ends among the subnormal numbers, where x86 is slow. */
 #if defined(GEOSEG_X86)
 static inline unsigned geoseg_flush_subnormals(void) {
     unsigned mode = _mm_getcsr();

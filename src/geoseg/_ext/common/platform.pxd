@@ -4,7 +4,7 @@ ctypedef int64_t Index
 
 
 cdef extern from "platform.h" nogil:
-    # Restricted pointers: what a loop writes through an Out, it reaches through no other argument.
+    # C's `restrict` pointers, which let a loop vectorise. An Out may not overlap another argument.
     ctypedef const float* In "geoseg_in"
     ctypedef float* Out "geoseg_out"
 

@@ -1,36 +1,34 @@
 from cpython.pythread cimport PyThread_type_lock
 
-from geoseg._ext.grid cimport Grid
-from geoseg._ext.host cimport Host, Status, Task
-from geoseg._ext.platform cimport Index
+from geoseg._ext.common.executor cimport Executor, Status, Task
+from geoseg._ext.common.grid cimport Grid
+from geoseg._ext.common.history cimport History
+from geoseg._ext.common.platform cimport Index
 
 
-# Two locks used as signals between the calling thread and one helper. Both start out held.
-ctypedef struct Seat:
+# Two locks by which the calling thread and one helper thread signal each other. Both start held.
+ctypedef struct Signals:
     PyThread_type_lock go
     PyThread_type_lock done
 
 
-ctypedef struct Crew:
-    Seat* seats  # seats[0] is unused: worker 0 is the calling thread
-    int size
-    Task task    # NULL sends the helpers home
-    void* job
-    Index start
-    Index stop
-
-
-cdef class Runner:
-    cdef Host host
-    cdef Crew crew
+cdef class PyExecutor:
+    cdef Executor executor
+    cdef Signals* signals  # for each worker; worker 0 is the calling thread, and uses none
+    cdef int workers
+    cdef Task task         # the loop that is running; NULL ends the helper threads
+    cdef void* job
+    cdef Index start, stop
     cdef list threads
     cdef object callback
     cdef str stage
-    cdef object error  # what the callback or a signal handler raised
+    cdef object error      # what the callback or a signal handler raised
 
-    cdef int announce(self) except -1
-    cdef Host* begin(self, str stage) except NULL
+    cdef void run_share(self, int worker) noexcept nogil
+    cdef int notify(self) except -1
+    cdef Executor* begin(self, str stage) except NULL
     cdef int finish(self, Status status) except -1
+    cdef tuple finish_solve(self, Status status, History* history)
 
 
 cdef inline Grid as_grid(layout, tuple arrays) except *:

@@ -3,7 +3,7 @@ from typing import Self
 
 def instruction_sets() -> tuple[str, ...]: ...
 
-class Runner:
+class PyExecutor:
     def __init__(
         self, workers: int = 1, callback: Callable[[str, int, float | None], object] | None = None
     ) -> None: ...

@@ -1,23 +1,22 @@
-"""The Python side of a `Host`: progress, Ctrl-C, and threads that last for one call."""
+"""The executor of Python's calls: progress, Ctrl-C, and threads that last for one call."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pythread cimport (
-    NOWAIT_LOCK,
-    WAIT_LOCK,
-    PyThread_acquire_lock,
-    PyThread_allocate_lock,
-    PyThread_free_lock,
+    NOWAIT_LOCK, WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
     PyThread_release_lock,
 )
 from libc.math cimport NAN, isnan
+from libc.stdlib cimport free
 
-from geoseg._ext.host cimport CANCELLED, NO_MEMORY, OVERFLOWED, run_items
-from geoseg._ext.platform cimport allocate, release, vector_level
+from geoseg._ext.common.executor cimport CANCELLED, NO_MEMORY, OVERFLOWED, run_items
+from geoseg._ext.common.platform cimport allocate, release, vector_level
 
 import threading
 
+import numpy as np
+
 cdef enum:
-    SPINS = 20000  # the next pass is usually closer than the time it takes to sleep and wake
+    SPINS = 20000  # tries before sleeping: the next loop usually comes sooner than a wake-up
 
 
 def instruction_sets():
@@ -33,32 +32,24 @@ cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
     PyThread_acquire_lock(signal, WAIT_LOCK)
 
 
-cdef void do_part(const Crew* crew, int worker) noexcept nogil:
-    cdef Index count = crew.stop - crew.start
-    run_items(
-        crew.task, crew.job,
-        crew.start + count * worker // crew.size, crew.start + count * (worker + 1) // crew.size,
-        worker,
-    )
-
-
-cdef void share(void* context, Task task, void* job, Index start, Index stop) noexcept nogil:
-    cdef Crew* crew = &(<Runner>context).crew
-    cdef int worker
-    crew.task, crew.job, crew.start, crew.stop = task, job, start, stop
-    for worker in range(1, crew.size):
-        PyThread_release_lock(crew.seats[worker].go)
-    do_part(crew, 0)
-    for worker in range(1, crew.size):
-        wait_for(crew.seats[worker].done)
+cdef void run_parallel(void* context, Task task, void* job, Index start, Index stop) noexcept nogil:
+    (<PyExecutor>context).task, (<PyExecutor>context).job = task, job
+    (<PyExecutor>context).start, (<PyExecutor>context).stop = start, stop
+    cdef Signals* signals = (<PyExecutor>context).signals
+    cdef int workers = (<PyExecutor>context).workers, worker
+    for worker in range(1, workers):
+        PyThread_release_lock(signals[worker].go)
+    (<PyExecutor>context).run_share(0)
+    for worker in range(1, workers):
+        wait_for(signals[worker].done)
 
 
 cdef int poll(void* context) noexcept with gil:
-    cdef Runner runner = <Runner>context
+    cdef PyExecutor py_executor = <PyExecutor>context
     try:
-        runner.announce()
+        py_executor.notify()
     except BaseException as error:
-        runner.error = error
+        py_executor.error = error
         return 1
     return 0
 
@@ -71,81 +62,87 @@ cdef PyThread_type_lock held_lock() except NULL:
     return lock
 
 
-cdef class Runner:
-    """Hosts the kernels of one public call. Its helper threads live inside a `with` block."""
+cdef class PyExecutor:
+    """Runs the kernels of one public call. Its helper threads live inside a `with` block."""
 
     def __cinit__(self, int workers=1, callback=None):
         cdef int worker
         self.callback = callback
         self.threads = []
-        self.host.context = <void*>self
-        self.host.poll = poll
-        self.host.watching = callback is not None
-        self.host.share = share
-        self.host.workers = 1
-        self.crew.seats = <Seat*>allocate(workers, sizeof(Seat))
-        if self.crew.seats == NULL:
+        self.executor.context = <void*>self
+        self.executor.poll = poll
+        self.executor.poll_each_iteration = callback is not None
+        self.executor.run_parallel = run_parallel
+        self.executor.workers = 1
+        self.signals = <Signals*>allocate(workers, sizeof(Signals))
+        if self.signals == NULL:
             raise MemoryError
-        self.crew.size = workers
+        self.workers = workers
         for worker in range(1, workers):
-            self.crew.seats[worker].go = held_lock()
-            self.crew.seats[worker].done = held_lock()
+            self.signals[worker].go = held_lock()
+            self.signals[worker].done = held_lock()
 
     def __dealloc__(self):
         cdef int worker
-        for worker in range(1, self.crew.size):
-            if self.crew.seats[worker].go != NULL:
-                PyThread_free_lock(self.crew.seats[worker].go)
-            if self.crew.seats[worker].done != NULL:
-                PyThread_free_lock(self.crew.seats[worker].done)
-        release(self.crew.seats)
+        for worker in range(1, self.workers):
+            if self.signals[worker].go != NULL:
+                PyThread_free_lock(self.signals[worker].go)
+            if self.signals[worker].done != NULL:
+                PyThread_free_lock(self.signals[worker].done)
+        release(self.signals)
 
     def __enter__(self):
         try:
-            for worker in range(1, self.crew.size):
-                thread = threading.Thread(target=self._serve, args=(worker,), daemon=True)
+            for worker in range(1, self.workers):
+                thread = threading.Thread(target=self._help, args=(worker,), daemon=True)
                 self.threads.append(thread)
                 thread.start()
         except BaseException:
             self.__exit__()
             raise
-        self.host.workers = self.crew.size
+        self.executor.workers = self.workers
         return self
 
     def __exit__(self, *exception):
         cdef int worker
-        self.host.workers = 1
-        self.crew.task = NULL
-        for worker in range(1, self.crew.size):
-            PyThread_release_lock(self.crew.seats[worker].go)
+        self.executor.workers = 1
+        self.task = NULL
+        for worker in range(1, self.workers):
+            PyThread_release_lock(self.signals[worker].go)
         while self.threads:
             thread = self.threads.pop()
             if thread.is_alive():
                 thread.join()
 
-    def _serve(self, int worker):
+    def _help(self, int worker):
         with nogil:
             while True:
-                wait_for(self.crew.seats[worker].go)
-                if self.crew.task == NULL:
+                wait_for(self.signals[worker].go)
+                if self.task == NULL:
                     break
-                do_part(&self.crew, worker)
-                PyThread_release_lock(self.crew.seats[worker].done)
+                self.run_share(worker)
+                PyThread_release_lock(self.signals[worker].done)
 
-    cdef int announce(self) except -1:
+    cdef void run_share(self, int worker) noexcept nogil:
+        cdef Index count = self.stop - self.start
+        cdef Index first = self.start + count * worker // self.workers
+        cdef Index last = self.start + count * (worker + 1) // self.workers
+        run_items(self.task, self.job, first, last, worker)
+
+    cdef int notify(self) except -1:
         PyErr_CheckSignals()
         if self.callback is not None and self.stage is not None:
-            residual = None if isnan(self.host.residual) else self.host.residual
-            self.callback(self.stage, self.host.iteration, residual)
+            residual = None if isnan(self.executor.residual) else self.executor.residual
+            self.callback(self.stage, self.executor.iteration, residual)
         return 0
 
-    cdef Host* begin(self, str stage) except NULL:
-        """Ready the host for a kernel. With no stage, the callback hears nothing of it."""
+    cdef Executor* begin(self, str stage) except NULL:
+        """Ready the executor for a kernel. With no stage, the callback hears nothing of it."""
         self.stage = stage
-        self.host.iteration = 0
-        self.host.residual = NAN
-        self.announce()
-        return &self.host
+        self.executor.iteration = 0
+        self.executor.residual = NAN
+        self.notify()
+        return &self.executor
 
     cdef int finish(self, Status status) except -1:
         """Raise the exception that a kernel's status stands for."""
@@ -162,3 +159,12 @@ cdef class Runner:
                 "or a parameter of the model or solver is too large"
             )
         return 0
+
+    cdef tuple finish_solve(self, Status status, History* history):
+        """Finish, free the history, and return the residuals, convergence and any gap."""
+        try:
+            self.finish(status)
+            residuals = np.array([history.residuals[i] for i in range(history.size)], np.float64)
+            return residuals, history.converged, None if isnan(history.gap) else history.gap
+        finally:
+            free(history.residuals)

@@ -1,10 +1,10 @@
-# Reductions in a fixed number of lanes. They vectorise without reordering any sum, so every
-# instruction set gives the same bits.
+# A sum and a maximum that vectorise. The sum keeps a fixed number of partial sums, one for each
+# vector lane, so every instruction set adds in the same order and gives the same bits.
 
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from geoseg._ext.platform cimport In, Index
+from geoseg._ext.common.platform cimport In, Index
 
 cdef enum:
     LANES = 16
@@ -26,8 +26,8 @@ cdef inline double total(Index count, In values) noexcept nogil:
     return result
 
 
-cdef inline float largest(Index count, In values) noexcept nogil:
-    """The largest magnitude, or NaN if there is one. Magnitudes sort as their bits do."""
+cdef inline float max_abs(Index count, In values) noexcept nogil:
+    """The largest magnitude, or NaN if there is one. It compares the floats' bits as integers."""
     cdef int32_t bits, top = 0
     cdef float result
     cdef Index x

@@ -1,6 +1,6 @@
-# Turning rows into vector lanes.
+# Transposing, so that a loop along rows can run on several rows at once, one in each vector lane.
 
-from geoseg._ext.platform cimport In, Index, Out
+from geoseg._ext.common.platform cimport In, Index, Out
 
 
 cdef extern from "transpose.h" nogil:

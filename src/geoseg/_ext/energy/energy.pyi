@@ -1,4 +1,6 @@
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout
+from geoseg._core.layout import Field, Layout
+from geoseg._ext import Executor
 
-def energy(layout: Layout, weight: Field, forcing: Field, u: Field, runner: Runner) -> float: ...
+def energy(
+    layout: Layout, weight: Field, forcing: Field, u: Field, executor: Executor
+) -> float: ...

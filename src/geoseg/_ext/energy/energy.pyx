@@ -1,12 +1,12 @@
-"""The energy that the solvers minimise."""
+"""The value of the energy (18), which the solvers minimise."""
 
 from libc.math cimport INFINITY, fabsf, isfinite, sqrtf
 
-from geoseg._ext.grid cimport row_count, step_on
-from geoseg._ext.host cimport CANCELLED, CHUNK, OK, OVERFLOWED, checkpoint
-from geoseg._ext.lanes cimport total
-from geoseg._ext.platform cimport In, Index, Out, ZERO, ceil_div
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, OVERFLOWED, checkpoint
+from geoseg._ext.common.grid cimport offset_after, row_count
+from geoseg._ext.common.platform cimport ZERO, In, Index, Out, ceil_div
+from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
+from geoseg._ext.common.reductions cimport total
 
 
 cdef inline void energy_terms(
@@ -24,15 +24,15 @@ cdef inline void energy_terms(
         terms[x] = weight[x] * sqrtf(d0 * d0 + d1 * d1 + d2 * d2) + force * u[x]
 
 
-cdef extern Status measure_energy(
+cdef extern Status compute_energy(
     const Grid* grid, const float* weight, const float* forcing, const float* u, double* energy,
-    Host* host,
+    Executor* executor,
 ) noexcept nogil:
     cdef Index width = grid.n[2], row, chunk, count, at, plane_on, row_on
     cdef float terms[CHUNK]
     energy[0] = 0
     for row in range(row_count(grid)):
-        plane_on, row_on = step_on(grid, row, 0), step_on(grid, row, 1)
+        plane_on, row_on = offset_after(grid, row, 0), offset_after(grid, row, 1)
         for chunk in range(ceil_div(width - 1, CHUNK)):
             at, count = row * width + chunk * CHUNK, min(CHUNK, width - 1 - chunk * CHUNK)
             energy_terms(
@@ -46,23 +46,22 @@ cdef extern Status measure_energy(
             terms,
         )
         energy[0] += terms[0]
-        if checkpoint(host, width + 16):
+        if checkpoint(executor, width + 16):
             return CANCELLED
     return OK if isfinite(energy[0]) else OVERFLOWED
 
 
 def energy(
-    layout, const float[:, :, ::1] weight, const float[:, :, ::1] forcing,
-    const float[:, :, ::1] u, Runner runner,
+    layout, const float[:, :, ::1] weight, const float[:, :, ::1] forcing, const float[:, :, ::1] u,
+    PyExecutor py_executor,
 ):
     """Return the energy of u."""
     cdef Grid grid = as_grid(layout, (weight, forcing, u))
-    cdef Host* host = runner.begin(None)
-    cdef Status status
+    cdef Executor* executor = py_executor.begin(None)
     cdef double result
     with nogil:
-        status = measure_energy(
-            &grid, &weight[0, 0, 0], &forcing[0, 0, 0], &u[0, 0, 0], &result, host
+        status = compute_energy(
+            &grid, &weight[0, 0, 0], &forcing[0, 0, 0], &u[0, 0, 0], &result, executor
         )
-    runner.finish(status)
+    py_executor.finish(status)
     return result

@@ -1,6 +1,6 @@
-from geoseg._ext.runner import Runner
-from geoseg._layout import Layout, Mask
+from geoseg._core.layout import Layout, Mask
+from geoseg._ext import Executor
 
-def pieces(
-    layout: Layout, region: Mask, seeds: Mask, runner: Runner, corners: bool = ...
+def marked_components(
+    layout: Layout, region: Mask, markers: Mask, executor: Executor, corners: bool = ...
 ) -> Mask: ...

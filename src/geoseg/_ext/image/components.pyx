@@ -1,19 +1,20 @@
-"""Flood filling, a run of pixels at a time."""
+"""Connected components by flood filling, a run of pixels at a time (A. R. Smith, 1979)."""
 
 from libc.stdlib cimport free
+from libc.stdint cimport uint8_t
 
-from geoseg._ext.grid cimport pixel_count
-from geoseg._ext.heap cimport Entries, Entry32, append
-from geoseg._ext.host cimport CHUNK, NO_MEMORY, OK, checkpoint
-from geoseg._ext.platform cimport Index, ceil_div
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport CHUNK, NO_MEMORY, OK, Executor, Status, checkpoint
+from geoseg._ext.common.grid cimport Grid, pixel_count
+from geoseg._ext.common.platform cimport Index, ceil_div
+from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
+from geoseg._ext.marching.heap cimport Entries, Entry32, append
 
 import numpy as np
 
 
 cdef Status fill_run(
     const Grid* grid, const uint8_t* region, bint corners, Index p, uint8_t* reached,
-    Entries* stack, Host* host,
+    Entries* stack, Executor* executor,
 ) noexcept nogil:
     """Fill the run through p, and stack one pixel of each new run that touches it."""
     cdef Index width = grid.n[2], row = p // width, base = row * width, first = p - base
@@ -34,44 +35,45 @@ cdef Status fill_run(
                 if not reached[p] and region[p] and (p == start + first or not region[p - 1]):
                     if not append(stack, <Entry32>p):
                         return NO_MEMORY
-    return checkpoint(host, 4 * (last - first) + 64)
+    return checkpoint(executor, 4 * (last - first) + 64)
 
 
+# Set `reached`, which starts as zeros, to 1 on the components of a region that hold a marker.
+# Pixels are joined across faces, and with `corners` across edges and corners too.
 cdef Status flood(
-    const Grid* grid, const uint8_t* region, const uint8_t* seeds, bint corners, uint8_t* reached,
-    Host* host,
+    const Grid* grid, const uint8_t* region, const uint8_t* markers, bint corners, uint8_t* reached,
+    Executor* executor,
 ) noexcept nogil:
     cdef Entries stack = Entries(NULL, 0, 0)
     cdef Status status = OK
-    cdef Index size = pixel_count(grid), chunk, seed, p
+    cdef Index size = pixel_count(grid), chunk, marker, p
     for chunk in range(ceil_div(size, CHUNK)):
-        for seed in range(chunk * CHUNK, min(size, (chunk + 1) * CHUNK)):
-            if status == OK and seeds[seed] and region[seed] and not reached[seed]:
-                status = fill_run(grid, region, corners, seed, reached, &stack, host)
+        for marker in range(chunk * CHUNK, min(size, (chunk + 1) * CHUNK)):
+            if status == OK and markers[marker] and region[marker] and not reached[marker]:
+                status = fill_run(grid, region, corners, marker, reached, &stack, executor)
         while status == OK and stack.size:
             stack.size -= 1
             p = (<Entry32*>stack.data)[stack.size]
             if not reached[p]:
-                status = fill_run(grid, region, corners, p, reached, &stack, host)
+                status = fill_run(grid, region, corners, p, reached, &stack, executor)
         if status == OK:
-            status = checkpoint(host, CHUNK)
+            status = checkpoint(executor, CHUNK)
         if status != OK:
             break
     free(stack.data)
     return status
 
 
-def pieces(
-    layout, const uint8_t[:, :, ::1] region, const uint8_t[:, :, ::1] seeds, Runner runner,
-    bint corners=False,
+def marked_components(
+    layout, const uint8_t[:, :, ::1] region, const uint8_t[:, :, ::1] markers,
+    PyExecutor py_executor, bint corners=False,
 ):
-    """Return the pieces of a region that hold a seed."""
-    cdef Grid grid = as_grid(layout, (region, seeds))
+    """Return the connected components of a region that hold a marker."""
+    cdef Grid grid = as_grid(layout, (region, markers))
     result = np.zeros(layout.dims, bool)
     cdef uint8_t[:, :, ::1] out = result
-    cdef Host* host = runner.begin(None)
-    cdef Status status
+    cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = flood(&grid, &region[0, 0, 0], &seeds[0, 0, 0], corners, &out[0, 0, 0], host)
-    runner.finish(status)
+        status = flood(&grid, &region[0, 0, 0], &markers[0, 0, 0], corners, &out[0, 0, 0], executor)
+    py_executor.finish(status)
     return result

@@ -1,4 +1,4 @@
-from geoseg._ext.runner import Runner
-from geoseg._layout import Layout, Mask
+from geoseg._core.layout import Layout, Mask
+from geoseg._ext import Executor
 
-def convex_hull(layout: Layout, mask: Mask, runner: Runner) -> Mask: ...
+def convex_hull(layout: Layout, mask: Mask, executor: Executor) -> Mask: ...

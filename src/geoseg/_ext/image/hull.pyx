@@ -8,9 +8,9 @@ Processing Letters 9(5), 1979.
 
 from libc.string cimport memset
 
-from geoseg._ext.host cimport NO_MEMORY, OK, checkpoint
-from geoseg._ext.platform cimport Index, allocate, ceil_div, release
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport NO_MEMORY, OK, checkpoint
+from geoseg._ext.common.platform cimport Index, allocate, ceil_div, release
+from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
 
@@ -52,7 +52,7 @@ cdef void clear_side(
 
 
 cdef extern Status fill_hull(
-    const Grid* grid, const uint8_t* mask, uint8_t* hull, Host* host
+    const Grid* grid, const uint8_t* mask, uint8_t* hull, Executor* executor
 ) noexcept nogil:
     cdef Index rows = grid.n[1], width = grid.n[2], plane = 0, first, last
     cdef Vertex* chain = <Vertex*>allocate(rows, sizeof(Vertex))
@@ -63,20 +63,19 @@ cdef extern Status fill_hull(
         memset(hull + first, 1, rows * width)
         clear_side(rows, width, 1, mask + first, hull + first, chain)
         clear_side(rows, width, -1, mask + last, hull + last, chain)
-        status = checkpoint(host, 2 * rows * width)
+        status = checkpoint(executor, 2 * rows * width)
         plane += 1
     release(chain)
     return status
 
 
-def convex_hull(layout, const uint8_t[:, :, ::1] mask, Runner runner):
+def convex_hull(layout, const uint8_t[:, :, ::1] mask, PyExecutor py_executor):
     """Return the convex hull of each plane."""
     cdef Grid grid = as_grid(layout, (mask,))
     result = np.empty(layout.dims, bool)
     cdef uint8_t[:, :, ::1] out = result
-    cdef Host* host = runner.begin(None)
-    cdef Status status
+    cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = fill_hull(&grid, &mask[0, 0, 0], &out[0, 0, 0], host)
-    runner.finish(status)
+        status = fill_hull(&grid, &mask[0, 0, 0], &out[0, 0, 0], executor)
+    py_executor.finish(status)
     return result

@@ -1,16 +1,26 @@
 """Blurring, shrinking and enlarging, one axis at a time."""
 
-from geoseg._ext.host cimport NO_MEMORY, spread
-from geoseg._ext.lanes cimport LANES
-from geoseg._ext.platform cimport In, Out, allocate, ceil_div, release
-from geoseg._ext.runner cimport Runner
-from geoseg._ext.transpose cimport transpose
+from libc.stdint cimport int64_t
+
+from geoseg._ext.common.executor cimport NO_MEMORY, Executor, Status, parallel_for
+from geoseg._ext.common.platform cimport In, Index, Out, allocate, ceil_div, release
+from geoseg._ext.common.py_executor cimport PyExecutor
+from geoseg._ext.common.reductions cimport LANES
+from geoseg._ext.common.transpose cimport transpose
 
 import numpy as np
 
 
+# Each of `count` outputs is a weighted sum of `taps` consecutive inputs, all of which exist.
+ctypedef struct Filter:
+    Index count
+    Index taps
+    const int64_t* first  # the first input of each output
+    const float* weights  # `taps` for each output
+
+
 ctypedef struct Job:
-    Filter bank
+    Filter filter
     Index outer
     Index length
     Index inner
@@ -19,7 +29,9 @@ ctypedef struct Job:
     float* scratch
 
 
-cdef inline void blend(Index inner, Index taps, In weights, In lines, Out out) noexcept nogil:
+cdef inline void weighted_sum(
+    Index inner, Index taps, In weights, In lines, Out out
+) noexcept nogil:
     cdef Index tap, x
     for x in range(inner):
         out[x] = weights[0] * lines[x]
@@ -30,10 +42,10 @@ cdef inline void blend(Index inner, Index taps, In weights, In lines, Out out) n
 
 cdef void filter_across(void* data, Index item, int worker) noexcept nogil:
     cdef Job job = (<Job*>data)[0]
-    cdef Index i = item % job.bank.count, start = item // job.bank.count * job.length
-    blend(
-        job.inner, job.bank.taps, job.bank.weights + i * job.bank.taps,
-        job.source + (start + job.bank.first[i]) * job.inner, job.target + item * job.inner,
+    cdef Index i = item % job.filter.count, start = item // job.filter.count * job.length
+    weighted_sum(
+        job.inner, job.filter.taps, job.filter.weights + i * job.filter.taps,
+        job.source + (start + job.filter.first[i]) * job.inner, job.target + item * job.inner,
     )
 
 
@@ -41,31 +53,37 @@ cdef void filter_along(void* data, Index item, int worker) noexcept nogil:
     """Filter some rows at once, one in each vector lane."""
     cdef Job job = (<Job*>data)[0]
     cdef Index row = item * LANES, rows = min(LANES, job.outer - row), i
-    cdef float* lines = job.scratch + worker * LANES * (job.length + job.bank.count)
+    cdef float* lines = job.scratch + worker * LANES * (job.length + job.filter.count)
     cdef float* filtered = lines + LANES * job.length
     transpose(rows, job.length, job.source + row * job.length, job.length, lines, LANES)
-    for i in range(job.bank.count):
-        blend(
-            LANES, job.bank.taps, job.bank.weights + i * job.bank.taps,
-            lines + job.bank.first[i] * LANES, filtered + i * LANES,
+    for i in range(job.filter.count):
+        weighted_sum(
+            LANES, job.filter.taps, job.filter.weights + i * job.filter.taps,
+            lines + job.filter.first[i] * LANES, filtered + i * LANES,
         )
     transpose(
-        job.bank.count, rows, filtered, LANES, job.target + row * job.bank.count, job.bank.count
+        job.filter.count, rows, filtered, LANES, job.target + row * job.filter.count,
+        job.filter.count,
     )
 
 
+# Filter the middle axis of an array of shape (outer, length, inner).
 cdef Status filter_axis(
-    const Filter* bank, Index outer, Index length, Index inner, const float* source, float* target,
-    Host* host,
+    const Filter* filter, Index outer, Index length, Index inner, const float* source,
+    float* target, Executor* executor,
 ) noexcept nogil:
-    cdef Job job = Job(bank[0], outer, length, inner, source, target, NULL)
+    cdef Job job = Job(filter[0], outer, length, inner, source, target, NULL)
     if inner > 1 or outer < 4:
-        return spread(host, filter_across, &job, outer * bank.count, inner * bank.taps // 4)
-    job.scratch = <float*>allocate(host.workers * LANES * (length + bank.count), sizeof(float))
+        return parallel_for(
+            executor, filter_across, &job, outer * filter.count, inner * filter.taps // 4
+        )
+    job.scratch = <float*>allocate(
+        executor.workers * LANES * (length + filter.count), sizeof(float)
+    )
     if job.scratch == NULL:
         return NO_MEMORY
-    cdef Status status = spread(
-        host, filter_along, &job, ceil_div(outer, LANES), 4 * bank.count * bank.taps
+    cdef Status status = parallel_for(
+        executor, filter_along, &job, ceil_div(outer, LANES), 4 * filter.count * filter.taps
     )
     release(job.scratch)
     return status
@@ -73,19 +91,18 @@ cdef Status filter_axis(
 
 def filtered(
     const float[:, :, ::1] source, const int64_t[::1] first, const float[:, ::1] weights,
-    Runner runner,
+    PyExecutor py_executor,
 ):
     """Return the array with its middle axis filtered."""
-    cdef Filter bank = Filter(weights.shape[0], weights.shape[1], &first[0], &weights[0, 0])
-    assert first[bank.count - 1] + bank.taps <= source.shape[1]
-    result = np.empty((source.shape[0], bank.count, source.shape[2]), np.float32)
+    cdef Filter filter = Filter(weights.shape[0], weights.shape[1], &first[0], &weights[0, 0])
+    assert first[filter.count - 1] + filter.taps <= source.shape[1]
+    result = np.empty((source.shape[0], filter.count, source.shape[2]), np.float32)
     cdef float[:, :, ::1] out = result
-    cdef Host* host = runner.begin(None)
-    cdef Status status
+    cdef Executor* executor = py_executor.begin(None)
     with nogil:
         status = filter_axis(
-            &bank, source.shape[0], source.shape[1], source.shape[2], &source[0, 0, 0],
-            &out[0, 0, 0], host,
+            &filter, source.shape[0], source.shape[1], source.shape[2], &source[0, 0, 0],
+            &out[0, 0, 0], executor,
         )
-    runner.finish(status)
+    py_executor.finish(status)
     return result

@@ -1,4 +1,4 @@
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout, Mask
+from geoseg._core.layout import Field, Layout, Mask
+from geoseg._ext import Executor
 
-def distance(layout: Layout, sources: Mask, runner: Runner) -> Field: ...
+def distance(layout: Layout, sources: Mask, executor: Executor) -> Field: ...

@@ -2,14 +2,19 @@
 
 The first axis needs only a scan each way. On each further one, the squared distance is the lower
 envelope of one parabola for every pixel of the line.
+
+References
+----------
+P. F. Felzenszwalb and D. P. Huttenlocher, "Distance transforms of sampled functions", Theory of
+Computing 8, 2012.
 """
 
 from libc.math cimport INFINITY, sqrtf
 
-from geoseg._ext.grid cimport axis_count, pixel_count, stride
-from geoseg._ext.host cimport NO_MEMORY, OK, spread
-from geoseg._ext.platform cimport Index, ONE, ZERO, allocate, ceil_div, release
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport NO_MEMORY, OK, parallel_for
+from geoseg._ext.common.grid cimport axis_count, pixel_count, stride
+from geoseg._ext.common.platform cimport ONE, ZERO, Index, allocate, ceil_div, release
+from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
 
@@ -54,7 +59,9 @@ cdef void scan_strip(void* data, Index item, int worker) noexcept nogil:
             line[x] = (h * run[x]) * (h * run[x])
 
 
-cdef inline Index lower_envelope(const Job* job, const float* line, Parabola* hull) noexcept nogil:
+cdef inline Index lower_envelope(
+    const Job* job, const float* line, Parabola* envelope
+) noexcept nogil:
     cdef Index count = 0, i
     cdef double height, crossing, scale = 1 / (<double>job.h * job.h)
     cdef Parabola* top
@@ -63,13 +70,13 @@ cdef inline Index lower_envelope(const Job* job, const float* line, Parabola* hu
             continue
         height, crossing = scale * line[i * job.stride], -1
         while count:
-            top = &hull[count - 1]
+            top = &envelope[count - 1]
             crossing = ((height - top.height) / (i - top.apex) + (i + top.apex)) / 2
             if crossing >= top.first:
                 break
             count -= 1
         if crossing < job.length - 1:
-            hull[count] = Parabola(<int>i, <int>crossing + 1 if count else 0, height)
+            envelope[count] = Parabola(<int>i, <int>crossing + 1 if count else 0, height)
             count += 1
     return count
 
@@ -78,53 +85,56 @@ cdef void envelope_line(void* data, Index item, int worker) noexcept nogil:
     cdef Job* job = <Job*>data
     cdef Index step = job.stride, k
     cdef float* line = job.distance + item // step * step * job.length + item % step
-    cdef Parabola* hull = job.envelopes + worker * job.length
-    cdef Index count = lower_envelope(job, line, hull)
+    cdef Parabola* envelope = job.envelopes + worker * job.length
+    cdef Index count = lower_envelope(job, line, envelope)
     cdef float h = job.h, height, offset
     cdef int i, apex, stop
     for k in range(count):
-        apex, height = hull[k].apex, <float>(hull[k].height * h * h)
-        stop = hull[k + 1].first if k + 1 < count else <int>job.length
+        apex, height = envelope[k].apex, <float>(envelope[k].height * h * h)
+        stop = envelope[k + 1].first if k + 1 < count else <int>job.length
         if job.last:
-            for i in range(hull[k].first, stop):
+            for i in range(envelope[k].first, stop):
                 offset = h * <float>(i - apex)
                 line[i] = sqrtf(height + offset * offset)
         else:
-            for i in range(hull[k].first, stop):
+            for i in range(envelope[k].first, stop):
                 offset = h * <float>(i - apex)
                 line[i * step] = height + offset * offset
 
 
 cdef extern Status euclidean_transform(
-    const Grid* grid, const uint8_t* sources, float* distance, Host* host
+    const Grid* grid, const uint8_t* sources, float* distance, Executor* executor
 ) noexcept nogil:
     cdef int first = min(3 - axis_count(grid), 1), axis
     cdef Job job = Job(
         sources, distance, grid.n[first], stride(grid, first), <float>grid.h[first], False, NULL
     )
-    job.envelopes = <Parabola*>allocate(host.workers * max(grid.n[1], grid.n[2]), sizeof(Parabola))
+    job.envelopes = <Parabola*>allocate(
+        executor.workers * max(grid.n[1], grid.n[2]), sizeof(Parabola)
+    )
     if job.envelopes == NULL:
         return NO_MEMORY
-    cdef Status status = spread(
-        host, scan_strip, &job, ceil_div(job.stride, STRIP), STRIP * job.length
+    cdef Status status = parallel_for(
+        executor, scan_strip, &job, ceil_div(job.stride, STRIP), STRIP * job.length
     )
     for axis in range(first + 1, 3):
         job.length, job.stride = grid.n[axis], stride(grid, axis)
         job.h, job.last = <float>grid.h[axis], axis == 2
         if status == OK:
-            status = spread(host, envelope_line, &job, pixel_count(grid) // job.length, job.length)
+            status = parallel_for(
+                executor, envelope_line, &job, pixel_count(grid) // job.length, job.length
+            )
     release(job.envelopes)
     return status
 
 
-def distance(layout, const uint8_t[:, :, ::1] sources, Runner runner):
+def distance(layout, const uint8_t[:, :, ::1] sources, PyExecutor py_executor):
     """Return the Euclidean distance from the sources."""
     cdef Grid grid = as_grid(layout, (sources,))
     result = np.empty(layout.dims, np.float32)
     cdef float[:, :, ::1] out = result
-    cdef Host* host = runner.begin(None)
-    cdef Status status
+    cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = euclidean_transform(&grid, &sources[0, 0, 0], &out[0, 0, 0], host)
-    runner.finish(status)
+        status = euclidean_transform(&grid, &sources[0, 0, 0], &out[0, 0, 0], executor)
+    py_executor.finish(status)
     return result

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport realloc
 
-from geoseg._ext.platform cimport Index
+from geoseg._ext.common.platform cimport Index
 
 # The bits of such a float sort as the float does, so one integer comparison orders two entries.
 ctypedef uint64_t Entry32  # the bits of a float32 distance, then the pixel
@@ -76,8 +76,8 @@ cdef inline void heap_pop(Entries* heap, Entry* least) noexcept nogil:
     cdef Entry* slots = <Entry*>heap.data
     cdef size_t size = heap.size - 1, hole = 0, child = 1
     least[0] = slots[0]
-    # Sink the hole to a leaf without asking where the last entry belongs. It nearly always belongs
-    # at the bottom, and the choice of child then needs no branch.
+    # Move the emptied slot down to a leaf, and then sift the last entry up from there. That entry
+    # nearly always belongs at the bottom, and the choice of child needs no branch.
     while child < size:
         child += key_of(slots[child + 1]) < key_of(slots[child])
         slots[hole] = slots[child]

@@ -1,7 +1,7 @@
 from libc.stdint cimport uint8_t
 
-from geoseg._ext.grid cimport Grid
-from geoseg._ext.host cimport Host, Status
+from geoseg._ext.common.executor cimport Executor, Status
+from geoseg._ext.common.grid cimport Grid
 
 
 # Solve |∇T| = cost, with T = 0 where `sources` is nonzero, by first-order upwind fast marching.
@@ -10,10 +10,10 @@ from geoseg._ext.host cimport Host, Status
 # cannot be reached within `limit` are left at inf.
 cdef extern Status march_floats(
     const Grid* grid, double unit, const float* cost, const uint8_t* sources, double limit,
-    float* distance, Host* host,
+    float* distance, Executor* executor,
 ) noexcept nogil
 
 cdef extern Status march_doubles(
     const Grid* grid, double unit, const double* cost, const uint8_t* sources, double limit,
-    double* distance, Host* host,
+    double* distance, Executor* executor,
 ) noexcept nogil

@@ -3,8 +3,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._ext.runner import Runner
-from geoseg._layout import Layout, Mask
+from geoseg._core.layout import Layout, Mask
+from geoseg._ext import Executor
 
 _Real = TypeVar("_Real", bound=np.floating)
 
@@ -12,7 +12,7 @@ def distance(
     layout: Layout,
     cost: NDArray[_Real],
     sources: Mask,
-    runner: Runner,
+    executor: Executor,
     unit: float = ...,
     limit: float = ...,
 ) -> NDArray[_Real]: ...

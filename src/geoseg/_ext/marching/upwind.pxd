@@ -1,23 +1,24 @@
 # The first-order upwind update of a neighbour of the pixel that has just been accepted.
 #
-# The neighbour lies along axis a, and has its own nearest values on the axes b and c. Measured from
-# the accepted distance, in steps of the neighbour's cost, these are the leads. Its arrival x solves
+# The neighbour lies along axis a. Let b and c be the least distances beside it on the other two
+# axes, less the accepted distance, and over the neighbour's cost. Its own such distance x solves
 #
-#     w_a x² + w_b max(x − lead_b, 0)² + w_c max(x − lead_c, 0)² = 1,  with w = 1/h².
+#     w_a x² + w_b max(x − b, 0)² + w_c max(x − c, 0)² = 1,  with w = 1/h².
 #
-# In these units no square overflows. Clamping a lead to the solution without it switches its term
-# off with no branch. A cost of 0 or inf makes NaN of some leads, so the order of the arguments of
-# min and max matters: given a NaN second, they return the first.
+# In these units no square overflows. Lowering b to the x that the other axes give makes its term 0
+# with no branch. A cost of 0 or inf can make b or c NaN, so the order of the arguments of min and
+# max matters: given a NaN second, they return the first.
 
 from libc.math cimport fabs, fabsf, sqrt, sqrtf
 
-from geoseg._ext.grid cimport Grid
+from geoseg._ext.common.grid cimport Grid
 
 ctypedef fused Real:
     float
     double
 
 # The constants of one axis a, in the marching's precision, are an array with these entries.
+# OVER_AB is 1/(w_a + w_b), and STENCIL is the array's length.
 cdef enum:
     H_A, W_A, W_B, W_C, OVER_AB, OVER_AC, OVER_ABC, STENCIL
 
@@ -40,15 +41,15 @@ cdef inline Real root(Real x) noexcept nogil:
         return sqrt(fabs(x))
 
 
-cdef inline Real two_sided(const Real* stencil, Real lead, bint on_c) noexcept nogil:
+cdef inline Real solve_two_axes(const Real* stencil, Real b, bint on_c) noexcept nogil:
     cdef Real wa = stencil[W_A], w = stencil[W_C if on_c else W_B]
-    lead = min(stencil[H_A], lead)
-    return (w * lead + root(wa + w - wa * w * lead * lead)) * stencil[OVER_AC if on_c else OVER_AB]
+    b = min(stencil[H_A], b)
+    return (w * b + root(wa + w - wa * w * b * b)) * stencil[OVER_AC if on_c else OVER_AB]
 
 
-cdef inline Real three_sided(const Real* stencil, Real b, Real c) noexcept nogil:
+cdef inline Real solve_three_axes(const Real* stencil, Real b, Real c) noexcept nogil:
     cdef Real wa = stencil[W_A], wb = stencil[W_B], wc = stencil[W_C]
-    cdef Real x = min(two_sided(stencil, b, False), two_sided(stencil, c, True))
+    cdef Real x = min(solve_two_axes(stencil, b, False), solve_two_axes(stencil, c, True))
     b, c = min(x, b), min(x, c)
-    cdef Real scatter = wa * (wb * b * b + wc * c * c) + wb * wc * (b - c) * (b - c)
-    return (wb * b + wc * c + root(wa + wb + wc - scatter)) * stencil[OVER_ABC]
+    cdef Real differences = wa * (wb * b * b + wc * c * c) + wb * wc * (b - c) * (b - c)
+    return (wb * b + wc * c + root(wa + wb + wc - differences)) * stencil[OVER_ABC]

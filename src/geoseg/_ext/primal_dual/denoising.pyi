@@ -1,17 +1,15 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout
+from geoseg._core.layout import Field, Layout
+from geoseg._core.problem import Convergence
+from geoseg._ext import Executor
+from geoseg._solver import Solver
+from geoseg.models import Liu
 
 def solve(
     layout: Layout,
-    tol: float,
-    max_iter: int,
-    mu: float,
-    mu2: float,
+    model: Liu,
+    solver: Solver,
     fidelity: Field,
     z: Field,
     u: Field,
-    runner: Runner,
-) -> tuple[NDArray[np.float64], bool, float, float]: ...
+    executor: Executor,
+) -> tuple[Convergence, float]: ...

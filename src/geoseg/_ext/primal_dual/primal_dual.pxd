@@ -1,18 +1,19 @@
-from geoseg._ext.fit cimport Fit
-from geoseg._ext.grid cimport Grid
-from geoseg._ext.history cimport History
-from geoseg._ext.host cimport Host, Status
-from geoseg._ext.platform cimport Index
+from geoseg._ext.common.executor cimport Executor, Status
+from geoseg._ext.common.history cimport History
+from geoseg._ext.common.platform cimport Index
+from geoseg._ext.energy.problem cimport Problem
 
 
-# Minimise Σ weight |∇⁺u| + forcing u over u in [0, 1], until the relative duality gap is at most
-# `tol`. u holds the start, in [0, 1], and ends as the solution. `gap` bounds its excess energy.
-# A `warm` start is near the solution already, and is not replaced by one from coarser grids.
-#
-# With no fit, `forcing` is only read; −inf pins a pixel to 1 and +inf to 0. With one, the
-# first solve has the hull's means, later ones have u's, and the forcing and the gap are the last's.
-# The weight is finite and not negative.
+ctypedef struct PrimalDualSettings:
+    double tol      # for the relative duality gap
+    Index max_iter  # on the finest grid
+    bint warm       # the start is near the solution, so coarser grids are not used
+
+
+# Minimise the energy over u in [0, 1]. u holds the start, and ends as the solution. A forcing of
+# −inf pins a pixel to 1, and +inf to 0. With a fit, the first solve has the hull's means and later
+# ones have u's; the gap is that of the last.
 cdef extern Status run_primal_dual(
-    const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
-    const Fit* fit, float* u, double* gap, History* history, Host* host,
+    const Problem* problem, const PrimalDualSettings* settings, float* u, History* history,
+    Executor* executor,
 ) noexcept nogil

@@ -1,22 +1,28 @@
-"""The primal-dual solver: coarse to fine, on the tiles that can still change."""
+"""The primal-dual solver: coarse to fine, on the tiles that can still change.
+
+References
+----------
+A. Chambolle and T. Pock, "A first-order primal-dual algorithm for convex problems with applications
+to imaging", Journal of Mathematical Imaging and Vision 40(1), 2011.
+"""
 
 from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp
 from libc.stdint cimport int32_t
-from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from geoseg._ext.averaging cimport add_to_mean, rebalance, swap_with_mean
-from geoseg._ext.duality cimport measure, relative_gap
-from geoseg._ext.fit cimport as_fit, refit
-from geoseg._ext.grid cimport pixel_count, row_count
-from geoseg._ext.history cimport as_array, record
-from geoseg._ext.host cimport NO_MEMORY, OK, OVERFLOWED, report, spread
-from geoseg._ext.lanes cimport largest
-from geoseg._ext.level cimport Level, Tally, close_level, open_level, tile_count
-from geoseg._ext.platform cimport ONE, ZERO, allocate, release
-from geoseg._ext.pyramid cimport Transfer, coarsen_grid, coarsen_row, refine_row
-from geoseg._ext.rounds cimport run_round, wake
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport NO_MEMORY, OK, OVERFLOWED, end_iteration, parallel_for
+from geoseg._ext.common.grid cimport Grid, pixel_count, row_count
+from geoseg._ext.common.history cimport empty_history, record
+from geoseg._ext.common.platform cimport ONE, ZERO, allocate, release
+from geoseg._ext.common.py_executor cimport PyExecutor
+from geoseg._ext.common.reductions cimport max_abs
+from geoseg._ext.energy.fit cimport update_fit
+from geoseg._ext.energy.problem cimport as_problem
+from geoseg._ext.primal_dual.duality_gap cimport measure, relative_gap
+from geoseg._ext.primal_dual.iteration cimport activate_tiles, run_round
+from geoseg._ext.primal_dual.level cimport Level, Sums, allocate_level, free_level, tile_count
+from geoseg._ext.primal_dual.pyramid cimport Transfer, coarsen_grid, coarsen_row, refine_row
+from geoseg._ext.primal_dual.restart cimport add_to_mean, rebalance, swap_with_mean
 
 cdef enum:
     ROUND = 16           # steps between measurements of the gap
@@ -25,15 +31,16 @@ cdef enum:
 
 
 ctypedef struct State:
-    Tally tally
+    Sums sums
     double residual  # the relative gap
-    double typical   # weight
+    double typical   # the typical weight
     Index steps
     Index rounds
 
 
 cdef float typical_weight(Index size, const float* weight) noexcept nogil:
     """About the geometric mean of the positive weights, which a few huge ones cannot sway."""
+    # A float's bits, read as an integer, are nearly a linear function of its logarithm.
     cdef Index summed = 0, count = 0, i
     cdef int32_t bits
     cdef float result
@@ -53,203 +60,191 @@ cdef void pin_row(void* data, Index row, int worker) noexcept nogil:
     for i in range(row * width, (row + 1) * width):
         force, value = level.forcing[i], level.u[i]
         value = ZERO if force == <float>INFINITY else ONE if force == -<float>INFINITY else value
-        level.u[i] = level.lead[i] = value
+        level.u[i] = level.u_bar[i] = value
 
 
-cdef Status assess(Level* level, State* state, Host* host) noexcept nogil:
-    cdef Status status = measure(level, &state.tally, host)
-    state.residual = relative_gap(state.tally, state.typical)
-    # The dual step need not follow a weight that is far above any flow.
-    if state.tally.flow > level.cap:
-        level.cap = 4 * state.tally.flow
+cdef Status update_gap(Level* level, State* state, Executor* executor) noexcept nogil:
+    cdef Status status = measure(level, &state.sums, executor)
+    state.residual = relative_gap(state.sums, state.typical)
+    # A weight far above every |p| never limits p, so it should not set the dual step.
+    if state.sums.max_dual > level.max_weight:
+        level.max_weight = 4 * state.sums.max_dual
     return OVERFLOWED if status == OK and not isfinite(state.residual) else status
 
 
-cdef Status reassess(Level* level, State* state, Host* host) noexcept nogil:
+cdef Status recompute_gap(Level* level, State* state, Executor* executor) noexcept nogil:
     """Measure afresh, after a change to u or the forcing."""
-    cdef Status status = spread(host, pin_row, level, row_count(&level.grid), level.grid.n[2])
+    cdef Status status = parallel_for(
+        executor, pin_row, level, row_count(&level.grid), level.grid.n[2]
+    )
     cdef Index index
     for index in range(tile_count(level)):
         level.tiles[index].stale = True
     level.averaged = 0
-    return assess(level, state, host) if status == OK else status
+    return update_gap(level, state, executor) if status == OK else status
 
 
-cdef Status restart(Level* level, State* state, Host* host) noexcept nogil:
+cdef Status restart(Level* level, State* state, Executor* executor) noexcept nogil:
     """Go on from the mean of the last rounds, unless its gap is larger."""
-    cdef double gap = state.tally.gap
-    cdef Status status = swap_with_mean(level, host)
+    cdef double gap = state.sums.gap
+    cdef Status status = swap_with_mean(level, executor)
     rebalance(level)
     if status == OK:
-        status = reassess(level, state, host)
-    if status == OK and state.tally.gap > gap:
-        status = swap_with_mean(level, host)
+        status = recompute_gap(level, state, executor)
+    if status == OK and state.sums.gap > gap:
+        status = swap_with_mean(level, executor)
         if status == OK:
-            status = reassess(level, state, host)
+            status = recompute_gap(level, state, executor)
     return status
 
 
 cdef Status iterate(
-    Level* level, State* state, double tol, Index max_iter, History* history, Host* host
+    Level* level, State* state, double tol, Index max_iter, History* history, Executor* executor
 ) noexcept nogil:
     """Run rounds until the gap is small. Only the finest level has a history."""
     cdef Status status = OK
     cdef Index steps, step
     cdef double before
     while status == OK and state.residual > tol and state.steps < max_iter:
-        # The tiles left asleep hold at most half of the allowed gap, or a tenth of this one.
+        # The inactive tiles hold at most half of the allowed gap, or a tenth of this one.
         before, steps = state.residual, min(ROUND, max_iter - state.steps)
-        wake(level, state.tally.gap * max(0.5 * tol / before, 0.1), state.rounds)
-        status = run_round(level, state.rounds, steps, host)
+        activate_tiles(level, state.sums.gap * max(0.5 * tol / before, 0.1), state.rounds)
+        status = run_round(level, state.rounds, steps, executor)
         if status == OK:
-            status = assess(level, state, host)
+            status = update_gap(level, state, executor)
         state.steps += steps
         state.rounds += 1
         if status == OK and state.rounds > PLAIN_ROUNDS and state.residual > tol:
-            status = add_to_mean(level, host)
+            status = add_to_mean(level, executor)
             if status == OK and level.averaged >= 4 + state.rounds // 8:
-                status = restart(level, state, host)
+                status = restart(level, state, executor)
         if status == OK and history != NULL:
             for step in range(steps):
                 if not record(history, before if step + 1 < steps else state.residual):
                     return NO_MEMORY
-            status = report(host, state.steps, state.residual)
+            status = end_iteration(executor, state.steps, state.residual)
     return status
 
 
-cdef Status start_coarse(Level* fine, State* state, double tol, Host* host) noexcept nogil:
-    """Set a level's u and p from the solution on coarser ones, and assess them."""
+cdef Status start_coarse(Level* fine, State* state, double tol, Executor* executor) noexcept nogil:
+    """Set a level's u and p from the solution on coarser ones, and measure their gap."""
     cdef Level coarse
     cdef Grid grid
     cdef Transfer transfer
-    cdef State below = State(Tally(0, 0, 0, 0, 0), 0, 0, 0, 0)
-    fine.cap = <float>state.typical
+    cdef State below = State(Sums(0, 0, 0, 0, 0), 0, 0, 0, 0)
+    fine.max_weight = <float>state.typical
     if not coarsen_grid(&fine.grid, &grid, &transfer):
-        return reassess(fine, state, host)
+        return recompute_gap(fine, state, executor)
 
     cdef Index size = pixel_count(&grid)
     cdef float* arrays = <float*>allocate(3 * size, sizeof(float))
     if arrays == NULL:
         return NO_MEMORY
     transfer.fine, transfer.coarse, below.typical = fine, &coarse, transfer.scale * state.typical
-    cdef Status status = open_level(&coarse, &grid, arrays, arrays + size, arrays + 2 * size)
+    cdef Status status = allocate_level(&coarse, &grid, arrays, arrays + size, arrays + 2 * size)
     if status == OK:
-        status = spread(host, coarsen_row, &transfer, row_count(&grid), 4 * grid.n[2])
+        status = parallel_for(executor, coarsen_row, &transfer, row_count(&grid), 4 * grid.n[2])
     if status == OK:
-        status = start_coarse(&coarse, &below, tol, host)
+        status = start_coarse(&coarse, &below, tol, executor)
     if status == OK:
-        status = iterate(&coarse, &below, max(tol, 0.01), COARSE_STEPS, NULL, host)
+        status = iterate(&coarse, &below, max(tol, 0.01), COARSE_STEPS, NULL, executor)
     if status == OK:
-        status = spread(host, refine_row, &transfer, row_count(&fine.grid), fine.grid.n[2])
-    close_level(&coarse)
+        status = parallel_for(
+            executor, refine_row, &transfer, row_count(&fine.grid), fine.grid.n[2]
+        )
+    free_level(&coarse)
     release(arrays)
-    fine.cap = <float>(0.01 * state.typical)
-    return reassess(fine, state, host) if status == OK else status
+    fine.max_weight = <float>(0.01 * state.typical)
+    return recompute_gap(fine, state, executor) if status == OK else status
 
 
 cdef Status minimize(
-    const Grid* grid, double tol, Index max_iter, bint warm, float typical, const float* weight,
-    float* forcing, const Fit* fit, float* u, double* gap, History* history, Host* host,
+    const Problem* problem, PrimalDualSettings s, float typical, float* u, History* history,
+    Executor* executor,
 ) noexcept nogil:
-    cdef Index size = pixel_count(grid)
-    cdef State state = State(Tally(0, 0, 0, 0, 0), 0, typical, 0, 0)
+    cdef State state = State(Sums(0, 0, 0, 0, 0), 0, typical, 0, 0)
     cdef Level level
-    cdef float peak
-    cdef Status status = open_level(&level, grid, weight, forcing, u)
-    if status == OK and fit != NULL:
-        status = refit(fit, size, fit.hull, forcing, &peak, host)
-    if status == OK and warm:
-        level.cap = <float>state.typical
-        status = reassess(&level, &state, host)
+    cdef float max_forcing
+    cdef Status status = allocate_level(&level, &problem.grid, problem.weight, problem.forcing, u)
+    if status == OK and problem.fit.z != NULL:
+        status = update_fit(problem, problem.fit.hull, &max_forcing, executor)
+    if status == OK and s.warm:
+        level.max_weight = <float>state.typical
+        status = recompute_gap(&level, &state, executor)
     elif status == OK:
-        status = start_coarse(&level, &state, tol, host)
+        status = start_coarse(&level, &state, s.tol, executor)
     if status == OK:
-        status = iterate(&level, &state, tol, max_iter, history, host)
+        status = iterate(&level, &state, s.tol, s.max_iter, history, executor)
 
     # With a fit, that was the minimum for the hull's means, whatever the start. The means now
     # follow u, until it is near enough to the minimum for its own.
-    while status == OK and fit != NULL:
-        status = refit(fit, size, u, forcing, &peak, host)
+    while status == OK and problem.fit.z != NULL:
+        status = update_fit(problem, u, &max_forcing, executor)
         if status == OK:
-            status = reassess(&level, &state, host)
-        if status != OK or state.residual <= tol or state.steps >= max_iter:
+            status = recompute_gap(&level, &state, executor)
+        if status != OK or state.residual <= s.tol or state.steps >= s.max_iter:
             break
         state.rounds = 0
-        status = iterate(&level, &state, max(tol, 0.1 * state.residual), max_iter, history, host)
-    close_level(&level)
-    gap[0], history.converged = state.tally.gap, state.residual <= tol
+        status = iterate(
+            &level, &state, max(s.tol, 0.1 * state.residual), s.max_iter, history, executor
+        )
+    free_level(&level)
+    history.gap, history.converged = state.sums.gap, state.residual <= s.tol
     return status
 
 
-cdef double energy_scale(
-    Index size, float typical, const float* weight, const float* forcing, const Fit* fit
-) noexcept nogil:
+cdef double energy_scale(const Problem* problem, float typical) noexcept nogil:
     """A power of 2 that brings the typical weight near to 1, as far as the largest term allows."""
-    cdef double top = largest(size, weight)
+    cdef Index size = pixel_count(&problem.grid), p
+    cdef double top = max_abs(size, problem.weight)
     cdef int exponent
-    cdef Index p
-    if fit != NULL:
-        top = max(top, fit.lam[0], fit.lam[1], fit.theta)
-    for p in range(size if fit == NULL else 0):
-        top = max(top, fabs(forcing[p]) if isfinite(forcing[p]) else 0)
+    if problem.fit.z != NULL:
+        top = max(top, problem.fit.lam[0], problem.fit.lam[1], problem.fit.theta)
+    for p in range(size if problem.fit.z == NULL else 0):
+        top = max(top, fabs(problem.forcing[p]) if isfinite(problem.forcing[p]) else 0)
     frexp(max(typical, 1e-25 * top) if typical else top, &exponent)
     return ldexp(1, -exponent)
 
 
 cdef extern Status run_primal_dual(
-    const Grid* grid, double tol, Index max_iter, bint warm, const float* weight, float* forcing,
-    const Fit* fit, float* u, double* gap, History* history, Host* host,
+    const Problem* problem, const PrimalDualSettings* settings, float* u, History* history,
+    Executor* executor,
 ) noexcept nogil:
-    cdef Index size = pixel_count(grid), p
-    cdef float typical = typical_weight(size, weight)
+    cdef Index size = pixel_count(&problem.grid), p
+    cdef float typical = typical_weight(size, problem.weight)
     if 1e-9 < typical < 1e9:
-        return minimize(
-            grid, tol, max_iter, warm, typical, weight, forcing, fit, u, gap, history, host
-        )
+        return minimize(problem, settings[0], typical, u, history, executor)
 
     # The square of the dual field would leave the range of float32, so solve a scaled copy.
-    cdef double scale = energy_scale(size, typical, weight, forcing, fit)
-    cdef float* scaled = <float*>allocate(2 * size, sizeof(float))
-    cdef Fit terms
-    if scaled == NULL:
+    cdef double scale = energy_scale(problem, typical)
+    cdef float* weight = <float*>allocate(2 * size, sizeof(float))
+    cdef Problem scaled = problem[0]
+    if weight == NULL:
         return NO_MEMORY
-    if fit != NULL:
-        terms = fit[0]
-        terms.lam[0], terms.lam[1] = <float>(scale * fit.lam[0]), <float>(scale * fit.lam[1])
-        terms.theta, fit = <float>(scale * fit.theta), &terms
+    scaled.weight, scaled.forcing = weight, weight + size
+    if scaled.fit.z != NULL:
+        scaled.fit.lam[0] *= scale
+        scaled.fit.lam[1] *= scale
+        scaled.fit.theta *= scale
     for p in range(size):
-        scaled[p] = <float>(scale * weight[p])
-        scaled[size + p] = <float>(scale * forcing[p]) if fit == NULL else ZERO
+        weight[p] = <float>(scale * problem.weight[p])
+        scaled.forcing[p] = <float>(scale * problem.forcing[p]) if scaled.fit.z == NULL else ZERO
     cdef Status status = minimize(
-        grid, tol, max_iter, warm, typical_weight(size, scaled), scaled, scaled + size, fit, u, gap,
-        history, host,
+        &scaled, settings[0], typical_weight(size, weight), u, history, executor
     )
-    for p in range(size if fit != NULL else 0):
-        forcing[p] = <float>(scaled[size + p] / scale)
-    gap[0] /= scale
-    release(scaled)
+    for p in range(size if scaled.fit.z != NULL else 0):
+        problem.forcing[p] = <float>(scaled.forcing[p] / scale)
+    history.gap /= scale
+    release(weight)
     return status
 
 
-def solve(
-    layout, double tol, Index max_iter, bint warm, const float[:, :, ::1] weight,
-    const float[:, :, ::1] forcing, fit, double[:, ::1] means, float[:, :, ::1] u, Runner runner,
-):
-    """Solve in place, and return the residuals, whether it converged, and the gap."""
-    cdef Grid grid = as_grid(layout, (weight, forcing, u))
-    cdef Fit terms
-    cdef const Fit* fitted = as_fit(fit, means, &terms)
-    cdef History history = History(NULL, 0, 0, False)
-    cdef Host* host = runner.begin("solve")
-    cdef Status status
-    cdef double gap
+def solve(problem, solver, float[:, :, ::1] u, PyExecutor py_executor):
+    """Solve for u in place."""
+    cdef Problem c_problem = as_problem(problem, u)
+    cdef PrimalDualSettings settings = PrimalDualSettings(solver.tol, solver.max_iter, problem.warm)
+    cdef History history = empty_history()
+    cdef Executor* executor = py_executor.begin("solve")
     with nogil:
-        status = run_primal_dual(
-            &grid, tol, max_iter, warm, &weight[0, 0, 0], <float*>&forcing[0, 0, 0], fitted,
-            &u[0, 0, 0], &gap, &history, host,
-        )
-    try:
-        runner.finish(status)
-        return as_array(&history), history.converged, gap
-    finally:
-        free(history.residuals)
+        status = run_primal_dual(&c_problem, &settings, &u[0, 0, 0], &history, executor)
+    return py_executor.finish_solve(status, &history)

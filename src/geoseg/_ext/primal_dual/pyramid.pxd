@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY, sqrtf
 
-from geoseg._ext.grid cimport Grid, stride
-from geoseg._ext.level cimport Level
-from geoseg._ext.platform cimport HALF, In, Index, ONE, Out, ZERO
+from geoseg._ext.common.grid cimport Grid, stride
+from geoseg._ext.common.platform cimport HALF, ONE, ZERO, In, Index, Out
+from geoseg._ext.primal_dual.level cimport Level
 
 
 ctypedef struct Transfer:
@@ -37,25 +37,24 @@ cdef inline bint coarsen_grid(const Grid* fine, Grid* coarse, Transfer* transfer
     return True
 
 
-cdef inline float merged(float a, float b) noexcept nogil:
-    """Add two forcings. Where opposite pins meet, the pixel stays in."""
+cdef inline float add_forcings(float a, float b) noexcept nogil:
+    """Add two forcings. A block with pixels pinned to both 0 and 1 is pinned to 1."""
     cdef float both = a + b
     return both if both == both else -<float>INFINITY
 
 
 cdef inline void coarsen_weights(
-    Index count, Index pace, Index right, Index down, Index up, float scale, In w, Out out
+    Index count, Index stride_x, Index right, Index down, Index up, float scale, In w, Out out
 ) noexcept nogil:
-    """Take the cheapest face of each block. A mean would hide a thin valley of low weight."""
+    """Take the least of each block's six faces. A mean would hide a thin line of low weight."""
     cdef float a, b, c, d, e, f, g, h
     cdef Index x, i
     for x in range(count):
-        i = pace * x
+        i = stride_x * x
         a, b, c, d = w[i], w[i + right], w[i + down], w[i + down + right]
         e, f, g, h = w[i + up], w[i + up + right], w[i + up + down], w[i + up + down + right]
         out[x] = <float>0.25 * scale * min(
-            min((a + b) + (c + d), (e + f) + (g + h)),
-            min((a + b) + (e + f), (c + d) + (g + h)),
+            min((a + b) + (c + d), (e + f) + (g + h)), min((a + b) + (e + f), (c + d) + (g + h)),
             min((a + c) + (e + g), (b + d) + (f + h)),
         )
 
@@ -85,16 +84,16 @@ cdef inline void coarsen_row(void* data, Index row, int worker) noexcept nogil:
             continue
         at = start + (k & 1) * down + (k >> 1) * up
         for x in range(pairs):
-            forcing[x] = merged(
-                forcing[x], merged(fine.forcing[at + 2 * x], fine.forcing[at + 2 * x + 1])
+            forcing[x] = add_forcings(
+                forcing[x], add_forcings(fine.forcing[at + 2 * x], fine.forcing[at + 2 * x + 1])
             )
         for x in range(pairs, width):
-            forcing[x] = merged(forcing[x], fine.forcing[at + pairs + x])
+            forcing[x] = add_forcings(forcing[x], fine.forcing[at + pairs + x])
     for x in range(width):
         u[x] = fine.u[start + x + min(x, pairs)]
 
 
-cdef inline void stretch(
+cdef inline void upsample_row(
     Index width, Index pairs, In a, In b, In c, In d, float scale, Out out
 ) noexcept nogil:
     """Write a fine row: from a and b for the first of each pair, and from c and d for the rest."""
@@ -105,13 +104,13 @@ cdef inline void stretch(
         out[pairs + x] = HALF * scale * (c[x] + d[x])
 
 
-cdef inline float shrinkage(float weight, float square) noexcept nogil:
+cdef inline float projection_factor(float weight, float square) noexcept nogil:
     """The factor that brings a vector within the weight, by a margin that covers rounding."""
     return min(ONE, <float>0.999999 * weight / sqrtf(square + <float>1e-36))
 
 
 cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
-    """Copy u up, and spread p so that it keeps its divergence."""
+    """Copy u to the finer level, and interpolate p so that it keeps its divergence."""
     cdef const Transfer* transfer = <const Transfer*>data
     cdef const Level* fine = transfer.fine
     cdef const Level* coarse = transfer.coarse
@@ -123,16 +122,16 @@ cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
     )
     cdef const float* own = coarse.u + at
     cdef const float* before
-    cdef float scale = ONE / transfer.scale, shrink
+    cdef float scale = ONE / transfer.scale, factor
     cdef int axis
-    stretch(width, pairs, own, own, own, own, ONE, fine.u + start)
+    upsample_row(width, pairs, own, own, own, own, ONE, fine.u + start)
     own = coarse.p[2] + at
-    stretch(width, pairs, own - 1, own, own, own, scale, fine.p[2] + start)
+    upsample_row(width, pairs, own - 1, own, own, own, scale, fine.p[2] + start)
     for axis in range(fine.p[0] == NULL, 2):
         own = before = coarse.p[axis] + at
         if transfer.halved[axis] and position[axis] % 2 == 0:
             before = own - stride(&coarse.grid, axis)
-        stretch(
+        upsample_row(
             width, pairs, before, own, before, own,
             scale if position[axis] + 1 < fine.grid.n[axis] else ZERO, fine.p[axis] + start,
         )
@@ -142,9 +141,11 @@ cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
     cdef float* p2 = fine.p[2]
     if p0 == NULL:
         for x in range(start, start + width):
-            shrink = shrinkage(fine.weight[x], p1[x] * p1[x] + p2[x] * p2[x])
-            p1[x], p2[x] = shrink * p1[x], shrink * p2[x]
+            factor = projection_factor(fine.weight[x], p1[x] * p1[x] + p2[x] * p2[x])
+            p1[x], p2[x] = factor * p1[x], factor * p2[x]
     else:
         for x in range(start, start + width):
-            shrink = shrinkage(fine.weight[x], p0[x] * p0[x] + p1[x] * p1[x] + p2[x] * p2[x])
-            p0[x], p1[x], p2[x] = shrink * p0[x], shrink * p1[x], shrink * p2[x]
+            factor = projection_factor(
+                fine.weight[x], p0[x] * p0[x] + p1[x] * p1[x] + p2[x] * p2[x]
+            )
+            p0[x], p1[x], p2[x] = factor * p0[x], factor * p1[x], factor * p2[x]

@@ -1,12 +1,7 @@
-from geoseg._ext.runner import Runner
-from geoseg._layout import Field, Layout
+from geoseg._core.layout import Field, Layout
+from geoseg._ext import Executor
+from geoseg._smoothing import Smoothing
 
 def smoothed(
-    layout: Layout,
-    z: Field,
-    g: Field,
-    diffusion: float,
-    fidelity: float,
-    sweeps: int,
-    runner: Runner,
+    layout: Layout, constants: Smoothing, z: Field, g: Field, executor: Executor
 ) -> Field: ...

@@ -1,18 +1,23 @@
-"""The anisotropic Gauss–Seidel smoother.
+"""The anisotropic smoother of equation (15), by Gauss–Seidel sweeps in red-black order.
 
 Rows and planes are padded to odd lengths, so a pixel's colour is the parity of its flat index.
 With each colour in an array of its own, a half sweep is one loop over consecutive elements.
 
-Several half sweeps then pass over the data together, each a slab behind the one before, so that
-the data comes from memory once for all of them. The result is that of whole sweeps, to the bit.
+A slab is a row of a slice or a plane of a volume. In one pass over memory, several half sweeps run
+together, each a slab behind the one before. The result is that of whole sweeps, to the bit.
+
+References
+----------
+C. C. Douglas et al., "Cache optimization for structured and unstructured grid multigrid",
+Electronic Transactions on Numerical Analysis 10, 2000.
 """
 
 from libc.math cimport NAN
 
-from geoseg._ext.grid cimport axis_count, pixel_count, row_count, step_on
-from geoseg._ext.host cimport NO_MEMORY, OK, POLL_WORK, report, spread
-from geoseg._ext.platform cimport ONE, Out, allocate, ceil_div, release
-from geoseg._ext.runner cimport Runner, as_grid
+from geoseg._ext.common.executor cimport NO_MEMORY, OK, POLL_WORK, end_iteration, parallel_for
+from geoseg._ext.common.grid cimport axis_count, offset_after, pixel_count, row_count
+from geoseg._ext.common.platform cimport ONE, Out, allocate, ceil_div, release
+from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
 
@@ -23,8 +28,8 @@ cdef enum:
 # Pixel p of the padded grid is element p // 2 of colour p % 2. The padding stays 0.
 ctypedef struct Colour:
     float* u
-    float* source   # the fidelity's pull towards z
-    float* inverse  # 1/(the fidelity and the pixel's faces, summed)
+    float* source   # ι z, where ι is the fidelity
+    float* inverse  # 1/(ι + the weights of the pixel's faces)
     float* face[3]  # the weight between a pixel and the next on each axis; 0 across the border
 
 
@@ -38,8 +43,8 @@ ctypedef struct Job:
     const float* g
     const float* z      # one channel
     float* smoothed
-    Index depth         # half sweeps in this round
-    Index tile          # padded pixels of a slab that are taken through a round together
+    Index depth         # half sweeps in this pass
+    Index tile          # padded pixels of a slab that go through a pass together
     Index bands         # runs of slabs that can be swept at the same time
 
 
@@ -55,7 +60,7 @@ cdef void load_faces(void* data, Index row, int worker) noexcept nogil:
     cdef float coupling
     cdef int axis
     for axis in range(job.outer, 3):
-        ahead = 1 if axis == 2 else step_on(job.grid, row, axis)
+        ahead = 1 if axis == 2 else offset_after(job.grid, row, axis)
         count = width - 1 if axis == 2 else width if ahead else 0
         coupling = job.coupling[axis]
         for first in range(2):
@@ -114,35 +119,35 @@ cdef inline void relax(
     cdef Index east = colour, west = east - 1, i
     cdef Index south = (colour + job.pitch[1]) >> 1, north = south - job.pitch[1]
     cdef Index above = (colour + job.pitch[0]) >> 1, below = above - job.pitch[0]
-    cdef float pull
+    cdef float numerator
     for i in range(start, stop):
-        pull = (
+        numerator = (
             own.source[i]
             + (own.face[2][i] * other.u[i + east] + other.face[2][i + west] * other.u[i + west])
             + (own.face[1][i] * other.u[i + south] + other.face[1][i + north] * other.u[i + north])
         )
         if volume:
-            pull += (
+            numerator += (
                 own.face[0][i] * other.u[i + above] + other.face[0][i + below] * other.u[i + below]
             )
-        u[i] = pull * own.inverse[i]
+        u[i] = numerator * own.inverse[i]
 
 
 cdef void sweep_slabs(
     const Job* job, Index first, Index last, Index first_slope, Index last_slope
 ) noexcept nogil:
-    """Run a round on the slabs [first, last), whose ends move by a slope with each half sweep."""
-    cdef Index length = job.pitch[job.outer], reach = job.pitch[job.outer + 1]
-    cdef Index tile, lead, level, slab, start, stop
+    """Run a pass on the slabs [first, last). Each half sweep moves each end by its slope."""
+    cdef Index length = job.pitch[job.outer], skew = job.pitch[job.outer + 1]
+    cdef Index tile, leading_slab, half_sweep, slab, start, stop
     cdef int colour
-    for tile in range(ceil_div(length + (job.depth - 1) * reach, job.tile)):
-        for lead in range(first, last + (job.depth - 1) * (last_slope + 1)):
-            for level in range(job.depth):
-                slab, colour = lead - level, level & 1
-                start = tile * job.tile - level * reach
+    for tile in range(ceil_div(length + (job.depth - 1) * skew, job.tile)):
+        for leading_slab in range(first, last + (job.depth - 1) * (last_slope + 1)):
+            for half_sweep in range(job.depth):
+                slab, colour = leading_slab - half_sweep, half_sweep & 1
+                start = tile * job.tile - half_sweep * skew
                 start, stop = max(start, 0), min(start + job.tile, length)
                 if start >= stop or not (
-                    first + level * first_slope <= slab < last + level * last_slope
+                    first + half_sweep * first_slope <= slab < last + half_sweep * last_slope
                 ):
                     continue
                 start = (slab * length + start + 1 - colour) >> 1
@@ -158,39 +163,41 @@ cdef void sweep_band(void* data, Index band, int worker) noexcept nogil:
     cdef Job* job = <Job*>data
     cdef Index slabs = job.grid.n[job.outer]
     sweep_slabs(
-        job, slabs * band // job.bands, slabs * (band + 1) // job.bands,
-        band > 0, -(band + 1 < job.bands),
+        job, slabs * band // job.bands, slabs * (band + 1) // job.bands, band > 0,
+        -(band + 1 < job.bands),
     )
 
 
-cdef void sweep_seam(void* data, Index seam, int worker) noexcept nogil:
-    """Sweep the wedge that two bands left between them."""
+cdef void sweep_between_bands(void* data, Index border, int worker) noexcept nogil:
+    """Do the half sweeps that two neighbouring bands left undone near their border."""
     cdef Job* job = <Job*>data
-    cdef Index slab = job.grid.n[job.outer] * (seam + 1) // job.bands
+    cdef Index slab = job.grid.n[job.outer] * (border + 1) // job.bands
     sweep_slabs(job, slab, slab, -1, 1)
 
 
-cdef Status run_sweeps(Job* job, Index sweeps, Index done, Host* host) noexcept nogil:
+cdef Status run_sweeps(Job* job, Index sweeps, Index done, Executor* executor) noexcept nogil:
     cdef Index slabs = job.grid.n[job.outer], length = job.pitch[job.outer], work
-    cdef Index most = 4 if job.outer == 0 else 10, goal = done + sweeps
+    cdef Index max_sweeps = 4 if job.outer == 0 else 10, goal = done + sweeps
     cdef Status status = OK
     while status == OK and done < goal:
-        job.depth = 2 * min(most, goal - done)
+        job.depth = 2 * min(max_sweeps, goal - done)
         job.tile = max(CACHED // (job.depth + 2), 2 * job.pitch[job.outer + 1])
         work = slabs * length * job.depth // 8
-        job.bands = max(1, min(max(host.workers, work // POLL_WORK), slabs // (2 * job.depth)))
-        status = spread(host, sweep_band, job, job.bands, work // job.bands)
+        job.bands = max(1, min(max(executor.workers, work // POLL_WORK), slabs // (2 * job.depth)))
+        status = parallel_for(executor, sweep_band, job, job.bands, work // job.bands)
         if status == OK:
-            status = spread(host, sweep_seam, job, job.bands - 1, length * job.depth * job.depth)
+            status = parallel_for(
+                executor, sweep_between_bands, job, job.bands - 1, length * job.depth * job.depth
+            )
         done += job.depth // 2
         if status == OK:
-            status = report(host, done, NAN)
+            status = end_iteration(executor, done, NAN)
     return status
 
 
 cdef extern Status smooth_channels(
-    const Grid* grid, const float* z, Index channels, const float* g, double diffusion,
-    double fidelity, Index sweeps, float* smoothed, Host* host,
+    const Grid* grid, const SmoothingSettings* settings, const float* z, Index channels,
+    const float* g, float* smoothed, Executor* executor,
 ) noexcept nogil:
     cdef Job job
     cdef int axis, colour
@@ -200,10 +207,11 @@ cdef extern Status smooth_channels(
 
     # Only the ratio of the two constants matters, so scale them to where float32 is safe.
     cdef double extent = max(grid.n[0] * grid.h[0], grid.n[1] * grid.h[1], grid.n[2] * grid.h[2])
-    cdef double stiffness = diffusion * extent * extent, scale = max(stiffness, fidelity)
-    job.fidelity = <float>max(fidelity / scale, 1e-30)
+    cdef double diffusion = settings.diffusion * extent * extent
+    cdef double scale = max(diffusion, settings.fidelity)
+    job.fidelity = <float>max(settings.fidelity / scale, 1e-30)
     for axis in range(3):
-        job.coupling[axis] = <float>(stiffness / scale / (2 * grid.h[axis] * grid.h[axis]))
+        job.coupling[axis] = <float>(diffusion / scale / (2 * grid.h[axis] * grid.h[axis]))
 
     # Each array has a margin of zeros for the first and last slabs to read.
     cdef Index margin = 16 * ceil_div(job.pitch[job.outer] // 2 + 1, 16), arrays = 6 - job.outer
@@ -222,34 +230,34 @@ cdef extern Status smooth_channels(
             job.colours[colour].face[axis] = start + (5 - axis) * span
 
     cdef Index rows = row_count(grid), width = grid.n[2], channel
-    cdef Status status = spread(host, load_faces, &job, rows, width)
+    cdef Status status = parallel_for(executor, load_faces, &job, rows, width)
     for channel in range(channels):
         job.z = z + channel * pixel_count(grid)
         job.smoothed = smoothed + channel * pixel_count(grid)
         if status == OK:
-            status = spread(host, load_row, &job, rows, width)
+            status = parallel_for(executor, load_row, &job, rows, width)
         if status == OK:
-            status = run_sweeps(&job, sweeps, channel * sweeps, host)
+            status = run_sweeps(&job, settings.sweeps, channel * settings.sweeps, executor)
         if status == OK:
-            status = spread(host, store_row, &job, rows, width)
+            status = parallel_for(executor, store_row, &job, rows, width)
     release(block)
     return status
 
 
 def smoothed(
-    layout, const float[:, :, :, ::1] z, const float[:, :, ::1] g, double diffusion,
-    double fidelity, Index sweeps, Runner runner,
+    layout, constants, const float[:, :, :, ::1] z, const float[:, :, ::1] g, PyExecutor py_executor
 ):
     """Return Sᵏz."""
     cdef Grid grid = as_grid(layout, (z, g))
+    cdef SmoothingSettings settings = SmoothingSettings(
+        constants.diffusion, constants.fidelity, constants.sweeps
+    )
     result = np.empty((z.shape[0], *layout.dims), np.float32)
     cdef float[:, :, :, ::1] out = result
-    cdef Host* host = runner.begin("smooth")
-    cdef Status status
+    cdef Executor* executor = py_executor.begin("smooth")
     with nogil:
         status = smooth_channels(
-            &grid, &z[0, 0, 0, 0], z.shape[0], &g[0, 0, 0], diffusion, fidelity, sweeps,
-            &out[0, 0, 0, 0], host,
+            &grid, &settings, &z[0, 0, 0, 0], z.shape[0], &g[0, 0, 0], &out[0, 0, 0, 0], executor
         )
-    runner.finish(status)
+    py_executor.finish(status)
     return result

@@ -8,27 +8,27 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._inputs import arrays
-from geoseg.io import _dicom, _itk, _nifti, _npy, _pictures, _tiff
-from geoseg.io._faults import PathLike, blaming
-from geoseg.io._files import companions, publish, refuse_inputs
-from geoseg.io._image import Image
+from geoseg._core.checks import arrays
+from geoseg.io._errors import PathLike, errors_naming
+from geoseg.io._files import atomic_write, companions, refuse_inputs
+from geoseg.io._image import Image, files_of
+from geoseg.io._image_files import dicom, itk, nifti, npy, pictures, tiff
 
 _Encoder: TypeAlias = Callable[[NDArray[Any], Image, str], bytes]
 
 READERS: dict[str, Callable[[Path], Image]] = {
-    **dict.fromkeys([".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz"], _nifti.read),
-    **dict.fromkeys([".nrrd", ".nhdr", ".mha", ".mhd"], _itk.read),
-    **dict.fromkeys([".tif", ".tiff"], _tiff.read),
-    **dict.fromkeys([".png", ".jpg", ".jpeg"], _pictures.read),
-    ".npy": _npy.read,
+    **dict.fromkeys([".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz"], nifti.read),
+    **dict.fromkeys([".nrrd", ".nhdr", ".mha", ".mhd"], itk.read),
+    **dict.fromkeys([".tif", ".tiff"], tiff.read),
+    **dict.fromkeys([".png", ".jpg", ".jpeg"], pictures.read),
+    ".npy": npy.read,
 }
 _ENCODERS: dict[str, _Encoder] = {
-    **dict.fromkeys([".nii", ".nii.gz"], _nifti.encode),
-    **dict.fromkeys([".nrrd", ".mha"], _itk.encode),
-    **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff"], _tiff.encode),
-    ".png": _pictures.encode,
-    ".npy": _npy.encode,
+    **dict.fromkeys([".nii", ".nii.gz"], nifti.encode),
+    **dict.fromkeys([".nrrd", ".mha"], itk.encode),
+    **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff"], tiff.encode),
+    ".png": pictures.encode,
+    ".npy": npy.encode,
 }
 
 
@@ -39,7 +39,7 @@ def ending(path: Path, known: dict[str, Any]) -> str | None:
 
 def sources(path: Path) -> list[Path]:
     """Return every file that `read` may take an image from."""
-    return _dicom.files_in(path) if path.is_dir() else companions(path)
+    return dicom.files_in(path) if path.is_dir() else companions(path)
 
 
 def read(path: PathLike) -> Image:
@@ -71,21 +71,21 @@ def read(path: PathLike) -> Image:
     <Image: 3×3 float64, spacing 1×1 pixels>
     """
     path = Path(path)
-    with blaming(path):
+    with errors_naming(path):
         if path.is_dir():
-            image = _dicom.read_series(path)
+            image = dicom.read_series(path)
         else:
             with path.open("rb") as file:
                 if not file.read(1):
                     raise ValueError("the file is empty")
             end = ending(path, READERS)
-            image = (READERS[end] if end else _dicom.read)(path)
+            image = (READERS[end] if end else dicom.read)(path)
         return replace(image, _files=tuple(file.absolute() for file in sources(path)))
 
 
 def check_output(path: Path, like: Image | None = None) -> str:
     """Return the ending of a file that can hold a mask of this image."""
-    with blaming(path):
+    with errors_naming(path):
         end = ending(path, _ENCODERS)
         if end is None:
             lossy = "JPEG would change the mask; " * path.name.lower().endswith((".jpg", ".jpeg"))
@@ -113,7 +113,7 @@ def encoded(path: Path, mask: ArrayLike, like: Image | None) -> bytes:
     """Return the bytes of the file that `write` would make."""
     if not isinstance(like, Image | None):
         raise TypeError(f"like must be an Image, not {type(like).__name__}")
-    with blaming(path):
+    with errors_naming(path):
         labels = _labels(mask)
         like = like or Image(labels, (1.0,) * labels.ndim)
         if labels.shape != like.shape:
@@ -149,5 +149,5 @@ def write(path: PathLike, mask: ArrayLike, like: Image | None = None) -> None:
     """
     path = Path(path)
     data = encoded(path, mask, like)
-    refuse_inputs(path, like._files if like else ())
-    publish(path, data)
+    refuse_inputs(path, files_of(like) if like else ())
+    atomic_write(path, data)

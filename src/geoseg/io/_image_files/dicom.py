@@ -13,10 +13,10 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io import _itk
-from geoseg.io._faults import blaming
+from geoseg.io._errors import errors_naming
 from geoseg.io._image import Frame, Image, check_size
-from geoseg.io._stacking import by_frames, stacked
+from geoseg.io._image_files import itk
+from geoseg.io._image_files.stacking import by_frames, stacked
 
 _SERIES, _DESCRIPTION, _CLASS, _POSITION = "0020|000e", "0008|103e", "0008|0016", "0020|0032"
 _SPACINGS = "0028|0030", "0018|1164", "0018|2010"
@@ -54,23 +54,23 @@ def files_in(folder: Path) -> list[Path]:
 
 def _pixels(path: Path, reader: sitk.ImageFileReader) -> NDArray[Any]:
     """Load real values, and refuse the kinds of pixel that GDCM scrambles without a word."""
-    bits, syntax = int(_itk.tag(reader, _BITS) or 0), _syntax(path)
+    bits, syntax = int(itk.tag(reader, _BITS) or 0), _syntax(path)
     if syntax == "5" and bits > 8 and reader.GetNumberOfComponents() > 1:
         raise ValueError(f"SimpleITK misreads RLE colour of {bits} bits; {_DECOMPRESS}")
     if syntax == "2" and bits > 16:
         raise ValueError(f"SimpleITK misreads big-endian pixels of {bits} bits")
     try:
-        array = _itk.pixels(reader)
+        array = itk.pixels(reader)
     except ValueError as error:
         raise _with_compression(path, error) from error
     if bits == 1:
         return np.asarray(array.clip(0, 1))
-    if _itk.tag(reader, _PHOTOMETRIC) == "MONOCHROME1":  # GDCM has inverted the stored values
-        signed, stored = (int(_itk.tag(reader, key) or 0) for key in (_SIGNED, _STORED))
-        slope, offset = float(_itk.tag(reader, _SLOPE) or 1), float(_itk.tag(reader, _OFFSET) or 0)
+    if itk.tag(reader, _PHOTOMETRIC) == "MONOCHROME1":  # GDCM has inverted the stored values
+        signed, stored = (int(itk.tag(reader, key) or 0) for key in (_SIGNED, _STORED))
+        slope, offset = float(itk.tag(reader, _SLOPE) or 1), float(itk.tag(reader, _OFFSET) or 0)
         top = -1 if signed else 2 ** (stored if bits > 8 else 8) - 1
         return np.asarray(slope * top + 2 * offset - array.astype(float))
-    if (dose := _itk.tag(reader, _DOSE_SCALE)) and array.dtype.kind != "f":
+    if (dose := itk.tag(reader, _DOSE_SCALE)) and array.dtype.kind != "f":
         return np.asarray(array * float(dose))
     return array
 
@@ -91,9 +91,9 @@ def _with_compression(path: Path, error: ValueError) -> ValueError:
 
 def _grid(reader: sitk.ImageFileReader) -> tuple[Frame, str | None]:
     """Return a file's grid and unit. ITK looks for the spacing in one tag for each modality."""
-    grid = _itk.frame(reader)
+    grid = itk.frame(reader)
     for key in _SPACINGS:
-        steps = [float(step) for step in _itk.tag(reader, key).split("\\") if step.strip()]
+        steps = [float(step) for step in itk.tag(reader, key).split("\\") if step.strip()]
         if len(steps) == 2 and min(steps) > 0:
             return replace(grid, spacing=(*steps[::-1], *grid.spacing[2:])), "mm"
     return grid, None if set(grid.spacing[:2]) == {1} else "mm"
@@ -106,16 +106,16 @@ def read(path: Path) -> Image:
             "it is not DICOM, nor named as NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG or .npy"
         )
     try:
-        reader = _itk.opened(path, "GDCMImageIO")
+        reader = itk.opened(path, "GDCMImageIO")
     except ValueError as error:
         raise _with_compression(path, error) from error
     array, (grid, unit) = _pixels(path, reader), _grid(reader)
-    if reader.GetSize()[2] > 1 and (placed := by_frames(path, array, grid)):
-        (array, grid), unit = placed, "mm"
+    if reader.GetSize()[2] > 1 and (on_grid := by_frames(path, array, grid)):
+        (array, grid), unit = on_grid, "mm"
     elif grid.spacing[2] < 0:  # the frames run against the normal
         direction = np.reshape(grid.direction, (3, 3)) * (1, 1, -1)
         grid = Frame(tuple(map(abs, grid.spacing)), grid.origin, tuple(direction.ravel().tolist()))
-    return _itk.placed(array, grid, reader.GetNumberOfComponents() > 1, unit)
+    return itk.on_grid(array, grid, reader.GetNumberOfComponents() > 1, unit)
 
 
 def read_series(folder: Path) -> Image:
@@ -130,29 +130,29 @@ def read_series(folder: Path) -> Image:
     check_size(len(paths), *first.GetSize(), first.GetNumberOfComponents())
     slices = []
     for path in (paths[index] for index in order):
-        with blaming(path):
+        with errors_naming(path):
             slices.append(_pixels(path, readers.pop(path)))
-    return _itk.placed(np.stack(slices), grid, first.GetNumberOfComponents() > 1, unit)
+    return itk.on_grid(np.stack(slices), grid, first.GetNumberOfComponents() > 1, unit)
 
 
 def _one_series(folder: Path) -> dict[Path, sitk.ImageFileReader]:
     readers, unread = {}, {}
     for path in files_in(folder):
         try:
-            readers[path] = _itk.opened(path, "GDCMImageIO")
+            readers[path] = itk.opened(path, "GDCMImageIO")
         except ValueError as error:
             unread[path] = error
     # Reports and outlines have no pixels, and may lie beside a series. A broken slice may not.
-    classes = {_itk.tag(reader, _CLASS).encode() for reader in readers.values()}
+    classes = {itk.tag(reader, _CLASS).encode() for reader in readers.values()}
     for path, cause in unread.items():
         own = re.search(rb"1\.2\.840\.10008\.(5|1\.3)[\d.]+", _head(path))
         if not own or own[0] in classes or not readers:
-            with blaming(path):
+            with errors_naming(path):
                 raise _with_compression(path, cause)
     if not readers:
         raise ValueError("it holds no DICOM image; give the folder that has the slices themselves")
     names = {
-        _itk.tag(r, _SERIES): f"{p.name} {_itk.tag(r, _DESCRIPTION)}" for p, r in readers.items()
+        itk.tag(r, _SERIES): f"{p.name} {itk.tag(r, _DESCRIPTION)}" for p, r in readers.items()
     }
     if len(names) > 1:
         examples = "; ".join(name.strip() for name in list(names.values())[:4])
@@ -164,7 +164,7 @@ def _check_alike(readers: dict[Path, sitk.ImageFileReader]) -> None:
     first = next(iter(readers.values()))
     spacing = _grid(first)[0].spacing[:2]
     for path, reader in readers.items():
-        if reader.GetSize()[2] > 1 or not _itk.tag(reader, _POSITION):
+        if reader.GetSize()[2] > 1 or not itk.tag(reader, _POSITION):
             raise ValueError(f"{path.name} is not one slice with a position; give it by itself")
         for what, ours, theirs in [
             ("size", reader.GetSize(), first.GetSize()),

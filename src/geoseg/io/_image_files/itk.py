@@ -11,13 +11,13 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io._image import MILLIMETRES, Frame, Image, check_size, unit_named
+from geoseg.io._image import MILLIMETRES, Frame, Image, check_size, frame_of, unit_named
 
 _UNIT = "spacing_unit"  # our key; without it, these formats are in millimetres
 
 
 @contextmanager
-def _plainly() -> Iterator[None]:
+def _plain_errors() -> Iterator[None]:
     """Keep the cause of an ITK exception, without its source file and addresses."""
     try:
         yield
@@ -40,7 +40,7 @@ def opened(path: Path, kind: str) -> sitk.ImageFileReader:
     reader = sitk.ImageFileReader()
     reader.SetImageIO(kind)
     reader.SetFileName(text(path))
-    with _plainly():
+    with _plain_errors():
         reader.ReadImageInformation()
     check_size(*reader.GetSize(), reader.GetNumberOfComponents())
     if (count := int(np.prod(reader.GetSize()[3:]))) > 1:
@@ -55,7 +55,7 @@ def tag(reader: sitk.ImageFileReader, key: str) -> str:
 
 def pixels(reader: sitk.ImageFileReader) -> NDArray[Any]:
     """Load the pixels, with no slice axis if there is one slice."""
-    with _plainly():
+    with _plain_errors():
         array: NDArray[Any] = sitk.GetArrayFromImage(reader.Execute())
     columns, rows, slices = (*reader.GetSize(), 1, 1)[:3]
     channels = array.size // (slices * rows * columns)
@@ -69,7 +69,7 @@ def frame(reader: sitk.ImageFileReader) -> Frame:
     return Frame(reader.GetSpacing()[:3], reader.GetOrigin()[:3], tuple(direction.ravel().tolist()))
 
 
-def placed(array: NDArray[Any], grid: Frame, colour: bool, unit: str | None) -> Image:
+def on_grid(array: NDArray[Any], grid: Frame, colour: bool, unit: str | None) -> Image:
     """Return pixels on their grid."""
     spacing = grid.spacing[: array.ndim - colour][::-1]
     return Image(array, spacing, -1 if colour else None, unit, _frame=grid)
@@ -87,12 +87,12 @@ def read(path: Path) -> Image:
             raise ValueError(f"it is a series of {channels} images; save one of them")
         if given := re.search(r'^space units: *"([^"]+)"', header, re.M):
             unit = given[1]
-    return placed(pixels(reader), frame(reader), channels > 1, unit_named(unit))
+    return on_grid(pixels(reader), frame(reader), channels > 1, unit_named(unit))
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     """Store labels on the image's grid, compressed if the format can be."""
-    labels, grid = labels.astype(np.uint8) if labels.dtype == bool else labels, like._frame
+    labels, grid = labels.astype(np.uint8) if labels.dtype == bool else labels, frame_of(like)
     if grid and len(grid.origin) > labels.ndim:
         labels = labels[None]
     image = sitk.GetImageFromArray(labels, isVector=False)
@@ -106,7 +106,7 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
         image.SetDirection(grid.direction)
     if unit != "mm":
         image.SetMetaData(_UNIT, (unit or "pixel").replace("µ", "u"))
-    with tempfile.TemporaryDirectory() as folder, _plainly():
+    with tempfile.TemporaryDirectory() as folder, _plain_errors():
         path = Path(folder, f"mask{end}")
         sitk.WriteImage(image, text(path), useCompression=True)
         data = path.read_bytes()

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg.io import _itk
 from geoseg.io._files import companions
-from geoseg.io._image import MILLIMETRES, Image, check_size
+from geoseg.io._image import MILLIMETRES, Image, check_size, frame_of
+from geoseg.io._image_files import itk
 
 _HEADER = 348
 _PAIR = ".hdr", ".img"
@@ -48,14 +48,14 @@ def read(path: Path) -> Image:
         if struct.unpack_from(f"{order}h", header, 40) == (2,):
             _add_third_axis(aliases[0], order)
         try:
-            reader = _itk.opened(aliases[0], "NiftiImageIO")
+            reader = itk.opened(aliases[0], "NiftiImageIO")
         except ValueError as error:
             if "orthonormal" in str(error):
                 raise ValueError("its affine is sheared; resample it to a square grid") from error
             raise
-        array = _itk.pixels(reader)
+        array = itk.pixels(reader)
 
-    grid, unit = _itk.frame(reader), "mm"
+    grid, unit = itk.frame(reader), "mm"
     if header[344:347] in (b"n+1", b"ni1"):  # and not Analyze, which has other fields there
         fields = tuple(
             struct.unpack_from(order + form, header, at) for at, form in _PLACEMENT.items()
@@ -66,7 +66,7 @@ def read(path: Path) -> Image:
             tuple(x / MILLIMETRES[unit] for x in v) for v in (grid.spacing, grid.origin)
         )
         grid = replace(grid, spacing=spacing, origin=origin, nifti=fields)
-    return _itk.placed(array, grid, reader.GetNumberOfComponents() > 1, unit)
+    return itk.on_grid(array, grid, reader.GetNumberOfComponents() > 1, unit)
 
 
 def _alias(path: Path, folder: Path) -> Path:
@@ -106,7 +106,7 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     """Store labels, with the scan's own placement if it was NIfTI too."""
     if max(labels.shape) > 32767:
         raise ValueError("NIfTI holds at most 32767 pixels along an axis; use .nrrd or .tif")
-    grid = like._frame
+    grid = frame_of(like)
     if grid and not grid.nifti:
         axes = grid.affine()[:3, :3] / np.linalg.norm(grid.affine()[:3, :3], axis=0)
         if not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3):
@@ -116,7 +116,7 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     if like.unit in MILLIMETRES and like.unit not in _UNITS:
         scale = MILLIMETRES[like.unit]
         like = Image(labels, tuple(scale * step for step in like.spacing), unit="mm")
-    data = bytearray(_itk.encode(labels, like, ".nii"))
+    data = bytearray(itk.encode(labels, like, ".nii"))
     data[123] = _UNITS.get(like.unit or "", 0)
     if grid and grid.nifti:
         for (at, form), values in zip(_PLACEMENT.items(), grid.nifti, strict=True):

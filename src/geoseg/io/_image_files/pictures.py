@@ -11,8 +11,8 @@ from PIL import ImageOps
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from geoseg.io import _itk
 from geoseg.io._image import Image, check_size
+from geoseg.io._image_files import itk
 
 
 def read(path: Path) -> Image:
@@ -28,7 +28,7 @@ def read(path: Path) -> Image:
             raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
         indices = None
         if png and head[24] == 16 and head[25]:  # Pillow would keep only 8 bits of each channel
-            array = _itk.pixels(_itk.opened(path, "PNGImageIO"))
+            array = itk.pixels(itk.opened(path, "PNGImageIO"))
         else:
             picture = ImageOps.exif_transpose(picture)
             if picture.mode == "P":

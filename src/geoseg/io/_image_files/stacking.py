@@ -51,17 +51,17 @@ def by_frames(path: Path, array: NDArray[Any], grid: Frame) -> tuple[NDArray[Any
         return None if not found or None in found else np.array(found, float)
 
     origins = each("PlanePositionSequence", "ImagePositionPatient")
-    facings = each("PlaneOrientationSequence", "ImageOrientationPatient")
+    orientations = each("PlaneOrientationSequence", "ImageOrientationPatient")
     steps = each("PixelMeasuresSequence", "PixelSpacing")
-    if origins is None or facings is None or steps is None or len(frames) != len(array):
+    if origins is None or orientations is None or steps is None or len(frames) != len(array):
         return None
-    if max(np.ptp(facings, axis=0).max(), np.ptp(steps, axis=0).max()) > 1e-3:
+    if max(np.ptp(orientations, axis=0).max(), np.ptp(steps, axis=0).max()) > 1e-3:
         raise ValueError("its frames differ in orientation or pixel spacing")
     slopes = each("PixelValueTransformationSequence", "RescaleSlope")
     offsets = each("PixelValueTransformationSequence", "RescaleIntercept")
     if slopes is not None and offsets is not None and np.ptp([slopes, offsets], axis=1).any():
         array = ((array.T - offsets[0]) / slopes[0] * slopes + offsets).T
-    across, down = facings[0].reshape(2, 3)
+    across, down = orientations[0].reshape(2, 3)
     direction = np.transpose([across, down, np.cross(across, down)]).ravel().tolist()
     grid = Frame((*steps[0, ::-1].tolist(), 1.0), grid.origin, tuple(direction))
     order, grid = stacked([f"frame {n + 1}" for n in range(len(frames))], origins, grid)

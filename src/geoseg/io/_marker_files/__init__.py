@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._layout import Mask
-from geoseg.io import _formats, _points, _slicer
-from geoseg.io._faults import PathLike, blaming
-from geoseg.io._image import MILLIMETRES, Image
-from geoseg.io._points import Point
+from geoseg._core.layout import Mask
+from geoseg.io import _image_files
+from geoseg.io._errors import PathLike, errors_naming
+from geoseg.io._image import MILLIMETRES, Image, frame_of, indices_of
+from geoseg.io._marker_files import points, slicer
+from geoseg.io._marker_files.points import Point
 
 
 def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
@@ -43,8 +44,8 @@ def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
     [[[12, 48]], [[28, 14]]]
     """
     path = Path(path)
-    with blaming(path):
-        if _formats.ending(path, _formats.READERS):
+    with errors_naming(path):
+        if _image_files.ending(path, _image_files.READERS):
             labels = read_labels(path, like)
             found = set(np.unique(labels).tolist()) - {0}
             if len(found) > 1 and found != {1, 2}:
@@ -56,17 +57,17 @@ def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
                 (labels == 1, labels == 2) if len(found) == 2 else (labels != 0, labels != labels)
             )
         else:
-            reader = _slicer if path.suffix.lower() == ".json" else _points
+            reader = slicer if path.suffix.lower() == ".json" else points
             masks = marked(reader.read(path, like), like.shape)
         if not (masks[0].any() or masks[1].any()):
             raise ValueError("it holds no markers")
         return masks
 
 
-def marked(points: Iterable[Point], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
+def marked(given: Iterable[Point], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
     """Return the masks of markers and anti-markers. A point in a slice may also give slice 0."""
     masks = np.zeros(shape, bool), np.zeros(shape, bool)
-    for where, at, anti in points:
+    for where, at, anti in given:
         shown = ", ".join(f"{value:g}" for value in at)
         if not len(shape) <= len(at) <= 3:
             axes = "slice,row,column" if len(shape) == 3 else "row,column"
@@ -84,19 +85,20 @@ def marked(points: Iterable[Point], shape: tuple[int, ...]) -> tuple[Mask, Mask]
 
 def read_labels(path: Path, like: Image) -> NDArray[Any]:
     """Read a mask or a label image, which must lie on the image's grid."""
-    with blaming(path):
-        image = _formats.read(path)
+    with errors_naming(path):
+        image = _image_files.read(path)
         if image.shape != like.shape:
             raise ValueError(f"it has the shape {image.shape}, but the image has {like.shape}")
-        if image._frame and like._frame and image.unit and like.unit:
+        frame, expected = frame_of(image), frame_of(like)
+        if frame and expected and image.unit and like.unit:
             sides = ((0, n - 1) for n in (*like.shape[::-1], 1)[:3])
             corners = np.transpose([(*corner, 1) for corner in itertools.product(*sides)])
-            ours = image._frame.affine() @ corners * MILLIMETRES.get(image.unit, 1)
-            theirs = like._frame.affine() @ corners * MILLIMETRES.get(like.unit, 1)
+            ours = frame.affine() @ corners * MILLIMETRES.get(image.unit, 1)
+            theirs = expected.affine() @ corners * MILLIMETRES.get(like.unit, 1)
             if abs(ours - theirs)[:3].max() > min(like.spacing) * MILLIMETRES.get(like.unit, 1) / 2:
                 raise ValueError("its origin, spacing or direction is not the image's; resample it")
-        if image._indices is not None:
-            return image._indices
+        if (indices := indices_of(image)) is not None:
+            return indices
         if image.channel_axis is None:
             return image.array
         # Each colour is a label, though never 1 or 2.

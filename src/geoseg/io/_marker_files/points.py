@@ -41,8 +41,8 @@ def read(path: Path, like: Image) -> list[Point]:
         "the columns row,col or x,y, with slice or z for a volume",
     )
     for row in table.rows:
-        if row.fault:
-            raise ValueError(f"line {row.line}: {row.fault}")
+        if row.error:
+            raise ValueError(f"line {row.line}: {row.error}")
     # R also numbers its rows from 1, but quotes that column's empty name.
     axes, imagej = _axes(table, like), _is_imagej(table) and not text.startswith('""')
     if "slice" in axes and "x" in axes and not imagej:

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from geoseg.io import _tables
-from geoseg.io._image import MILLIMETRES, Image, unit_named
-from geoseg.io._points import OUTSIDE, Point
+from geoseg.io._image import MILLIMETRES, Image, frame_of, unit_named
+from geoseg.io._marker_files.points import OUTSIDE, Point
 
 _TO_LPS = {"LPS": (1, 1, 1), "RAS": (-1, -1, 1)}
 
 
 def read(path: Path, like: Image) -> list[Point]:
     """Read the control points. One whose label starts with a word like `anti` is an anti-marker."""
-    if like._frame is None:
+    if (frame := frame_of(like)) is None:
         raise ValueError("its points are in patient coordinates, which the image does not have")
-    to_index, points = np.linalg.inv(like._frame.affine()), []
+    to_index, points = np.linalg.inv(frame.affine()), []
     try:
         for markup in json.loads(_tables.decodings(path)[0])["markups"]:
             if markup.get("type") in ("ROI", "Plane"):

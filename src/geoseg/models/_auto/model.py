@@ -5,20 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoseg import _ext
-from geoseg._inputs import values
-from geoseg._layout import Field, Layout, Mask
-from geoseg._resampling import bounding_box, cropped, resampled
+from geoseg._core.checks import values
+from geoseg._core.layout import Field, Layout, Mask
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.resampling import bounding_box, cropped, resampled
+from geoseg._ext import Executor
+from geoseg._ext.energy import terms
+from geoseg._ext.image import components
+from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation
-from geoseg._scene import Scene
-from geoseg.models import _constants
-from geoseg.models._base import Model, Request
-from geoseg.models._cut import Marks, Tools
-from geoseg.models._piece import Piece, find_piece
+from geoseg.models._auto import parameters as sets
+from geoseg.models._auto.coarse import Constraints, SolveContext
+from geoseg.models._auto.region import Region, find_region
+from geoseg.models._base import Accepts, Model, Request
 from geoseg.solvers import PrimalDual
 
-_CLICKS = 16  # more marked pixels than this are strokes
-_STROKES = 8  # that are edited one at a time; any more go together
+_MAX_CLICKS = 16  # more marked pixels than this are strokes
+_MAX_STROKES = 8  # that are edited one at a time; any more go together
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +41,7 @@ class AutoGeodesic(Model):
     Notes
     -----
     It solves on a working grid and then in a band of the image's own pixels, by `PrimalDual`.
-    A result's `energy`, `gap`, `iterations` and `residuals` are those of the last solve.
+    A result's `energy`, `prior_distance`, `iterations` and `residuals` are those of the last solve.
 
     Examples
     --------
@@ -54,89 +57,105 @@ class AutoGeodesic(Model):
 
     grow: float = values.option(0.0, values.number, -3, 3)
 
-    _takes_prior = _takes_anti_markers = True
-    _solvers = (PrimalDual,)  # it pins pixels
+    _accepts = Accepts(prior=True, anti_markers=True, solvers=(PrimalDual,))  # AOS cannot pin
 
-    def _segment(self, scene: Scene, request: Request, runner: _ext.Runner) -> Segmentation:
-        dims, tools = scene.layout.dims, Tools(request.solver, runner)
+    def _segment(self, request: Request) -> Segmentation:
+        image, executor = request.image, request.executor
+        dims, context = image.layout.dims, SolveContext(request.solver, executor)
         markers = request.markers
         anti_markers = (
             np.zeros(dims, bool) if request.anti_markers is None else request.anti_markers
         )
         prior = np.zeros(dims, bool) if request.prior is None else request.prior
-        pieces: list[tuple[Piece, bool]] = []
+        regions: list[tuple[Region, bool]] = []
         # Each side starts from the prior, or a removal could cross a bridge that was just added.
         for adding, own, other in (True, markers, anti_markers), (False, anti_markers, markers):
-            wall = prior.copy() if adding else ~prior
-            while (seeds := own & ~wall).any():
-                if len(pieces) < _STROKES and prior.any():
-                    seeds = _first_stroke(scene.layout, seeds, runner)
-                piece = self._piece(scene, Marks(seeds, other, wall), request.init, tools)
-                wall[piece.box] |= piece.solution.mask
-                pieces.append((piece, adding))
-        return _result(scene, prior, markers, pieces, runner)
+            excluded = prior.copy() if adding else ~prior
+            while (todo := own & ~excluded).any():
+                if len(regions) < _MAX_STROKES and prior.any():
+                    todo = _first_stroke(image.layout, todo, executor)
+                region = self._region(
+                    image, Constraints(todo, other, excluded), request.init, context
+                )
+                excluded[region.box] |= region.solution.mask
+                regions.append((region, adding))
+        return _result(image, prior, markers, regions, executor)
 
-    def _piece(self, scene: Scene, marks: Marks, init: Field | None, tools: Tools) -> Piece:
+    def _region(
+        self,
+        image: PreparedImage,
+        constraints: Constraints,
+        init: Field | None,
+        context: SolveContext,
+    ) -> Region:
         """Find a whole object, or else an edit, whose scale is its distance from the prior."""
-        layout = scene.layout
-        solid = layout.axes == 3
-        if not marks.wall.any():
-            flat = (
-                _constants.STROKED if np.count_nonzero(marks.seeds) > _CLICKS else _constants.OBJECT
+        layout = image.layout
+        is_3d = layout.axes == 3
+        if not constraints.excluded.any():
+            for_slice = (
+                sets.STROKES if np.count_nonzero(constraints.markers) > _MAX_CLICKS else sets.SLICE
             )
-            taste = _constants.SOLID if solid else flat
-            window = tuple(slice(0, n) for n in layout.dims)
-            return find_piece(scene, marks, window, taste.grown(self.grow), init, tools)
-        taste = _constants.SOLID_EDIT if solid else _constants.EDIT
-        gap = _gap(layout, marks, tools.runner)
-        window = bounding_box(
-            marks.seeds, (taste.reach * gap + taste.margin) * 2**self.grow, layout
+            parameters = sets.VOLUME if is_3d else for_slice
+            crop = tuple(slice(0, n) for n in layout.dims)
+            return find_region(image, constraints, crop, parameters.grown(self.grow), init, context)
+        parameters = sets.VOLUME_EDIT if is_3d else sets.EDIT
+        prior_distance = _prior_distance(layout, constraints, context.executor)
+        crop = bounding_box(
+            constraints.markers,
+            (parameters.reach * prior_distance + parameters.margin) * 2**self.grow,
+            layout,
         )
-        return find_piece(scene, marks, window, taste.grown(self.grow), init, tools, gap)
-
-
-def _first_stroke(layout: Layout, seeds: Mask, runner: _ext.Runner) -> Mask:
-    first = np.zeros_like(seeds)
-    first.flat[seeds.argmax()] = True
-    return _ext.flooding.pieces(layout, seeds, first, runner, corners=True)
-
-
-def _gap(layout: Layout, marks: Marks, runner: _ext.Runner) -> float:
-    """Return the farthest that a seed is from the wall, without measuring the whole image."""
-    reach, gap = 4.0, math.inf
-    while gap > reach:
-        reach = min(4 * reach, gap)
-        box = bounding_box(marks.seeds, reach, layout)
-        near = marks.within(box)
-        gap = float(
-            _ext.euclidean.distance(cropped(layout, box), near.wall, runner)[near.seeds].max()
+        return find_region(
+            image, constraints, crop, parameters.grown(self.grow), init, context, prior_distance
         )
-    return gap
+
+
+def _first_stroke(layout: Layout, markers: Mask, executor: Executor) -> Mask:
+    first = np.zeros_like(markers)
+    first.flat[markers.argmax()] = True
+    return components.marked_components(layout, markers, first, executor, corners=True)
+
+
+def _prior_distance(layout: Layout, constraints: Constraints, executor: Executor) -> float:
+    """Return the farthest that a marker is from the excluded pixels, from a box around it."""
+    reach, prior_distance = 4.0, math.inf
+    while prior_distance > reach:
+        reach = min(4 * reach, prior_distance)
+        box = bounding_box(constraints.markers, reach, layout)
+        near = constraints.within(box)
+        prior_distance = float(
+            euclidean.distance(cropped(layout, box), near.excluded, executor)[near.markers].max()
+        )
+    return prior_distance
 
 
 def _result(
-    scene: Scene, prior: Mask, markers: Mask, pieces: list[tuple[Piece, bool]], runner: _ext.Runner
+    image: PreparedImage,
+    prior: Mask,
+    markers: Mask,
+    regions: list[tuple[Region, bool]],
+    executor: Executor,
 ) -> Segmentation:
     """Add the pieces to the prior, or take them away."""
     mask, u, distance = prior.copy(), prior.astype(np.float32), np.ones(prior.shape, np.float32)
-    for piece, adding in pieces:
-        found = piece.solution.mask
-        np.copyto(mask[piece.box], adding, where=found)
-        np.copyto(u[piece.box], piece.solution.u if adding else 0, where=found)
-        seen = distance[piece.window]
-        np.minimum(seen, resampled(piece.distance, seen.shape, runner), out=seen)
+    for region, adding in regions:
+        found = region.solution.mask
+        np.copyto(mask[region.box], adding, where=found)
+        np.copyto(u[region.box], region.solution.u if adding else 0, where=found)
+        seen = distance[region.crop]
+        np.minimum(seen, resampled(region.distance, seen.shape, executor), out=seen)
     distance[markers] = 0
-    last = pieces[-1][0].solution if pieces else None
-    c1, c2 = scene.intensities(_ext.maps.phase_means(scene.layout, scene.z, u, runner))
+    last = regions[-1][0].solution if regions else None
+    c1, c2 = image.intensities(terms.phase_means(image.layout, image.z, u, executor))
     return Segmentation(
-        u=u.reshape(scene.layout.shape),
-        mask=mask.reshape(scene.layout.shape),
+        u=u.reshape(image.layout.shape),
+        mask=mask.reshape(image.layout.shape),
         energy=last.energy if last else 0.0,
         gap=last.gap if last else 0.0,
         iterations=last.iterations if last else 0,
-        converged=all(piece.solution.converged for piece, _ in pieces),
+        converged=all(region.solution.converged for region, _ in regions),
         residuals=last.residuals if last else np.empty(0),
-        distance=distance.reshape(scene.layout.shape),
+        distance=distance.reshape(image.layout.shape),
         c1=c1,
         c2=c2,
         theta=None,

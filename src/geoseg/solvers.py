@@ -1,72 +1,25 @@
 """Solvers for the convex energy ``Σ weight·|∇u| + forcing·u`` over u in [0, 1]."""
 
-from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from geoseg import _ext
-from geoseg._inputs import arrays, values
-from geoseg._layout import Field
-from geoseg._problem import Fit, Problem
+from geoseg._core.checks import arrays, values
+from geoseg._core.layout import Field
+from geoseg._core.problem import Convergence, Problem
+from geoseg._core.progress import Callback
+from geoseg._ext import Executor
+from geoseg._ext.aos import aos
+from geoseg._ext.primal_dual import primal_dual
 from geoseg._results import Solution
+from geoseg._solver import Solver, checked_solver, solve
 
 __all__ = ["AOS", "PrimalDual", "minimize"]
 
 
-class _Run(NamedTuple):
-    residuals: NDArray[np.float64]
-    converged: bool
-    gap: float | None
-
-
 @dataclass(frozen=True, kw_only=True)
-class _Solver(values.Settings, ABC):
-    tol: float
-    max_iter: int
-    threshold: float = values.option(0.5, values.number, 0, 1)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if np.float32(self.threshold) in (0, 1):
-            raise ValueError(f"threshold must be strictly between 0 and 1, not {self.threshold}")
-
-    @abstractmethod
-    def _run(
-        self,
-        problem: Problem,
-        forcing: Field,
-        means: NDArray[np.float64] | None,
-        u: Field,
-        runner: _ext.Runner,
-    ) -> _Run:
-        """Take u from the start to the solution. A fit also writes its forcing and means."""
-
-    def _solve(
-        self, problem: Problem, u: Field, runner: _ext.Runner
-    ) -> tuple[Solution, NDArray[np.float64] | None]:
-        """Return the solution, which takes over the start `u`, and a fit's means."""
-        if isinstance(problem.forcing, Fit):
-            forcing, means = np.empty_like(u), np.full((2, len(problem.forcing.z)), np.nan)
-        else:
-            forcing, means = problem.forcing, None
-        run = self._run(problem, forcing, means, u, runner)
-        energy = _ext.energy.energy(problem.layout, problem.weight, forcing, u, runner)
-        u = u.reshape(problem.layout.shape)
-        solution = Solution(
-            u=u,
-            mask=u > self.threshold,
-            energy=energy,
-            iterations=len(run.residuals),
-            **run._asdict(),
-        )
-        return solution, means
-
-
-@dataclass(frozen=True, kw_only=True)
-class AOS(_Solver):
+class AOS(Solver):
     """The paper's solver: a gradient flow, by additive operator splitting.
 
     A smooth penalty holds u near [0, 1], and the flow is damped where that penalty bends. AOS takes
@@ -108,6 +61,11 @@ class AOS(_Solver):
     AOS also moves the contour of a level-set model, by up to 50 τ pixels in a step. Such a model
     has no penalty, and so no use for `zeta` or `epsilon`.
 
+    References
+    ----------
+    J. Weickert, B. M. ter Haar Romeny and M. A. Viergever, "Efficient and reliable schemes for
+    nonlinear diffusion filtering", 1998.
+
     Examples
     --------
     >>> import numpy as np, geoseg
@@ -125,29 +83,15 @@ class AOS(_Solver):
     epsilon: float = values.option(0.01, values.number, values.SMALLEST)
     epsilon2: float = values.option(1e-6, values.number, 1e-30)
 
-    def _run(
-        self,
-        problem: Problem,
-        forcing: Field,
-        means: NDArray[np.float64] | None,
-        u: Field,
-        runner: _ext.Runner,
-    ) -> _Run:
-        if problem.fit is None and (pins := np.isinf(forcing)).any():
+    def _run(self, problem: Problem, u: Field, executor: Executor) -> Convergence:
+        if problem.fit is None and (pins := np.isinf(problem.forcing)).any():
             pixel = arrays.first_pixel(pins.reshape(problem.layout.shape))
             raise ValueError(f"AOS takes no pinned pixels, but forcing is infinite at {pixel}")
-        settings = asdict(self) | {"patience": self.patience or 0}
-        solve = _ext.aos.solve
-        if problem.contour:
-            solve, settings = _ext.level_set.solve, settings | asdict(problem.contour)
-        residuals, converged = solve(
-            problem.layout, settings, problem.weight, forcing, problem.fit, means, u, runner
-        )
-        return _Run(residuals, converged, None)
+        return aos.solve(problem, self, u, executor)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PrimalDual(_Solver):
+class PrimalDual(Solver):
     """A primal-dual solver that certifies its answer, and is much faster than `AOS`.
 
     It keeps u in [0, 1] exactly, takes pinned pixels, and reports a `Solution.gap` that bounds the
@@ -171,6 +115,11 @@ class PrimalDual(_Solver):
     unique. A model's means c₁ and c₂ are those of the markers' hull for the first solve, and follow
     u between later ones.
 
+    References
+    ----------
+    A. Chambolle and T. Pock, "A first-order primal-dual algorithm for convex problems with
+    applications to imaging", 2011.
+
     Examples
     --------
     The cheapest cut between two pins:
@@ -188,45 +137,19 @@ class PrimalDual(_Solver):
     tol: float = 1e-3
     max_iter: int = values.option(10000, values.count, 1)
 
-    def _run(
-        self,
-        problem: Problem,
-        forcing: Field,
-        means: NDArray[np.float64] | None,
-        u: Field,
-        runner: _ext.Runner,
-    ) -> _Run:
-        return _Run(
-            *_ext.primal_dual.solve(
-                problem.layout,
-                self.tol,
-                self.max_iter,
-                problem.warm,
-                problem.weight,
-                forcing,
-                problem.fit,
-                means,
-                u,
-                runner,
-            )
-        )
-
-
-def _checked(solver: object) -> _Solver | None:
-    if solver is not None and not isinstance(solver, _Solver):
-        raise TypeError(f"solver must be an instance from geoseg.solvers, not {solver!r}")
-    return solver
+    def _run(self, problem: Problem, u: Field, executor: Executor) -> Convergence:
+        return primal_dual.solve(problem, self, u, executor)
 
 
 def minimize(
     forcing: ArrayLike,
     weight: ArrayLike,
     *,
-    solver: _Solver | None = None,
+    solver: Solver | None = None,
     init: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     workers: int = 1,
-    callback: values.Callback | None = None,
+    callback: Callback | None = None,
 ) -> Solution:
     """Minimise ``Σ weight·|∇u| + forcing·u`` over u in [0, 1].
 
@@ -261,12 +184,12 @@ def minimize(
     >>> bool(mask[3, 3]), bool(mask[17, 17])
     (False, True)
     """
-    solver = _checked(solver) or PrimalDual()
+    solver = checked_solver(solver) or PrimalDual()
     array = arrays.real_array("forcing", forcing)
     layout = arrays.layout("forcing", array.shape, spacing)
-    runner = values.runner(workers, callback)
+    executor = values.executor(workers, callback)
     force = arrays.forcing(array, layout)
     problem = Problem(layout, arrays.weight(weight, layout), force)
     u = (force < 0).astype(np.float32) if init is None else arrays.start(init, layout)
-    with runner:
-        return solver._solve(problem, u, runner)[0]
+    with executor:
+        return solve(solver, problem, u, executor)

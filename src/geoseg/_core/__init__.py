@@ -1,0 +1,1 @@
+"""What the models and solvers share: checks, the prepared image, the problem and resampling."""

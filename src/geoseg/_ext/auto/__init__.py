@@ -1,0 +1,1 @@
+"""The terms of the default model, which docs/one-click.md derives."""

@@ -1,0 +1,1 @@
+"""What every kernel uses: the grid, the executor, vectors and the platform."""

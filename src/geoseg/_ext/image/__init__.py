@@ -1,0 +1,1 @@
+"""Scaling, resampling, connected components and convex hulls."""

@@ -1,0 +1,8 @@
+from typing import Any
+
+from numpy.typing import NDArray
+
+from geoseg._core.layout import Field
+from geoseg._ext import Executor
+
+def scaled(image: NDArray[Any], low: float, high: float, executor: Executor) -> Field: ...

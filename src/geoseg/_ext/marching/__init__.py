@@ -1,0 +1,1 @@
+"""Fast marching for the geodesic distance (11), and the Euclidean distance."""

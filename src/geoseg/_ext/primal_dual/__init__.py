@@ -1,0 +1,1 @@
+"""Our own solver for the paper's energy, and a like one for Liu's."""

@@ -1,0 +1,1 @@
+"""The Gauss–Seidel smoother of equation (15)."""
