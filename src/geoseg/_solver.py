@@ -45,7 +45,7 @@ def checked_solver(solver: object) -> Solver | None:
 
 
 def solve(solver: Solver, problem: Problem, u: Field, executor: Executor) -> Solution:
-    """Minimise from the start `u`, whose memory the solution takes over."""
+    """Minimise from `u`, which is overwritten and becomes `Solution.u`."""
     convergence = solver._run(problem, u, executor)
     value = energy(problem.layout, problem.weight, problem.forcing, u, executor)
     u = u.reshape(problem.layout.shape)

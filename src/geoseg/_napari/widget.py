@@ -31,9 +31,9 @@ class _MainThreadCaller(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.posted.connect(self._open, Qt.ConnectionType.QueuedConnection)
+        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
 
-    def _open(self, function: Callable[[], None]) -> None:
+    def _call(self, function: Callable[[], None]) -> None:
         function()
 
 
@@ -59,7 +59,7 @@ class Panel(widgets.Container):
         self._caller = caller = _MainThreadCaller()
         self.editor = editor = Editor(viewer, lambda function: caller.posted.emit(function))
 
-        self._pairs: WeakValueDictionary[int, layers.Labels] = WeakValueDictionary()  # by image
+        self._labels_of_image: WeakValueDictionary[int, layers.Labels] = WeakValueDictionary()
 
         hint = widgets.Label(value=_HINT, label="")
         hint.native.setWordWrap(True)
@@ -112,7 +112,7 @@ class Panel(widgets.Container):
         return [("New layer", ""), *((layer.name, layer) for layer in found)]
 
     def reset_choices(self, *_: object) -> None:
-        """List the layers again. A box would lose its choice if that had been renamed."""
+        """Refill the lists of layers, keeping each selection even if its layer was renamed."""
         for box, layer in (self.image, self.editor.image), (self.masks, self.editor.labels):
             with box.changed.blocked():
                 box.reset_choices()
@@ -124,13 +124,13 @@ class Panel(widgets.Container):
         if (image := self.image.value) is not self.editor.image:
             # Another image's clicks must not go into this one's labels.
             self.editor.choose(image, None)
-            last = self._pairs.get(id(image))
+            last = self._labels_of_image.get(id(image))
             self.masks.value = last if last in self.masks.choices else ""
             self.distance.value = False
         chosen = self.masks.value if isinstance(self.masks.value, layers.Labels) else None
         self.editor.choose(image, chosen)
         if chosen is not None:
-            self._pairs[id(image)] = chosen
+            self._labels_of_image[id(image)] = chosen
 
     @_notifying
     def _act(self, action: Callable[[], object]) -> None:

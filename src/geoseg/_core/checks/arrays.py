@@ -18,7 +18,7 @@ _Real = TypeVar("_Real", bound=np.floating)
 
 
 def real_array(name: str, value: ArrayLike | None) -> NDArray[Any]:
-    """Return an array of real numbers, without copying or reading one."""
+    """Return the value as a real array. An existing array is not copied or scanned."""
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values; fill them first")
     try:
@@ -53,7 +53,7 @@ def first_pixel(where: Mask) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(where.argmax(), where.shape)))
 
 
-def _refuse(
+def _pixel_error(
     name: str, array: NDArray[Any], rule: str, holds: Callable[[NDArray[Any]], Mask]
 ) -> ValueError:
     pixel = first_pixel(~holds(array))
@@ -96,7 +96,7 @@ class Image:
         self._window = None if window is None else values.window(window)
         self._range = array.min(), array.max()
         if not all(map(math.isfinite, self._range)):
-            raise _refuse("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
+            raise _pixel_error("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
 
     def pixels(self) -> tuple[NDArray[Any], float, float]:
         """Return the pixels, flat and channel first, and the two values to scale to 0 and 1."""
@@ -126,7 +126,7 @@ def _same_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None:
 def cost(array: NDArray[Any], grid: Layout) -> NDArray[np.floating]:
     """Return a marching cost, in float32 if it is that and otherwise in float64."""
     if not array.min() >= 0:
-        raise _refuse("cost", array, "zero or more", lambda a: a >= 0)
+        raise _pixel_error("cost", array, "zero or more", lambda a: a >= 0)
     single = array.dtype.kind == "f" and array.dtype.itemsize == 4
     dtype: type[np.floating] = np.float32 if single else np.float64
     return _converted("cost", array, dtype).reshape(grid.dims)
@@ -135,7 +135,7 @@ def cost(array: NDArray[Any], grid: Layout) -> NDArray[np.floating]:
 def forcing(array: NDArray[Any], grid: Layout) -> Field:
     """Return a forcing, in which infinities are pins."""
     if np.isnan(array.min()):
-        raise _refuse("forcing", array, "a number", lambda a: ~np.isnan(a))
+        raise _pixel_error("forcing", array, "a number", lambda a: ~np.isnan(a))
     return _converted("forcing", array, np.float32).reshape(grid.dims)
 
 
@@ -146,7 +146,9 @@ def weight(value: ArrayLike, grid: Layout) -> Field:
         return np.full(grid.dims, values.number("weight", float(array), 0, 1e30), np.float32)
     _same_shape("weight", array, grid.shape)
     if not (array.min() >= 0 and np.isfinite(array.max())):
-        raise _refuse("weight", array, "finite and not negative", lambda a: (a >= 0) & (a < np.inf))
+        raise _pixel_error(
+            "weight", array, "finite and not negative", lambda a: (a >= 0) & (a < np.inf)
+        )
     return _converted("weight", array, np.float32).reshape(grid.dims)
 
 
@@ -155,7 +157,7 @@ def start(value: ArrayLike, grid: Layout) -> Field:
     array = real_array("init", value)
     _same_shape("init", array, grid.shape)
     if not (array.min() >= 0 and array.max() <= 1):
-        raise _refuse("init", array, "between 0 and 1", lambda a: (a >= 0) & (a <= 1))
+        raise _pixel_error("init", array, "between 0 and 1", lambda a: (a >= 0) & (a <= 1))
     return array.astype(np.float32, order="C").reshape(grid.dims)
 
 
@@ -165,15 +167,15 @@ def mask(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> M
     if shape is not None:
         _same_shape(name, array, shape)
     if array.dtype.kind == "f" and array.size and np.isnan(array.min()):
-        raise _refuse(name, array, "a mask", lambda a: ~np.isnan(a))
+        raise _pixel_error(name, array, "a mask", lambda a: ~np.isnan(a))
     return contiguous(array, bool)
 
 
 def prior(value: ArrayLike, grid: Layout) -> Mask:
-    """Return a mask to correct. Probabilities would all count as inside, so they are refused."""
+    """Return `prior` as a mask. Values between 0 and 1 would count as inside, so are refused."""
     array = real_array("prior", value)
     result = mask("prior", array, grid.shape)
     if array.dtype.kind == "f" and ((array > 0) & (array < 1)).any():
         rule = "a mask, such as `prior > 0.5`"
-        raise _refuse("prior", array, rule, lambda a: (a <= 0) | (a >= 1))
+        raise _pixel_error("prior", array, rule, lambda a: (a <= 0) | (a >= 1))
     return result.reshape(grid.dims)

@@ -80,7 +80,7 @@ def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Mask | None:
 
 
 def required(name: str, value: ArrayLike | None, grid: Layout) -> Mask:
-    """Return at least one marker."""
+    """Return markers as a mask, and refuse an empty one."""
     result = pixels(name, value, grid)
     if result is None:
         raise ValueError(f"{name} is empty: mark at least one pixel")
@@ -124,7 +124,7 @@ def slice_of(vertices: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[int
 
 
 def labelled(value: ArrayLike, anti: ArrayLike | None, grid: Layout) -> tuple[NDArray[Any], Mask]:
-    """Return labelled strokes and the background's, in the caller's shape."""
+    """Return the labels and the mask of anti-markers, in the caller's shape."""
     strokes = arrays.real_array("labels", value)
     if strokes.dtype.kind == "f":
         raise TypeError(f"labels must be integers, not {strokes.dtype}")

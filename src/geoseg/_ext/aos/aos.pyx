@@ -80,12 +80,12 @@ cdef Status iterate(
             status = take_step(splitting, &change, executor)
         if status != OK:
             return status
-        if not isfinite(change.step + change.size):
+        if not isfinite(change.step_squared + change.u_squared):
             return OVERFLOWED
-        if change.size:
-            residual = sqrt(change.step / change.size)
+        if change.u_squared:
+            residual = sqrt(change.step_squared / change.u_squared)
         else:
-            residual = INFINITY if change.step else 0
+            residual = INFINITY if change.step_squared else 0
         if not record(history, residual):
             return NO_MEMORY
         history.converged = residual < settings.tol

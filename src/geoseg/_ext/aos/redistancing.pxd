@@ -8,7 +8,7 @@ from libc.math cimport fabsf
 
 from geoseg._ext.common.grid cimport Grid, offset_after, offset_before
 from geoseg._ext.common.platform cimport HALF, ONE, ZERO, In, Index, Out
-from geoseg._ext.marching.upwind cimport H_A, STENCIL, fill_stencil, solve_three_axes
+from geoseg._ext.marching.upwind cimport H_A, STENCIL_SIZE, fill_stencil, solve_three_axes
 
 cdef enum:
     MAX_STEPS = 4  # the largest |φ|, in steps along the axis of the largest spacing
@@ -16,7 +16,7 @@ cdef enum:
 
 ctypedef struct Redistancing:
     const Grid* grid
-    float stencil[STENCIL]
+    float stencil[STENCIL_SIZE]
     float max_phi
     float max_rise  # |φ| may rise by at most this much: 0 lets far pixels drift towards 0
 

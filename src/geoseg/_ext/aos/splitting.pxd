@@ -23,7 +23,7 @@ from geoseg._ext.common.reductions cimport total
 
 cdef enum:
     BAND = 8192   # pixels in a band, for each worker
-    GROUP = 2048  # the most lines across slabs in one item
+    GROUP = 2048  # the most slab-crossing lines in one item of a parallel loop
 
 # Writes one row of the system that thomas.pxd describes.
 ctypedef void (*BuildRow)(
@@ -33,8 +33,8 @@ ctypedef void (*BuildRow)(
 
 # Sums over the pixels of one step.
 ctypedef struct Change:
-    double step          # (u⁺ − u)²
-    double size          # u²
+    double step_squared  # (u⁺ − u)²
+    double u_squared     # u²
     double from_mask     # |u⁺ − mask|
     Index flipped        # pixels that crossed the threshold
     Index phase_changes  # pixels that crossed ½, and so change the means
@@ -48,14 +48,14 @@ ctypedef struct Splitting:
     float* u
     float threshold
 
-    float k[3]         # m τ/2h²
+    float k[3]         # (the number of axes) τ/(2h²), for each axis
     Index slabs
     Index slab         # pixels in a slab
     Index band         # the most slabs in a band
     Index first        # the first slab of the present band
     Index count        # slabs in the present band
     Index group        # lines across slabs in one item
-    # For the band, each with the slab before it at a negative index.
+    # Arrays over the band. Negative indices hold the previous band's last slab.
     float* G
     float* mobility
     float* rhs
@@ -88,20 +88,20 @@ cdef inline Status allocate_splitting(Splitting* s, double tau, int workers) noe
 
     # Arrays that start an odd number of cache lines apart do not evict each other from the cache.
     cdef Index whole = 16 * (ceil_div(pixel_count(grid), 16) | 1)
-    cdef Index slab = 16 * (ceil_div(s.slab, 16) | 1)
-    cdef Index band = 16 * (ceil_div(slab + s.band * s.slab, 16) | 1)
+    cdef Index slab_span = 16 * (ceil_div(s.slab, 16) | 1)
+    cdef Index band_span = 16 * (ceil_div(slab_span + s.band * s.slab, 16) | 1)
     s.changes = <Change*>allocate(ceil_div(s.slab, s.group), sizeof(Change))
     s.ratio = <float*>allocate(
-        2 * whole + 3 * slab + 4 * band + workers * s.scratch_size, sizeof(float)
+        2 * whole + 3 * slab_span + 4 * band_span + workers * s.scratch_size, sizeof(float)
     )
     if s.ratio == NULL or s.changes == NULL:
         return NO_MEMORY
     s.offset = s.ratio + whole
     for axis in range(3):
-        s.carried[axis] = s.offset + whole + axis * slab
-    s.G = s.carried[2] + 2 * slab
-    s.mobility, s.rhs, s.summed = s.G + band, s.G + 2 * band, s.G + 3 * band
-    s.scratch = s.summed + band - slab
+        s.carried[axis] = s.offset + whole + axis * slab_span
+    s.G = s.carried[2] + 2 * slab_span
+    s.mobility, s.rhs, s.summed = s.G + band_span, s.G + 2 * band_span, s.G + 3 * band_span
+    s.scratch = s.summed + band_span - slab_span
     return OK
 
 

@@ -27,7 +27,7 @@ cdef inline double total(Index count, In values) noexcept nogil:
 
 
 cdef inline float max_abs(Index count, In values) noexcept nogil:
-    """The largest magnitude, or NaN if there is one. It compares the floats' bits as integers."""
+    """The largest magnitude, or NaN if any value is. It compares the floats' bits as integers."""
     cdef int32_t bits, top = 0
     cdef float result
     cdef Index x

@@ -1,4 +1,4 @@
-# The forcing of equation (18), and the means c₁ and c₂ of equation (19) that it depends on.
+# The forcing of equation (18), and its means c₁ and c₂: those of (19), with the mask u > ½ for u.
 
 from libc.math cimport isfinite
 
@@ -18,8 +18,8 @@ ctypedef struct FitJob:
     Index size
     const float* u
     float* forcing
-    double* partial  # `width` sums for each chunk
-    Index width
+    double* partial  # `sum_count` sums for each chunk; later, each chunk's largest |forcing|
+    Index sum_count
 
 
 cdef inline void sum_inside_and_all(
@@ -38,7 +38,7 @@ cdef inline void sum_phases(void* data, Index chunk, int worker) noexcept nogil:
     """Sum ω², and then ω² z for each channel, inside and everywhere."""
     cdef FitJob* job = <FitJob*>data
     cdef Index start = chunk * CHUNK, count = min(CHUNK, job.size - start), channel, x
-    cdef double* sums = job.partial + chunk * job.width
+    cdef double* sums = job.partial + chunk * job.sum_count
     cdef const float* u = job.u + start
     cdef const float* omega_squared = job.fit.omega_squared
     cdef const float* z
@@ -88,8 +88,8 @@ cdef inline void update_means(const FitJob* job, Index chunks) noexcept nogil:
     cdef double* c2 = job.fit.means + job.fit.channels
     cdef Index chunk, i
     for chunk in range(1, chunks):
-        for i in range(job.width):
-            sums[i] += sums[chunk * job.width + i]
+        for i in range(job.sum_count):
+            sums[i] += sums[chunk * job.sum_count + i]
     cdef double inside = sums[0], whole = sums[1]
     for i in range(job.fit.channels):
         sums += 2
@@ -105,13 +105,13 @@ cdef inline void update_means(const FitJob* job, Index chunks) noexcept nogil:
 cdef inline Status update_fit(
     const Problem* problem, const float* u, float* max_forcing, Executor* executor
 ) noexcept nogil:
-    """Set the means from u > ½; then, unless it is NULL, the forcing and its largest magnitude."""
+    """Set the means from u > ½. If `problem.forcing` is not NULL, set it and `max_forcing`."""
     cdef const Fit* fit = &problem.fit
     cdef float* forcing = problem.forcing
     cdef Index size = pixel_count(&problem.grid)
-    cdef Index chunks = ceil_div(size, CHUNK), width = 2 + 2 * fit.channels, chunk
+    cdef Index chunks = ceil_div(size, CHUNK), sum_count = 2 + 2 * fit.channels, chunk
     cdef FitJob job = FitJob(
-        fit, size, u, forcing, <double*>allocate(chunks * width, sizeof(double)), width
+        fit, size, u, forcing, <double*>allocate(chunks * sum_count, sizeof(double)), sum_count
     )
     if job.partial == NULL:
         return NO_MEMORY

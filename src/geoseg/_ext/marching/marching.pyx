@@ -21,7 +21,7 @@ from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 from geoseg._ext.marching.front cimport Front, front_clear, front_next_bucket, front_push
 from geoseg._ext.marching.heap cimport Entries, Entry, Entry32, Entry64, heap_pop, key_of, pixel_of
 from geoseg._ext.marching.upwind cimport (
-    STENCIL, Real, fill_stencil, solve_three_axes, solve_two_axes
+    STENCIL_SIZE, Real, fill_stencil, solve_three_axes, solve_two_axes
 )
 
 import numpy as np
@@ -72,7 +72,7 @@ cdef inline bint update(
     cdef Real old = distance[q], one = 1, arrival
     if old <= current:
         return True
-    cdef const Real* stencil = <const Real*>m.stencils + along * STENCIL
+    cdef const Real* stencil = <const Real*>m.stencils + along * STENCIL_SIZE
     cdef Real step = <Real>m.unit * (<const Real*>m.cost)[q], inverse = one / step
     cdef Real relative = (min(distance[q + b.before], distance[q + b.after]) - current) * inverse
     if axes == 2:
@@ -205,10 +205,10 @@ cdef Status march(
     const Grid* grid, double unit, const Real* cost, const uint8_t* sources, double limit,
     Real* distance, Executor* executor,
 ) noexcept nogil:
-    cdef Real stencils[3 * STENCIL]
+    cdef Real stencils[3 * STENCIL_SIZE]
     fill_stencil(grid, 2, 1, 0, stencils)
-    fill_stencil(grid, 1, 2, 0, stencils + STENCIL)
-    fill_stencil(grid, 0, 2, 1, stencils + 2 * STENCIL)
+    fill_stencil(grid, 1, 2, 0, stencils + STENCIL_SIZE)
+    fill_stencil(grid, 0, 2, 1, stencils + 2 * STENCIL_SIZE)
     cdef March m = March(
         <uint32_t>grid.n[0], <uint32_t>grid.n[1], <uint32_t>grid.n[2], stride(grid, 1),
         stride(grid, 0), pixel_count(grid), unit, limit, cost, &stencils[0],

@@ -1,7 +1,7 @@
 # The first-order upwind update of a neighbour of the pixel that has just been accepted.
 #
-# The neighbour lies along axis a. Let b and c be the least distances beside it on the other two
-# axes, less the accepted distance, and over the neighbour's cost. Its own such distance x solves
+# The neighbour lies along axis a. Scale a distance T as (T − accepted T)/(the neighbour's cost).
+# With b and c the least scaled distances beside it on the other two axes, its own, x, solves
 #
 #     w_a x² + w_b max(x − b, 0)² + w_c max(x − c, 0)² = 1,  with w = 1/h².
 #
@@ -18,9 +18,9 @@ ctypedef fused Real:
     double
 
 # The constants of one axis a, in the marching's precision, are an array with these entries.
-# OVER_AB is 1/(w_a + w_b), and STENCIL is the array's length.
+# OVER_AB is 1/(w_a + w_b).
 cdef enum:
-    H_A, W_A, W_B, W_C, OVER_AB, OVER_AC, OVER_ABC, STENCIL
+    H_A, W_A, W_B, W_C, OVER_AB, OVER_AC, OVER_ABC, STENCIL_SIZE
 
 
 cdef inline void fill_stencil(const Grid* grid, int a, int b, int c, Real* stencil) noexcept nogil:

@@ -17,7 +17,7 @@ from geoseg._ext.primal_dual.level cimport TILE_WIDTH, Level, Run, Tile, tile_co
 from geoseg._ext.primal_dual.pyramid cimport projection_factor
 
 cdef enum:
-    RUNS = 32  # of pixels, in one item of a parallel loop
+    RUNS = 32  # runs of pixels in one item of a parallel loop
 
 
 ctypedef struct Round:
@@ -54,7 +54,7 @@ cdef inline void activate_tiles(Level* level, double ignored, Index now) noexcep
 
 
 cdef inline Index neighbour(const Level* level, Index index, int side) noexcept nogil:
-    """The tile across one of six sides. The seventh, and a side at the border, give the tile."""
+    """The tile across side 0 to 5. Side 6, or a side on the border, gives this tile itself."""
     cdef const Index* counts = &level.tile_counts[0]
     cdef int axis = side // 2
     if axis == 3 or counts[axis] == 1:
@@ -69,17 +69,17 @@ cdef inline Index neighbour(const Level* level, Index index, int side) noexcept 
 cdef inline Index list_runs(Level* level, Index now) noexcept nogil:
     """List the runs of the active tiles, and return how many pixels they hold."""
     cdef const Index* n = &level.grid.n[0]
-    cdef Index bands = level.tile_counts[1], tiles = level.tile_counts[2]
+    cdef Index tile_rows = level.tile_counts[1], tiles = level.tile_counts[2]
     cdef Index pixels = 0, z, y, x, first, column, count
-    cdef const Tile* band
+    cdef const Tile* tile_row
     level.run_count = 0
     for z in range(n[0]):
         for y in range(n[1]):
-            band = level.tiles + tiles * (z // level.tile[0] * bands + y // level.tile[1])
+            tile_row = level.tiles + tiles * (z // level.tile[0] * tile_rows + y // level.tile[1])
             x = 0
             while x < tiles:
                 first = x
-                while x < tiles and band[x].active_until > now:
+                while x < tiles and tile_row[x].active_until > now:
                     x += 1
                 if x > first:
                     column = first * TILE_WIDTH
@@ -93,7 +93,7 @@ cdef inline Index list_runs(Level* level, Index now) noexcept nogil:
     return pixels
 
 
-cdef inline void primal_steps(
+cdef inline void fill_tau(
     const Level* level, Index count, In w, In left, In behind, In below, Out tau
 ) noexcept nogil:
     cdef float s0 = level.r[0] * level.r[0] * (level.grid.n[0] > 1), s1 = level.r[1] * level.r[1]
@@ -106,7 +106,7 @@ cdef inline void primal_steps(
         ))
 
 
-cdef inline void set_primal_steps(void* data, Index item, int worker) noexcept nogil:
+cdef inline void set_tau(void* data, Index item, int worker) noexcept nogil:
     cdef const Level* level = (<Round*>data).level
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), k, at, back, down
     cdef const float* w
@@ -115,10 +115,10 @@ cdef inline void set_primal_steps(void* data, Index item, int worker) noexcept n
         at, w = level.runs[k].start, level.weight + level.runs[k].start
         back, down = row if at >= row else 0, plane if at >= plane else 0
         if at == 0:
-            primal_steps(level, 1, w, w, w, w, level.tau)
-            primal_steps(level, level.runs[k].count - 1, w + 1, w, w + 1, w + 1, level.tau + 1)
+            fill_tau(level, 1, w, w, w, w, level.tau)
+            fill_tau(level, level.runs[k].count - 1, w + 1, w, w + 1, w + 1, level.tau + 1)
         else:
-            primal_steps(level, level.runs[k].count, w, w - 1, w - back, w - down, level.tau + at)
+            fill_tau(level, level.runs[k].count, w, w - 1, w - back, w - down, level.tau + at)
 
 
 cdef inline void reset_u_bar(void* data, Index item, int worker) noexcept nogil:
@@ -199,7 +199,7 @@ cdef inline Status run_round(
     cdef Index pixels = list_runs(level, now), items = ceil_div(level.run_count, RUNS), step
     cdef Index work = pixels // max(items, 1)
     cdef Round round = Round(level, 1)
-    cdef Status status = parallel_for(executor, set_primal_steps, &round, items, work)
+    cdef Status status = parallel_for(executor, set_tau, &round, items, work)
     for step in range(steps):
         # Over-relaxation nearly halves the steps. A plain last one leaves u and p in their bounds.
         round.relaxation = <float>1.9 if step + 1 < steps else ONE

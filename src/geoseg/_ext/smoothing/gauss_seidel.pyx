@@ -1,4 +1,4 @@
-"""The anisotropic smoother of equation (15), by Gauss–Seidel sweeps in red-black order.
+"""The smoother (15), with the ι z of (14) added to its numerator, by red-black Gauss–Seidel.
 
 Rows and planes are padded to odd lengths, so a pixel's colour is the parity of its flat index.
 With each colour in an array of its own, a half sweep is one loop over consecutive elements.
@@ -136,7 +136,7 @@ cdef inline void relax(
 cdef void sweep_slabs(
     const Job* job, Index first, Index last, Index first_slope, Index last_slope
 ) noexcept nogil:
-    """Run a pass on the slabs [first, last). Each half sweep moves each end by its slope."""
+    """Run a pass. Half sweep k covers the slabs [first + k first_slope, last + k last_slope)."""
     cdef Index length = job.pitch[job.outer], skew = job.pitch[job.outer + 1]
     cdef Index tile, leading_slab, half_sweep, slab, start, stop
     cdef int colour
@@ -159,7 +159,7 @@ cdef void sweep_slabs(
 
 
 cdef void sweep_band(void* data, Index band, int worker) noexcept nogil:
-    """Sweep all of a band that does not depend on its neighbours."""
+    """Sweep the part of a band that needs no other band's values."""
     cdef Job* job = <Job*>data
     cdef Index slabs = job.grid.n[job.outer]
     sweep_slabs(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geoseg.io._image import MILLIMETRES, Image, check_size, unit_named
 
-_RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}  # inches are a printer's, and rarely meant
+_RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}  # not inches, which are usually a default DPI
 _ALPHA = (1, 2)  # of the tag ExtraSamples
 
 
@@ -34,7 +34,7 @@ def read(path: Path) -> Image:
         array, colour = _arranged(array, axes)
         spacing, unit = _calibration(file)
         indices, palette = None, None if file.is_imagej or colour else page.colormap
-    # A palette that only brightens is a way to show real values. Any other holds the picture.
+    # If the palette never darkens as the index rises, keep the indices; else convert to RGB.
     if (
         palette is not None
         and (np.diff(palette.sum(axis=0, dtype=int)[: int(array.max()) + 1]) < 0).any()
@@ -42,7 +42,7 @@ def read(path: Path) -> Image:
         indices, array, colour = array, palette.T[array], True
     if array.ndim - colour == 2:
         spacing = spacing[1:]
-    elif not spacing[0]:  # with no step between slices, cubes are the least harm
+    elif not spacing[0]:  # the z spacing is unknown: use the x spacing
         spacing, unit = [spacing[2], *spacing[1:]], None
     return Image(array, tuple(spacing), -1 if colour else None, unit, _indices=indices)
 
