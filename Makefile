@@ -8,7 +8,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test test-viewer lint wheel test-wheel library sanitize bench accuracy experiments clean
+.PHONY: demo test test-viewer lint wheel test-wheel library sanitize bench accuracy fit experiments clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
@@ -60,8 +60,11 @@ bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
 	$(VENV)/bin/python bench/batch.py
 
-accuracy: $(VENV)/geoseg.done $(VENV)/group-bench.done
-	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))"
+accuracy: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
+	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)
+
+fit: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
+	$(VENV)/bin/python bench/fit.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)
 
 experiments: $(VENV)/geoseg.done $(VENV)/group-experiments.done
 	$(VENV)/bin/python -m experiments build/experiments $(if $(CASES),--cases "$(CASES)")

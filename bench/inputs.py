@@ -68,8 +68,12 @@ def phantom(shape: tuple[int, int, int] = (78, 256, 256)) -> Case:
 
 def depth(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> NDArray[np.float64]:
     """Return each pixel's distance from the outside of a region, or from the frame."""
-    padded = ndimage.distance_transform_edt(np.pad(region, 1), sampling=spacing)
-    return np.asarray(padded[(np.s_[1:-1],) * region.ndim])
+    result = np.zeros(region.shape)
+    if region.any():
+        (box,) = ndimage.find_objects(region.astype(np.int8))
+        padded = ndimage.distance_transform_edt(np.pad(region[box], 1), sampling=spacing)
+        result[box] = padded[(np.s_[1:-1],) * region.ndim]
+    return result
 
 
 def deepest(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> tuple[tuple[int, ...], float]:

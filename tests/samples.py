@@ -2,6 +2,7 @@
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from geoseg import polygon
 
@@ -42,6 +43,14 @@ def blob(shape, seed=0, noise=0.05):
     centre = tuple(n // 2 for n in shape)
     inside = ball(shape, centre, 0.3, 1 / np.array(shape))
     return inside + np.random.default_rng(seed).normal(0, noise, shape), centre
+
+
+def noisy(inside, noise=0.1, seed=0):
+    return inside + np.random.default_rng(seed).normal(0, noise, inside.shape)
+
+
+def textured(shape, rng):
+    return ndimage.gaussian_filter(rng.normal(size=shape), 2) + 0.02 * rng.normal(size=shape)
 
 
 def marked(shape, *points):

@@ -6,7 +6,7 @@ from geoseg._distance import fast_marching, geodesic_distance
 from geoseg._embedding import get_include, get_library_dir
 from geoseg._metrics import dice, tanimoto
 from geoseg._results import Segmentation, Solution
-from geoseg._segment import Segmenter, segment, segment_labels
+from geoseg._segment import Segmenter, candidates, segment, segment_labels
 from geoseg._shapes import polygon
 from geoseg._smoothing import smooth
 from geoseg._solver import Solver
@@ -23,6 +23,7 @@ __all__ = [
     "Segmenter",
     "Solution",
     "Solver",
+    "candidates",
     "dice",
     "fast_marching",
     "geodesic_distance",

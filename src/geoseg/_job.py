@@ -13,7 +13,7 @@ from geoseg._results import Segmentation
 from geoseg._segment import segment
 from geoseg._solver import Solver
 from geoseg.io import Image, _image_files, _marker_files
-from geoseg.io._errors import errors_naming
+from geoseg.io._errors import FileError, errors_naming
 from geoseg.io._image import frame_of
 from geoseg.io._marker_files.points import Point
 from geoseg.models._base import Model
@@ -79,6 +79,7 @@ class Result:
             "size": pixels * math.prod(image.spacing) if image.unit else pixels,
             "unit": f"{image.unit}^{len(image.shape)}" if image.unit else "pixels",
             "converged": self.segmentation.converged,
+            "confidence": self.segmentation.confidence,
         }
 
 
@@ -94,11 +95,12 @@ def run(job: Job, callback: Callback | None = None) -> Result:
             spacing = options.spacing * (len(stored.shape) if len(options.spacing) == 1 else 1)
             image = replace(stored, spacing=spacing, unit=stored.unit or "mm")
         _image_files.check_output(job.output, image)
-        markers, anti_markers = _read_markers(job, stored)
+        markers, anti_markers, box = _read_markers(job, stored)
         result = segment(
             image.array,
             markers,
             anti_markers,
+            box=box,
             prior=_prior(job.prior, stored) if job.prior else None,
             spacing=image.spacing,
             channel_axis=image.channel_axis,
@@ -115,14 +117,20 @@ def run(job: Job, callback: Callback | None = None) -> Result:
     )
 
 
-def _read_markers(job: Job, image: Image) -> tuple[Mask, Mask]:
-    markers, anti_markers = _marker_files.marked(job.points, image.shape)
+def _read_markers(job: Job, image: Image) -> _marker_files.Marks:
+    markers, anti_markers, box = _marker_files.marked(job.points, image.shape)
     if job.markers:
-        inside, outside = _marker_files.read_markers(job.markers, image)
-        markers, anti_markers = markers | inside, anti_markers | outside
+        stored = _marker_files.read_marks(job.markers, image)
+        if box and stored.box:
+            raise FileError(f"{job.markers}: it holds a box, and --box gives another")
+        markers, anti_markers = markers | stored.markers, anti_markers | stored.anti_markers
+        box = box or stored.box
     if job.anti_markers:
-        anti_markers |= np.logical_or(*_marker_files.read_markers(job.anti_markers, image))
-    return markers, anti_markers
+        stored = _marker_files.read_marks(job.anti_markers, image)
+        if stored.box:
+            raise FileError(f"{job.anti_markers}: a box belongs in the file of markers")
+        anti_markers |= stored.markers | stored.anti_markers
+    return _marker_files.Marks(markers, anti_markers, box)
 
 
 def _prior(path: Path, image: Image) -> Mask:

@@ -75,6 +75,9 @@ class Segmentation(Solution):
         one for each channel.
     theta : float or None
         The weight of the distance in the forcing, or None if the model has no such term.
+    confidence : float or None
+        From 0 to 1, and higher where the mask is more likely right. It ranks results, and is not a
+        probability. None if the model gives none.
 
     Examples
     --------
@@ -90,6 +93,7 @@ class Segmentation(Solution):
     c1: float | tuple[float, ...]
     c2: float | tuple[float, ...]
     theta: float | None
+    confidence: float | None = None
 
     def plot(
         self,

@@ -25,9 +25,10 @@ def _checked_model(model: object, default: Model) -> Model:
 
 def segment(
     image: ArrayLike,
-    markers: ArrayLike | None,
+    markers: ArrayLike | None = None,
     anti_markers: ArrayLike | None = None,
     *,
+    box: ArrayLike | None = None,
     prior: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     channel_axis: int | None = None,
@@ -38,20 +39,25 @@ def segment(
     workers: int = 1,
     callback: Callback | None = None,
 ) -> Segmentation:
-    """Find the object that the markers lie in.
+    """Find the object that the markers lie in, or that fills a box.
 
     Parameters
     ----------
     image : array_like
         A slice or a volume, of any real dtype and memory layout.
-    markers : array_like
+    markers : array_like, optional
         Pixels of the object: a mask of the image's shape, a list of points, or one point. Points
-        are in array order, such as (row, column), and round to the nearest pixel.
+        are in array order, such as (row, column), and round to the nearest pixel. They are needed
+        unless there is a box or a prior.
     anti_markers : array_like, optional
         Pixels that are not of the object, in the same forms.
+    box : array_like, optional
+        Two opposite corners, inclusive, of a box that the object roughly fills. Nothing outside it
+        is taken, and markers must be inside it. In a volume, corners on one slice bound the object
+        on that slice, and the model finds its depth. With a prior, only pixels in the box change.
     prior : array_like, optional
         A mask to correct, from any tool. A marker outside it adds its piece, an anti-marker inside
-        it removes its piece, and the rest stays as it is. With a prior, `markers` may be None.
+        it removes its piece, and the rest stays as it is.
     spacing : float or sequence of float, optional
         The distance between pixels along each axis, in any one unit.
     channel_axis : int, optional
@@ -76,6 +82,7 @@ def segment(
 
     See Also
     --------
+    candidates : Also gives the other readings of the markers.
     Segmenter : Faster when one image is segmented more than once.
 
     Examples
@@ -97,7 +104,66 @@ def segment(
         solver=solver,
         workers=workers,
     )
-    return segmenter.segment(markers, anti_markers, prior=prior, init=init, callback=callback)
+    return segmenter.segment(
+        markers, anti_markers, box=box, prior=prior, init=init, callback=callback
+    )
+
+
+def candidates(
+    image: ArrayLike,
+    markers: ArrayLike | None = None,
+    anti_markers: ArrayLike | None = None,
+    *,
+    count: int = 3,
+    box: ArrayLike | None = None,
+    prior: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    window: ArrayLike | None = None,
+    model: Model | None = None,
+    solver: Solver | None = None,
+    init: ArrayLike | None = None,
+    workers: int = 1,
+    callback: Callback | None = None,
+) -> list[Segmentation]:
+    """Find several readings of the same markers, such as a nucleus, its cell and their cluster.
+
+    Parameters
+    ----------
+    image, markers, anti_markers
+        As in `segment`.
+    count : int
+        The most readings to return.
+    box, prior, spacing, channel_axis, window, model, solver, init, workers, callback : optional
+        As in `segment`. With a prior, the readings are those of the last correction.
+
+    Returns
+    -------
+    list of Segmentation
+        Clearly different masks that each obey the markers, the likeliest first. The first is that
+        of `segment`. A model with one answer gives one.
+
+    Examples
+    --------
+    >>> import numpy as np, geoseg
+    >>> radius = np.hypot(*np.mgrid[-100:101, -100:101])
+    >>> image = (radius < 15) * 0.5 + (radius < 40) * 0.5
+    >>> found = geoseg.candidates(image, (100, 100), count=2)
+    >>> sorted(round(radius[each.mask].max()) for each in found)
+    [15, 40]
+    """
+    segmenter = Segmenter(
+        image,
+        spacing=spacing,
+        channel_axis=channel_axis,
+        window=window,
+        model=model,
+        solver=solver,
+        workers=workers,
+    )
+    return segmenter.candidates(
+        markers, anti_markers, count=count, box=box, prior=prior, init=init, callback=callback
+    )
 
 
 class Segmenter:
@@ -142,9 +208,10 @@ class Segmenter:
 
     def segment(
         self,
-        markers: ArrayLike | None,
+        markers: ArrayLike | None = None,
         anti_markers: ArrayLike | None = None,
         *,
+        box: ArrayLike | None = None,
         prior: ArrayLike | None = None,
         model: Model | None = None,
         init: ArrayLike | None = None,
@@ -154,7 +221,7 @@ class Segmenter:
 
         Parameters
         ----------
-        markers, anti_markers, prior, init, callback
+        markers, anti_markers, box, prior, init, callback
             As in `geoseg.segment`.
         model : model, optional
             For this call alone, in place of the segmenter's own.
@@ -169,25 +236,70 @@ class Segmenter:
         >>> geoseg.Segmenter(np.eye(16)).segment((3, 3)).mask.shape
         (16, 16)
         """
-        model = _checked_model(model, self._model)
+        return self.candidates(
+            markers,
+            anti_markers,
+            count=1,
+            box=box,
+            prior=prior,
+            model=model,
+            init=init,
+            callback=callback,
+        )[0]
+
+    def candidates(
+        self,
+        markers: ArrayLike | None = None,
+        anti_markers: ArrayLike | None = None,
+        *,
+        count: int = 3,
+        box: ArrayLike | None = None,
+        prior: ArrayLike | None = None,
+        model: Model | None = None,
+        init: ArrayLike | None = None,
+        callback: Callback | None = None,
+    ) -> list[Segmentation]:
+        """Find several readings of the same markers.
+
+        Parameters
+        ----------
+        markers, anti_markers, count, box, prior, init, callback
+            As in `geoseg.candidates`.
+        model : model, optional
+            For this call alone, in place of the segmenter's own.
+
+        Returns
+        -------
+        list of Segmentation
+
+        Examples
+        --------
+        >>> import numpy as np, geoseg
+        >>> len(geoseg.Segmenter(np.eye(16)).candidates((3, 3), count=1))
+        1
+        """
+        model, count = _checked_model(model, self._model), values.count("count", count, 1)
         executor = values.executor(self._workers, callback)
-        layout, solver = self._image.layout, self._solver
-        if prior is None:
-            before, inside = None, marker_inputs.required("markers", markers, layout)
-        elif accepts(model).prior:
-            before = arrays.prior(prior, layout)
+        layout, solver, name = self._image.layout, self._solver, type(model).__name__
+        if prior is not None and not accepts(model).prior:
+            raise ValueError(f"{name} cannot correct a prior; AutoGeodesic can")
+        if box is not None and not accepts(model).box:
+            raise ValueError(f"{name} cannot use a box; AutoGeodesic can")
+        before = None if prior is None else arrays.prior(prior, layout)
+        if prior is None and box is None:
+            inside = marker_inputs.required("markers", markers, layout)
+        else:
             marked = marker_inputs.pixels("markers", markers, layout)
             inside = np.zeros(layout.dims, bool) if marked is None else marked
-        else:
-            raise ValueError(f"{type(model).__name__} cannot correct a prior; AutoGeodesic can")
         outside = marker_inputs.anti_markers(anti_markers, inside, layout)
+        bounds = None if box is None else marker_inputs.box(box, inside, outside, layout)
         check_anti_markers(model, outside is not None)
         if solver is not None and not isinstance(solver, accepts(model).solvers):
             names = " or ".join(kind.__name__ for kind in accepts(model).solvers)
-            given = type(solver).__name__
-            raise ValueError(f"the solver of {type(model).__name__} cannot be {given}; use {names}")
+            raise ValueError(f"the solver of {name} cannot be {type(solver).__name__}; use {names}")
         start = None if init is None else arrays.start(init, layout)
-        return run(model, Request(self._image, inside, outside, before, start, solver, executor))
+        request = Request(self._image, inside, outside, before, bounds, start, solver, executor)
+        return run(model, request, count)
 
 
 def segment_labels(

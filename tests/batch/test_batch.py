@@ -68,6 +68,17 @@ def test_a_bad_row_loses_that_row_alone(capfd):
     assert [fault.split(":")[1] for fault in faults] == [f" line {n}" for n in (3, 4, 5, 6)]
 
 
+def test_a_row_with_a_box_and_its_confidence():
+    Path("data/box.csv").write_text("row,col,type\n21,7,box\n35,21,box")
+    manifest("a.npy,box.csv,1.npy")
+    assert batch() == 0
+    assert_array_equal(np.load("data/1.npy"), TWIN)
+    confidence = report("confidence")
+    assert 0.5 < float(*confidence) <= 1
+    assert batch() == 0
+    assert (report(), report("confidence")) == (["kept"], confidence)
+
+
 def test_a_second_run_redoes_only_what_changed():
     manifest("a.npy,first.csv,1.npy", "a.npy,twin.csv,2.npy", "a.npy,first.csv,3.npy")
     assert batch() == 0

@@ -1,5 +1,6 @@
 """Journals of format 1 keep matching. Commit 570aad6 ran each line of format_1/commands.txt."""
 
+import csv
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,8 @@ def test_a_released_batch_resumes_with_every_row_kept(tmp_path, monkeypatch, cap
     assert main(["batch", *command.split()]) == 0
     rows = len(Path(command.split()[0]).read_text().splitlines()) - 1
     assert capfd.readouterr().out.startswith(f"0 done, {rows} kept, 0 failed")
+    report = Path(command.split()[0]).with_suffix(".report.csv").read_text("utf-8-sig")
+    assert {row["confidence"] for row in csv.DictReader(report.splitlines())} == {""}
 
 
 def test_the_models_that_the_stored_batch_lacks():

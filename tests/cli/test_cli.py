@@ -57,8 +57,37 @@ def test_a_table_json_and_spacing(geoseg):
     Path("points.csv").write_text("x,y\n48,12")
     status, out, _ = geoseg("segment a.png --markers points.csv -o m.tif --spacing 0.5 --json")
     size = {"pixels": 113, "size": 28.25, "unit": "mm^2", "converged": True}
+    size["confidence"] = segment(read("a.png").array, MARKER).confidence
     assert (status, json.loads(out)) == (0, {"image": "a.png", "output": "m.tif", **size})
     assert read("m.tif").spacing == (0.5, 0.5)
+
+
+@pytest.mark.parametrize("box", ["--box 19,55 5,41", "--box -1,41 19,55", "--markers box.csv"])
+def test_a_box(geoseg, box):
+    Path("box.csv").write_text("x;y;Type\n41;5;Box\n55;19;box\n48;12;marker")
+    assert geoseg(f"segment a.png {box} -o m.png")[0] == 0
+    assert_array_equal(read("m.png").array, FIRST)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--box 5,41", "--box: expected 2 arguments"),
+        ("--box 5 19", "--box: (5) must be row,column"),
+        ("--box 50,1 60,9", "is outside the shape (40, 64)"),
+        ("--box 5,41 19,55 --marker 28,14", "the marker (28, 14) is outside the box"),
+        ("--markers half.csv", "half.csv: line 2: a box is two opposite corners, not 1"),
+        ("--markers box.csv --box 1,1 9,9", "box.csv: it holds a box, and --box gives another"),
+        ("--marker 12,48 --anti-markers box.csv", "box.csv: a box belongs in the file of markers"),
+    ],
+)
+def test_a_bad_box_is_one_line(geoseg, options, cause):
+    Path("half.csv").write_text("row,col,type\n5,41,box")
+    Path("box.csv").write_text("row,col,type\n5,41,box\n19,55,box")
+    status, _, err = geoseg(f"segment a.png {options} -o m.png")
+    assert status != 0
+    assert cause in err
+    assert err.count("\n") == 1
 
 
 def test_a_prior_is_corrected(geoseg):

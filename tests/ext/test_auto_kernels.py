@@ -6,15 +6,20 @@ import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import assert_close, blob, grids, marked, scattered
+from samples import blob, grids, marked, scattered
 from scipy import ndimage
 
+from geoseg._core.checks.arrays import Image
 from geoseg._core.layout import Layout
-from geoseg._core.resampling import blurred, resampled
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.resampling import Window, blurred, points_of, resampled
 from geoseg._ext import Executor
-from geoseg._ext.auto import band, energy_terms, features
+from geoseg._ext.auto import band, energy_terms
+from geoseg._ext.auto.boundary import face_areas
+from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.image import components
-from geoseg.models._auto.parameters import EDIT
+from geoseg.models._auto.energy import Prompt, compute_features
+from geoseg.models._auto.parameters import ENERGY, Energy, for_axes
 
 EXECUTOR = Executor()
 
@@ -31,11 +36,18 @@ def test_flooding_agrees_with_scipy(grid, corners, density):
 
 
 def test_enlarging_is_linear_and_shrinking_keeps_a_ramp():
-    small = np.random.default_rng(0).random((5, 7, 9), np.float32)
-    expected = ndimage.zoom(small, (2, 3, 13 / 9), order=1, grid_mode=True, mode="nearest")
-    assert_allclose(resampled(small, (10, 21, 13), EXECUTOR), expected, atol=1e-6)
-    ramp = np.arange(40, dtype=np.float32).reshape(1, 1, 40)
-    assert_allclose(resampled(ramp, (1, 1, 10), EXECUTOR).ravel()[1:-1], np.arange(5.5, 35, 4))
+    layout = Layout.of((10, 21, 13), (1, 1, 1))
+    pixels, window = Window.of_box(layout), Window.around(layout, (4, 10, 6), 99, 2)
+    ramp = np.tensordot([1, 2, 3], np.indices(layout.dims), 1).astype(np.float32)
+    small = resampled(ramp, pixels, window, EXECUTOR)
+    assert small.shape == (5, 11, 7)
+    assert_allclose(small[1:-1, 1:-1, 1:-1], ramp[:9:2, ::2, ::2][1:-1, 1:-1, 1:-1])
+    assert_allclose(
+        resampled(small, window, pixels, EXECUTOR)[2:7, 2:-2, 2:-2], ramp[2:7, 2:-2, 2:-2]
+    )
+    part = Window.of_box(layout, np.s_[3:6, 3:6, 3:6])
+    moved = resampled(np.ones((3, 3, 3)), part, pixels, EXECUTOR)
+    assert_array_equal(moved, np.pad(np.ones((3, 3, 3)), [(3, 4), (3, 15), (3, 7)]))
 
 
 def test_blurring_is_gaussian_in_the_grids_units():
@@ -45,61 +57,65 @@ def test_blurring_is_gaussian_in_the_grids_units():
     assert_allclose(found[:, 3:-3, 6:-6], expected[:, 3:-3, 6:-6], atol=1e-6)
 
 
-def barrier(values, start):
-    found, faces = np.where(start, values, np.inf), ndimage.generate_binary_structure(start.ndim, 1)
-    while (
-        lower := np.maximum(values, ndimage.minimum_filter(found, footprint=faces)) < found
-    ).any():
-        found[lower] = np.maximum(values, ndimage.minimum_filter(found, footprint=faces))[lower]
-    return found
-
-
 @pytest.mark.parametrize(
     ("shape", "spacing"), [((21, 30), (1.4, 1)), ((5, 300), (1, 1)), ((9, 12, 14), (2, 1, 1.2))]
 )
 def test_the_energy_is_that_of_the_docs(shape, spacing):
-    layout, h, t = Layout.of(shape, spacing), reference.steps(shape, spacing), EDIT
-    z = np.array([blob(shape, seed)[0] for seed in range(2)], np.float32)
-    markers, anti_markers = marked(shape, blob(shape)[1]), marked(shape, (1,) * len(shape))
+    h, m = reference.steps(shape, spacing), len(shape)
+    c = Energy(**for_axes(ENERGY, m))._replace(marker_offset=2, marker_peak=3, anti_marker_peak=4)
+    z = np.array([blob(shape, seed)[0] for seed in range(2)])
+    image, z = PreparedImage(Image(z, spacing, 0, None), EXECUTOR), reference.scale(z)
+    markers, anti_markers = marked(shape, blob(shape)[1]), marked(shape, (1,) * m)
+    points = (points_of(mask.reshape(image.layout.dims)) for mask in (markers, anti_markers))
+    window = Window.of_box(image.layout)._replace(inner=(False,) * 5 + (True,))
+    f = compute_features(Prompt(image, EXECUTOR, *points), window)
+
     r, a = (reference.euclidean(mask, h) for mask in (markers, anti_markers))
-    slope, far = np.sqrt(reference.squared_gradient(z, h)) + 1e-4, (r + 2) ** -(1.5 + len(h))
-    contrast = np.exp(np.average(np.log(slope), weights=far))
-    near = np.exp(-(r**2)) * (r < 3)
+    slope, far = np.sqrt(reference.squared_gradient(z, h)), (r + 2) ** -(1.5 + m)
+    slope += 0.03 * np.average(slope, weights=far)
+    slope /= np.exp(np.average(np.log(slope), weights=far))
+    near = np.exp(-(r**2) / 2) * (r < 4)
     off = np.array([plane - np.average(plane, weights=near) for plane in z])
 
     def gradient(v):
         differences = (reference.shifted(v, i, 1) - reference.shifted(v, i, -1) for i in h)
         return np.array([difference / h[i] for i, difference in enumerate(differences)])
 
-    rise, away = sum(o * gradient(o) for o in off), gradient(r)
-    cos_angle = (rise * away).sum(0) / (np.sqrt((rise**2).sum(0) * (away**2).sum(0)) + 1e-15)
-    slope, d = slope / contrast, np.sqrt((off**2).mean(0)) / contrast
-    d = barrier(d, r < 1.5)
-    T = reference.march(t.flat_cost + np.sqrt(slope), markers, h)
-    x, m = r + 2.5, len(h)
-    e = t.edge_gain * slope * np.sqrt(r + 1) / (T + t.edge_memory) * (1 + d / 10) ** t.depth
-    e *= np.exp(t.slant * (abs(cos_angle) - 1) + t.backwards * (cos_angle - 1))
-    g = t.floor + t.near_weight / x**2 + 1 / (1 + e**t.sharpness)
-    rho = (1 + (t.radius / x) ** 1.5) * x**-t.decay + 3 / (r + 0.5) ** (m + 0.5)
+    dz, dr = sum(o * gradient(o) for o in off), gradient(r)
+    cos_angle = (dz * dr).sum(0) / (np.sqrt((dz**2).sum(0) * (dr**2).sum(0)) + 1e-18)
+    T, L, x = reference.march(0.4 + 0.6 * slope, markers, h), f.L.reshape(shape), r + 2.5
+    e = c.edge_gain * slope / (T + c.edge_memory) * np.exp(c.direction * (cos_angle - 1))
+    g = 1 / (1 + e**c.sharpness)
+    rho = (1 + (c.radius / x) ** 1.5) * x**-c.decay + 3 / (r + 0.5) ** (m + 0.5)
     rho += 4 * (1 + (2 / (a + 0.5)) ** 2) / (a + 0.5) ** (m - 1)
-    forcing = rho * t.affinity * (d - t.tolerance) / (d + t.tolerance)
-
+    forcing = c.distance * T - c.likelihood * L - c.balloon
     for axis, step in h.items():
-        at_frame = np.isin(np.indices(shape)[axis], (0, shape[axis] - 1))
-        forcing += rho * t.frame * (d / (d + t.tolerance)) ** 2 * at_frame / step
+        first, last = (np.indices(shape)[axis] == at for at in (0, shape[axis] - 1))
+        frame = c.frame * ((1 - L.clip(-1, 1)) / 2) ** 2
+        forcing += (first * frame + last * (c.side if axis == m - 1 else frame)) / step
 
-    def field(values):
-        return values.astype(np.float32).reshape(*values.shape[:-m], *layout.dims)
+    found = energy_terms.energy(f, c, EXECUTOR).reshape(3, *shape)
+    for actual, expected in zip(found, (g, (c.floor + g) * rho, forcing * rho), strict=True):
+        assert_allclose(actual, expected, rtol=2e-3, atol=1e-5)
 
-    excluded = np.zeros(layout.dims, bool)
-    maps, cost = features.features_and_cost(layout, field(z), field(r), excluded, t, EXECUTOR)
-    assert_close(cost, field(t.flat_cost + np.sqrt(slope)), 1e-4)
-    geometry = {"offset": 2, "marker_peak": 3, "anti_marker_peak": 4, "inner": [0] * 6}
-    found = energy_terms.energy(
-        layout, t, geometry, field(r), maps, field(T), field(a), excluded, EXECUTOR
-    )
-    for actual, expected in zip(found, (g * rho, rho, forcing), strict=True):
-        assert_allclose(actual, field(expected), rtol=1e-3, atol=1e-4)
+
+@pytest.mark.parametrize("channels", [1, 2, 3])
+def test_the_likelihood_compares_the_shares_of_a_colour(channels):
+    # One colour is the object's alone, one the background's, and one is 1/2 and 1/4 of them.
+    kind = np.array([0, 0, 1, 1, 1, 2, 2, 2]).reshape(1, 1, 8)
+    z = np.array([kind / 2] * channels, np.float32)
+    inside = (np.arange(8) < 4).reshape(kind.shape).astype(np.float32)
+    found = likelihood(Layout.of((1, 8), (1, 1)), z, inside, 1 - inside, EXECUTOR)
+    assert_allclose(found, np.array([1, 1 / 3, -1])[kind], atol=0.1)
+
+
+@given(grids())
+def test_face_areas_sum_to_the_area_between_two_masks(grid):
+    layout = Layout.of(*grid[:2])
+    kind = grid[2].integers(3, size=layout.dims)
+    expected = sum((abs(np.diff(kind**2, axis=a)) == 1).sum() / layout.h[a] for a in range(3))
+    areas = face_areas(layout, kind == 0, kind == 1)
+    assert_allclose([areas[kind == k].sum() for k in range(3)], [expected / 2] * 2 + [0], rtol=1e-5)
 
 
 def test_the_band_has_the_papers_fit_for_local_means():
@@ -108,6 +124,6 @@ def test_the_band_has_the_papers_fit_for_local_means():
     share, ones = rng.random(layout.dims, np.float32), np.ones_like(z[:1])
     line = band.discriminant(layout, np.vstack([ones, c1, 3 * ones, 3 * c2]), share, 0.5, 0)
     fit = ((z - c1) ** 2 - (z - c2) ** 2).sum(0) / (2 * ((c1 - c2) ** 2).sum(0))
-    expected = 7 * fit.clip(-1, 1) + 2 * (0.5 - share)
-    expected[share < 0.1], expected[share > 0.9] = np.inf, -np.inf
-    assert_allclose(band.forcing(layout, z, line, share, 7, 2, 0.1, EXECUTOR), expected, atol=1e-4)
+    forcing = share.copy()
+    band.add_fit_in_place(layout, z, line, 7, forcing, EXECUTOR)
+    assert_allclose(forcing, share + 7 * fit.clip(-1, 1), atol=1e-4)

@@ -5,20 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, scattered
+from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, noisy, scattered, textured
 from scipy import ndimage
 
 from geoseg import dice, polygon, segment, segment_labels
 from geoseg.models import AutoGeodesic, Geodesic
 from geoseg.solvers import AOS, PrimalDual
-
-
-def noisy(inside, noise=0.1, seed=0):
-    return inside + np.random.default_rng(seed).normal(0, noise, inside.shape)
-
-
-def textured(shape, rng):
-    return ndimage.gaussian_filter(rng.normal(size=shape), 2) + 0.02 * rng.normal(size=shape)
 
 
 @pytest.mark.parametrize("radius", [6, 60, 450])

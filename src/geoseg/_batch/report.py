@@ -32,11 +32,15 @@ def _as_text(text: str) -> str:
 def encoded(outcomes: list[Outcome]) -> bytes:
     """Return CSV, with the byte-order mark by which spreadsheets know UTF-8."""
     text = io.StringIO()
-    text.write(",".join(["line", "image", "output", "status", *_FIGURES, "message"]) + "\r\n")
+    text.write(
+        ",".join(["line", "image", "output", "status", *_FIGURES, "message", "confidence"]) + "\r\n"
+    )
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for entry, status, summary, message in outcomes:
         pixels, size, unit, seconds = ((summary or {}).get(name, "") for name in _FIGURES)
         figures = pixels, size and round(size, 9), _as_text(unit), seconds and round(seconds, 4)
         names = _as_path(entry.image), _as_path(entry.output)
-        writer.writerow([entry.line, *names, status, *figures, _as_text(message)])
+        confidence = (summary or {}).get("confidence")  # an older journal has none
+        confidence = "" if confidence is None else round(confidence, 4)
+        writer.writerow([entry.line, *names, status, *figures, _as_text(message), confidence])
     return text.getvalue().encode("utf-8-sig", "backslashreplace")

@@ -102,6 +102,13 @@ def _parser() -> argparse.ArgumentParser:
             help=f"a pixel {side} the object; may be repeated",
         )
         add(f"--{flag}s", type=Path, metavar="FILE", help="a table, a .mrk.json or a mask of them")
+    add(
+        "--box",
+        type=_numbers,
+        nargs=2,
+        metavar="CORNER",
+        help="two opposite corners of a box round the object, each a POINT",
+    )
     add("--prior", type=Path, metavar="FILE", help="a mask to correct")
     add("--overlay", type=Path, metavar="FILE", help="also draw the outline, as PNG, PDF or SVG")
     add("--json", action="store_true", help="print the result as JSON")
@@ -144,17 +151,15 @@ def _build(args: argparse.Namespace) -> None:
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Parse and check the arguments, or exit with one line."""
-    words: list[str] = []
-    for word in argv:
-        # argparse would take -100,300 for a flag.
-        if re.match(r"-[\d.].*,", word) and words and re.fullmatch(r"--[\w-]+", words[-1]):
-            words[-1] += f"={word}"
-        else:
-            words.append(word)
+    # argparse would take -100,300 for a flag, but not with a space before it, which numbers allow.
+    words = [
+        f" {word}" if re.fullmatch(r"-[\d.][-+\d.eE]*(,[-+\d.eE ]*)+", word) else word
+        for word in argv
+    ]
     parser = _parser()
     args = parser.parse_args(words)
-    if args.command == "segment" and not (args.marker or args.markers or args.prior):
-        parser.error("segment needs --marker, --markers or --prior")
+    if args.command == "segment" and not (args.marker or args.markers or args.box or args.prior):
+        parser.error("segment needs --marker, --markers, --box or --prior")
     if args.command == "view" and args.labels and not args.image:
         parser.error("--labels needs its image")
     if args.command == "batch" and args.jobs < 1 and args.jobs != -1:

@@ -21,6 +21,7 @@ def run(args: Namespace) -> int:
     """Segment one image, and print the object's size."""
     points = [Point("--marker", at, False) for at in args.marker]
     points += [Point("--anti-marker", at, True) for at in args.anti_marker]
+    points += [Point("--box", at, False, corner=True) for at in args.box or ()]
     files = args.markers, args.anti_markers, args.prior
     job = _job.Job(
         args.image, args.output, _job.Options.of(args), args.workers, *files, tuple(points)

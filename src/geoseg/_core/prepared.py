@@ -1,5 +1,6 @@
 """A scaled image, and the maps that depend on it alone."""
 
+import copy
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.checks.arrays import Image
-from geoseg._core.layout import Field
+from geoseg._core.layout import Field, Layout
 from geoseg._ext import Executor
 from geoseg._ext.energy import terms
 from geoseg._ext.image import scaling
@@ -41,6 +42,16 @@ class PreparedImage:
         return self.cached(
             "weight", (beta, mu), lambda: terms.edge_weight(self.layout, self.z, beta, mu, executor)
         )
+
+    def plane(self, axis: int, index: int) -> "PreparedImage":
+        """Return one slice of a volume."""
+        result = copy.copy(self)
+        dims, h = (
+            tuple(np.delete(each, axis).tolist()) for each in (self.layout.dims, self.layout.h)
+        )
+        result.layout, result._maps = Layout.of(dims, h), {}
+        result.z = self.z.take(index, 1 + axis).reshape(-1, *result.layout.dims)
+        return result
 
     def intensities(self, means: NDArray[np.float64]) -> list[float | tuple[float, ...]]:
         """Return each row of means as a caller sees it: one number, or one for each channel."""

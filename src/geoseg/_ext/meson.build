@@ -24,9 +24,10 @@ endif
 # Every kernel module. A vector module is built once for each instruction set.
 scalar_modules = ['common/py_executor', 'image/components', 'image/hull', 'marching/marching']
 vector_modules = [
-  'aos/aos', 'aos/level_set', 'auto/band', 'auto/energy_terms', 'auto/features', 'energy/energy',
-  'energy/terms', 'image/resampling', 'image/scaling', 'marching/euclidean',
-  'primal_dual/denoising', 'primal_dual/primal_dual', 'smoothing/gauss_seidel',
+  'aos/aos', 'aos/level_set', 'auto/band', 'auto/boundary', 'auto/energy_terms', 'auto/features',
+  'auto/likelihood', 'energy/energy', 'energy/terms', 'image/resampling', 'image/scaling',
+  'marching/euclidean', 'primal_dual/denoising', 'primal_dual/primal_dual',
+  'smoothing/gauss_seidel',
 ]
 fs = import('fs')
 headers = include_directories('.', 'common', '../include')

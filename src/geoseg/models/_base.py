@@ -1,12 +1,15 @@
 """The base of the models, and how the rest of the package runs one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from geoseg._core.checks import values
+from geoseg._core.checks.markers import Bounds
 from geoseg._core.layout import Field, Mask
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.problem import Fit, Problem
@@ -23,9 +26,10 @@ class Request:
     """The checked arguments of one segmentation, on the kernels' grid."""
 
     image: PreparedImage
-    markers: Mask  # empty only if there is a prior
+    markers: Mask  # empty only if there is a prior or a box
     anti_markers: Mask | None
     prior: Mask | None
+    box: Bounds | None
     init: Field | None  # the model's to overwrite
     solver: Solver | None
     executor: Executor
@@ -35,6 +39,7 @@ class Accepts(NamedTuple):
     """The arguments that a model can use."""
 
     prior: bool = False
+    box: bool = False
     anti_markers: bool = False
     needs_anti_markers: bool = False
     solvers: tuple[type[AOS | PrimalDual], ...] = (AOS, PrimalDual)  # the default first
@@ -54,6 +59,10 @@ class Model(values.Settings, ABC):
     @abstractmethod
     def _segment(self, request: Request) -> Segmentation:
         """Build the energy, and solve it."""
+
+    def _candidates(self, request: Request) -> Iterator[Segmentation]:
+        """Yield clearly different results, with that of `_segment` first."""
+        yield self._segment(request)
 
     def _start(self, request: Request) -> Field:
         hull = convex_hull(request.image.layout, request.markers, request.executor)
@@ -86,10 +95,16 @@ def check_anti_markers(model: Model, given: bool) -> None:
         raise ValueError(f"{name} needs anti_markers, to learn the background from")
 
 
-def run(model: Model, request: Request) -> Segmentation:
-    """Segment with a model."""
+def run(model: Model, request: Request, count: int) -> list[Segmentation]:
+    """Return up to `count` of a model's results."""
     with request.executor:
-        return model._segment(request)
+        try:
+            return list(islice(model._candidates(request), count))
+        except RuntimeError as error:
+            # A generator wraps a callback's StopIteration, which the caller expects back as it was.
+            if isinstance(error.__cause__, StopIteration):
+                raise error.__cause__ from None
+            raise
 
 
 def as_segmentation(

@@ -1,6 +1,6 @@
 """Checks of markers, which come as a mask, a list of points or one point."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -96,6 +96,39 @@ def anti_markers(
         pixel = arrays.first_pixel(shared.reshape(grid.shape))
         raise ValueError(f"pixel {pixel} is in both {name} and anti_markers")
     return result
+
+
+class Bounds(NamedTuple):
+    """A checked box, on the kernels' grid."""
+
+    corners: NDArray[np.intp]  # the least and the greatest pixel in it
+    flat_axis: int | None  # in a volume, the axis of the one slice that it was drawn on
+
+
+def box(value: ArrayLike, markers: Mask, anti: Mask | None, grid: Layout) -> Bounds:
+    """Return a box clipped to the image. It must hold the markers."""
+    array, shape = arrays.real_array("box", value), grid.shape
+    if array.shape != (2, len(shape)) or array.dtype == bool:
+        raise ValueError(
+            f"box must be two opposite corners {_AXES[len(shape)]} for the shape {shape}, "
+            f"not {array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
+        )
+    given = points("box", array, shape)
+    low, high = np.sort(np.rint(given), axis=0)
+    shown = f"from {_show(given[0])} to {_show(given[1])}"
+    if (high < 0).any() or (low >= shape).any():
+        raise ValueError(f"box {shown} is outside the shape {shape}")
+    corners = np.clip([low, high], 0, np.subtract(shape, 1)).astype(np.intp)
+    beyond = markers.reshape(shape).copy()
+    beyond[tuple(map(slice, corners[0], corners[1] + 1))] = False
+    if beyond.any():
+        raise ValueError(f"the marker {arrays.first_pixel(beyond)} is outside the box {shown}")
+    flat = np.flatnonzero(low == high)
+    kept = corners[:, np.greater(shape, 1)]
+    corners = np.pad(kept, [(0, 0), (3 - kept.shape[1], 0)])
+    if anti is not None and anti[tuple(map(slice, corners[0], corners[1] + 1))].all():
+        raise ValueError(f"every pixel of the box {shown} is an anti-marker")
+    return Bounds(corners, int(flat[0]) if grid.axes == 3 and flat.size else None)
 
 
 def outline(value: ArrayLike, shape: object) -> tuple[NDArray[np.float64], tuple[int, ...]]:

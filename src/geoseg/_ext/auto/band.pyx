@@ -1,19 +1,11 @@
 """The energy that moves a coarse boundary onto the image's own pixels."""
 
-from libc.math cimport INFINITY
-
 from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, Executor, Status, checkpoint
 from geoseg._ext.common.grid cimport Grid, pixel_count
-from geoseg._ext.common.platform cimport HALF, ONE, ZERO, Index, ceil_div
+from geoseg._ext.common.platform cimport ONE, ZERO, Index, ceil_div
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
-
-
-ctypedef struct Constants:
-    float fit   # the weight of the intensities
-    float coarse_weight  # the weight of the coarse mask
-    float band_limit  # a pixel is pinned if the blurred coarse mask is within this of 0 or 1
 
 
 # Write the paper's fit, (z − c₁)² − (z − c₂)², as a linear function of z over (c₁ − c₂)².
@@ -49,25 +41,22 @@ cdef void discriminate(
             line[k * size + p] /= contrast
 
 
-# forcing = fit · clip(line(z), −1, 1) + pull (½ − share), with the pixels outside the band pinned
-cdef Status force_band(
-    Index size, Index channels, const float* z, const float* line, const float* share,
-    Constants constants, float* forcing, Executor* executor,
+# forcing += fit · clip(line(z), −1, 1)
+cdef Status add_fit(
+    Index size, Index channels, const float* z, const float* line, float fit, float* forcing,
+    Executor* executor,
 ) noexcept nogil:
-    cdef Index chunk, start, stop, p, k
-    cdef float force
+    cdef float value[CHUNK]
+    cdef Index chunk, start, count, x, k
     for chunk in range(ceil_div(size, CHUNK)):
-        start, stop = chunk * CHUNK, min(size, (chunk + 1) * CHUNK)
-        for p in range(start, stop):
-            forcing[p] = line[p]
+        start, count = chunk * CHUNK, min(CHUNK, size - chunk * CHUNK)
+        for x in range(count):
+            value[x] = line[start + x]
         for k in range(channels):
-            for p in range(start, stop):
-                forcing[p] += line[(1 + k) * size + p] * z[k * size + p]
-        for p in range(start, stop):
-            force = constants.fit * min(max(forcing[p], -ONE), ONE)
-            force += constants.coarse_weight * (HALF - share[p])
-            force = <float>INFINITY if share[p] < constants.band_limit else force
-            forcing[p] = -<float>INFINITY if share[p] > ONE - constants.band_limit else force
+            for x in range(count):
+                value[x] += line[(1 + k) * size + start + x] * z[k * size + start + x]
+        for x in range(count):
+            forcing[start + x] += fit * min(max(value[x], -ONE), ONE)
         if checkpoint(executor, CHUNK * channels):
             return CANCELLED
     return OK
@@ -90,20 +79,16 @@ def discriminant(
     return result
 
 
-def forcing(
-    layout, const float[:, :, :, ::1] z, const float[:, :, :, ::1] line,
-    const float[:, :, ::1] share, float fit, float coarse_weight, float band_limit,
-    PyExecutor py_executor,
+def add_fit_in_place(
+    layout, const float[:, :, :, ::1] z, const float[:, :, :, ::1] line, float fit,
+    float[:, :, ::1] forcing, PyExecutor py_executor,
 ):
-    """Return the forcing, which pins the pixels outside the band."""
-    cdef Grid grid = as_grid(layout, (z, line, share))
-    result = np.empty(layout.dims, np.float32)
-    cdef float[:, :, ::1] out = result
+    """Add the local fit to a forcing."""
+    cdef Grid grid = as_grid(layout, (z, line, forcing))
     cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = force_band(
-            pixel_count(&grid), z.shape[0], &z[0, 0, 0, 0], &line[0, 0, 0, 0], &share[0, 0, 0],
-            Constants(fit, coarse_weight, band_limit), &out[0, 0, 0], executor,
+        status = add_fit(
+            pixel_count(&grid), z.shape[0], &z[0, 0, 0, 0], &line[0, 0, 0, 0], fit,
+            &forcing[0, 0, 0], executor,
         )
     py_executor.finish(status)
-    return result

@@ -1,20 +1,9 @@
-from typing import Any
-
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._ext import Executor
-from geoseg.models._auto.parameters import Parameters
+from geoseg.models._auto.energy import Features
+from geoseg.models._auto.parameters import Energy
 
-def energy(
-    layout: Layout,
-    parameters: Parameters,
-    geometry: dict[str, Any],
-    r: Field,
-    features: Field,
-    T: Field,
-    anti_r: Field,
-    excluded: Mask,
-    executor: Executor,
-) -> tuple[Field, Field, Field]: ...
+def energy(features: Features, constants: Energy, executor: Executor) -> Field: ...
 def exclude_in_place(
     layout: Layout, excluded: Mask, weight: Field, forcing: Field, executor: Executor
 ) -> None: ...

@@ -1,170 +1,133 @@
-"""The default model's weight and forcing. docs/one-click.md derives them."""
+"""The default model's weight and forcing. docs/one-click.md gives the formulas."""
 
-from libc.math cimport INFINITY, fabsf, sqrtf
+from libc.math cimport INFINITY, sqrtf
 from libc.stdint cimport uint8_t
 
-from geoseg._ext.auto.features cimport Features, Parameters, as_parameters
-from geoseg._ext.common.executor cimport Executor, Status, parallel_for
+from geoseg._ext.common.executor cimport Executor, parallel_for
 from geoseg._ext.common.exp_log cimport exponential, logarithm
 from geoseg._ext.common.grid cimport Grid, offset_after, offset_before, row_count
-from geoseg._ext.common.platform cimport HALF, ONE, TWO, ZERO, In, Index, Out
+from geoseg._ext.common.platform cimport HALF, ONE, TWO, ZERO, Index, Out
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
+from geoseg._ext.energy.problem cimport first_pixel
 
 import numpy as np
 
 
-# What the markers say of the object's size, and where the grid lies in the image.
-ctypedef struct Geometry:
-    float offset     # added to the distance from the markers, as if they had grown from one click
-    float marker_peak  # the price of cutting round a marker alone, and
-    float anti_marker_peak  # round an anti-marker
-    int inner[6]     # for each end of each axis: the image goes on there, so g is 1
-
-
 ctypedef struct Terms:
-    const Grid* grid
-    Parameters parameters
-    Geometry geometry
-    Features features
-    const float* T       # the geodesic distance from the markers; finite
-    const float* anti_r  # the Euclidean distance from the anti-markers, or inf
+    Grid grid
+    # The fields of `Energy` in models/_auto/parameters.py
+    float edge_gain, edge_memory, sharpness, direction, floor, decay, radius, marker_offset
+    float marker_peak, anti_marker_peak, likelihood, balloon, distance, frame, side, prior_edge
+    # The fields of `Features` in models/_auto/energy.py
+    const float* r
+    const float* anti_r
+    const float* slope
+    const float* cos_angle
+    const float* T
+    const float* L
     const uint8_t* excluded
-    # The outputs, which overlap nothing.
+    int inner[6]  # for each end of each axis: the image goes on beyond the window
+    # The outputs, which overlap nothing
+    float* g
     float* weight
-    float* rho
     float* forcing
 
 
-cdef inline float edge_weight(
-    Parameters parameters, float r, float x, float slope, float d, float cos_angle, float T
+cdef inline void cell_terms(
+    const Terms* terms, bint volume, Index start, Out g, Out rho, Out forcing
 ) noexcept nogil:
-    """g: low at an edge that is strong beside those already crossed, and faces the markers."""
-    cdef float e = parameters.edge_gain * slope * sqrtf(r + ONE) / (T + parameters.edge_memory)
-    cdef float log_e = logarithm(e) + parameters.depth * logarithm(ONE + <float>0.1 * d)
-    log_e += parameters.slant * (fabsf(cos_angle) - ONE) + parameters.backwards * (cos_angle - ONE)
-    cdef float weak = ONE / (ONE + exponential(parameters.sharpness * log_e))
-    return parameters.floor + parameters.near_weight / (x * x) + weak
-
-
-cdef inline float length_weight(
-    Parameters parameters, Geometry geometry, bint volume, float r, float x, float anti_r
-) noexcept nogil:
-    """ρ: falls with the distance, so that a boundary is not dear merely for being large."""
-    cdef float small = parameters.radius / x, a = ONE / (r + HALF), b = ONE / (anti_r + HALF)
-    cdef float seed = geometry.marker_peak * a * a * sqrtf(a)
-    cdef float stop = geometry.anti_marker_peak * (ONE + TWO * TWO * b * b) * b
-    cdef float peaks = seed * a + stop * b if volume else seed + stop
-    return (ONE + small * sqrtf(small)) * exponential(-parameters.decay * logarithm(x)) + peaks
-
-
-cdef inline float dissimilarity(Parameters parameters, float d) noexcept nogil:
-    return d / (d + parameters.tolerance)
-
-
-cdef inline void inner_terms(
-    const Terms* job, bint volume, Index start, Out weight, Out rho, Out forcing
-) noexcept nogil:
-    cdef Terms v = job[0]
-    cdef float r, x, d, g
+    """Write g, ρ, and the forcing over ρ."""
+    cdef Terms t = terms[0]
+    cdef float log_e, x, small, a, b, marker, anti
     cdef Index p
-    for p in range(start, start + job.grid.n[2]):
-        r, d = v.features.r[p], v.features.barrier[p]
-        x = r + v.geometry.offset + HALF
-        rho[p] = length_weight(v.parameters, v.geometry, volume, r, x, v.anti_r[p])
-        g = edge_weight(v.parameters, r, x, v.features.slope[p], d, v.features.cos_angle[p], v.T[p])
-        weight[p] = g * rho[p]
-        forcing[p] = rho[p] * v.parameters.affinity * (TWO * dissimilarity(v.parameters, d) - ONE)
+    for p in range(start, start + t.grid.n[2]):
+        log_e = logarithm(t.edge_gain * t.slope[p] / (t.T[p] + t.edge_memory))
+        log_e += t.direction * (t.cos_angle[p] - ONE)
+        g[p] = ONE / (ONE + exponential(t.sharpness * log_e))
+
+        x = t.r[p] + t.marker_offset + HALF
+        small, a, b = t.radius / x, ONE / (t.r[p] + HALF), ONE / (t.anti_r[p] + HALF)
+        marker = t.marker_peak * a * a * sqrtf(a)
+        anti = t.anti_marker_peak * (ONE + TWO * TWO * b * b) * b
+        rho[p] = (ONE + small * sqrtf(small)) * exponential(-t.decay * logarithm(x))
+        rho[p] += marker * a + anti * b if volume else marker + anti
+        forcing[p] = t.distance * t.T[p] - t.likelihood * t.L[p] - t.balloon
 
 
-cdef inline void side_terms(
-    const Terms* job, int side, Index step, Index start, Index stop, In rho, Out forcing
+cdef inline void face_terms(
+    const Terms* t, int side, Index step, Index start, Index stop, Out forcing
 ) noexcept nogil:
-    """Charge for the faces on one side of some pixels that touch the frame or an excluded pixel."""
-    cdef float face = <float>(1 / job.grid.h[side // 2]), frame = job.parameters.frame, q
-    cdef float prior_edge_weight = job.parameters.prior_edge_weight * face
-    cdef const uint8_t* excluded = job.excluded + step
+    """Charge for the faces on one side of some cells. A `step` of 0 means the window's border."""
+    cdef float area = <float>(1 / t.grid.h[side // 2]), prior_edge = t.prior_edge * area, q
+    cdef const uint8_t* excluded = t.excluded + step
     cdef Index p
     if step:
         for p in range(start, stop):
-            forcing[p] += rho[p] * prior_edge_weight * <float>(excluded[p] != 0)
+            forcing[p] += prior_edge * <float>(excluded[p] != 0)
         return
     for p in range(start, stop):
-        q = dissimilarity(job.parameters, job.features.barrier[p])
-        forcing[p] += rho[p] * face * (ONE if job.geometry.inner[side] else frame * q * q)
+        q = HALF * (ONE - min(max(t.L[p], -ONE), ONE))
+        forcing[p] += area * (t.side if t.inner[side] else t.frame * q * q)
 
 
 cdef void terms_row(void* data, Index row, int worker) noexcept nogil:
-    cdef const Terms* job = <const Terms*>data
-    cdef Index start = row * job.grid.n[2], stop = start + job.grid.n[2]
+    cdef const Terms* t = <const Terms*>data
+    cdef Index start = row * t.grid.n[2], stop = start + t.grid.n[2], p
+    cdef float floor = t.floor
     cdef int axis
-    if job.grid.n[0] > 1:
-        inner_terms(job, True, start, job.weight, job.rho, job.forcing)
+    if t.grid.n[0] > 1:
+        cell_terms(t, True, start, t.g, t.weight, t.forcing)
     else:
-        inner_terms(job, False, start, job.weight, job.rho, job.forcing)
-    for axis in range(job.grid.n[0] == 1, 2):
-        side_terms(
-            job, 2 * axis, offset_before(job.grid, row, axis), start, stop, job.rho, job.forcing
-        )
-        side_terms(
-            job, 2 * axis + 1, offset_after(job.grid, row, axis), start, stop, job.rho, job.forcing
-        )
-    side_terms(job, 4, 0, start, start + 1, job.rho, job.forcing)
-    side_terms(job, 4, -1, start + 1, stop, job.rho, job.forcing)
-    side_terms(job, 5, 1, start, stop - 1, job.rho, job.forcing)
-    side_terms(job, 5, 0, stop - 1, stop, job.rho, job.forcing)
-
-
-# Write the weight g ρ, ρ and the forcing, with nothing pinned.
-cdef Status compute_terms(const Terms* job, Executor* executor) noexcept nogil:
-    return parallel_for(executor, terms_row, <void*>job, row_count(job.grid), 8 * job.grid.n[2])
+        cell_terms(t, False, start, t.g, t.weight, t.forcing)
+    for axis in range(t.grid.n[0] == 1, 2):
+        face_terms(t, 2 * axis, offset_before(&t.grid, row, axis), start, stop, t.forcing)
+        face_terms(t, 2 * axis + 1, offset_after(&t.grid, row, axis), start, stop, t.forcing)
+    face_terms(t, 4, 0, start, start + 1, t.forcing)
+    face_terms(t, 4, -1, start + 1, stop, t.forcing)
+    face_terms(t, 5, 1, start, stop - 1, t.forcing)
+    face_terms(t, 5, 0, stop - 1, stop, t.forcing)
+    for p in range(start, stop):
+        t.forcing[p] *= t.weight[p]
+        t.weight[p] *= floor + t.g[p]
 
 
 cdef void exclude_row(void* data, Index row, int worker) noexcept nogil:
-    cdef const Terms* job = <const Terms*>data
-    cdef Index width = job.grid.n[2], up = offset_after(job.grid, row, 0), p
-    cdef Index down = offset_after(job.grid, row, 1), end = (row + 1) * width
-    cdef const uint8_t* excluded = job.excluded
+    """Pin excluded cells to 0, and take back what the total variation charges for touching them."""
+    cdef const Terms* t = <const Terms*>data
+    cdef Index width = t.grid.n[2], up = offset_after(&t.grid, row, 0), p
+    cdef Index down = offset_after(&t.grid, row, 1), end = (row + 1) * width
+    cdef const uint8_t* excluded = t.excluded
     cdef float w[3]
     for p in range(3):
-        w[p] = <float>(1 / (job.grid.h[p] * job.grid.h[p]))
+        w[p] = <float>(1 / (t.grid.h[p] * t.grid.h[p]))
     for p in range(row * width, end):
         if excluded[p]:
-            job.weight[p], job.forcing[p] = ZERO, <float>INFINITY
+            t.weight[p], t.forcing[p] = ZERO, <float>INFINITY
         else:
-            job.forcing[p] -= job.weight[p] * sqrtf(
+            t.forcing[p] -= t.weight[p] * sqrtf(
                 w[0] * (excluded[p + up] != 0) + w[1] * (excluded[p + down] != 0)
                 + w[2] * (excluded[p + (p + 1 < end)] != 0)
             )
 
 
-# Pin the excluded pixels out, and refund what the total variation charges for touching it.
-cdef Status exclude(
-    const Grid* grid, const uint8_t* excluded, float* weight, float* forcing, Executor* executor
-) noexcept nogil:
-    cdef Terms job
-    job.grid, job.excluded, job.weight, job.forcing = grid, excluded, weight, forcing
-    return parallel_for(executor, exclude_row, &job, row_count(grid), 2 * grid.n[2])
-
-
-def energy(
-    layout, parameters, Geometry geometry, const float[:, :, ::1] r, float[:, :, :, ::1] features,
-    const float[:, :, ::1] T, const float[:, :, ::1] anti_r, const uint8_t[:, :, ::1] excluded,
-    PyExecutor py_executor,
-):
-    """Return the weight, ρ and the forcing, with nothing pinned yet."""
-    cdef Grid grid = as_grid(layout, (r, features, T, anti_r, excluded))
-    result = tuple([np.empty(layout.dims, np.float32) for _ in range(3)])
-    cdef float[:, :, ::1] weight = result[0], rho = result[1], forcing = result[2]
-    cdef Terms job
-    job.grid, job.parameters, job.geometry = &grid, as_parameters(parameters), geometry
-    job.features = Features(
-        &r[0, 0, 0], &features[0, 0, 0, 0], &features[1, 0, 0, 0], &features[2, 0, 0, 0]
+def energy(features, constants, PyExecutor py_executor):
+    """Return g, the weight and the forcing in one array, with nothing pinned yet."""
+    f, c, layout = features, constants, features.window.layout
+    result = np.empty((3, *layout.dims), np.float32)
+    cdef float[:, :, :, ::1] out = result
+    cdef const uint8_t[:, :, ::1] excluded = f.excluded
+    cdef Terms t = Terms(
+        as_grid(layout, (f.r, f.anti_r, f.slope, f.cos_angle, f.T, f.L, excluded)), c.edge_gain,
+        c.edge_memory, c.sharpness, c.direction, c.floor, c.decay, c.radius, c.marker_offset,
+        c.marker_peak, c.anti_marker_peak, c.likelihood, c.balloon, c.distance, c.frame, c.side,
+        c.prior_edge, first_pixel(f.r), first_pixel(f.anti_r), first_pixel(f.slope),
+        first_pixel(f.cos_angle), first_pixel(f.T), first_pixel(f.L), &excluded[0, 0, 0],
+        [0, 0, 0, 0, 0, 0], &out[0, 0, 0, 0], &out[1, 0, 0, 0], &out[2, 0, 0, 0],
     )
-    job.T, job.anti_r, job.excluded = &T[0, 0, 0], &anti_r[0, 0, 0], &excluded[0, 0, 0]
-    job.weight, job.rho, job.forcing = &weight[0, 0, 0], &rho[0, 0, 0], &forcing[0, 0, 0]
+    t.inner = f.window.inner
     cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = compute_terms(&job, executor)
+        status = parallel_for(executor, terms_row, &t, row_count(&t.grid), 8 * t.grid.n[2])
     py_executor.finish(status)
     return result
 
@@ -173,9 +136,11 @@ def exclude_in_place(
     layout, const uint8_t[:, :, ::1] excluded, float[:, :, ::1] weight, float[:, :, ::1] forcing,
     PyExecutor py_executor,
 ):
-    """Keep a region out of the excluded pixels, and let it run along them for nothing."""
-    cdef Grid grid = as_grid(layout, (excluded, weight, forcing))
+    """Keep a region out of the excluded cells, and let it run along them for nothing."""
+    cdef Terms t
+    t.grid, t.excluded = as_grid(layout, (excluded, weight, forcing)), &excluded[0, 0, 0]
+    t.weight, t.forcing = &weight[0, 0, 0], &forcing[0, 0, 0]
     cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = exclude(&grid, &excluded[0, 0, 0], &weight[0, 0, 0], &forcing[0, 0, 0], executor)
+        status = parallel_for(executor, exclude_row, &t, row_count(&t.grid), 2 * t.grid.n[2])
     py_executor.finish(status)

@@ -1,14 +1,16 @@
-"""The default model's measurements: the contrast near the markers, and each pixel against it."""
+"""The image's gradient as seen from the markers: its size against the noise, and its direction."""
 
 from libc.math cimport exp, sqrtf
+from libc.stdint cimport uint8_t
 
-from geoseg._ext.auto.barrier cimport raise_to_barrier
-from geoseg._ext.common.executor cimport CANCELLED, NO_MEMORY, OK, checkpoint, parallel_for
+from geoseg._ext.common.executor cimport (
+    CANCELLED, NO_MEMORY, OK, Executor, Status, checkpoint, parallel_for
+)
 from geoseg._ext.common.exp_log cimport exponential, logarithm
 from geoseg._ext.common.grid cimport (
-    offset_after, offset_before, pixel_count, row_count, squared_gradient
+    Grid, offset_after, offset_before, pixel_count, row_count, squared_gradient
 )
-from geoseg._ext.common.platform cimport ONE, TWO, ZERO, In, Out, allocate, release
+from geoseg._ext.common.platform cimport ONE, TWO, ZERO, In, Index, Out, allocate, release
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 from geoseg._ext.common.reductions cimport total
 
@@ -18,154 +20,140 @@ cdef enum:
     SPAN = 256  # pixels of a row that are compared at a time
 
 
-ctypedef struct Job:
-    const Grid* grid
+ctypedef struct Features:
+    Grid grid
     const float* z
     Index channels
-    Features features
-    float* cost
-    float flat_cost
-    float contrast
-    double* colour  # c, for each channel
+    const float* r           # the Euclidean distance from the markers
+    const uint8_t* excluded  # pixels that do not count as near the markers; no marker is one
+    float* slope             # out: G = |∇z|/noise
+    float* cos_angle         # out: of the angle between ∇|z − c| and ∇r
+    float floor              # added to |∇z|, so that a flat region still has a noise
+    float noise              # the geometric mean of |∇z| near the markers
+    double* colour           # c, the mean of each channel at the markers
 
 
-cdef inline void weigh_slopes(
-    Index count, bint volume, In r, const uint8_t* excluded, Out slope, Out weights, Out logs
+cdef inline void weigh_row(
+    Index count, bint volume, In r, const uint8_t* excluded, Out slope, Out weights, Out weighted
 ) noexcept nogil:
     cdef Index x
-    cdef float far
+    cdef float a
     for x in range(count):
-        slope[x] = sqrtf(slope[x]) + <float>1e-4  # a flat region still has a scale
-        far = r[x] + TWO
-        far = far * far * far * sqrtf(far) * (far if volume else ONE)
-        weights[x] = <float>(excluded[x] == 0) / far
-        logs[x] = weights[x] * logarithm(slope[x])
+        a = r[x] + TWO
+        weights[x] = <float>(excluded[x] == 0) / (a * a * a * sqrtf(a) * (a if volume else ONE))
+        slope[x] = sqrtf(slope[x])
+        weighted[x] = weights[x] * slope[x]
 
 
-cdef Status measure_near_markers(
-    Job* job, const uint8_t* excluded, Executor* executor
-) noexcept nogil:
-    """Write |∇z| to `slope`, and find its geometric mean and the mean of z near the markers."""
-    cdef Index size = pixel_count(job.grid), width = job.grid.n[2], row, at, p, k
-    cdef double logs = 0, far_sum = 0, near_sum = 0
-    cdef Features features = job.features
-    cdef float near
-    for row in range(row_count(job.grid)):
+cdef Status measure_near_markers(Features* f, float* terms, Executor* executor) noexcept nogil:
+    """Write |∇z| to `slope`, and find the floor, the noise and c. `terms` holds one row."""
+    cdef Index size = pixel_count(&f.grid), width = f.grid.n[2], row, at, x, p, k
+    cdef double slopes = 0, logs = 0, weight_sum = 0, near_sum = 0
+    cdef float* weights = f.cos_angle  # which is not written until later
+    cdef float near, floor
+    for row in range(row_count(&f.grid)):
         at = row * width
-        squared_gradient(job.grid, job.z, job.channels, row, features.slope + at)
-        weigh_slopes(  # the other two features are not written yet, so they serve as scratch
-            width, job.grid.n[0] > 1, features.r + at, excluded + at, features.slope + at,
-            features.barrier, features.cos_angle,
+        squared_gradient(&f.grid, f.z, f.channels, row, f.slope + at)
+        weigh_row(
+            width, f.grid.n[0] > 1, f.r + at, f.excluded + at, f.slope + at, weights + at, terms
         )
-        logs += total(width, features.cos_angle)
-        far_sum += total(width, features.barrier)
+        slopes, weight_sum = slopes + total(width, terms), weight_sum + total(width, weights + at)
         for p in range(at, at + width):
-            if features.r[p] < 3 and not excluded[p]:
-                near = exponential(-features.r[p] * features.r[p])
+            if f.r[p] < 4 and not f.excluded[p]:
+                near = exponential(-f.r[p] * f.r[p] / TWO)
                 near_sum += near
-                for k in range(job.channels):
-                    job.colour[k] += near * job.z[k * size + p]
+                for k in range(f.channels):
+                    f.colour[k] += near * f.z[k * size + p]
         if checkpoint(executor, 4 * width):
             return CANCELLED
-    job.contrast = <float>exp(logs / far_sum)
-    for k in range(job.channels):
-        job.colour[k] /= near_sum
+    f.floor = floor = <float>(0.03 * slopes / weight_sum + 1e-12)
+    for row in range(row_count(&f.grid)):
+        at = row * width
+        for x in range(width):
+            terms[x] = weights[at + x] * logarithm(f.slope[at + x] + floor)
+        logs += total(width, terms)
+    f.noise = <float>exp(logs / weight_sum)
+    for k in range(f.channels):
+        f.colour[k] /= near_sum
     return OK
 
 
 cdef inline void compare_span(
-    const Job* job, Index start, Index count, const Index* back, const Index* on, Out slope,
-    Out barrier, Out cos_angle, Out cost,
+    const Features* f, Index start, Index count, const Index* before, const Index* after, Out slope,
+    Out cos_angle,
 ) noexcept nogil:
-    cdef Index size = pixel_count(job.grid), x, k, before, after
-    cdef const float* r = job.features.r + start
+    cdef Index size = pixel_count(&f.grid), x, k, a, b
+    cdef const float* r = f.r + start
     cdef const float* z
-    cdef float rise[SPAN]
-    cdef float rises[SPAN]
-    cdef float aways[SPAN]
-    cdef float away, colour, scale, contrast = job.contrast, flat_cost = job.flat_cost
+    cdef float dz[SPAN]  # a component of ∇|z − c|², up to a factor
+    cdef float dz_squared[SPAN]
+    cdef float dr_squared[SPAN]
+    cdef float dr, colour, scale, floor = f.floor, noise = f.noise
     cdef int axis
     for x in range(count):
-        barrier[x] = cos_angle[x] = rises[x] = aways[x] = ZERO
-    for axis in range(job.grid.n[0] == 1, 3):
-        before, after, scale = back[axis], on[axis], <float>(1 / job.grid.h[axis])
+        cos_angle[x] = dz_squared[x] = dr_squared[x] = ZERO
+    for axis in range(f.grid.n[0] == 1, 3):
+        a, b, scale = before[axis], after[axis], <float>(1 / f.grid.h[axis])
         for x in range(count):
-            rise[x] = ZERO
-        for k in range(job.channels):
-            z, colour = job.z + k * size + start, <float>job.colour[k]
+            dz[x] = ZERO
+        for k in range(f.channels):
+            z, colour = f.z + k * size + start, <float>f.colour[k]
             for x in range(count):
-                rise[x] += scale * (z[x] - colour) * (z[x + after] - z[x + before])
-            for x in range(count if axis == 2 else 0):
-                barrier[x] += (z[x] - colour) * (z[x] - colour)
+                dz[x] += scale * (z[x] - colour) * (z[x + b] - z[x + a])
         for x in range(count):
-            away = scale * (r[x + after] - r[x + before])
-            cos_angle[x] += rise[x] * away
-            rises[x] += rise[x] * rise[x]
-            aways[x] += away * away
-    scale = ONE / job.channels
+            dr = scale * (r[x + b] - r[x + a])
+            cos_angle[x] += dz[x] * dr
+            dz_squared[x] += dz[x] * dz[x]
+            dr_squared[x] += dr * dr
     for x in range(count):
-        cos_angle[x] /= sqrtf(rises[x] * aways[x]) + <float>1e-15
-        barrier[x] = sqrtf(scale * barrier[x]) / contrast
-        slope[x] /= contrast
-        cost[x] = flat_cost + sqrtf(slope[x])
+        cos_angle[x] /= sqrtf(dz_squared[x] * dr_squared[x]) + <float>1e-18
+        slope[x] = (slope[x] + floor) / noise
 
 
 cdef void compare_row(void* data, Index row, int worker) noexcept nogil:
-    cdef const Job* job = <const Job*>data
-    cdef Index width = job.grid.n[2], x = 0, count, at
-    cdef Index back[3]
-    cdef Index on[3]
+    cdef const Features* f = <const Features*>data
+    cdef Index width = f.grid.n[2], x = 0, count, at
+    cdef Index before[3]
+    cdef Index after[3]
     cdef int axis
     for axis in range(2):
-        back[axis], on[axis] = offset_before(job.grid, row, axis), offset_after(job.grid, row, axis)
+        before[axis] = offset_before(&f.grid, row, axis)
+        after[axis] = offset_after(&f.grid, row, axis)
     while x < width:
-        at, back[2], on[2] = row * width + x, -(x > 0), x + 1 < width
-        count = min(SPAN, width - 1 - x) if back[2] and on[2] else 1
-        compare_span(
-            job, at, count, back, on, job.features.slope + at, job.features.barrier + at,
-            job.features.cos_angle + at, job.cost + at,
-        )
+        at, before[2], after[2] = row * width + x, -(x > 0), x + 1 < width
+        count = min(SPAN, width - 1 - x) if before[2] and after[2] else 1
+        compare_span(f, at, count, before, after, f.slope + at, f.cos_angle + at)
         x += count
 
 
-cdef Status compute_features(
-    const Grid* grid, const float* z, Index channels, const uint8_t* excluded,
-    const Parameters* parameters, const Features* features, float* cost, Executor* executor,
-) noexcept nogil:
-    cdef Job job = Job(
-        grid, z, channels, features[0], cost, parameters.flat_cost, 0,
-        <double*>allocate(channels, sizeof(double)),
-    )
-    if job.colour == NULL:
-        return NO_MEMORY
-    cdef Status status = measure_near_markers(&job, excluded, executor)
+cdef Status compute_features(Features* f, Executor* executor) noexcept nogil:
+    cdef float* terms = <float*>allocate(f.grid.n[2], sizeof(float))
+    cdef Status status = NO_MEMORY
+    f.colour = <double*>allocate(f.channels, sizeof(double))
+    if terms != NULL and f.colour != NULL:
+        status = measure_near_markers(f, terms, executor)
     if status == OK:
         status = parallel_for(
-            executor, compare_row, &job, row_count(grid), 8 * channels * grid.n[2]
+            executor, compare_row, f, row_count(&f.grid), 8 * f.channels * f.grid.n[2]
         )
-    if status == OK:
-        status = raise_to_barrier(grid, features.r, features.barrier, executor)
-    release(job.colour)
+    release(terms)
+    release(f.colour)
     return status
 
 
-def features_and_cost(
+def gradient_features(
     layout, const float[:, :, :, ::1] z, const float[:, :, ::1] r,
-    const uint8_t[:, :, ::1] excluded, constants, PyExecutor py_executor,
+    const uint8_t[:, :, ::1] excluded, PyExecutor py_executor,
 ):
-    """Return the three features in one array, and the cost."""
-    cdef Grid grid = as_grid(layout, (z, r, excluded))
-    cdef Parameters parameters = as_parameters(constants)
-    result = np.empty((4, *layout.dims), np.float32)
+    """Return G and the cosine, in one array."""
+    result = np.empty((2, *layout.dims), np.float32)
     cdef float[:, :, :, ::1] out = result
-    cdef Features features = Features(
-        &r[0, 0, 0], &out[0, 0, 0, 0], &out[1, 0, 0, 0], &out[2, 0, 0, 0]
-    )
+    cdef Features f
+    f.grid, f.z, f.channels = as_grid(layout, (z, r, excluded)), &z[0, 0, 0, 0], z.shape[0]
+    f.r, f.excluded = &r[0, 0, 0], &excluded[0, 0, 0]
+    f.slope, f.cos_angle = &out[0, 0, 0, 0], &out[1, 0, 0, 0]
     cdef Executor* executor = py_executor.begin(None)
     with nogil:
-        status = compute_features(
-            &grid, &z[0, 0, 0, 0], z.shape[0], &excluded[0, 0, 0], &parameters, &features,
-            &out[3, 0, 0, 0], executor,
-        )
+        status = compute_features(&f, executor)
     py_executor.finish(status)
-    return result[:3], result[3]
+    return result

@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.layout import Mask
 from geoseg.io import _image_files
-from geoseg.io._errors import PathLike, errors_naming
+from geoseg.io._errors import FileError, PathLike, errors_naming
 from geoseg.io._image import MILLIMETRES, Image, frame_of, indices_of
 from geoseg.io._marker_files import points, slicer
 from geoseg.io._marker_files.points import Point
@@ -43,7 +43,22 @@ def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
     ...     [np.argwhere(mask).tolist() for mask in geoseg.io.read_markers(path, scan)]
     [[[12, 48]], [[28, 14]]]
     """
-    path = Path(path)
+    markers, anti_markers, box = read_marks(Path(path), like)
+    if box is not None:
+        raise FileError(f"{path}: it holds a box, which only the command line and batches can use")
+    return markers, anti_markers
+
+
+class Marks(NamedTuple):
+    """What a file of markers, or the command line, says of an object."""
+
+    markers: Mask
+    anti_markers: Mask
+    box: tuple[tuple[float, ...], ...] | None = None  # two corners
+
+
+def read_marks(path: Path, like: Image) -> Marks:
+    """Read markers and anti-markers as `read_markers` does, and also a table's box."""
     with errors_naming(path):
         if _image_files.ending(path, _image_files.READERS):
             labels = read_labels(path, like)
@@ -53,34 +68,40 @@ def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
                     f"it has {len(found)} values besides 0; a mask of markers has one, or has 1 "
                     "for markers and 2 for anti-markers"
                 )
-            masks = (
-                (labels == 1, labels == 2) if len(found) == 2 else (labels != 0, labels != labels)
-            )
+            two = len(found) == 2
+            marks = Marks(labels == 1 if two else labels != 0, (labels == 2) & two)
         else:
             reader = slicer if path.suffix.lower() == ".json" else points
-            masks = marked(reader.read(path, like), like.shape)
-        if not (masks[0].any() or masks[1].any()):
+            marks = marked(reader.read(path, like), like.shape)
+        if not (marks.markers.any() or marks.anti_markers.any() or marks.box):
             raise ValueError("it holds no markers")
-        return masks
+        return marks
 
 
-def marked(given: Iterable[Point], shape: tuple[int, ...]) -> tuple[Mask, Mask]:
-    """Return the masks of markers and anti-markers. A point in a slice may also give slice 0."""
-    masks = np.zeros(shape, bool), np.zeros(shape, bool)
-    for where, at, anti in given:
+def marked(given: Iterable[Point], shape: tuple[int, ...]) -> Marks:
+    """Sort points into markers, anti-markers and a box. One in a slice may also give slice 0."""
+    masks, corners = (np.zeros(shape, bool), np.zeros(shape, bool)), []
+    for where, at, anti, corner in given:
         shown = ", ".join(f"{value:g}" for value in at)
         if not len(shape) <= len(at) <= 3:
             axes = "slice,row,column" if len(shape) == 3 else "row,column"
             raise ValueError(f"{where}: ({shown}) must be {axes}, for the shape {shape}")
         nearest = np.rint(at)
-        if not ((nearest >= 0) & (nearest < (1, *shape)[-len(at) :])).all():
+        # A box is clipped to the image, so its corners may lie beyond it.
+        checked = slice(len(at) - len(shape)) if corner else slice(None)
+        if not ((nearest >= 0) & (nearest < (1, *shape)[-len(at) :]))[checked].all():
             order = "(slice, row, column)" if len(at) == 3 else "(row, column)"
             raise ValueError(f"{where}: {order} = ({shown}) is outside the shape {shape}")
+        if corner:
+            corners.append((where, at[-len(shape) :]))
+            continue
         pixel = tuple(map(int, nearest[-len(shape) :]))
         if masks[not anti][pixel]:
             raise ValueError(f"{where}: pixel {pixel} is both a marker and an anti-marker")
         masks[anti][pixel] = True
-    return masks
+    if len(corners) not in (0, 2):
+        raise ValueError(f"{corners[-1][0]}: a box is two opposite corners, not {len(corners)}")
+    return Marks(*masks, tuple(at for _, at in corners) or None)
 
 
 def read_labels(path: Path, like: Image) -> NDArray[Any]:

@@ -24,11 +24,12 @@ _KINDS = {"label", "type", "kind", "class"}
 
 
 class Point(NamedTuple):
-    """A marker in array coordinates, and where its file has it."""
+    """A marker or a corner of a box, in array coordinates, and where its file has it."""
 
     where: str
     at: tuple[float, ...]
     anti: bool
+    corner: bool = False
 
 
 def read(path: Path, like: Image) -> list[Point]:
@@ -59,10 +60,12 @@ def read(path: Path, like: Image) -> list[Point]:
         raise ValueError(
             f"line {table.line}: either of {' and '.join(kinds)} may mark anti-markers"
         )
-    return [
-        Point(f"line {row.line}", tuple(at), bool(kinds) and _is_anti(row, kinds[0]))
-        for row, at in zip(table.rows, places.tolist(), strict=True)
-    ]
+    points = []
+    for row, at in zip(table.rows, places.tolist(), strict=True):
+        corner = bool(kinds) and _tables.plain(row.cells[kinds[0]]) == "box"
+        anti = bool(kinds) and not corner and _is_anti(row, kinds[0])
+        points.append(Point(f"line {row.line}", tuple(at), anti, corner))
+    return points
 
 
 def _axes(table: Table, like: Image) -> list[str]:
@@ -155,6 +158,6 @@ def _is_anti(row: Row, column: str) -> bool:
     if word in _YES | _NO and column not in _KINDS - {"label"}:
         return word in _NO
     raise ValueError(
-        f"line {row.line}: {column} is {row.cells[column]!r}; write marker or anti, or rename the "
-        "column if it does not tell them apart"
+        f"line {row.line}: {column} is {row.cells[column]!r}; write marker, anti or box, or rename "
+        "the column if it does not tell them apart"
     )

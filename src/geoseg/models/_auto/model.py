@@ -1,36 +1,43 @@
 """The default model, which needs one click and no parameters."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from geoseg._core.checks import values
-from geoseg._core.layout import Field, Layout, Mask
-from geoseg._core.prepared import PreparedImage
-from geoseg._core.resampling import bounding_box, cropped, resampled
-from geoseg._ext import Executor
-from geoseg._ext.energy import terms
-from geoseg._ext.image import components
-from geoseg._ext.marching import euclidean
+from geoseg._core.layout import Mask
+from geoseg._core.resampling import Window, points_of, resampled
+from geoseg._ext.energy.terms import phase_means
+from geoseg._ext.image.components import marked_components
 from geoseg._results import Segmentation
-from geoseg.models._auto import parameters as sets
-from geoseg.models._auto.coarse import Constraints, SolveContext
-from geoseg.models._auto.region import Region, find_region
+from geoseg._solver import Solver
+from geoseg.models._auto import parameters
+from geoseg.models._auto.box import search_box
+from geoseg.models._auto.candidates import search, votes
+from geoseg.models._auto.confidence import confidence
+from geoseg.models._auto.correction import Stroke, corrections, search_pieces
+from geoseg.models._auto.energy import Prompt
+from geoseg.models._auto.refinement import Region, refined
 from geoseg.models._base import Accepts, Model, Request
 from geoseg.solvers import PrimalDual
 
-_MAX_CLICKS = 16  # more marked pixels than this are strokes
-_MAX_STROKES = 8  # that are edited one at a time; any more go together
+_MAX_STROKES = 8  # that are corrected one at a time; any more go together
+_SAME = 0.85  # candidates with a Dice above this are one reading
+
+# Regions to add to the prior (True) or to take from it (False), in their order.
+Changes: TypeAlias = list[tuple[Region, bool]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoGeodesic(Model):
-    """The default model: the cheapest boundary between the markers and the frame.
+    """The default model: it finds the object's scale, and needs no λ, θ or window.
 
-    It is a convex energy of the paper's form, but it is ours and not the paper's. An edge is judged
-    against the contrast that the geodesic distance has met on the way to it, so it needs no λ, θ or
-    window. Markers always end inside the mask, and anti-markers outside.
+    It minimises one convex energy of the paper's form in windows of every size round the markers,
+    and the evidence for each result's boundary chooses among them. It is ours and not the paper's.
+    Markers always end inside the mask, and anti-markers outside.
 
     Parameters
     ----------
@@ -40,8 +47,9 @@ class AutoGeodesic(Model):
 
     Notes
     -----
-    It solves on a working grid and then in a band of the image's own pixels, by `PrimalDual`.
-    A result's `energy`, `prior_distance`, `iterations` and `residuals` are those of the last solve.
+    The last solve is on a band of the image's own pixels, and is the one that a `solver` sets. A
+    result's `energy`, `gap`, `iterations` and `residuals` are that solve's. The result does not
+    depend on `init`.
 
     Examples
     --------
@@ -57,106 +65,154 @@ class AutoGeodesic(Model):
 
     grow: float = values.option(0.0, values.number, -3, 3)
 
-    _accepts = Accepts(prior=True, anti_markers=True, solvers=(PrimalDual,))  # AOS cannot pin
+    # AOS takes no pinned pixels.
+    _accepts = Accepts(prior=True, box=True, anti_markers=True, solvers=(PrimalDual,))
 
     def _segment(self, request: Request) -> Segmentation:
-        image, executor = request.image, request.executor
-        dims, context = image.layout.dims, SolveContext(request.solver, executor)
-        markers = request.markers
-        anti_markers = (
-            np.zeros(dims, bool) if request.anti_markers is None else request.anti_markers
+        return next(self._candidates(request))
+
+    def _candidates(self, request: Request) -> Iterator[Segmentation]:
+        nothing = np.zeros(request.image.layout.dims, bool)
+        prior = nothing if request.prior is None else request.prior
+        prompt = Prompt(
+            request.image,
+            request.executor,
+            points_of(request.markers),
+            np.empty((0, 3), np.intp)
+            if request.anti_markers is None
+            else points_of(request.anti_markers),
+            box=request.box and request.box.corners,
+            grow=self.grow,
         )
-        prior = np.zeros(dims, bool) if request.prior is None else request.prior
-        regions: list[tuple[Region, bool]] = []
-        # Each side starts from the prior, or a removal could cross a bridge that was just added.
-        for adding, own, other in (True, markers, anti_markers), (False, anti_markers, markers):
-            excluded = prior.copy() if adding else ~prior
-            while (todo := own & ~excluded).any():
-                if len(regions) < _MAX_STROKES and prior.any():
-                    todo = _first_stroke(image.layout, todo, executor)
-                region = self._region(
-                    image, Constraints(todo, other, excluded), request.init, context
-                )
-                excluded[region.box] |= region.solution.mask
-                regions.append((region, adding))
-        return _result(image, prior, markers, regions, executor)
+        seen: list[Region] = []
+        for changes in _readings(request, prompt, request.solver or PrimalDual()):
+            if not changes or all(_dice(changes[-1][0], each) <= _SAME for each in seen):
+                seen += [region for region, _ in changes[-1:]]
+                yield _result(prompt, prior, changes)
 
-    def _region(
-        self,
-        image: PreparedImage,
-        constraints: Constraints,
-        init: Field | None,
-        context: SolveContext,
-    ) -> Region:
-        """Find a whole object, or else an edit, whose scale is its distance from the prior."""
-        layout = image.layout
-        is_3d = layout.axes == 3
-        if not constraints.excluded.any():
-            for_slice = (
-                sets.STROKES if np.count_nonzero(constraints.markers) > _MAX_CLICKS else sets.SLICE
-            )
-            parameters = sets.VOLUME if is_3d else for_slice
-            crop = tuple(slice(0, n) for n in layout.dims)
-            return find_region(image, constraints, crop, parameters.grown(self.grow), init, context)
-        parameters = sets.VOLUME_EDIT if is_3d else sets.EDIT
-        prior_distance = _prior_distance(layout, constraints, context.executor)
-        crop = bounding_box(
-            constraints.markers,
-            (parameters.reach * prior_distance + parameters.margin) * 2**self.grow,
-            layout,
+
+def _readings(request: Request, prompt: Prompt, solver: Solver) -> Iterator[Changes]:
+    """Yield the ways to satisfy a request, the likeliest first."""
+    prior, box = request.prior, request.box
+    if prior is not None and prior.any():
+        yield from _corrected(request, prompt, prior, solver)
+        return
+    if box and box.flat_axis is not None and prior is None:
+        prompt = _marked_on_slice(prompt, box.flat_axis, solver)
+    if prompt.box is None and not len(prompt.markers):
+        yield []
+    else:
+        yield from ([(region, True)] for region in _objects(prompt, solver))
+
+
+def _objects(prompt: Prompt, solver: Solver) -> Iterator[Region]:
+    """Yield the readings of markers or of a box, with no prior."""
+    if prompt.box is None:
+        larger = partial(search, prompt._replace(grow=max(prompt.grow, 0) + 1.5))
+        readings = votes(prompt, search(prompt), parameters.SCORE, larger)
+    else:
+        prompt, found = search_box(prompt)
+        readings = votes(prompt, found, parameters.BOX_SCORE)
+    return (refined(prompt, vote, solver) for vote in readings)
+
+
+def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:
+    """Replace a box on one slice of a volume by the object on that slice, and the rest of it."""
+    assert prompt.box is not None
+    index, order = int(prompt.box[0, axis]), [axis, *np.delete(range(3), axis)]
+    plane = prompt.image.plane(axis, index)
+    markers, anti_markers, box = (
+        points[points[:, axis] == index][:, order] * (0, 1, 1)
+        for points in (prompt.markers, prompt.anti_markers, prompt.box)
+    )
+    region = next(
+        _objects(
+            prompt._replace(image=plane, markers=markers, anti_markers=anti_markers, box=box),
+            solver,
         )
-        return find_region(
-            image, constraints, crop, parameters.grown(self.grow), init, context, prior_distance
+    )
+    inside = np.zeros(plane.layout.dims, bool)
+    inside[region.box] = region.solution.mask
+    markers, rest = (points_of(mask)[:, np.argsort(order)] for mask in (inside, ~inside))
+    markers[:, axis] = rest[:, axis] = index
+    return prompt._replace(
+        markers=markers, anti_markers=np.concatenate([prompt.anti_markers, rest]), box=None
+    )
+
+
+def _corrected(request: Request, prompt: Prompt, prior: Mask, solver: Solver) -> Iterator[Changes]:
+    """Give each stroke that contradicts the prior its piece, and yield the last one's readings."""
+    layout = request.image.layout
+    changes: Changes = []
+    others: Iterator[Region] = iter(())
+    allowed = np.ones_like(prior)
+    if prompt.box is not None:
+        allowed[:] = False
+        allowed[tuple(map(slice, prompt.box[0], prompt.box[1] + 1))] = True
+    # Each side starts from the prior, or a removal could cross a bridge that was just added.
+    for adding, marked in (True, request.markers), (False, request.anti_markers):
+        mask = prior
+        while marked is not None and (left := marked & (mask != adding) & allowed).any():
+            if len(changes) < _MAX_STROKES:
+                first = np.zeros_like(left)
+                first.flat[left.argmax()] = True
+                left = marked_components(layout, left, first, request.executor, corners=True)
+            stroke = Stroke(points_of(left), adding, mask)
+            others = corrections(prompt, stroke, search_pieces(prompt, stroke), solver)
+            piece, mask = next(others), mask.copy()  # the later readings still need the old one
+            np.copyto(mask[piece.box], adding, where=piece.solution.mask)
+            changes.append((piece, adding))
+    if not changes and prompt.box is not None:
+        others = (_outside(prior, region) for region in _objects(prompt, solver))
+        changes.append((next(others), True))
+    yield changes
+    yield from ([*changes[:-1], (piece, changes[-1][1])] for piece in others)
+
+
+def _outside(prior: Mask, region: Region) -> Region:
+    mask = region.solution.mask & ~prior[region.box]
+    return region._replace(solution=replace(region.solution, mask=mask))
+
+
+def _dice(a: Region, b: Region) -> float:
+    shared = []
+    for region, other in (a, b), (b, a):
+        ends = (
+            (max(q.start - p.start, 0), max(q.stop - p.start, 0))
+            for p, q in zip(region.box, other.box, strict=True)
         )
+        shared.append(region.solution.mask[tuple(slice(*each) for each in ends)])
+    both = np.count_nonzero(shared[0] & shared[1]) if shared[0].size and shared[1].size else 0
+    sizes = np.count_nonzero(a.solution.mask) + np.count_nonzero(b.solution.mask)
+    return float(2 * both / sizes) if sizes else 1.0
 
 
-def _first_stroke(layout: Layout, markers: Mask, executor: Executor) -> Mask:
-    first = np.zeros_like(markers)
-    first.flat[markers.argmax()] = True
-    return components.marked_components(layout, markers, first, executor, corners=True)
-
-
-def _prior_distance(layout: Layout, constraints: Constraints, executor: Executor) -> float:
-    """Return the farthest that a marker is from the excluded pixels, from a box around it."""
-    reach, prior_distance = 4.0, math.inf
-    while prior_distance > reach:
-        reach = min(4 * reach, prior_distance)
-        box = bounding_box(constraints.markers, reach, layout)
-        near = constraints.within(box)
-        prior_distance = float(
-            euclidean.distance(cropped(layout, box), near.excluded, executor)[near.markers].max()
-        )
-    return prior_distance
-
-
-def _result(
-    image: PreparedImage,
-    prior: Mask,
-    markers: Mask,
-    regions: list[tuple[Region, bool]],
-    executor: Executor,
-) -> Segmentation:
-    """Add the pieces to the prior, or take them away."""
+def _result(prompt: Prompt, prior: Mask, changes: Changes) -> Segmentation:
+    image, layout, executor = prompt.image, prompt.image.layout, prompt.executor
     mask, u, distance = prior.copy(), prior.astype(np.float32), np.ones(prior.shape, np.float32)
-    for region, adding in regions:
-        found = region.solution.mask
-        np.copyto(mask[region.box], adding, where=found)
-        np.copyto(u[region.box], region.solution.u if adding else 0, where=found)
-        seen = distance[region.crop]
-        np.minimum(seen, resampled(region.distance, seen.shape, executor), out=seen)
-    distance[markers] = 0
-    last = regions[-1][0].solution if regions else None
-    c1, c2 = image.intensities(terms.phase_means(image.layout, image.z, u, executor))
+    for region, adding in changes:
+        found = region.solution
+        np.copyto(mask[region.box], adding, where=found.mask)
+        np.copyto(u[region.box], found.u if adding else 0, where=found.mask)
+        window, T = region.source.window, region.source.T
+        box = window.pixels(layout)
+        nearness = 1 - T / max(T.max(), 1e-30)  # resampling fades to 0 beyond a window
+        near = resampled(nearness, window, Window.of_box(layout, box), executor)
+        np.minimum(distance[box], (1 - near).clip(0, 1), out=distance[box])
+    distance[tuple(prompt.markers.T)] = 0
+    last = changes[-1][0].solution if changes else None
+    c1, c2 = image.intensities(phase_means(layout, image.z, u, executor))
     return Segmentation(
-        u=u.reshape(image.layout.shape),
-        mask=mask.reshape(image.layout.shape),
+        u=u.reshape(layout.shape),
+        mask=mask.reshape(layout.shape),
         energy=last.energy if last else 0.0,
         gap=last.gap if last else 0.0,
         iterations=last.iterations if last else 0,
-        converged=all(region.solution.converged for region, _ in regions),
+        converged=all(region.solution.converged for region, _ in changes),
         residuals=last.residuals if last else np.empty(0),
-        distance=distance.reshape(image.layout.shape),
+        distance=distance.reshape(layout.shape),
         c1=c1,
         c2=c2,
         theta=None,
+        confidence=confidence(prompt, mask),
     )

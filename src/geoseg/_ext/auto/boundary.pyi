@@ -1,0 +1,3 @@
+from geoseg._core.layout import Field, Layout, Mask
+
+def face_areas(layout: Layout, inside: Mask, outside: Mask) -> Field: ...

@@ -1,0 +1,171 @@
+"""The default model's convex energy in one window, and its minimiser."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from geoseg._core.layout import Field, Layout, Mask
+from geoseg._core.prepared import PreparedImage
+from geoseg._core.problem import Problem
+from geoseg._core.resampling import Points, Window, resampled
+from geoseg._ext import Executor
+from geoseg._ext.auto import energy_terms
+from geoseg._ext.auto.features import gradient_features
+from geoseg._ext.auto.likelihood import likelihood
+from geoseg._ext.image.components import marked_components
+from geoseg._ext.marching import euclidean, marching
+from geoseg._results import Solution
+from geoseg._solver import Solver, solve
+from geoseg.models._auto import parameters
+from geoseg.solvers import PrimalDual
+
+REACH = {2: 48, 3: 28}  # cells from a window's centre to its side, by the number of axes
+_SOLVER = PrimalDual(tol=0.015, max_iter=96)  # the mask settles long before the gap closes
+_STROKE_FLOOR = 0.04  # what strokes add to the weight of the strongest edge
+
+
+class Prompt(NamedTuple):
+    """An image, and where a region of it must be and may not be."""
+
+    image: PreparedImage
+    executor: Executor
+    markers: Points
+    anti_markers: Points
+    excluded: Mask | None = None  # the prior's other side, which a correction may run along
+    box: Points | None = None  # the least and the greatest corner
+    grow: float = 0.0
+
+    @property
+    def strokes(self) -> float:
+        """From 0 for clicks towards 1 for strokes on both sides, with no step between."""
+        fewer = min(len(self.markers), len(self.anti_markers))
+        return fewer / (fewer + 10)
+
+    def sample(self, array: Field | Mask, window: Window) -> Field:
+        """Move an array from the image's pixels to a window."""
+        return resampled(array, Window.of_box(self.image.layout), window, self.executor)
+
+    def constraints(self, window: Window) -> tuple[Mask, Mask, Mask]:
+        """Return the cells of markers, of anti-markers or outside the box, and excluded ones."""
+        markers, anti_markers = window.cells_at(self.markers), window.cells_at(self.anti_markers)
+        excluded = np.zeros_like(markers)
+        if self.excluded is not None:
+            excluded = (self.sample(self.excluded, window) > 0.5) & ~markers
+        if self.box is not None:
+            for offset in box_offsets(self.box, window):
+                anti_markers |= offset > 1
+        return markers, anti_markers & ~markers, excluded
+
+
+def box_offsets(box: Points, window: Window) -> tuple[Field, ...]:
+    """Return each cell's distance from a box's middle along each axis, as 1 at the box's side."""
+    axes = zip(window.origin, window.step, window.layout.dims, *box, strict=True)
+    offsets = (
+        abs(o + s * np.arange(n) - (a + b) / 2) / ((b - a + 1) / 2) for o, s, n, a, b in axes
+    )
+    return np.ix_(*(each.astype(np.float32) for each in offsets))
+
+
+class Features(NamedTuple):
+    """The image in one window, as seen from the markers."""
+
+    window: Window
+    markers: Mask
+    anti_markers: Mask
+    excluded: Mask
+    spread: float  # the markers' root mean square distance from their mean
+    r: Field  # the Euclidean distance from the markers
+    anti_r: Field  # and from the anti-markers, or inf
+    slope: Field  # G
+    cos_angle: Field
+    T: Field  # the geodesic distance from the markers
+    L: Field  # negative for a colour of the background, and positive for one of the object
+
+
+def principal_channels(z: Field) -> Field:
+    """Turn a colour image's channels to their principal axes, and keep the first three."""
+    if len(z) == 1:
+        return z
+    pixels = z.reshape(len(z), -1)
+    centred = pixels - pixels.mean(axis=1, keepdims=True)
+    axes = np.linalg.eigh(np.einsum("ip,jp", centred, centred, dtype=float))[1][:, :-4:-1]
+    return np.ascontiguousarray(np.einsum("ij,i...->j...", axes.astype(np.float32), z))
+
+
+def compute_features(prompt: Prompt, window: Window) -> Features:
+    """Measure a window that holds a marker."""
+    layout, executor, axes = window.layout, prompt.executor, prompt.image.layout.axes
+    z = prompt.sample(prompt.image.z, window)
+    markers, anti_markers, excluded = prompt.constraints(window)
+    r = euclidean.distance(layout, markers, executor)
+    anti_r = np.full_like(r, np.inf)
+    slope, cos_angle = gradient_features(layout, z, r, excluded, executor)
+    T = marching.distance(layout, 0.4 + 0.6 * slope, markers, executor)
+
+    # The object is sampled where T is small, and the background far from the markers.
+    inside = np.exp(-np.square(np.minimum(T / (0.12 * REACH[axes]), 8))) * ~excluded
+    far, colours = r / REACH[axes], principal_channels(z)
+    outside = np.minimum(far, 1) ** (4 - axes) / (1 + np.square(np.square(far)))
+    L = likelihood(layout, colours, inside, outside, executor)
+    if anti_markers.any():
+        # A colour that the anti-markers have, and the markers do not, counts against a cell.
+        anti_r = euclidean.distance(layout, anti_markers, executor)
+        near = (anti_r < 2).astype(np.float32) / (r + 4)
+        told = likelihood(layout, colours, inside, near, executor)
+        L = (1 - 0.6 * prompt.strokes) * L + 2 * prompt.strokes * np.minimum(told, 0)
+    spread = math.sqrt((prompt.markers * prompt.image.layout.h).var(axis=0).sum()) / layout.unit
+    return Features(
+        window, markers, anti_markers, excluded, spread, r, anti_r, slope, cos_angle, T, L
+    )
+
+
+def minimise(prompt: Prompt, f: Features) -> tuple[Mask, Field]:
+    """Return the region that minimises ``Σ ρ ((floor + g) |∇u| + forcing·u)``, and g."""
+    axes = prompt.image.layout.axes
+    c = parameters.Energy(**parameters.for_axes(parameters.ENERGY, axes))
+    # A hole round one marker must cost about as much as a boundary of the size that it implies.
+    growth, count = axes - 1 - c.decay, int(np.count_nonzero(f.anti_markers))
+    nearest = float(f.r[f.anti_markers].min()) if count else 0
+    weakened = math.exp(-2.5 * max(prompt.grow, 0))  # the terms that stop it at the first edge
+    c = c._replace(
+        marker_offset=c.marker_offset * f.spread,
+        marker_peak=c.marker_peak * f.spread / (f.spread + 1) * (f.spread + c.radius) ** growth,
+        anti_marker_peak=c.anti_marker_peak * (nearest + 1) ** growth / max(count, 1) ** 0.5,
+        floor=c.floor + _STROKE_FLOOR * prompt.strokes,
+        balloon=c.balloon + 0.005 * prompt.grow,
+        distance=c.distance * weakened,
+        likelihood=c.likelihood * weakened,
+    )
+    g, weight, forcing = energy_terms.energy(f, c, prompt.executor)
+    problem = Problem(f.window.layout, weight, forcing)
+    constraints = f.markers, f.anti_markers, f.excluded
+    return solve_marked(problem, constraints, np.zeros_like(g), _SOLVER, prompt.executor).mask, g
+
+
+def solve_marked(
+    problem: Problem,
+    constraints: tuple[Mask, Mask, Mask],
+    u: Field,
+    solver: Solver,
+    executor: Executor,
+) -> Solution:
+    """Pin the constraints in a problem's arrays, solve, and keep what holds a marker."""
+    (markers, anti_markers, excluded), layout = constraints, problem.layout
+    if excluded.any():
+        energy_terms.exclude_in_place(layout, excluded, problem.weight, problem.forcing, executor)
+    problem.forcing[anti_markers], problem.forcing[markers] = np.inf, -np.inf
+    found = solve(solver, problem, u, executor)
+    return replace(found, mask=marked_components(layout, found.mask, markers, executor))
+
+
+def depth_of(layout: Layout, mask: Mask, executor: Executor) -> Field:
+    """Return each cell's distance from the outside of a mask, or of the window."""
+    pad = [int(mask.shape[0] > 1), int(mask.shape[1] > 1), 1]
+    inner = tuple(slice(p, p + n) for p, n in zip(pad, mask.shape, strict=True))
+    outside = np.ones([n + 2 * p for p, n in zip(pad, mask.shape, strict=True)], bool)
+    outside[inner] = ~mask
+    return euclidean.distance(Layout(outside.shape, outside.shape, layout.h, 1), outside, executor)[
+        inner
+    ]

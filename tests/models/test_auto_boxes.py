@@ -1,0 +1,89 @@
+"""Boxes, and what boxes and candidates must obey."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, noisy, scattered, textured
+
+from geoseg import candidates, dice, segment
+from geoseg.models import Geodesic
+
+
+@pytest.mark.parametrize("shape", [(200, 220), (60, 64, 70)])
+def test_a_box_parts_an_object_from_one_that_touches_it(shape):
+    centre = np.array(shape) // 2
+    first, second = (ball(shape, centre + np.eye(len(shape))[-1] * at, 15) for at in (0, 28))
+    mask = segment(noisy(first | second), box=[centre + 16, centre - 16]).mask
+    assert dice(mask, first) > 0.95
+
+
+@pytest.mark.parametrize("opening", [False, True])
+@pytest.mark.parametrize("width", [8, 20])
+def test_the_middle_of_a_box_need_not_be_in_the_object(opening, width):
+    ring = ball((150, 150), (75, 75), 50) & ~ball((150, 150), (75, 75), 50 - width)
+    ring[60:90, 75:] &= not opening
+    assert dice(segment(noisy(ring), box=[(22, 23), (128, 127)]).mask, ring) > 0.95
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_box_on_one_slice_gives_the_whole_object(axis):
+    inside = ball((40, 90, 100), (20, 40, 55), 20, (2, 1, 1))
+    corners = np.array([(9, 18, 33), (31, 62, 77)])
+    corners[:, axis] = (20, 40, 55)[axis]
+    assert dice(segment(noisy(inside), box=corners, spacing=(2, 1, 1)).mask, inside) > 0.95
+
+
+def test_a_box_is_clipped_and_adds_to_a_prior():
+    assert_array_equal(segment(DISCS[6:, :55], box=[(-3, 41), (13, 99)]).mask, FIRST[6:, :55])
+    assert_array_equal(segment(DISCS, box=[(5, 41), (19, 55)], prior=TWIN).mask, FIRST | TWIN)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"box": (1, 2, 3, 4)}, r"two opposite corners \(row, column\)"),
+        ({"box": [(1, 2), (3, np.nan)]}, "not finite"),
+        ({"box": [(40, 2), (50, 9)]}, r"box from \(40, 2\) to \(50, 9\) is outside the shape"),
+        ({"box": [(1, 2), (9, 9)], "markers": MARKER}, r"marker \(12, 48\) is outside the box"),
+        ({"box": [(1, 2), (1, 2)], "anti_markers": (1, 2)}, "every pixel of the box"),
+        ({"box": [(1, 2), (9, 9)], "model": Geodesic()}, "Geodesic cannot use a box"),
+        ({}, "markers is empty"),
+    ],
+)
+def test_a_bad_box_is_refused_by_name(options, message):
+    with pytest.raises(ValueError, match=message):
+        segment(DISCS, **options)
+
+
+@settings(max_examples=80)
+@given(grids(longest=30), st.booleans(), st.booleans(), st.booleans())
+def test_boxes_and_candidates_obey_their_markers(grid, with_box, with_markers, with_prior):
+    shape, spacing, rng = grid
+    corners, allowed = rng.integers(shape, size=(2, len(shape))), np.ones(shape, bool)
+    if with_box:
+        allowed[:] = False
+        allowed[tuple(map(slice, corners.min(axis=0), corners.max(axis=0) + 1))] = True
+    kept = np.zeros(shape, bool)
+    kept[tuple(corners[0])] = True
+    markers = (scattered(shape, rng) & allowed | kept) & (with_markers or not with_box)
+    anti_markers = scattered(shape, rng) & ~markers & ~kept
+    prior = textured(shape, rng) > 0 if with_prior else None
+    arguments = textured(shape, rng), markers, anti_markers
+    options = {"box": corners if with_box else None, "prior": prior, "spacing": spacing}
+    found = candidates(*arguments, **options)
+    assert_array_equal(found[0].mask, segment(*arguments, **options).mask)
+
+    free, flat = allowed.copy(), np.flatnonzero(corners[0] == corners[1])
+    if with_box and not with_prior and len(shape) == 3 and min(shape) > 1 and flat.size:
+        free |= np.indices(shape)[flat[0]] != corners[0, flat[0]]
+    for each in found:
+        assert each.mask[markers].all()
+        assert not each.mask[anti_markers & free].any()
+        assert_array_equal(each.mask[~free], prior[~free] if with_prior else False)
+        assert 0 <= each.confidence <= 1
+    for a, b in combinations(found, 2):
+        assert (a.mask != b.mask).any() if with_prior else dice(a.mask, b.mask) <= 0.85
