@@ -18,7 +18,7 @@ class Energy(NamedTuple):
     floor: float  # the weight of the strongest edge
     decay: float  # the exponent of ρ
     radius: float  # below which a boundary costs more as it shrinks
-    marker_offset: float  # the share of the markers' spread that adds to the distance from them
+    marker_offset: float  # times the markers' spread, it adds to the distance from them
     marker_peak: float  # the cost of a boundary close round one of several markers
     anti_marker_peak: float  # the same for an anti-marker
     likelihood: float  # the weight of L in the forcing
