@@ -292,7 +292,7 @@ class Segmenter:
             marked = marker_inputs.pixels("markers", markers, layout)
             inside = np.zeros(layout.dims, bool) if marked is None else marked
         outside = marker_inputs.anti_markers(anti_markers, inside, layout)
-        bounds = None if box is None else marker_inputs.box(box, inside, outside, layout)
+        bounds = None if box is None else marker_inputs.box(box, inside, outside, before, layout)
         check_anti_markers(model, outside is not None)
         if solver is not None and not isinstance(solver, accepts(model).solvers):
             names = " or ".join(kind.__name__ for kind in accepts(model).solvers)

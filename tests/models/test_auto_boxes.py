@@ -37,6 +37,21 @@ def test_a_box_on_one_slice_gives_the_whole_object(axis):
     assert dice(segment(noisy(inside), box=corners, spacing=(2, 1, 1)).mask, inside) > 0.95
 
 
+def test_with_a_prior_a_box_on_one_slice_changes_that_slice():
+    inside = ball((25, 25, 25), (12, 12, 12), 6.9)
+    mask = segment(inside, box=[(12, 5, 5), (12, 19, 19)], prior=np.zeros_like(inside)).mask
+    assert_array_equal(mask, inside & (np.indices(inside.shape)[0] == 12))
+
+
+@pytest.mark.parametrize("adding", [False, True])
+def test_each_reading_of_a_correction_obeys_clicks_that_the_first_took_in_passing(adding):
+    radius = np.hypot(*np.mgrid[-60:61, -60:61])
+    image, prior = 0.5 * (radius < 15) + 0.5 * (radius < 40), radius > 80 if adding else radius < 55
+    clicks = [(60, 60), (60, 70)] if adding else [(40, 60), (80, 60)]
+    for each in candidates(image, *((clicks, None) if adding else (None, clicks)), prior=prior):
+        assert [each.mask[click] for click in clicks] == [adding] * 2
+
+
 def test_a_box_is_clipped_and_adds_to_a_prior():
     assert_array_equal(segment(DISCS[6:, :55], box=[(-3, 41), (13, 99)]).mask, FIRST[6:, :55])
     assert_array_equal(segment(DISCS, box=[(5, 41), (19, 55)], prior=TWIN).mask, FIRST | TWIN)
@@ -50,6 +65,7 @@ def test_a_box_is_clipped_and_adds_to_a_prior():
         ({"box": [(40, 2), (50, 9)]}, r"box from \(40, 2\) to \(50, 9\) is outside the shape"),
         ({"box": [(1, 2), (9, 9)], "markers": MARKER}, r"marker \(12, 48\) is outside the box"),
         ({"box": [(1, 2), (1, 2)], "anti_markers": (1, 2)}, "every pixel of the box"),
+        ({"box": [(1, 2), (9, 9)], "anti_markers": MARKER, "prior": FIRST}, "outside the box"),
         ({"box": [(1, 2), (9, 9)], "model": Geodesic()}, "Geodesic cannot use a box"),
         ({}, "markers is empty"),
     ],
@@ -72,6 +88,7 @@ def test_boxes_and_candidates_obey_their_markers(grid, with_box, with_markers, w
     markers = (scattered(shape, rng) & allowed | kept) & (with_markers or not with_box)
     anti_markers = scattered(shape, rng) & ~markers & ~kept
     prior = textured(shape, rng) > 0 if with_prior else None
+    anti_markers &= allowed | ~prior if with_prior else True
     arguments = textured(shape, rng), markers, anti_markers
     options = {"box": corners if with_box else None, "prior": prior, "spacing": spacing}
     found = candidates(*arguments, **options)
@@ -82,7 +99,7 @@ def test_boxes_and_candidates_obey_their_markers(grid, with_box, with_markers, w
         free |= np.indices(shape)[flat[0]] != corners[0, flat[0]]
     for each in found:
         assert each.mask[markers].all()
-        assert not each.mask[anti_markers & free].any()
+        assert not each.mask[anti_markers].any()
         assert_array_equal(each.mask[~free], prior[~free] if with_prior else False)
         assert 0 <= each.confidence <= 1
     for a, b in combinations(found, 2):

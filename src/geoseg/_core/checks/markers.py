@@ -105,8 +105,10 @@ class Bounds(NamedTuple):
     flat_axis: int | None  # in a volume, the axis of the one slice that it was drawn on
 
 
-def box(value: ArrayLike, markers: Mask, anti: Mask | None, grid: Layout) -> Bounds:
-    """Return a box clipped to the image. It must hold the markers."""
+def box(
+    value: ArrayLike, markers: Mask, anti: Mask | None, prior: Mask | None, grid: Layout
+) -> Bounds:
+    """Return a box clipped to the image. It must hold the markers, and any mark to act on."""
     array, shape = arrays.real_array("box", value), grid.shape
     if array.shape != (2, len(shape)) or array.dtype == bool:
         raise ValueError(
@@ -119,15 +121,17 @@ def box(value: ArrayLike, markers: Mask, anti: Mask | None, grid: Layout) -> Bou
     if (high < 0).any() or (low >= shape).any():
         raise ValueError(f"box {shown} is outside the shape {shape}")
     corners = np.clip([low, high], 0, np.subtract(shape, 1)).astype(np.intp)
-    beyond = markers.reshape(shape).copy()
+    beyond = np.ones(shape, bool)
     beyond[tuple(map(slice, corners[0], corners[1] + 1))] = False
-    if beyond.any():
-        raise ValueError(f"the marker {arrays.first_pixel(beyond)} is outside the box {shown}")
+    removing = None if anti is None or prior is None else anti & prior
+    for kind, marks in ("marker", markers), ("anti-marker", removing):
+        if marks is not None and (found := marks.reshape(shape) & beyond).any():
+            raise ValueError(f"the {kind} {arrays.first_pixel(found)} is outside the box {shown}")
+    if anti is not None and (anti.reshape(shape) | beyond).all():
+        raise ValueError(f"every pixel of the box {shown} is an anti-marker")
     flat = np.flatnonzero(low == high)
     kept = corners[:, np.greater(shape, 1)]
     corners = np.pad(kept, [(0, 0), (3 - kept.shape[1], 0)])
-    if anti is not None and anti[tuple(map(slice, corners[0], corners[1] + 1))].all():
-        raise ValueError(f"every pixel of the box {shown} is an anti-marker")
     return Bounds(corners, int(flat[0]) if grid.axes == 3 and flat.size else None)
 
 

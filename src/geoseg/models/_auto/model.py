@@ -93,20 +93,24 @@ class AutoGeodesic(Model):
 
 def _readings(request: Request, prompt: Prompt, solver: Solver) -> Iterator[Changes]:
     """Yield the ways to satisfy a request, the likeliest first."""
-    prior, box = request.prior, request.box
-    if prior is not None and prior.any():
-        yield from _corrected(request, prompt, prior, solver)
-        return
-    if box and box.flat_axis is not None and prior is None:
-        prompt = _marked_on_slice(prompt, box.flat_axis, solver)
-    if prompt.box is None and not len(prompt.markers):
+    if request.prior is not None and request.prior.any():
+        yield from _corrected(request, prompt, request.prior, solver)
+    elif prompt.box is None and not len(prompt.markers):
         yield []
     else:
-        yield from ([(region, True)] for region in _objects(prompt, solver))
+        yield from ([(region, True)] for region in _objects(request, prompt, solver))
 
 
-def _objects(prompt: Prompt, solver: Solver) -> Iterator[Region]:
-    """Yield the readings of markers or of a box, with no prior."""
+def _objects(request: Request, prompt: Prompt, solver: Solver) -> Iterator[Region]:
+    """Yield the readings of the markers and the box, whatever the prior holds."""
+    if request.box and request.box.flat_axis is not None:
+        prompt = _marked_on_slice(prompt, request.box.flat_axis, solver)
+        if request.prior is None:  # with one, only pixels in the box may change
+            prompt = prompt._replace(box=None)
+    return _regions(prompt, solver)
+
+
+def _regions(prompt: Prompt, solver: Solver) -> Iterator[Region]:
     if prompt.box is None:
         larger = partial(search, prompt._replace(grow=max(prompt.grow, 0) + 1.5))
         readings = votes(prompt, search(prompt), parameters.SCORE, larger)
@@ -117,7 +121,7 @@ def _objects(prompt: Prompt, solver: Solver) -> Iterator[Region]:
 
 
 def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:
-    """Replace a box on one slice of a volume by the object on that slice, and the rest of it."""
+    """Mark the object in a box on one slice of a volume, and anti-mark the rest of that slice."""
     assert prompt.box is not None
     index, order = int(prompt.box[0, axis]), [axis, *np.delete(range(3), axis)]
     plane = prompt.image.plane(axis, index)
@@ -126,7 +130,7 @@ def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:
         for points in (prompt.markers, prompt.anti_markers, prompt.box)
     )
     region = next(
-        _objects(
+        _regions(
             prompt._replace(image=plane, markers=markers, anti_markers=anti_markers, box=box),
             solver,
         )
@@ -136,7 +140,7 @@ def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:
     markers, rest = (points_of(mask)[:, np.argsort(order)] for mask in (inside, ~inside))
     markers[:, axis] = rest[:, axis] = index
     return prompt._replace(
-        markers=markers, anti_markers=np.concatenate([prompt.anti_markers, rest]), box=None
+        markers=markers, anti_markers=np.concatenate([prompt.anti_markers, rest])
     )
 
 
@@ -145,14 +149,12 @@ def _corrected(request: Request, prompt: Prompt, prior: Mask, solver: Solver) ->
     layout = request.image.layout
     changes: Changes = []
     others: Iterator[Region] = iter(())
-    allowed = np.ones_like(prior)
-    if prompt.box is not None:
-        allowed[:] = False
-        allowed[tuple(map(slice, prompt.box[0], prompt.box[1] + 1))] = True
+    wrong = np.zeros_like(prior)  # the marks that the last piece mended
     # Each side starts from the prior, or a removal could cross a bridge that was just added.
     for adding, marked in (True, request.markers), (False, request.anti_markers):
         mask = prior
-        while marked is not None and (left := marked & (mask != adding) & allowed).any():
+        while marked is not None and (left := marked & (mask != adding)).any():
+            wrong = left
             if len(changes) < _MAX_STROKES:
                 first = np.zeros_like(left)
                 first.flat[left.argmax()] = True
@@ -163,10 +165,12 @@ def _corrected(request: Request, prompt: Prompt, prior: Mask, solver: Solver) ->
             np.copyto(mask[piece.box], adding, where=piece.solution.mask)
             changes.append((piece, adding))
     if not changes and prompt.box is not None:
-        others = (_outside(prior, region) for region in _objects(prompt, solver))
+        others = (_outside(prior, region) for region in _objects(request, prompt, solver))
         changes.append((next(others), True))
     yield changes
-    yield from ([*changes[:-1], (piece, changes[-1][1])] for piece in others)
+    for piece in others:
+        if np.count_nonzero(wrong[piece.box] & piece.solution.mask) == np.count_nonzero(wrong):
+            yield [*changes[:-1], (piece, changes[-1][1])]
 
 
 def _outside(prior: Mask, region: Region) -> Region:
