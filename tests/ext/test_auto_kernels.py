@@ -62,7 +62,8 @@ def test_blurring_is_gaussian_in_the_grids_units():
 )
 def test_the_energy_is_that_of_the_docs(shape, spacing):
     h, m = reference.steps(shape, spacing), len(shape)
-    c = Energy(**for_axes(ENERGY, m))._replace(marker_offset=2, marker_peak=3, anti_marker_peak=4)
+    c = Energy(**for_axes(ENERGY, m), nearer=0.1)
+    c = c._replace(marker_offset=2, marker_peak=3, anti_marker_peak=4)
     z = np.array([blob(shape, seed)[0] for seed in range(2)])
     image, z = PreparedImage(Image(z, spacing, 0, None), EXECUTOR), reference.scale(z)
     markers, anti_markers = marked(shape, blob(shape)[1]), marked(shape, (1,) * m)
@@ -88,7 +89,7 @@ def test_the_energy_is_that_of_the_docs(shape, spacing):
     g = 1 / (1 + e**c.sharpness)
     rho = (1 + (c.radius / x) ** 1.5) * x**-c.decay + 3 / (r + 0.5) ** (m + 0.5)
     rho += 4 * (1 + (2 / (a + 0.5)) ** 2) / (a + 0.5) ** (m - 1)
-    forcing = c.distance * T - c.likelihood * L - c.balloon
+    forcing = c.distance * T - c.likelihood * L - c.balloon + 0.1 * (r + 0.5) / (r + a + 1)
     for axis, step in h.items():
         first, last = (np.indices(shape)[axis] == at for at in (0, shape[axis] - 1))
         frame = c.frame * ((1 - L.clip(-1, 1)) / 2) ** 2

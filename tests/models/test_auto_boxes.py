@@ -104,3 +104,10 @@ def test_boxes_and_candidates_obey_their_markers(grid, with_box, with_markers, w
         assert 0 <= each.confidence <= 1
     for a, b in combinations(found, 2):
         assert (a.mask != b.mask).any() if with_prior else dice(a.mask, b.mask) <= 0.85
+
+
+def test_a_box_round_a_slanting_tube_gives_the_tube():
+    z, y, x = np.indices((70, 60, 64))
+    tube = (np.hypot(y - 15 - 0.4 * z, x - 18 - 0.4 * z) < 5) & (abs(z - 35) < 28)
+    corners = np.argwhere(tube).min(axis=0) - 1, np.argwhere(tube).max(axis=0) + 1
+    assert dice(segment(noisy(tube, 0.2), box=corners).mask, tube) > 0.9

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from samples import ball, noisy
+from samples import ball, noisy, textured
 
 from geoseg import candidates, dice, segment
 from geoseg.models import AutoGeodesic, Geodesic
@@ -115,3 +115,18 @@ def test_the_confidence_falls_with_the_contrast():
     disc = ball((128, 128), (64, 64), 16)
     found = [segment(noisy(c * disc, 0.2), (64, 64)).confidence for c in (2, 0.4, 0)]
     assert 1 >= found[0] > found[1] > found[2] >= 0
+
+
+@pytest.mark.parametrize("shape", [(90, 101), (30, 41, 44)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flip_gives_the_same_mask_where_the_object_is_unclear(shape, seed):
+    image, click = textured(shape, np.random.default_rng(seed)), np.array(shape) // 3
+    flipped = segment(np.flip(image), np.subtract(shape, 1) - click).mask
+    assert dice(np.flip(flipped), segment(image, click).mask) > 0.99
+
+
+def test_one_drawn_slice_gives_the_whole_object():
+    inside = ball((40, 90, 100), (20, 40, 55), 24, (2, 1, 1))
+    drawn = np.indices(inside.shape)[0] == 20
+    mask = segment(noisy(inside, 0.3), drawn & inside, drawn & ~inside, spacing=(2, 1, 1)).mask
+    assert dice(mask, inside) > 0.95

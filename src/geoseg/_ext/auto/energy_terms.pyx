@@ -17,7 +17,8 @@ ctypedef struct Terms:
     Grid grid
     # The fields of `Energy` in models/_auto/parameters.py
     float edge_gain, edge_memory, sharpness, direction, floor, decay, radius, marker_offset
-    float marker_peak, anti_marker_peak, likelihood, balloon, distance, frame, side, prior_edge
+    float marker_peak, anti_marker_peak, likelihood, balloon, distance, nearer, frame, side
+    float prior_edge
     # The fields of `Features` in models/_auto/energy.py
     const float* r
     const float* anti_r
@@ -52,6 +53,7 @@ cdef inline void cell_terms(
         rho[p] = (ONE + small * sqrtf(small)) * exponential(-t.decay * logarithm(x))
         rho[p] += marker * a + anti * b if volume else marker + anti
         forcing[p] = t.distance * t.T[p] - t.likelihood * t.L[p] - t.balloon
+        forcing[p] += t.nearer * (t.r[p] + HALF) / (t.r[p] + t.anti_r[p] + ONE)
 
 
 cdef inline void face_terms(
@@ -119,8 +121,8 @@ def energy(features, constants, PyExecutor py_executor):
     cdef Terms t = Terms(
         as_grid(layout, (f.r, f.anti_r, f.slope, f.cos_angle, f.T, f.L, excluded)), c.edge_gain,
         c.edge_memory, c.sharpness, c.direction, c.floor, c.decay, c.radius, c.marker_offset,
-        c.marker_peak, c.anti_marker_peak, c.likelihood, c.balloon, c.distance, c.frame, c.side,
-        c.prior_edge, first_pixel(f.r), first_pixel(f.anti_r), first_pixel(f.slope),
+        c.marker_peak, c.anti_marker_peak, c.likelihood, c.balloon, c.distance, c.nearer, c.frame,
+        c.side, c.prior_edge, first_pixel(f.r), first_pixel(f.anti_r), first_pixel(f.slope),
         first_pixel(f.cos_angle), first_pixel(f.T), first_pixel(f.L), &excluded[0, 0, 0],
         [0, 0, 0, 0, 0, 0], &out[0, 0, 0, 0], &out[1, 0, 0, 0], &out[2, 0, 0, 0],
     )

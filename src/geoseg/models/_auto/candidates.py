@@ -70,29 +70,33 @@ def candidate_in(prompt: Prompt, f: Features) -> Candidate:
     areas, g, T, r = (each.ravel()[at] for each in (areas, g, f.T, f.r))
     length = float(areas.sum()) + 1e-3
     mean_g = float((areas * g).sum()) / length if at.size else 1.0
+    around = ~mask & (f.r < 1.5 * float((areas * r).sum()) / length + 2)
     on_sides = sum(
         np.count_nonzero(mask.take(-(side % 2), side // 2)) / layout.h[side // 2]
         for side in range(6)
         if window.inner[side]
     )
     measures = {
-        "mean_g": mean_g,
         "log_mean_g": math.log(mean_g + 0.003),
-        "weak_share": float(areas[g > 0.3].sum()) / length,
+        "weak_share": 1 - float(areas[g <= 0.3].sum()) / (length + on_sides),
         "path_cost": math.log(float((areas * T / (r + 1)).sum()) / length + 0.01)
         if at.size
         else 0.0,
         "side_share": math.sqrt(on_sides / (on_sides + length)),
         "marker_share": float(np.mean(f.r[mask] < 1.1)) * (1 - prompt.strokes),
         "centrality": float(depth[f.markers].max() / depth.max()),
-        "log_radius": math.log(radius_of(size, image.axes) / layout.unit),
-        "unusual_size": min(abs(relative_size(size, image)), 2),
+        "small": min(max(-1 - relative_size(size, image), 0), 1),
+        "outside_G": float(np.log(f.slope[around]).mean()) if around.any() else 0.0,
     }
     return Candidate(window, mask, f.T, size, measures)
 
 
 def compare(candidates: list[Candidate], image: Layout) -> list[Candidate]:
-    """Add the measures that set each candidate beside the others."""
+    """Add the measures that set each candidate beside the others.
+
+    One that fills its window is dropped: it has found no boundary, and a wider window holds it.
+    """
+    candidates = [each for each in candidates if each.measures["side_share"] < 0.9] or candidates
     for each in candidates:
         ratios = (math.log(other.size / each.size) for other in candidates if other is not each)
         each.measures["agreement"] = max((math.exp(-((x / 0.3) ** 2)) for x in ratios), default=0)
@@ -105,6 +109,7 @@ def compare(candidates: list[Candidate], image: Layout) -> list[Candidate]:
         ]
         # The outline of a head or a body is the clearest boundary in a scan, but is rarely meant.
         fills = min(max((relative_size(each.size, image) - 0.6) / 0.3, 0), 1)
+        each.measures["agreement"] *= 1 - fills  # the widest windows all hold that outline
         each.measures["fills_volume"] = fills * (image.axes == 3)
         each.measures["encloses"] = fills * max(clear, default=0)
     return candidates

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._core.prepared import PreparedImage
@@ -22,8 +23,8 @@ from geoseg.models._auto import parameters
 from geoseg.solvers import PrimalDual
 
 REACH = {2: 48, 3: 28}  # cells from a window's centre to its side, by the number of axes
-_SOLVER = PrimalDual(tol=0.015, max_iter=96)  # the mask settles long before the gap closes
-_STROKE_FLOOR = 0.04  # what strokes add to the weight of the strongest edge
+_CORE = 0.4  # the least distance of a source from the anti-markers, as a share of the greatest
+SOLVER = PrimalDual(tol=0.015, max_iter=96)  # the mask settles long before the gap closes
 
 
 class Prompt(NamedTuple):
@@ -82,6 +83,7 @@ class Features(NamedTuple):
     cos_angle: Field
     T: Field  # the geodesic distance from the markers
     L: Field  # negative for a colour of the background, and positive for one of the object
+    anti_L: Field  # the same, with the background sampled at the anti-markers
 
 
 def principal_channels(z: Field) -> Field:
@@ -99,32 +101,42 @@ def compute_features(prompt: Prompt, window: Window) -> Features:
     layout, executor, axes = window.layout, prompt.executor, prompt.image.layout.axes
     z = prompt.sample(prompt.image.z, window)
     markers, anti_markers, excluded = prompt.constraints(window)
-    r = euclidean.distance(layout, markers, executor)
-    anti_r = np.full_like(r, np.inf)
+    anti_r = np.full(layout.dims, np.inf, np.float32)
+    sources = markers
+    if anti_markers.any():
+        # Markers beside anti-markers lie on the boundary, so they show neither the object's colour
+        # nor its noise.
+        anti_r = euclidean.distance(layout, anti_markers, executor)
+        sources = markers & (anti_r >= _CORE * prompt.strokes * anti_r[markers].max())
+    r = euclidean.distance(layout, sources, executor)
     slope, cos_angle = gradient_features(layout, z, r, excluded, executor)
-    T = marching.distance(layout, 0.4 + 0.6 * slope, markers, executor)
+    T = marching.distance(layout, 0.4 + 0.6 * slope, sources, executor)
 
     # The object is sampled where T is small, and the background far from the markers.
     inside = np.exp(-np.square(np.minimum(T / (0.12 * REACH[axes]), 8))) * ~excluded
     far, colours = r / REACH[axes], principal_channels(z)
     outside = np.minimum(far, 1) ** (4 - axes) / (1 + np.square(np.square(far)))
     L = likelihood(layout, colours, inside, outside, executor)
+    anti_L = np.zeros_like(L)
     if anti_markers.any():
-        # A colour that the anti-markers have, and the markers do not, counts against a cell.
-        anti_r = euclidean.distance(layout, anti_markers, executor)
         near = (anti_r < 2).astype(np.float32) / (r + 4)
-        told = likelihood(layout, colours, inside, near, executor)
-        L = (1 - 0.6 * prompt.strokes) * L + 2 * prompt.strokes * np.minimum(told, 0)
+        anti_L = likelihood(layout, colours, inside, near, executor)
     spread = math.sqrt((prompt.markers * prompt.image.layout.h).var(axis=0).sum()) / layout.unit
     return Features(
-        window, markers, anti_markers, excluded, spread, r, anti_r, slope, cos_angle, T, L
+        window, markers, anti_markers, excluded, spread, r, anti_r, slope, cos_angle, T, L, anti_L
     )
 
 
 def minimise(prompt: Prompt, f: Features) -> tuple[Mask, Field]:
     """Return the region that minimises ``Σ ρ ((floor + g) |∇u| + forcing·u)``, and g."""
     axes = prompt.image.layout.axes
-    c = parameters.Energy(**parameters.for_axes(parameters.ENERGY, axes))
+    values, strokes = (
+        parameters.for_axes(t, axes) for t in (parameters.ENERGY, parameters.STROKES)
+    )
+    # A colour that the anti-markers have, and the markers do not, counts against a cell.
+    L = f.L + prompt.strokes * strokes.pop("anti_likelihood") * np.minimum(f.anti_L, 0)
+    values["nearer"] = prompt.strokes * strokes.pop("nearer")
+    c = parameters.Energy(**{k: v * strokes.get(k, 1) ** prompt.strokes for k, v in values.items()})
     # A hole round one marker must cost about as much as a boundary of the size that it implies.
     growth, count = axes - 1 - c.decay, int(np.count_nonzero(f.anti_markers))
     nearest = float(f.r[f.anti_markers].min()) if count else 0
@@ -133,15 +145,14 @@ def minimise(prompt: Prompt, f: Features) -> tuple[Mask, Field]:
         marker_offset=c.marker_offset * f.spread,
         marker_peak=c.marker_peak * f.spread / (f.spread + 1) * (f.spread + c.radius) ** growth,
         anti_marker_peak=c.anti_marker_peak * (nearest + 1) ** growth / max(count, 1) ** 0.5,
-        floor=c.floor + _STROKE_FLOOR * prompt.strokes,
         balloon=c.balloon + 0.005 * prompt.grow,
         distance=c.distance * weakened,
         likelihood=c.likelihood * weakened,
     )
-    g, weight, forcing = energy_terms.energy(f, c, prompt.executor)
+    g, weight, forcing = energy_terms.energy(f._replace(L=L), c, prompt.executor)
     problem = Problem(f.window.layout, weight, forcing)
     constraints = f.markers, f.anti_markers, f.excluded
-    return solve_marked(problem, constraints, np.zeros_like(g), _SOLVER, prompt.executor).mask, g
+    return solve_marked(problem, constraints, np.zeros_like(g), SOLVER, prompt.executor).mask, g
 
 
 def solve_marked(
@@ -150,14 +161,34 @@ def solve_marked(
     u: Field,
     solver: Solver,
     executor: Executor,
+    kept: Mask | None = None,
 ) -> Solution:
-    """Pin the constraints in a problem's arrays, solve, and keep what holds a marker."""
+    """Solve with the constraints pinned, and keep the pieces that hold a marker or a kept cell."""
+    # Forward differences favour one direction on each axis. Turning the problem by its own content
+    # makes the mask independent of the order in which the image is stored.
+    flips = tuple(axis for axis in range(3) if _leans_back(problem.forcing < 0, axis))
+
+    def turned(array: NDArray[Any]) -> NDArray[Any]:
+        return np.ascontiguousarray(np.flip(array, flips))
+
     (markers, anti_markers, excluded), layout = constraints, problem.layout
-    if excluded.any():
-        energy_terms.exclude_in_place(layout, excluded, problem.weight, problem.forcing, executor)
     problem.forcing[anti_markers], problem.forcing[markers] = np.inf, -np.inf
-    found = solve(solver, problem, u, executor)
-    return replace(found, mask=marked_components(layout, found.mask, markers, executor))
+    problem = problem._replace(weight=turned(problem.weight), forcing=turned(problem.forcing))
+    if excluded.any():
+        energy_terms.exclude_in_place(
+            layout, turned(excluded), problem.weight, problem.forcing, executor
+        )
+    found = solve(solver, problem, turned(u), executor)
+    mask = marked_components(
+        layout, turned(found.mask), markers if kept is None else kept, executor
+    )
+    return replace(found, u=turned(found.u), mask=mask)
+
+
+def _leans_back(mask: Mask, axis: int) -> bool:
+    """Return whether a mask has more cells in the first half of an axis than in the second."""
+    along, half = mask.swapaxes(0, axis), mask.shape[axis] // 2
+    return bool(np.count_nonzero(along[:half]) > np.count_nonzero(along[::-1][:half]))
 
 
 def depth_of(layout: Layout, mask: Mask, executor: Executor) -> Field:

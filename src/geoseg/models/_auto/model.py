@@ -15,7 +15,7 @@ from geoseg._ext.image.components import marked_components
 from geoseg._results import Segmentation
 from geoseg._solver import Solver
 from geoseg.models._auto import parameters
-from geoseg.models._auto.box import search_box
+from geoseg.models._auto.box import box_features, box_readings
 from geoseg.models._auto.candidates import search, votes
 from geoseg.models._auto.confidence import confidence
 from geoseg.models._auto.correction import Stroke, corrections, search_pieces
@@ -111,13 +111,12 @@ def _objects(request: Request, prompt: Prompt, solver: Solver) -> Iterator[Regio
 
 
 def _regions(prompt: Prompt, solver: Solver) -> Iterator[Region]:
-    if prompt.box is None:
-        larger = partial(search, prompt._replace(grow=max(prompt.grow, 0) + 1.5))
-        readings = votes(prompt, search(prompt), parameters.SCORE, larger)
-    else:
-        prompt, found = search_box(prompt)
-        readings = votes(prompt, found, parameters.BOX_SCORE)
-    return (refined(prompt, vote, solver) for vote in readings)
+    if prompt.box is not None:
+        readings = box_readings(prompt, box_features(prompt))
+        return (refined(marked, [(each, 1.0)], solver) for marked, each in readings)
+    larger = partial(search, prompt._replace(grow=max(prompt.grow, 0) + 1.5))
+    found = votes(prompt, search(prompt), parameters.SCORE, larger)
+    return (refined(prompt, vote, solver) for vote in found)
 
 
 def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:

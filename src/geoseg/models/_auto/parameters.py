@@ -24,6 +24,7 @@ class Energy(NamedTuple):
     likelihood: float  # the weight of L in the forcing
     balloon: float  # the reward for each cell inside
     distance: float  # the weight of T in the forcing
+    nearer: float  # the weight of the nearness to anti-markers, once they are strokes
     frame: float  # the weight of a boundary on the image's frame, where L is least
     side: float  # the weight of a boundary on the window's side
     prior_edge: float  # the weight of a boundary along the prior's
@@ -48,6 +49,40 @@ ENERGY: Constants = {
     "prior_edge": 0.02,
 }
 
+# The factors on ENERGY for strokes on both sides, and the weight of the anti-markers' own L
+STROKES: Constants = {
+    "floor": (4.43, 0.756),
+    "edge_gain": (1.25, 0.796),
+    "decay": (0.719, 0.923),
+    "marker_offset": (0.159, 0.138),
+    "likelihood": (1.02, 0.756),
+    "balloon": (2.51, 10.3),
+    "distance": (2.17, 1.27),
+    "anti_likelihood": (5, 1.87),
+    "nearer": (0.0112, 0.0129),
+}
+
+# The energy in a box. The weight of a boundary falls as Σ BOX_EDGE · term rises.
+BOX_EDGE: Constants = {
+    "constant": (-0.272, -4.5),
+    "log_G": 4.86,
+    "log_G_nearby": (-6.07, -1.89),
+    "log_T": -5.15,
+    "cos_angle": (0.98, 3.68),
+    "nearer_L": -4.26,
+}
+BOX_FORCING: Constants = {
+    "constant": (0.0244, 0.186),
+    "nearer": (-0.153, -0.189),
+    "L": (-0.0854, -0.186),
+    "nearer_L": (0.0123, -0.144),
+    "source_L": (0.00592, 0.143),
+    "squares": (-0.043, -0.131),
+    "rim": 0.0858,
+    "r": (-0.16, -0.266),
+    "frame": 1.0,
+}
+
 # The last solve, on the image's own pixels
 REFINEMENT: Constants = {
     "width": 1.6,  # of the blur of the vote; the boundary can move by about twice this
@@ -57,49 +92,42 @@ REFINEMENT: Constants = {
     "level": (0.25, 0.35),  # where the boundary lies between the means outside (0) and inside (1)
 }
 
-# The weights of a candidate's measures: for markers, for a box, and for a correction
+# The weights of a candidate's measures: for markers, and for a correction
 SCORE = {
-    "mean_g": -12.65,
-    "log_mean_g": -1.07,
-    "weak_share": -14.61,
-    "path_cost": -5.93,
-    "side_share": -8.21,
-    "marker_share": -17.92,
-    "centrality": 4.32,
-    "log_radius": 1.21,
-    "agreement": 2.68,
-    "unusual_size": -3.19,
-    "fills_volume": -6.44,
+    "log_mean_g": -1.82,
+    "weak_share": -12.95,
+    "path_cost": -6.89,
+    "marker_share": -18.71,
+    "centrality": 4.46,
+    "agreement": 3.03,
+    "small": -5.98,
+    "outside_G": 1.53,
+    "fills_volume": -2.63,
     "encloses": -12.0,
 }
-BOX_SCORE = {
-    "mean_g": -24.54,
-    "gap": -15.98,
-    "touching": 3.63,
-}
 CORRECTION_SCORE = {
-    "weak_share": -12.05,
-    "afresh": 0.93,
-    "log_mean_g": -0.84,
-    "agreement": 3.68,
-    "piece_centrality": 14.01,
-    "nearly_central": 28.64,
-    "log_size": -0.91,
-    "log_size_squared": -0.05,
-    "log_size_added": 0.58,
-    "log_depth": 3.81,
-    "log_depth_squared": -2.52,
-    "new_boundary": -3.06,
+    "weak_share": 1.29,
+    "afresh": 3.19,
+    "log_mean_g": -4.0,
+    "agreement": 3.54,
+    "piece_centrality": 21.88,
+    "nearly_central": 14.25,
+    "log_size": -1.31,
+    "log_size_squared": -0.04,
+    "log_size_added": 0.64,
+    "log_depth": 3.46,
+    "log_depth_squared": -0.89,
+    "new_boundary": -4.02,
 }
 
 # The weights of a mask's measures
 CONFIDENCE = {
-    "constant": 0.07,
-    "separation": 0.88,
-    "edge_contrast": 0.46,
-    "roughness": -1.1,
-    "large": -1.08,
-    "small": -0.35,
+    "constant": -0.45,
+    "separation": 1.3,
+    "edge_contrast": 0.29,
+    "roughness": -0.54,
+    "large": -2.47,
+    "small": -0.59,
 }
 
 
