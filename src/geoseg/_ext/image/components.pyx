@@ -7,7 +7,7 @@ from geoseg._ext.common.executor cimport CHUNK, NO_MEMORY, OK, Executor, Status,
 from geoseg._ext.common.grid cimport Grid, pixel_count
 from geoseg._ext.common.platform cimport Index, ceil_div
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
-from geoseg._ext.marching.heap cimport Entries, Entry32, append
+from geoseg._ext.marching.entries cimport Entries, Entry32, append
 
 import numpy as np
 

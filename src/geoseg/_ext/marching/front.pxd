@@ -1,67 +1,95 @@
-# The front of a fast marching: a binary heap for the nearest entries, and buckets for the rest.
+# The front of a fast marching, which gives up its nearest entries a few at a time.
 #
-# Pixels leave through the heap alone, in exact order. The buckets keep it small however long the
-# front grows, and most entries that a better one replaces are dropped before they reach it.
+# It is a quicksort that has stopped early: pivots divide the entries into unsorted groups, and only
+# the nearest group is ever divided further. No step branches on a distance.
 #
-# Reference: the radix heap of R. K. Ahuja, K. Mehlhorn, J. B. Orlin and R. E. Tarjan, "Faster
-# algorithms for the shortest path problem", Journal of the ACM 37(2), 1990.
+# Reference: G. Navarro and R. Paredes, "On sorting, heaps, and minimum spanning trees",
+# Algorithmica 57(4), 2010.
 
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
-from geoseg._ext.marching.heap cimport Entries, Entry, append, heap_push, key_of
+from geoseg._ext.marching.entries cimport Entries, Entry, append, key_of, reserve
 
 cdef enum:
-    LEVELS = 4    # an entry's rank is the top four bytes of its key
-    DIGITS = 256
-    BATCH = 12    # entries to gather in the heap at once
-    SPLIT = 32    # a bucket that holds more is divided among those of the level below
+    MAX_PIVOTS = 48
 
 # All zeros is an empty front.
 ctypedef struct Front:
-    Entries heap        # the entries whose rank is at most `heap_rank`
-    uint32_t heap_rank  # never falls
-    # Bucket `level * DIGITS + digit` holds the ranks that match `heap_rank` in the bytes above
-    # `level`, and have the greater value `digit` in that byte.
-    Entries buckets[LEVELS * DIGITS]
+    int count                       # of pivots; `groups[count]` is the nearest group
+    uint64_t pivots[MAX_PIVOTS]     # falling; no key in `groups[i]` is below `pivots[i]`
+    Entries groups[MAX_PIVOTS + 1]
 
 
 cdef inline bint front_push(Front* front, Entry entry) noexcept nogil:
     """Add an entry. False means that memory ran out."""
-    cdef uint32_t rank = <uint32_t>(key_of(entry) >> 32), differing = rank ^ front.heap_rank
-    if rank <= front.heap_rank:
-        return heap_push(&front.heap, entry)
-    cdef uint32_t level = (differing > 0xFF) + (differing > 0xFFFF) + (differing > 0xFFFFFF)
-    return append(&front.buckets[level * DIGITS + (rank >> 8 * level & 0xFF)], entry)
+    cdef int group = 0, i
+    for i in range(front.count):
+        group += key_of(entry) < front.pivots[i]
+    return append(&front.groups[group], entry)
 
 
-cdef inline Entries* front_next_bucket(Front* front) noexcept nogil:
-    """Raise `heap_rank` to the next bucket, or return NULL if the heap should be emptied first.
+cdef inline bint remove_pivot(Front* front, int index, size_t entry_size) noexcept nogil:
+    """Join the groups on either side of a pivot. False means that memory ran out."""
+    cdef Entries* far = &front.groups[index]
+    cdef Entries near = front.groups[index + 1]
+    cdef int i
+    if near.size:
+        if not reserve(far, near.size, entry_size):
+            return False
+        memcpy(<char*>far.data + far.size * entry_size, near.data, near.size * entry_size)
+    far.size, near.size = far.size + near.size, 0
+    for i in range(index + 1, front.count):
+        front.pivots[i - 1], front.groups[i] = front.pivots[i], front.groups[i + 1]
+    front.groups[front.count] = near
+    front.count -= 1
+    return True
 
-    The caller empties the bucket, and pushes its entries again unless they are stale.
+
+cdef inline bint add_pivot(Front* front, uint64_t pivot, Entry* entries) noexcept nogil:
+    """Divide the nearest group, whose data is `entries`. False means that memory ran out."""
+    if front.count == MAX_PIVOTS and not remove_pivot(front, 0, sizeof(Entry)):
+        return False
+    cdef Entries* far = &front.groups[front.count]
+    cdef Entries* near = far + 1
+    cdef uint32_t size = far.size, moved = 0, i
+    if not reserve(near, size, sizeof(Entry)):
+        return False
+    cdef Entry* target = <Entry*>near.data
+    cdef Entry entry
+    for i in range(size):
+        entry = entries[i]
+        target[moved] = entries[i - moved] = entry
+        moved += key_of(entry) < pivot
+    far.size, near.size = size - moved, moved
+    front.pivots[front.count] = pivot
+    front.count += 1
+    return True
+
+
+cdef inline bint narrow_nearest(Front* front, uint32_t most, Entry* entries) noexcept nogil:
+    """Divide the nearest group until it has at most `most` entries, or their keys are all equal.
+
+    False means that memory ran out.
     """
-    cdef uint32_t level, digit, shift, below
-    cdef Entries* bucket
-    if front.heap.size >= BATCH:
-        return NULL
-    for level in range(LEVELS):
-        # Raising it far while the heap has entries would push all their neighbours into the heap.
-        if level > 1 and front.heap.size:
-            break
-        shift = 8 * level
-        for digit in range((front.heap_rank >> shift & 0xFF) + 1, DIGITS):
-            bucket = &front.buckets[level * DIGITS + digit]
-            if bucket.size:
-                below = (<uint32_t>1 << shift) - 1
-                front.heap_rank = (front.heap_rank >> shift >> 8 << 8 | digit) << shift
-                if level < 3 and bucket.size <= SPLIT:
-                    front.heap_rank |= below
-                return bucket
-    return NULL
+    cdef uint32_t size = front.groups[front.count].size
+    cdef uint64_t a, b, c, median
+    while size > most:
+        entries = <Entry*>front.groups[front.count].data
+        a, b = key_of(entries[size // 6]), key_of(entries[size // 2])
+        c = key_of(entries[size - size // 6])
+        median = max(min(a, b), min(max(a, b), c))
+        if not add_pivot(front, median, entries):
+            return False
+        size = front.groups[front.count].size
+        if size == 0:  # the median is the least key
+            front.count -= 1
+            return add_pivot(front, median + 1, entries)
+    return True
 
 
 cdef inline void front_clear(Front* front) noexcept nogil:
     cdef int i
-    free(front.heap.data)
-    for i in range(LEVELS * DIGITS):
-        free(front.buckets[i].data)
+    for i in range(MAX_PIVOTS + 1):
+        free(front.groups[i].data)

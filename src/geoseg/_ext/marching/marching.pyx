@@ -1,13 +1,17 @@
 """Fast marching, which solves the eikonal equation (11).
 
-It works in the output array, with no padding and no flag for accepted pixels. None is needed: a
-pixel that is no farther than the one being accepted cannot improve, and any other value is an upper
-bound, which the upwind scheme may safely read.
+Pixels are accepted in small groups of the nearest, so that their updates vectorise and no branch
+depends on a distance. A pixel that another of its group lowers is accepted again, so the result is
+that of accepting them one by one. No flag marks accepted pixels: every value is an upper bound,
+which the upwind scheme may safely read.
 
 References
 ----------
 J. A. Sethian, "A fast marching level set method for monotonically advancing fronts", Proceedings of
 the National Academy of Sciences 93(4), 1996.
+
+S. Kim, "An O(N) level set method for eikonal equations", SIAM Journal on Scientific Computing
+22(6), 2001.
 """
 
 from libc.math cimport INFINITY
@@ -16,10 +20,12 @@ from libc.string cimport memcpy
 
 from geoseg._ext.common.executor cimport CANCELLED, CHUNK, NO_MEMORY, OK, checkpoint
 from geoseg._ext.common.grid cimport pixel_count, stride
-from geoseg._ext.common.platform cimport Index, allocate, prefetch, release
+from geoseg._ext.common.platform cimport Index, allocate, release
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
-from geoseg._ext.marching.front cimport Front, front_clear, front_next_bucket, front_push
-from geoseg._ext.marching.heap cimport Entries, Entry, Entry32, Entry64, heap_pop, key_of, pixel_of
+from geoseg._ext.marching.entries cimport Entries, Entry, Entry32, Entry64, key_of, pixel_of
+from geoseg._ext.marching.front cimport (
+    Front, front_clear, front_push, narrow_nearest, remove_pivot
+)
 from geoseg._ext.marching.upwind cimport (
     STENCIL_SIZE, Real, fill_stencil, solve_three_axes, solve_two_axes
 )
@@ -28,6 +34,8 @@ import numpy as np
 
 cdef enum:
     VISIT_WORK = 32  # accepting a pixel counts as this many pixel operations between polls
+    GROUP = 64       # the most pixels that are accepted together
+    UPDATES = 2 * GROUP  # along one axis
 
 
 # A struct cannot have fused fields, so the arrays are of the precision that `march` was given.
@@ -63,117 +71,133 @@ cdef inline bint is_current(const Real* distance, Entry entry) noexcept nogil:
     return key_of(now) == key_of(entry)
 
 
-cdef inline bint update(
-    const March* m, int axes, Real* distance, Entry accepted, Real current, Index offset, int along,
-    Offsets b, Offsets c,
-) noexcept nogil:
-    """Lower one neighbour of the accepted pixel, if it can be. False means that memory ran out."""
-    cdef Index q = pixel_of(accepted) + offset
-    cdef Real old = distance[q], one = 1, arrival
-    if old <= current:
-        return True
-    cdef const Real* stencil = <const Real*>m.stencils + along * STENCIL_SIZE
-    cdef Real step = <Real>m.unit * (<const Real*>m.cost)[q], inverse = one / step
-    cdef Real relative = (min(distance[q + b.before], distance[q + b.after]) - current) * inverse
-    if axes == 2:
-        arrival = solve_two_axes(stencil, relative, False)
-    else:
-        arrival = solve_three_axes(
-            stencil, relative,
-            (min(distance[q + c.before], distance[q + c.after]) - current) * inverse,
-        )
-    arrival = max(current, current + step * arrival)
-    if arrival >= old or arrival > m.limit:
-        return True
-    cdef Entry entry
-    distance[q] = arrival
-    make_entry(arrival, q, &entry)
-    return front_push(m.front, entry)
-
-
-cdef inline bint update_around(
-    const March* m, int axes, Real* distance, Entry accepted, Offsets x, Offsets y, Offsets z
-) noexcept nogil:
-    cdef Real current = distance[pixel_of(accepted)]
-    return (
-        update(m, axes, distance, accepted, current, x.before, 0, y, z)
-        and update(m, axes, distance, accepted, current, x.after, 0, y, z)
-        and update(m, axes, distance, accepted, current, y.before, 1, x, z)
-        and update(m, axes, distance, accepted, current, y.after, 1, x, z)
-        and (axes == 2 or update(m, axes, distance, accepted, current, z.before, 2, x, y))
-        and (axes == 2 or update(m, axes, distance, accepted, current, z.after, 2, x, y))
-    )
-
-
 cdef inline Offsets offsets(uint32_t at, uint32_t length, Index step) noexcept nogil:
     return Offsets(-step if at > 0 else 0, step if at + 1 < length else 0)
 
 
-cdef inline bint accept(const March* m, int axes, Real* distance, Entry entry) noexcept nogil:
-    cdef uint32_t p = <uint32_t>pixel_of(entry), line = p // m.columns
-    cdef uint32_t z = line // m.rows if axes == 3 else 0
-    cdef uint32_t y = line - z * m.rows, x = p - line * m.columns
-    # Away from the border the offsets are constants, so the loads can start before x is known.
-    if 0 < x < m.columns - 1 and 0 < y < m.rows - 1 and (axes == 2 or 0 < z < m.planes - 1):
-        return update_around(
-            m, axes, distance, entry, Offsets(-1, 1), Offsets(-m.row, m.row),
-            Offsets(-m.plane, m.plane),
-        )
-    return update_around(
-        m, axes, distance, entry, offsets(x, m.columns, 1), offsets(y, m.rows, m.row),
-        offsets(z, m.planes, m.plane),
-    )
-
-
-cdef inline void prefetch_around(
-    const March* m, int axes, const Real* distance, Index p
+cdef inline Index list_update(
+    int axes, const Real* cost, const Real* distance, Real current, Index q, Offsets b, Offsets c,
+    Index count, uint32_t* pixels, Real* terms,
 ) noexcept nogil:
+    """Write down a neighbour's terms, and count it only if the accepted pixel is nearer."""
+    pixels[count], terms[count], terms[UPDATES + count] = <uint32_t>q, current, cost[q]
+    terms[2 * UPDATES + count] = min(distance[q + b.before], distance[q + b.after])
+    if axes == 3:
+        terms[3 * UPDATES + count] = min(distance[q + c.before], distance[q + c.after])
+    return count + (distance[q] > current)
+
+
+cdef inline void solve_updates(
+    int axes, const Real* constants, Real unit, Index count, Real* terms
+) noexcept nogil:
+    """Replace the first term of each update by the distance that it offers."""
+    cdef Real stencil[STENCIL_SIZE]
+    cdef Real one = 1, current, step, inverse, b, arrival
+    cdef Index i
+    memcpy(stencil, constants, sizeof(stencil))
+    for i in range(count):
+        current, step = terms[i], unit * terms[UPDATES + i]
+        inverse = one / step
+        b = (terms[2 * UPDATES + i] - current) * inverse
+        if axes == 2:
+            arrival = solve_two_axes(stencil, b, False)
+        else:
+            arrival = solve_three_axes(stencil, b, (terms[3 * UPDATES + i] - current) * inverse)
+        terms[i] = max(current, current + step * arrival)
+
+
+cdef inline Index accept(
+    March m, int axes, Real* distance, Index size, const Entry* group, Entry* lowered,
+    Index* reached,
+) noexcept nogil:
+    """Update the neighbours of a group, and return how many entries that writes to `lowered`."""
     cdef const Real* cost = <const Real*>m.cost
-    cdef Index row = m.row, plane = m.plane if axes == 3 else 0, side
-    if row + plane <= p < m.size - row - plane:
-        prefetch(cost + p)
-        for side in range(-1, 2, 2):
-            prefetch(cost + p + side * row)
-            prefetch(distance + p + side * row)
-            if axes == 3:
-                prefetch(cost + p + side * plane)
-                prefetch(distance + p + side * plane - row)
-                prefetch(distance + p + side * plane)
-                prefetch(distance + p + side * plane + row)
+    cdef uint32_t pixels[3][UPDATES]
+    cdef Real terms[3][4 * UPDATES]  # the accepted distance, the cost, and b and c of upwind.pxd
+    cdef Index counts[3]
+    cdef Offsets around[3]
+    cdef Index i, q, count = 0, first = 0
+    cdef uint32_t p, line, z
+    cdef Real current, old, new
+    cdef int axis, side
+    cdef bint better
+    counts[0] = counts[1] = counts[2] = 0
+    for i in range(size):
+        p = <uint32_t>pixel_of(group[i])
+        line, current = p // m.columns, distance[p]
+        z = line // m.rows if axes == 3 else 0
+        around[0] = offsets(p - line * m.columns, m.columns, 1)
+        around[1] = offsets(line - z * m.rows, m.rows, m.row)
+        around[2] = offsets(z, m.planes, m.plane)
+        for axis in range(axes):
+            for side in range(2):
+                counts[axis] = list_update(
+                    axes, cost, distance, current,
+                    p + (around[axis].after if side else around[axis].before), around[axis == 0],
+                    around[2 - (axis == 2)], counts[axis], pixels[axis], terms[axis],
+                )
+    for axis in range(axes):
+        solve_updates(
+            axes, <const Real*>m.stencils + axis * STENCIL_SIZE, <Real>m.unit, counts[axis],
+            terms[axis],
+        )
+    for axis in range(axes):
+        for i in range(counts[axis]):
+            q, new = pixels[axis][i], terms[axis][i]
+            if new <= m.limit:
+                old = distance[q]
+                distance[q] = min(old, new)
+                make_entry(new, q, lowered + count)
+                count += new < old
+                first += old == <Real>INFINITY
+    reached[0] += first
+    return count
+
+
+cdef inline void drop_stale(const Real* distance, Entries* group, Entry* entries) noexcept nogil:
+    cdef uint32_t count = 0, i
+    cdef Entry entry
+    for i in range(group.size):
+        entry = entries[i]
+        entries[count] = entry
+        count += is_current(distance, entry)
+    group.size = count
 
 
 cdef inline Status propagate(
     const March* m, int axes, Real* distance, Entry* entry, Executor* executor
 ) noexcept nogil:
     cdef Front* front = m.front
-    cdef Entries* bucket
-    cdef Entry* entries
-    cdef Index i, count
+    cdef Entry lowered[3 * UPDATES]
+    cdef Entries* group
+    cdef Index size, count, i
+    cdef bint tied
     while True:
-        bucket = front_next_bucket(front)
-        while bucket != NULL:
-            entries, count = <Entry*>bucket.data, 0  # first drop the entries that are stale
-            for i in range(bucket.size):
-                entries[count] = entries[i]
-                count += is_current(distance, entries[i])
-            bucket.size = 0
-            for i in range(count):
-                if not front_push(front, entries[i]):
-                    return NO_MEMORY
-            bucket = front_next_bucket(front)
-        if front.heap.size == 0:
+        while front.count and front.groups[front.count].size < GROUP // 4:
+            if not remove_pivot(front, front.count - 1, sizeof(Entry)):
+                return NO_MEMORY
+        group = &front.groups[front.count]
+        if group.size == 0:
             return OK
-        for i in range(front.heap.size):
-            prefetch_around(m, axes, distance, pixel_of((<Entry*>front.heap.data)[i]))
-
-        while front.heap.size:
-            heap_pop(&front.heap, entry)
-            if is_current(distance, entry[0]):
-                if not accept(m, axes, distance, entry[0]):
+        drop_stale(distance, group, <Entry*>group.data)
+        if not narrow_nearest(front, GROUP, entry):
+            return NO_MEMORY
+        group = &front.groups[front.count]
+        tied = group.size > GROUP  # then any order will do, until the group is empty
+        while group.size:
+            size = min(group.size, GROUP)
+            group.size -= size
+            count = accept(
+                m[0], axes, distance, size, <Entry*>group.data + group.size, lowered,
+                &executor.iteration,
+            )
+            for i in range(count):
+                if not front_push(front, lowered[i]):
                     return NO_MEMORY
-                executor.iteration += 1
-                if checkpoint(executor, VISIT_WORK):
-                    return CANCELLED
+            if checkpoint(executor, VISIT_WORK * size):
+                return CANCELLED
+            if not tied:
+                break
 
 
 cdef inline Status start_and_propagate(
