@@ -11,8 +11,10 @@ from scipy import ndimage
 import geoseg
 from geoseg._core.checks.arrays import Image
 from geoseg._core.layout import Field
+from geoseg._core.patches import Patch, points_of
 from geoseg._core.prepared import PreparedImage
-from geoseg._core.resampling import Window, points_of, resampled
+from geoseg._core.resampling import resampled
+from geoseg._core.windows import Window
 from geoseg._ext import Executor
 from geoseg.models._auto import box, candidates, confidence, correction, energy
 from geoseg.models._auto.energy import Prompt
@@ -34,7 +36,7 @@ class Scorer:
     def __init__(self, case: Case) -> None:
         self.case, self.size, self.executor = case, np.count_nonzero(case.truth), Executor()
         checked = Image(case.image, case.spacing, case.channel_axis, None)
-        self.image = PreparedImage(checked, self.executor)
+        self.image = PreparedImage(checked)
         self._shares: dict[Window, list[Field]] = {}
 
     def grid(self, mask: Mask) -> Mask:
@@ -128,7 +130,9 @@ def corrections(scorer: Scorer, markers: Mask, mask: Mask, clicks: int) -> Itera
         click, adding = found
         markers, anti_markers = markers | click & adding, anti_markers | click & (not adding)
         prompt = scorer.prompt(markers, anti_markers)
-        stroke = correction.Stroke(points_of(scorer.grid(click)), adding, scorer.grid(mask))
+        stroke = correction.Stroke(
+            points_of(scorer.grid(click)), adding, Patch.of(scorer.grid(mask))
+        )
         pieces = correction.search_pieces(prompt, stroke)
         size, now = case.truth.sum(), case.dice(mask)
         before = np.array([(mask & case.truth).sum(), (mask & case.counted).sum()])
@@ -152,7 +156,7 @@ def mask_choices(case: Case) -> Iterator[Choice]:
     for name in "1 click", "Anywhere":
         prompt = case.prompts()[name]
         mask = segmenter.segment(*prompt).mask
-        measures = confidence.measures(scorer.prompt(*prompt), scorer.grid(mask))
+        measures = confidence.measures(scorer.prompt(*prompt), Patch.of(scorer.grid(mask)))
         yield Choice(1, [measures], [case.dice(mask)])
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from geoseg._core.checks import arrays, values
 from geoseg._core.checks import markers as marker_inputs
 from geoseg._core.layout import Field, Mask
+from geoseg._core.patches import mask_at
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.progress import Callback
 from geoseg._ext import Executor
@@ -62,7 +63,7 @@ def fast_marching(
     limit = math.inf if max_distance is None else max_distance
     limit = values.number("max_distance", limit, 0, math.inf)
     executor = values.executor(callback=callback)
-    marked = marker_inputs.required("sources", sources, layout)
+    marked = mask_at(marker_inputs.required("sources", sources, layout), layout.dims)
     result = marching.distance(
         layout, arrays.cost(array, layout), marked, executor, layout.unit, limit
     )
@@ -95,20 +96,19 @@ class Distance(EdgeCost):
     def _distance(
         self, image: PreparedImage, markers: Mask, anti_markers: Mask | None, executor: Executor
     ) -> Field:
-        distance = self._distance_from(image, markers, executor)
-        if anti_markers is not None:
-            anti = self._distance_from(image, anti_markers, executor)
-            terms.add_anti_marker_term_in_place(
-                image.layout, distance, anti, self.anti_decay, executor
-            )
-        return distance
-
-    def _distance_from(self, image: PreparedImage, sources: Mask, executor: Executor) -> Field:
         layout, f1 = image.layout, self._cost(image, executor)
-        f2 = euclidean.distance(layout, sources, executor)
-        terms.normalise_in_place(layout, f2, executor, self.euclidean_weight, f1)
-        distance = marching.distance(layout, f2, sources, executor)
-        terms.normalise_in_place(layout, distance, executor)
+
+        def distance_from(sources: Mask, executor: Executor) -> Field:
+            f2 = euclidean.distance(layout, sources, executor)
+            terms.normalise_in_place(layout, f2, executor, self.euclidean_weight, f1)
+            distance = marching.distance(layout, f2, sources, executor)
+            terms.normalise_in_place(layout, distance, executor)
+            return distance
+
+        if anti_markers is None:
+            return distance_from(markers, executor)
+        distance, anti = executor.map([distance_from], [markers, anti_markers])
+        terms.add_anti_marker_term_in_place(layout, distance, anti, self.anti_decay, executor)
         return distance
 
 
@@ -176,6 +176,8 @@ def geodesic_distance(
     checked = arrays.Image(image, spacing, channel_axis, window)
     inside = marker_inputs.required("markers", markers, checked.layout)
     outside = marker_inputs.anti_markers(anti_markers, inside, checked.layout)
+    dims = checked.layout.dims
+    masks = mask_at(inside, dims), mask_at(outside, dims) if len(outside) else None
     with values.executor(workers, callback) as executor:
-        distance = settings._distance(PreparedImage(checked, executor), inside, outside, executor)
+        distance = settings._distance(PreparedImage(checked), *masks, executor)
     return distance.reshape(checked.layout.shape)

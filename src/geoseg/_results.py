@@ -1,8 +1,8 @@
 """What calls hand back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -89,11 +89,29 @@ class Segmentation(Solution):
     (1.0, 0.0, 10.0)
     """
 
+    __slots__ = ("_deferred",)  # the functions that make the arrays which `deferred` left out
+
     distance: Field
     c1: float | tuple[float, ...]
     c2: float | tuple[float, ...]
     theta: float | None
     confidence: float | None = None
+
+    if not TYPE_CHECKING:  # or a misspelt attribute would pass a type checker
+
+        def __getattr__(self, name: str) -> Field:
+            if name not in ("u", "distance"):
+                return super().__getattribute__(name)
+            return super().__dict__.setdefault(name, self._deferred[name]())
+
+        @property
+        def __dict__(self) -> dict[str, Any]:
+            for name in getattr(self, "_deferred", ()):
+                getattr(self, name)
+            return super().__dict__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
 
     def plot(
         self,
@@ -138,3 +156,11 @@ class Segmentation(Solution):
             anti_markers=anti_markers,
             axes=axes,
         )
+
+
+def deferred(u: Callable[[], Field], distance: Callable[[], Field], **rest: object) -> Segmentation:
+    """Return a result whose `u` and `distance` are made when they are first read."""
+    result = object.__new__(Segmentation)
+    vars(result).update(rest)
+    object.__setattr__(result, "_deferred", {"u": u, "distance": distance})
+    return result

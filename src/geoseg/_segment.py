@@ -1,6 +1,6 @@
 """From an image and markers to a mask."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -95,7 +95,7 @@ def segment(
     >>> geoseg.dice(result.mask, first) > 0.95
     True
     """
-    segmenter = Segmenter(
+    segmenter = _OneCall(
         image,
         spacing=spacing,
         channel_axis=channel_axis,
@@ -152,7 +152,7 @@ def candidates(
     >>> sorted(round(radius[each.mask].max()) for each in found)
     [15, 40]
     """
-    segmenter = Segmenter(
+    segmenter = _OneCall(
         image,
         spacing=spacing,
         channel_axis=channel_axis,
@@ -188,6 +188,8 @@ class Segmenter:
     [True, False]
     """
 
+    _copies_image: ClassVar[bool] = True
+
     def __init__(
         self,
         image: ArrayLike,
@@ -203,7 +205,7 @@ class Segmenter:
         self._solver = checked_solver(solver)
         self._workers = values.workers(workers)
         self._image = PreparedImage(
-            arrays.Image(image, spacing, channel_axis, window), values.executor()
+            arrays.Image(image, spacing, channel_axis, window), private=self._copies_image
         )
 
     def segment(
@@ -286,20 +288,25 @@ class Segmenter:
         if box is not None and not accepts(model).box:
             raise ValueError(f"{name} cannot use a box; AutoGeodesic can")
         before = None if prior is None else arrays.prior(prior, layout)
-        if prior is None and box is None:
-            inside = marker_inputs.required("markers", markers, layout)
-        else:
-            marked = marker_inputs.pixels("markers", markers, layout)
-            inside = np.zeros(layout.dims, bool) if marked is None else marked
+        needed = prior is None and box is None
+        inside = (marker_inputs.required if needed else marker_inputs.pixels)(
+            "markers", markers, layout
+        )
         outside = marker_inputs.anti_markers(anti_markers, inside, layout)
         bounds = None if box is None else marker_inputs.box(box, inside, outside, before, layout)
-        check_anti_markers(model, outside is not None)
+        check_anti_markers(model, len(outside) > 0)
         if solver is not None and not isinstance(solver, accepts(model).solvers):
             names = " or ".join(kind.__name__ for kind in accepts(model).solvers)
             raise ValueError(f"the solver of {name} cannot be {type(solver).__name__}; use {names}")
         start = None if init is None else arrays.start(init, layout)
         request = Request(self._image, inside, outside, before, bounds, start, solver, executor)
         return run(model, request, count)
+
+
+class _OneCall(Segmenter):
+    """A segmenter that ends with the call that made it, and so may read the caller's memory."""
+
+    _copies_image = False
 
 
 def segment_labels(
@@ -347,7 +354,7 @@ def segment_labels(
     >>> int((found == 3).sum()), int((found == 7).sum())
     (113, 113)
     """
-    segmenter = Segmenter(
+    segmenter = _OneCall(
         image,
         spacing=spacing,
         channel_axis=channel_axis,

@@ -83,7 +83,7 @@ def smooth(
     settings = Smoothing(sweeps=sweeps, beta=beta, diffusion=diffusion, fidelity=fidelity)
     checked = arrays.Image(image, spacing, channel_axis, window)
     with values.executor(workers, callback) as executor:
-        result = settings._smoothed(PreparedImage(checked, executor), executor)
+        result = settings._smoothed(PreparedImage(checked), executor)
     if checked.channel_axis is None:
         return result.reshape(checked.layout.shape)
     return np.moveaxis(result.reshape(-1, *checked.layout.shape), 0, checked.channel_axis)

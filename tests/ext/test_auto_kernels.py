@@ -11,8 +11,10 @@ from scipy import ndimage
 
 from geoseg._core.checks.arrays import Image
 from geoseg._core.layout import Layout
+from geoseg._core.patches import points_of
 from geoseg._core.prepared import PreparedImage
-from geoseg._core.resampling import Window, blurred, points_of, resampled
+from geoseg._core.resampling import blurred, resampled
+from geoseg._core.windows import Window
 from geoseg._ext import Executor
 from geoseg._ext.auto import band, energy_terms
 from geoseg._ext.auto.boundary import face_areas
@@ -65,7 +67,7 @@ def test_the_energy_is_that_of_the_docs(shape, spacing):
     c = Energy(**for_axes(ENERGY, m), nearer=0.1)
     c = c._replace(marker_offset=2, marker_peak=3, anti_marker_peak=4)
     z = np.array([blob(shape, seed)[0] for seed in range(2)])
-    image, z = PreparedImage(Image(z, spacing, 0, None), EXECUTOR), reference.scale(z)
+    image, z = PreparedImage(Image(z, spacing, 0, None)), reference.scale(z)
     markers, anti_markers = marked(shape, blob(shape)[1]), marked(shape, (1,) * m)
     points = (points_of(mask.reshape(image.layout.dims)) for mask in (markers, anti_markers))
     window = Window.of_box(image.layout)._replace(inner=(False,) * 5 + (True,))

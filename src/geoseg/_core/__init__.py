@@ -1,1 +1,1 @@
-"""What the models and solvers share: checks, the prepared image, the problem and resampling."""
+"""What the models and solvers share: checks, the prepared image, the problem and windows."""

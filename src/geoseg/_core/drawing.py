@@ -10,7 +10,7 @@ from geoseg._core.checks import arrays, values
 from geoseg._core.checks import markers as marker_inputs
 from geoseg._core.extras import needs
 from geoseg._core.layout import Mask
-from geoseg._core.resampling import middle
+from geoseg._core.patches import mask_at, middle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,8 +41,8 @@ def draw(
         ("lime", "markers", markers),
         ("magenta", "anti_markers", anti_markers),
     ):
-        if (found := marker_inputs.pixels(name, given, layout)) is not None:
-            marks[colour] = found.reshape(mask.shape)
+        if len(found := marker_inputs.pixels(name, given, layout)):
+            marks[colour] = mask_at(found, mask.shape)
 
     panels = _panels(axes, 1 if mask.ndim == 2 else 3)
     centre = middle(next(iter(marks.values()), mask))

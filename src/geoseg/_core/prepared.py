@@ -1,6 +1,7 @@
-"""A scaled image, and the maps that depend on it alone."""
+"""An image as the models read it, and the maps that depend on it alone."""
 
 import copy
+import math
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -9,21 +10,54 @@ from numpy.typing import NDArray
 
 from geoseg._core.checks.arrays import Image
 from geoseg._core.layout import Field, Layout
+from geoseg._core.resampling import resampled, samplings
+from geoseg._core.windows import Window
 from geoseg._ext import Executor
 from geoseg._ext.energy import terms
-from geoseg._ext.image import scaling
+from geoseg._ext.image import resampling, scaling
 
 _T = TypeVar("_T")
+_MIN_RATIO = 3  # of a window's cells to those of a level, which then adds little to their blur
 
 
 class PreparedImage:
-    """A private copy of an image, scaled to [0, 1] and channel first."""
+    """An image in its own dtype, which is scaled to [0, 1] where it is read."""
 
-    def __init__(self, image: Image, executor: Executor) -> None:
+    def __init__(self, image: Image, *, private: bool = False) -> None:
+        """Unless it is `private`, it may share the caller's memory."""
         self.layout = image.layout
         self.colour = image.channel_axis is not None
-        self.z = scaling.scaled(*image.pixels(), executor).reshape(-1, *self.layout.dims)
+        self._pixels, self._low, self._high = image.pixels(private)
         self._maps: dict[str, tuple[Hashable, Any]] = {}
+
+    @property
+    def z(self) -> Field:
+        """The whole scaled image, channel first."""
+        flat = self._pixels.reshape(-1)
+        z = self.cached("z", (), lambda: scaling.scaled(flat, self._low, self._high, Executor()))
+        return z.reshape(self._pixels.shape)
+
+    def sample(self, window: Window, executor: Executor) -> Field:
+        """Return z in a window. Large cells are read from a pyramid, which is made as needed."""
+        level = math.floor(math.log2(window.layout.unit / _MIN_RATIO))
+        return self._from_level(level, window, executor)
+
+    def _from_level(self, level: int, window: Window, executor: Executor) -> Field:
+        if level < 1:
+            axes = samplings(Window.of_box(self.layout), window)
+            return resampling.filtered_pixels(self._pixels, self._low, self._high, axes, executor)
+        # A level is centred on the image, so that a flip of the image is a flip of the level.
+        ends = np.subtract(self.layout.dims, 1)
+        cells = Window.around(self.layout, ends / 2, ends * self.layout.h, 2**level)
+        z = self.cached(f"level {level}", (), lambda: self._from_level(level - 1, cells, executor))
+        return resampled(z, cells, window, executor)
+
+    def sums(self, executor: Executor) -> NDArray[np.float64]:
+        """Return the sum of z in each channel."""
+        channels, ends = self._pixels.reshape(len(self._pixels), -1), (self._low, self._high)
+        return self.cached(
+            "sums", (), lambda: np.array([scaling.scaled_sum(c, *ends, executor) for c in channels])
+        )
 
     def cached(self, name: str, settings: Hashable, compute: Callable[[], _T]) -> _T:
         """Return the map of this name, computed again only when its settings change.
@@ -50,7 +84,7 @@ class PreparedImage:
             tuple(np.delete(each, axis).tolist()) for each in (self.layout.dims, self.layout.h)
         )
         result.layout, result._maps = Layout.of(dims, h), {}
-        result.z = self.z.take(index, 1 + axis).reshape(-1, *result.layout.dims)
+        result._pixels = self._pixels.take(index, 1 + axis).reshape(-1, *result.layout.dims)
         return result
 
     def intensities(self, means: NDArray[np.float64]) -> list[float | tuple[float, ...]]:

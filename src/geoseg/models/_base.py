@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import ClassVar, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from geoseg._core.checks import values
 from geoseg._core.checks.markers import Bounds
 from geoseg._core.layout import Field, Mask
+from geoseg._core.patches import Indices, Patch, mask_at
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.problem import Fit, Problem
 from geoseg._ext import Executor
@@ -26,13 +28,24 @@ class Request:
     """The checked arguments of one segmentation, on the kernels' grid."""
 
     image: PreparedImage
-    markers: Mask  # empty only if there is a prior or a box
-    anti_markers: Mask | None
-    prior: Mask | None
+    marker_indices: Indices  # none only if there is a prior or a box
+    anti_marker_indices: Indices
+    prior: Patch | None
     box: Bounds | None
     init: Field | None  # the model's to overwrite
     solver: Solver | None
     executor: Executor
+
+    @cached_property
+    def markers(self) -> Mask:
+        """The markers, as a mask of the whole image."""
+        return mask_at(self.marker_indices, self.image.layout.dims)
+
+    @cached_property
+    def anti_markers(self) -> Mask | None:
+        """The anti-markers in that form, or None if there are none."""
+        indices = self.anti_marker_indices
+        return mask_at(indices, self.image.layout.dims) if len(indices) else None
 
 
 class Accepts(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 
 from geoseg._core.checks import values
 from geoseg._core.layout import Field
+from geoseg._core.patches import middle
 from geoseg._core.problem import Problem
-from geoseg._core.resampling import middle
 from geoseg._distance import Distance
 from geoseg._ext.aos import level_set
 from geoseg._ext.energy.energy import energy

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import values
 from geoseg._core.layout import Field, Layout, Mask
+from geoseg._core.patches import Patch
 
 MAX_PIXELS = 2**31 - 1
 MAX_ANISOTROPY = 1e6
 
-_KERNEL_DTYPES = tuple(map(np.dtype, ("u1", "i2", "u2", "i4", "f4", "f8")))
+_KERNEL_DTYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8")))
 _Real = TypeVar("_Real", bound=np.floating)
 
 
@@ -98,16 +99,20 @@ class Image:
         if not all(map(math.isfinite, self._range)):
             raise _pixel_error("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
 
-    def pixels(self) -> tuple[NDArray[Any], float, float]:
-        """Return the pixels, flat and channel first, and the two values to scale to 0 and 1."""
+    def pixels(self, private: bool) -> tuple[NDArray[Any], float, float]:
+        """Return the pixels on the kernels' grid, channel first, and the values to scale to 0 and 1.
+
+        Unless they are `private`, they may be the caller's own memory.
+        """
         planes, (low, high) = self._planes, self._range
-        if self._window is None and planes.dtype.kind in "iu" and planes.dtype.itemsize == 8:
+        if self._window is None and planes.dtype.kind in "iu" and max(-int(low), high) > 2**53:
             # float64 would round away small differences between large integers.
             planes = np.subtract(planes, low, dtype=np.uint64, casting="unsafe")
             low, high = 0, int(high) - int(low)
         dtype = next((d for d in _KERNEL_DTYPES if np.can_cast(planes.dtype, d)), np.dtype(float))
         low, high = self._window or (float(low), float(high))
-        return contiguous(planes, dtype).reshape(-1), low, high
+        pixels = np.array(planes, dtype, order="C") if private else contiguous(planes, dtype)
+        return pixels.reshape(-1, *self.layout.dims), low, high
 
 
 def _converted(name: str, array: NDArray[Any], dtype: type[_Real]) -> NDArray[_Real]:
@@ -171,11 +176,11 @@ def mask(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> M
     return contiguous(array, bool)
 
 
-def prior(value: ArrayLike, grid: Layout) -> Mask:
-    """Return `prior` as a mask. Values between 0 and 1 would count as inside, so are refused."""
+def prior(value: ArrayLike, grid: Layout) -> Patch:
+    """Return `prior` as a patch. Values between 0 and 1 would count as inside, so are refused."""
     array = real_array("prior", value)
     result = mask("prior", array, grid.shape)
     if array.dtype.kind == "f" and ((array > 0) & (array < 1)).any():
         rule = "a mask, such as `prior > 0.5`"
         raise _pixel_error("prior", array, rule, lambda a: (a <= 0) | (a >= 1))
-    return result.reshape(grid.dims)
+    return Patch.of(result.reshape(grid.dims))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
 from geoseg._core.layout import Layout, Mask
+from geoseg._core.patches import Indices, Patch, mask_at, points_at
 
 _AXES = {2: "(row, column)", 3: "(slice, row, column)"}
 
@@ -38,7 +39,7 @@ def _show(point: NDArray[np.float64]) -> str:
     return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
 
 
-def _marked(name: str, given: NDArray[np.float64], shape: tuple[int, ...]) -> Mask:
+def _marked(name: str, given: NDArray[np.float64], shape: tuple[int, ...]) -> Indices:
     nearest = np.rint(given)
     inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
     if not inside.all():
@@ -48,18 +49,14 @@ def _marked(name: str, given: NDArray[np.float64], shape: tuple[int, ...]) -> Ma
         raise ValueError(
             f"{name} has the point {_show(given[~inside][0])}, outside the shape {shape}{hint}"
         )
-    result = np.zeros(shape, bool)
-    result[tuple(nearest.astype(np.intp).T)] = True
-    return result
+    return np.unique(np.ravel_multi_index(tuple(nearest.astype(np.intp).T), shape))
 
 
-def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Mask | None:
-    """Return markers as a mask on the kernels' grid, or None if there are none."""
-    if value is None:
-        return None
-    array, shape = arrays.real_array(name, value), grid.shape
+def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Indices:
+    """Return the flat indices of markers, which may be none."""
+    array, shape = arrays.real_array(name, () if value is None else value), grid.shape
     if array.size == 0 and array.dtype != bool:
-        return None
+        return np.empty(0, np.intp)
     as_mask = array.shape == shape
     as_points = array.dtype != bool and array.ndim in (1, 2) and array.shape[-1] == len(shape)
     if as_mask and as_points:
@@ -74,28 +71,30 @@ def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Mask | None:
             f"{array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
         )
     if as_points:
-        return _marked(name, points(name, array, shape), shape).reshape(grid.dims)
-    result = arrays.mask(name, array).reshape(grid.dims)
-    return result if result.any() else None
+        return _marked(name, points(name, array, shape), shape)
+    return np.flatnonzero(arrays.mask(name, array))
 
 
-def required(name: str, value: ArrayLike | None, grid: Layout) -> Mask:
-    """Return markers as a mask, and refuse an empty one."""
+def required(name: str, value: ArrayLike | None, grid: Layout) -> Indices:
+    """Return the flat indices of markers, and refuse none."""
     result = pixels(name, value, grid)
-    if result is None:
+    if not len(result):
         raise ValueError(f"{name} is empty: mark at least one pixel")
     return result
 
 
 def anti_markers(
-    value: ArrayLike | None, markers: Mask, grid: Layout, name: str = "markers"
-) -> Mask | None:
-    """Return anti-markers, none of which is also a marker."""
+    value: ArrayLike | None, markers: Indices, grid: Layout, name: str = "markers"
+) -> Indices:
+    """Return the flat indices of anti-markers, none of which is also a marker."""
     result = pixels("anti_markers", value, grid)
-    if result is not None and (shared := result & markers).any():
-        pixel = arrays.first_pixel(shared.reshape(grid.shape))
-        raise ValueError(f"pixel {pixel} is in both {name} and anti_markers")
+    if len(result) and len(shared := np.intersect1d(result, markers, assume_unique=True)):
+        raise ValueError(f"pixel {_first(shared, grid)} is in both {name} and anti_markers")
     return result
+
+
+def _first(indices: Indices, grid: Layout) -> tuple[int, ...]:
+    return tuple(points_at(indices[:1], grid.shape)[0].tolist())
 
 
 class Bounds(NamedTuple):
@@ -106,7 +105,7 @@ class Bounds(NamedTuple):
 
 
 def box(
-    value: ArrayLike, markers: Mask, anti: Mask | None, prior: Mask | None, grid: Layout
+    value: ArrayLike, markers: Indices, anti: Indices, prior: Patch | None, grid: Layout
 ) -> Bounds:
     """Return a box clipped to the image. It must hold the markers, and any mark to act on."""
     array, shape = arrays.real_array("box", value), grid.shape
@@ -121,13 +120,16 @@ def box(
     if (high < 0).any() or (low >= shape).any():
         raise ValueError(f"box {shown} is outside the shape {shape}")
     corners = np.clip([low, high], 0, np.subtract(shape, 1)).astype(np.intp)
-    beyond = np.ones(shape, bool)
-    beyond[tuple(map(slice, corners[0], corners[1] + 1))] = False
-    removing = None if anti is None or prior is None else anti & prior
+
+    def beyond(indices: Indices) -> Indices:
+        at = points_at(indices, shape)
+        return indices[((at < corners[0]) | (at > corners[1])).any(axis=1)]
+
+    removing = anti[:0] if prior is None else anti[prior.at(points_at(anti, grid.dims))]
     for kind, marks in ("marker", markers), ("anti-marker", removing):
-        if marks is not None and (found := marks.reshape(shape) & beyond).any():
-            raise ValueError(f"the {kind} {arrays.first_pixel(found)} is outside the box {shown}")
-    if anti is not None and (anti.reshape(shape) | beyond).all():
+        if len(found := beyond(marks)):
+            raise ValueError(f"the {kind} {_first(found, grid)} is outside the box {shown}")
+    if len(anti) - len(beyond(anti)) == np.prod(corners[1] - corners[0] + 1):
         raise ValueError(f"every pixel of the box {shown} is an anti-marker")
     flat = np.flatnonzero(low == high)
     kept = corners[:, np.greater(shape, 1)]
@@ -169,6 +171,4 @@ def labelled(value: ArrayLike, anti: ArrayLike | None, grid: Layout) -> tuple[ND
         hint = _colour_hint(strokes.shape, grid.shape)
         raise ValueError(f"labels must have the shape {grid.shape}, not {strokes.shape}{hint}")
     background = anti_markers(anti, required("labels", strokes != 0, grid), grid, "labels")
-    if background is None:
-        return strokes, np.zeros(grid.shape, bool)
-    return strokes, background.reshape(grid.shape)
+    return strokes, mask_at(background, grid.shape)

@@ -16,10 +16,12 @@ cdef class PyExecutor:
     cdef Executor executor
     cdef Signals* signals  # for each worker; worker 0 is the calling thread, and uses none
     cdef int workers
-    cdef Task task         # the loop that is running; NULL ends the helper threads
+    cdef Task task         # the loop that is running; NULL means `python_task`
     cdef void* job
     cdef Index start, stop
+    cdef object python_task  # takes a worker; None ends the helper threads
     cdef list threads
+    cdef list errors       # of every worker in a `map`; any one cancels the rest
     cdef object callback
     cdef str stage
     cdef object error      # what the callback or a signal handler raised

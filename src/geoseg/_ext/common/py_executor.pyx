@@ -12,8 +12,12 @@ from geoseg._ext.common.executor cimport CANCELLED, NO_MEMORY, OVERFLOWED, run_i
 from geoseg._ext.common.platform cimport allocate, release, vector_level
 
 import threading
+from collections import deque
 
 import numpy as np
+
+cdef extern from "pythread.h" nogil:
+    int PyThread_acquire_lock_timed(PyThread_type_lock, long long microseconds, int interruptible)
 
 cdef enum:
     SPINS = 20000  # tries before sleeping: the next loop usually comes sooner than a wake-up
@@ -30,6 +34,19 @@ cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
         if PyThread_acquire_lock(signal, NOWAIT_LOCK):
             return
     PyThread_acquire_lock(signal, WAIT_LOCK)
+
+
+cdef bint is_signalled(PyThread_type_lock signal) noexcept:
+    """Wait for a signal, but not for so long that Ctrl-C goes unheard."""
+    with nogil:
+        return PyThread_acquire_lock_timed(signal, 20000, False) == 1
+
+
+cdef take(waiting):
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 cdef void run_parallel(void* context, Task task, void* job, Index start, Index stop) noexcept nogil:
@@ -68,7 +85,7 @@ cdef class PyExecutor:
     def __cinit__(self, int workers=1, callback=None):
         cdef int worker
         self.callback = callback
-        self.threads = []
+        self.threads, self.errors = [], []
         self.executor.context = <void*>self
         self.executor.poll = poll
         self.executor.poll_each_iteration = callback is not None
@@ -115,13 +132,58 @@ cdef class PyExecutor:
                 thread.join()
 
     def _help(self, int worker):
-        with nogil:
-            while True:
+        while True:
+            with nogil:
                 wait_for(self.signals[worker].go)
-                if self.task == NULL:
-                    break
-                self.run_share(worker)
-                PyThread_release_lock(self.signals[worker].done)
+                while self.task != NULL:
+                    self.run_share(worker)
+                    PyThread_release_lock(self.signals[worker].done)
+                    wait_for(self.signals[worker].go)
+            if self.python_task is None:
+                return
+            self.python_task(None)
+            PyThread_release_lock(self.signals[worker].done)
+
+    def map(self, steps, items):
+        """Pass each item through some steps, `step(value, executor)`, and return the last values.
+
+        Each step runs on one worker. The callback hears only of those on the calling thread.
+        """
+        cdef int worker
+        values = list(items)
+        if self.executor.workers == 1 or len(values) == 1:
+            for index in range(len(values)):
+                for step in steps:
+                    values[index] = step(values[index], self)
+            return values
+        waiting, errors = deque((index, 0) for index in range(len(values))), []
+
+        def work(callback):
+            try:
+                own = PyExecutor(1, callback)
+                (<PyExecutor>own).errors = errors
+                while (taken := take(waiting)) is not None:
+                    index, step = taken
+                    values[index] = steps[step](values[index], own)
+                    if step + 1 < len(steps):
+                        waiting.append((index, step + 1))
+            except BaseException as error:
+                errors.append(error)
+
+        self.task, self.python_task = NULL, work
+        for worker in range(1, self.workers):
+            PyThread_release_lock(self.signals[worker].go)
+        work(self.callback)
+        for worker in range(1, self.workers):
+            while not is_signalled(self.signals[worker].done):
+                try:
+                    PyErr_CheckSignals()
+                except BaseException as error:
+                    errors.append(error)
+        self.python_task = None
+        if errors:
+            raise errors[0]
+        return values
 
     cdef void run_share(self, int worker) noexcept nogil:
         cdef Index count = self.stop - self.start
@@ -131,6 +193,8 @@ cdef class PyExecutor:
 
     cdef int notify(self) except -1:
         PyErr_CheckSignals()
+        if self.errors:
+            raise InterruptedError("another worker has failed")
         if self.callback is not None and self.stage is not None:
             residual = None if isnan(self.executor.residual) else self.executor.residual
             self.callback(self.stage, self.executor.iteration, residual)

@@ -1,9 +1,13 @@
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
+
 from numpy.typing import NDArray
 
 from geoseg._core.layout import Field
+from geoseg._core.resampling import Sampling
 from geoseg._ext import Executor
 
-def filtered(
-    source: Field, first: NDArray[np.int64], weights: Field, executor: Executor
+def filtered(source: Field, samplings: Sequence[Sampling], executor: Executor) -> Field: ...
+def filtered_pixels(
+    source: NDArray[Any], low: float, high: float, samplings: Sequence[Sampling], executor: Executor
 ) -> Field: ...

@@ -1,108 +1,175 @@
-"""Blurring, shrinking and enlarging, one axis at a time."""
+"""Blurring, shrinking and enlarging, by a filter on each axis.
 
-from libc.stdint cimport int64_t
+A few rows of the result are made at a time, so nothing of the input's size is ever allocated.
+"""
+
+from libc.string cimport memset
 
 from geoseg._ext.common.executor cimport NO_MEMORY, Executor, Status, parallel_for
-from geoseg._ext.common.platform cimport In, Index, Out, allocate, ceil_div, release
+from geoseg._ext.common.platform cimport ZERO, In, Index, Out, allocate, ceil_div, release
 from geoseg._ext.common.py_executor cimport PyExecutor
-from geoseg._ext.common.reductions cimport LANES
 from geoseg._ext.common.transpose cimport transpose
+from geoseg._ext.image.filters cimport Filter, Sampling, free_filter, input_span, make_filter
+from geoseg._ext.image.intensity cimport Pixel, Scale, scale_between, scaled_value
 
 import numpy as np
 
+cdef enum:
+    ROWS = 16  # of the result in one item
 
-# Each of `count` outputs is a weighted sum of `taps` consecutive inputs, all of which exist.
-ctypedef struct Filter:
-    Index count
-    Index taps
-    const int64_t* first  # the first input of each output
-    const float* weights  # `taps` for each output
+# Adds `weight` times the input from index `start` on.
+ctypedef void (*AddRow)(
+    const void* source, Index start, Index count, float weight, Scale scale, Out out
+) noexcept nogil
 
 
 ctypedef struct Job:
-    Filter filter
-    Index outer
-    Index length
-    Index inner
-    const float* source
+    const void* source
+    Index channels
+    Index n[3]  # the input's shape
+    AddRow add_row
+    Scale scale
+    Filter filters[3]
     float* target
+    Index width  # the columns of the input that are read
+    Index rows   # the most rows of the input that one item reads
     float* scratch
+    Index scratch_size  # for each worker
 
 
-cdef inline void weighted_sum(
-    Index inner, Index taps, In weights, In lines, Out out
+cdef void add_values(
+    const void* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil:
+    cdef Index x
+    for x in range(count):
+        out[x] += weight * (<const float*>source)[start + x]
+
+
+cdef void add_pixels(
+    const Pixel* source, Index start, Index count, float weight, Scale scale, Out out
+) noexcept nogil:
+    cdef Index x
+    for x in range(count):
+        out[x] += weight * scaled_value(scale, <double>source[start + x])
+
+
+cdef inline void weighted_sum(Index width, Index taps, In weights, In rows, Out out) noexcept nogil:
     cdef Index tap, x
-    for x in range(inner):
-        out[x] = weights[0] * lines[x]
+    for x in range(width):
+        out[x] = weights[0] * rows[x]
     for tap in range(1, taps):
-        for x in range(inner):
-            out[x] += weights[tap] * lines[tap * inner + x]
+        for x in range(width):
+            out[x] += weights[tap] * rows[tap * width + x]
 
 
-cdef void filter_across(void* data, Index item, int worker) noexcept nogil:
-    cdef Job job = (<Job*>data)[0]
-    cdef Index i = item % job.filter.count, start = item // job.filter.count * job.length
-    weighted_sum(
-        job.inner, job.filter.taps, job.filter.weights + i * job.filter.taps,
-        job.source + (start + job.filter.first[i]) * job.inner, job.target + item * job.inner,
-    )
-
-
-cdef void filter_along(void* data, Index item, int worker) noexcept nogil:
-    """Filter some rows at once, one in each vector lane."""
-    cdef Job job = (<Job*>data)[0]
-    cdef Index row = item * LANES, rows = min(LANES, job.outer - row), i
-    cdef float* lines = job.scratch + worker * LANES * (job.length + job.filter.count)
-    cdef float* filtered = lines + LANES * job.length
-    transpose(rows, job.length, job.source + row * job.length, job.length, lines, LANES)
-    for i in range(job.filter.count):
-        weighted_sum(
-            LANES, job.filter.taps, job.filter.weights + i * job.filter.taps,
-            lines + job.filter.first[i] * LANES, filtered + i * LANES,
-        )
-    transpose(
-        job.filter.count, rows, filtered, LANES, job.target + row * job.filter.count,
-        job.filter.count,
-    )
-
-
-# Filter the middle axis of an array of shape (outer, length, inner).
-cdef Status filter_axis(
-    const Filter* filter, Index outer, Index length, Index inner, const float* source,
-    float* target, Executor* executor,
+cdef void filter_along_rows(
+    const Filter* f, Index count, Index width, const float* rows, float* scratch, float* target
 ) noexcept nogil:
-    cdef Job job = Job(filter[0], outer, length, inner, source, target, NULL)
-    if inner > 1 or outer < 4:
-        return parallel_for(
-            executor, filter_across, &job, outer * filter.count, inner * filter.taps // 4
+    """Filter up to ROWS rows at once, one in each vector lane."""
+    cdef float* filtered = scratch + ROWS * width
+    cdef const float* column
+    cdef float sums[ROWS]
+    cdef Index i, tap, lane
+    transpose(count, width, rows, width, scratch, ROWS)
+    for i in range(f.count):
+        column = scratch + (f.first[i] - f.first[0]) * ROWS
+        for lane in range(ROWS):
+            sums[lane] = ZERO
+        for tap in range(f.taps):
+            add_lanes(f.weights[i * f.taps + tap], column + tap * ROWS, sums)
+        for lane in range(ROWS):
+            filtered[i * ROWS + lane] = sums[lane]
+    transpose(f.count, count, filtered, ROWS, target, f.count)
+
+
+cdef inline void add_lanes(float weight, In column, Out sums) noexcept nogil:
+    cdef Index lane
+    for lane in range(ROWS):
+        sums[lane] += weight * column[lane]
+
+
+cdef void filter_rows(void* data, Index item, int worker) noexcept nogil:
+    cdef const Job* job = <const Job*>data
+    cdef Filter z = job.filters[0], y = job.filters[1], x = job.filters[2]
+    cdef Index blocks = ceil_div(y.count, ROWS), first = item % blocks * ROWS, width = job.width
+    cdef Index count = min(ROWS, y.count - first), span = input_span(&y, first, count)
+    cdef Index plane = item // blocks % z.count, channel = item // blocks // z.count, row, tap, at
+    cdef float* target = job.target + (item // blocks * y.count + first) * x.count
+    cdef float* along_z = job.scratch + worker * job.scratch_size
+    cdef float* along_y = target if x.copies else along_z + job.rows * width
+    cdef float weight
+    if y.copies:
+        along_z = along_y
+    memset(along_z, 0, span * width * sizeof(float))
+    for row in range(span):
+        for tap in range(z.taps):
+            at = (channel * job.n[0] + z.first[plane] + tap) * job.n[1] + y.first[first] + row
+            weight = z.weights[plane * z.taps + tap]
+            if weight:
+                job.add_row(
+                    job.source, at * job.n[2] + x.first[0], width, weight, job.scale,
+                    along_z + row * width,
+                )
+    for row in range(0 if y.copies else count):
+        weighted_sum(
+            width, y.taps, y.weights + (first + row) * y.taps,
+            along_z + (y.first[first + row] - y.first[first]) * width, along_y + row * width,
         )
-    job.scratch = <float*>allocate(
-        executor.workers * LANES * (length + filter.count), sizeof(float)
-    )
+    if not x.copies:
+        filter_along_rows(&x, count, width, along_y, along_y + ROWS * width, target)
+
+
+cdef Status filter_axes(Job* job, Executor* executor) noexcept nogil:
+    cdef Filter z = job.filters[0], y = job.filters[1], x = job.filters[2]
+    cdef Index blocks = ceil_div(y.count, ROWS), block
+    job.width, job.rows = input_span(&x, 0, x.count), 0
+    for block in range(blocks):
+        job.rows = max(job.rows, input_span(&y, block * ROWS, min(ROWS, y.count - block * ROWS)))
+    job.scratch_size = 16 * ceil_div((job.rows + 2 * ROWS) * job.width + ROWS * x.count, 16)
+    job.scratch = <float*>allocate(executor.workers * job.scratch_size, sizeof(float))
     if job.scratch == NULL:
         return NO_MEMORY
     cdef Status status = parallel_for(
-        executor, filter_along, &job, ceil_div(outer, LANES), 4 * filter.count * filter.taps
+        executor, filter_rows, job, job.channels * z.count * blocks,
+        z.taps * job.scratch_size // 4,
     )
     release(job.scratch)
     return status
 
 
-def filtered(
-    const float[:, :, ::1] source, const int64_t[::1] first, const float[:, ::1] weights,
-    PyExecutor py_executor,
-):
-    """Return the array with its middle axis filtered."""
-    cdef Filter filter = Filter(weights.shape[0], weights.shape[1], &first[0], &weights[0, 0])
-    assert first[filter.count - 1] + filter.taps <= source.shape[1]
-    result = np.empty((source.shape[0], filter.count, source.shape[2]), np.float32)
-    cdef float[:, :, ::1] out = result
+cdef filtered_source(Job* job, const Py_ssize_t* shape, samplings, PyExecutor py_executor):
+    cdef Sampling s[3]
+    cdef int axis
+    for axis in range(3):
+        start, ratio, count, sigma, low, high = samplings[axis]
+        s[axis], job.n[axis] = Sampling(start, ratio, count, sigma, low, high), shape[1 + axis]
+    result = np.empty((shape[0], s[0].count, s[1].count, s[2].count), np.float32)
+    cdef float[:, :, :, ::1] out = result
+    job.channels, job.target = shape[0], &out[0, 0, 0, 0]
     cdef Executor* executor = py_executor.begin(None)
+    cdef bint made = True
     with nogil:
-        status = filter_axis(
-            &filter, source.shape[0], source.shape[1], source.shape[2], &source[0, 0, 0],
-            &out[0, 0, 0], executor,
-        )
+        for axis in range(3):
+            made &= make_filter(&s[axis], job.n[axis], &job.filters[axis])
+        status = filter_axes(job, executor) if made else NO_MEMORY
+        for axis in range(3):
+            free_filter(&job.filters[axis])
     py_executor.finish(status)
     return result
+
+
+def filtered(const float[:, :, :, ::1] source, samplings, PyExecutor py_executor):
+    """Filter the last three axes. Each of `samplings` has the fields of a `Sampling`."""
+    cdef Job job
+    job.source, job.add_row, job.scale = &source[0, 0, 0, 0], add_values, scale_between(0, 1)
+    return filtered_source(&job, source.shape, samplings, py_executor)
+
+
+def filtered_pixels(
+    const Pixel[:, :, :, ::1] source, double low, double high, samplings, PyExecutor py_executor
+):
+    """Return `filtered` of an image scaled to [0, 1]."""
+    cdef Job job
+    job.source, job.scale = &source[0, 0, 0, 0], scale_between(low, high)
+    job.add_row = <AddRow>add_pixels[Pixel]
+    return filtered_source(&job, source.shape, samplings, py_executor)

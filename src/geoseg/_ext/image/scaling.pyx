@@ -1,32 +1,22 @@
 """Scaling an image to [0, 1]."""
 
-from libc.math cimport isfinite
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
-
 from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, checkpoint
 from geoseg._ext.common.platform cimport ceil_div
 from geoseg._ext.common.py_executor cimport PyExecutor
+from geoseg._ext.common.reductions cimport total
+from geoseg._ext.image.intensity cimport Pixel, Scale, scale_between, scaled_value
 
 import numpy as np
-
-ctypedef fused Pixel:
-    uint8_t
-    int16_t
-    uint16_t
-    int32_t
-    float
-    double
 
 
 cdef Status scale_intensity(
     Index size, const Pixel* image, double low, double high, float* z, Executor* executor
 ) noexcept nogil:
-    cdef double shrink = 1 if isfinite(high - low) else 0.5  # the range can overflow a double
-    cdef double origin = shrink * low, span = shrink * high - origin if high > low else 1
+    cdef Scale scale = scale_between(low, high)
     cdef Index chunk, p
     for chunk in range(ceil_div(size, CHUNK)):
         for p in range(chunk * CHUNK, min(size, (chunk + 1) * CHUNK)):
-            z[p] = <float>((shrink * min(max(<double>image[p], low), high) - origin) / span)
+            z[p] = scaled_value(scale, <double>image[p])
         if checkpoint(executor, CHUNK):
             return CANCELLED
     return OK
@@ -45,5 +35,21 @@ def scaled(const Pixel[::1] image, double low, double high, PyExecutor py_execut
     cdef Executor* executor = py_executor.begin(None)
     with nogil:
         status = scale_intensity(image.shape[0], &image[0], low, high, &z[0], executor)
+    py_executor.finish(status)
+    return result
+
+
+def scaled_sum(const Pixel[::1] image, double low, double high, PyExecutor py_executor):
+    """Return the sum of `scaled`, without making that array."""
+    cdef float z[CHUNK]
+    cdef Index start = 0, count
+    cdef double result = 0
+    cdef Status status = OK
+    cdef Executor* executor = py_executor.begin(None)
+    with nogil:
+        while status == OK and start < image.shape[0]:
+            count = min(CHUNK, image.shape[0] - start)
+            status = scale_intensity(count, &image[start], low, high, z, executor)
+            result, start = result + total(count, z), start + count
     py_executor.finish(status)
     return result

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Field, Mask
+from geoseg._core.patches import Points, points_of
 from geoseg._core.problem import Problem
-from geoseg._core.resampling import Points, Window, blurred, points_of
+from geoseg._core.resampling import blurred
+from geoseg._core.windows import Window
 from geoseg._ext.auto.features import gradient_features
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.marching import euclidean, marching
@@ -87,7 +89,7 @@ def box_features(prompt: Prompt) -> BoxFeatures:
     window = Window.around(image, (low + high) / 2, 0.65 * sides + 2 * cell, cell)
     grid, z, offsets = (
         window.layout,
-        prompt.sample(prompt.image.z, window),
+        prompt.z(window),
         box_offsets(prompt.box, window),
     )
     squares = np.asarray(sum(map(np.square, offsets)))  # 1 on the ellipse in the box

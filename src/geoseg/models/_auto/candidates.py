@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.layout import Field, Layout, Mask
-from geoseg._core.resampling import Window
+from geoseg._core.windows import Window
 from geoseg._ext.auto.boundary import face_areas
 from geoseg.models._auto import parameters
 from geoseg.models._auto.energy import REACH, Features, Prompt, compute_features, depth_of, minimise

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from geoseg._core.layout import Field, Mask
-from geoseg._core.resampling import Window, blurred
+from geoseg._core.layout import Field
+from geoseg._core.patches import Patch
+from geoseg._core.resampling import blurred
 from geoseg._ext.auto.boundary import face_areas
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.energy.terms import edge_cost
@@ -18,16 +19,11 @@ _CELLS = {2: 2500, 3: 27000}  # in the window round the mask, by the number of a
 _TINY = np.float32(1e-9)  # added to weights, so that their sum is never 0
 
 
-def measures(prompt: Prompt, mask: Mask) -> dict[str, float]:
+def measures(prompt: Prompt, mask: Patch) -> dict[str, float]:
     """Measure a mask that is not empty."""
     image, executor = prompt.image.layout, prompt.executor
-    low, high = Window.of_box(image).corners(mask)
-    window = window_round(image, low, high, _CELLS[image.axes])
-    grid, z, share = (
-        window.layout,
-        prompt.sample(prompt.image.z, window),
-        prompt.sample(mask, window),
-    )
+    window = window_round(image, *mask.corners, _CELLS[image.axes])
+    grid, z, share = window.layout, prompt.z(window), prompt.share(mask, window)
     inside = share >= 0.5 * share.max()
     u = inside.astype(np.float32)
     ring = blurred(u, 2, grid, executor) * ~inside + _TINY
@@ -52,9 +48,9 @@ def measures(prompt: Prompt, mask: Mask) -> dict[str, float]:
     }
 
 
-def confidence(prompt: Prompt, mask: Mask) -> float:
+def confidence(prompt: Prompt, mask: Patch) -> float:
     """Return a logistic function of the measures, or 0 for an empty mask."""
-    if not mask.any():
+    if not mask.mask.size:
         return 0.0
     score = parameters.weighted(parameters.CONFIDENCE, measures(prompt, mask))
     return 0.5 + 0.5 * math.tanh(score / 2)

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Mask
-from geoseg._core.resampling import Points, Window, bounding_box, resampled
+from geoseg._core.patches import Patch, Points
+from geoseg._core.resampling import resampled
+from geoseg._core.windows import Window
 from geoseg._ext.auto.boundary import face_areas
 from geoseg._ext.image.components import marked_components
 from geoseg._solver import Solver
@@ -28,13 +30,12 @@ class Stroke(NamedTuple):
 
     points: Points
     adding: bool  # they are markers outside the prior, and not anti-markers inside it
-    prior: Mask
+    prior: Patch
 
     def prompt(self, whole: Prompt) -> Prompt:
         """Return the prompt for a piece that grows from the stroke."""
-        if self.adding:
-            return whole._replace(markers=self.points, excluded=self.prior)
-        return whole._replace(markers=self.points, anti_markers=whole.markers, excluded=~self.prior)
+        piece = whole._replace(markers=self.points, excluded=(self.prior, self.adding))
+        return piece if self.adding else piece._replace(anti_markers=whole.markers)
 
 
 class Piece(NamedTuple):
@@ -48,10 +49,10 @@ class Piece(NamedTuple):
 def search_pieces(prompt: Prompt, stroke: Stroke) -> list[Piece]:
     """Return both kinds of candidate for a stroke."""
     image, executor, adding = prompt.image.layout, prompt.executor, stroke.adding
-    low, high = Window.of_box(image).corners(stroke.prior)
+    low, high = stroke.prior.corners
     around = Window.over(image, low - 2, high + 2, 2 * CELLS[image.axes])
-    coarse_prior = prompt.sample(stroke.prior, around) > 0.5
-    prior_size = int(np.count_nonzero(stroke.prior)) * math.prod(image.h)
+    coarse_prior = prompt.share(stroke.prior, around) > 0.5
+    prior_size = int(np.count_nonzero(stroke.prior.mask)) * math.prod(image.h)
 
     def measured(each: Candidate, afresh: bool) -> Piece:
         window, mask = each.window, each.mask
@@ -59,7 +60,7 @@ def search_pieces(prompt: Prompt, stroke: Stroke) -> list[Piece]:
             window, prior = around, coarse_prior
             mask = prior & (resampled(mask, each.window, around, executor) < 0.5)
         else:
-            prior = prompt.sample(stroke.prior, window) > 0.5
+            prior = prompt.share(stroke.prior, window) > 0.5
             mask = mask & ~prior if afresh else mask
         cells, layout = window.cells_at(stroke.points), window.layout
         if not cells.any():
@@ -102,13 +103,13 @@ def corrections(
             yield refined(local, vote, solver)
             continue
         region = refined(prompt._replace(box=None), vote, solver)
-        changed = np.zeros_like(stroke.prior)
-        changed[region.box] = region.solution.mask
-        changed = changed > stroke.prior if stroke.adding else changed < stroke.prior
-        box = bounding_box(changed)
+        whole, part = (
+            (region.patch, stroke.prior) if stroke.adding else (stroke.prior, region.patch)
+        )
+        box, changed = Patch.of(whole.mask & ~part.on(whole.box), whole.origin)
         pixels = Window.of_box(prompt.image.layout, box)
         cells, outside, _ = local._replace(excluded=None).constraints(pixels)
-        mask = marked_components(pixels.layout, changed[box] & ~outside, cells, prompt.executor)
+        mask = marked_components(pixels.layout, changed & ~outside, cells, prompt.executor)
         yield Region(
             box, replace(region.solution, u=mask.astype(np.float32), mask=mask), region.source
         )

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.layout import Field, Layout, Mask
+from geoseg._core.patches import Patch, Points
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.problem import Problem
-from geoseg._core.resampling import Points, Window, resampled
+from geoseg._core.resampling import resampled_patch
+from geoseg._core.windows import Window
 from geoseg._ext import Executor
 from geoseg._ext.auto import energy_terms
 from geoseg._ext.auto.features import gradient_features
@@ -34,7 +36,8 @@ class Prompt(NamedTuple):
     executor: Executor
     markers: Points
     anti_markers: Points
-    excluded: Mask | None = None  # the prior's other side, which a correction may run along
+    # For a correction, the prior and the side of it that is excluded, but may be run along
+    excluded: tuple[Patch, bool] | None = None
     box: Points | None = None  # the least and the greatest corner
     grow: float = 0.0
 
@@ -44,16 +47,21 @@ class Prompt(NamedTuple):
         fewer = min(len(self.markers), len(self.anti_markers))
         return fewer / (fewer + 10)
 
-    def sample(self, array: Field | Mask, window: Window) -> Field:
-        """Move an array from the image's pixels to a window."""
-        return resampled(array, Window.of_box(self.image.layout), window, self.executor)
+    def z(self, window: Window) -> Field:
+        """Return the scaled image in a window."""
+        return self.image.sample(window, self.executor)
+
+    def share(self, patch: Patch, window: Window) -> Field:
+        """Return the share of each cell that a mask covers."""
+        return resampled_patch(patch, self.image.layout, window, self.executor)
 
     def constraints(self, window: Window) -> tuple[Mask, Mask, Mask]:
         """Return the cells of markers, of anti-markers or outside the box, and excluded ones."""
         markers, anti_markers = window.cells_at(self.markers), window.cells_at(self.anti_markers)
         excluded = np.zeros_like(markers)
         if self.excluded is not None:
-            excluded = (self.sample(self.excluded, window) > 0.5) & ~markers
+            prior, side = self.excluded
+            excluded = ((self.share(prior, window) > 0.5) == side) & ~markers
         if self.box is not None:
             for offset in box_offsets(self.box, window):
                 anti_markers |= offset > 1
@@ -99,7 +107,7 @@ def principal_channels(z: Field) -> Field:
 def compute_features(prompt: Prompt, window: Window) -> Features:
     """Measure a window that holds a marker."""
     layout, executor, axes = window.layout, prompt.executor, prompt.image.layout.axes
-    z = prompt.sample(prompt.image.z, window)
+    z = prompt.z(window)
     markers, anti_markers, excluded = prompt.constraints(window)
     anti_r = np.full(layout.dims, np.inf, np.float32)
     sources = markers

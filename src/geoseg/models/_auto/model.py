@@ -3,32 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
 from geoseg._core.checks import values
-from geoseg._core.layout import Mask
-from geoseg._core.resampling import Window, points_of, resampled
-from geoseg._ext.energy.terms import phase_means
+from geoseg._core.patches import NO_PIXELS, Patch, Points, box_between, points_at, points_of
+from geoseg._core.windows import Window
 from geoseg._ext.image.components import marked_components
 from geoseg._results import Segmentation
 from geoseg._solver import Solver
 from geoseg.models._auto import parameters
 from geoseg.models._auto.box import box_features, box_readings
 from geoseg.models._auto.candidates import search, votes
-from geoseg.models._auto.confidence import confidence
 from geoseg.models._auto.correction import Stroke, corrections, search_pieces
 from geoseg.models._auto.energy import Prompt
 from geoseg.models._auto.refinement import Region, refined
+from geoseg.models._auto.result import Changes, result
 from geoseg.models._base import Accepts, Model, Request
 from geoseg.solvers import PrimalDual
 
 _MAX_STROKES = 8  # that are corrected one at a time; any more go together
 _SAME = 0.85  # candidates with a Dice above this are one reading
-
-# Regions to add to the prior (True) or to take from it (False), in their order.
-Changes: TypeAlias = list[tuple[Region, bool]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,15 +67,12 @@ class AutoGeodesic(Model):
         return next(self._candidates(request))
 
     def _candidates(self, request: Request) -> Iterator[Segmentation]:
-        nothing = np.zeros(request.image.layout.dims, bool)
-        prior = nothing if request.prior is None else request.prior
+        dims = request.image.layout.dims
         prompt = Prompt(
             request.image,
             request.executor,
-            points_of(request.markers),
-            np.empty((0, 3), np.intp)
-            if request.anti_markers is None
-            else points_of(request.anti_markers),
+            points_at(request.marker_indices, dims),
+            points_at(request.anti_marker_indices, dims),
             box=request.box and request.box.corners,
             grow=self.grow,
         )
@@ -88,12 +80,12 @@ class AutoGeodesic(Model):
         for changes in _readings(request, prompt, request.solver or PrimalDual()):
             if not changes or all(_dice(changes[-1][0], each) <= _SAME for each in seen):
                 seen += [region for region, _ in changes[-1:]]
-                yield _result(prompt, prior, changes)
+                yield result(prompt, request.prior or NO_PIXELS, changes)
 
 
 def _readings(request: Request, prompt: Prompt, solver: Solver) -> Iterator[Changes]:
     """Yield the ways to satisfy a request, the likeliest first."""
-    if request.prior is not None and request.prior.any():
+    if request.prior is not None and request.prior.mask.size:
         yield from _corrected(request, prompt, request.prior, solver)
     elif prompt.box is None and not len(prompt.markers):
         yield []
@@ -134,8 +126,7 @@ def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:
             solver,
         )
     )
-    inside = np.zeros(plane.layout.dims, bool)
-    inside[region.box] = region.solution.mask
+    inside = region.patch.on(tuple(slice(0, n) for n in plane.layout.dims))
     markers, rest = (points_of(mask)[:, np.argsort(order)] for mask in (inside, ~inside))
     markers[:, axis] = rest[:, axis] = index
     return prompt._replace(
@@ -143,79 +134,45 @@ def _marked_on_slice(prompt: Prompt, axis: int, solver: Solver) -> Prompt:
     )
 
 
-def _corrected(request: Request, prompt: Prompt, prior: Mask, solver: Solver) -> Iterator[Changes]:
+def _corrected(request: Request, prompt: Prompt, prior: Patch, solver: Solver) -> Iterator[Changes]:
     """Give each stroke that contradicts the prior its piece, and yield the last one's readings."""
-    layout = request.image.layout
     changes: Changes = []
     others: Iterator[Region] = iter(())
-    wrong = np.zeros_like(prior)  # the marks that the last piece mended
+    wrong = prompt.markers[:0]  # the marks that the last piece mended
     # Each side starts from the prior, or a removal could cross a bridge that was just added.
-    for adding, marked in (True, request.markers), (False, request.anti_markers):
+    for adding, marks in (True, prompt.markers), (False, prompt.anti_markers):
         mask = prior
-        while marked is not None and (left := marked & (mask != adding)).any():
-            wrong = left
-            if len(changes) < _MAX_STROKES:
-                first = np.zeros_like(left)
-                first.flat[left.argmax()] = True
-                left = marked_components(layout, left, first, request.executor, corners=True)
-            stroke = Stroke(points_of(left), adding, mask)
+        while len(marks := marks[mask.at(marks) != adding]):
+            wrong = marks
+            points = _first_stroke(prompt, marks) if len(changes) < _MAX_STROKES else marks
+            stroke = Stroke(points, adding, mask)
             others = corrections(prompt, stroke, search_pieces(prompt, stroke), solver)
-            piece, mask = next(others), mask.copy()  # the later readings still need the old one
-            np.copyto(mask[piece.box], adding, where=piece.solution.mask)
-            changes.append((piece, adding))
+            changes.append((next(others), adding))
+            mask = mask.changed(changes[-1][0].patch, adding)
     if not changes and prompt.box is not None:
         others = (_outside(prior, region) for region in _objects(request, prompt, solver))
         changes.append((next(others), True))
     yield changes
     for piece in others:
-        if np.count_nonzero(wrong[piece.box] & piece.solution.mask) == np.count_nonzero(wrong):
+        if piece.patch.at(wrong).all():
             yield [*changes[:-1], (piece, changes[-1][1])]
 
 
-def _outside(prior: Mask, region: Region) -> Region:
-    mask = region.solution.mask & ~prior[region.box]
+def _first_stroke(prompt: Prompt, marks: Points) -> Points:
+    """Return the marks that are joined to the first one."""
+    low = marks.min(axis=0)
+    pixels = Window.of_box(prompt.image.layout, box_between(low, marks.max(axis=0)))
+    every, first = pixels.cells_at(marks), pixels.cells_at(marks[:1])
+    joined = marked_components(pixels.layout, every, first, prompt.executor, corners=True)
+    return marks[joined[tuple((marks - low).T)]]
+
+
+def _outside(prior: Patch, region: Region) -> Region:
+    mask = region.solution.mask & ~prior.on(region.box)
     return region._replace(solution=replace(region.solution, mask=mask))
 
 
 def _dice(a: Region, b: Region) -> float:
-    shared = []
-    for region, other in (a, b), (b, a):
-        ends = (
-            (max(q.start - p.start, 0), max(q.stop - p.start, 0))
-            for p, q in zip(region.box, other.box, strict=True)
-        )
-        shared.append(region.solution.mask[tuple(slice(*each) for each in ends)])
-    both = np.count_nonzero(shared[0] & shared[1]) if shared[0].size and shared[1].size else 0
+    both = np.count_nonzero(a.solution.mask & b.patch.on(a.box))
     sizes = np.count_nonzero(a.solution.mask) + np.count_nonzero(b.solution.mask)
     return float(2 * both / sizes) if sizes else 1.0
-
-
-def _result(prompt: Prompt, prior: Mask, changes: Changes) -> Segmentation:
-    image, layout, executor = prompt.image, prompt.image.layout, prompt.executor
-    mask, u, distance = prior.copy(), prior.astype(np.float32), np.ones(prior.shape, np.float32)
-    for region, adding in changes:
-        found = region.solution
-        np.copyto(mask[region.box], adding, where=found.mask)
-        np.copyto(u[region.box], found.u if adding else 0, where=found.mask)
-        window, T = region.source.window, region.source.T
-        box = window.pixels(layout)
-        nearness = 1 - T / max(T.max(), 1e-30)  # resampling fades to 0 beyond a window
-        near = resampled(nearness, window, Window.of_box(layout, box), executor)
-        np.minimum(distance[box], (1 - near).clip(0, 1), out=distance[box])
-    distance[tuple(prompt.markers.T)] = 0
-    last = changes[-1][0].solution if changes else None
-    c1, c2 = image.intensities(phase_means(layout, image.z, u, executor))
-    return Segmentation(
-        u=u.reshape(layout.shape),
-        mask=mask.reshape(layout.shape),
-        energy=last.energy if last else 0.0,
-        gap=last.gap if last else 0.0,
-        iterations=last.iterations if last else 0,
-        converged=all(region.solution.converged for region, _ in changes),
-        residuals=last.residuals if last else np.empty(0),
-        distance=distance.reshape(layout.shape),
-        c1=c1,
-        c2=c2,
-        theta=None,
-        confidence=confidence(prompt, mask),
-    )

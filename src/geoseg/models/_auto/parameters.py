@@ -58,7 +58,7 @@ STROKES: Constants = {
     "likelihood": (1.02, 0.756),
     "balloon": (2.51, 10.3),
     "distance": (2.17, 1.27),
-    "anti_likelihood": (5, 1.87),
+    "anti_likelihood": (3.34, 1.87),
     "nearer": (0.0112, 0.0129),
 }
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Field, Layout
+from geoseg._core.patches import Box, Patch, Points
 from geoseg._core.problem import Problem
-from geoseg._core.resampling import Box, Points, Window, blurred, resampled
+from geoseg._core.resampling import blurred, resampled
+from geoseg._core.windows import Window
 from geoseg._ext.auto import band
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._results import Solution
@@ -27,6 +29,11 @@ class Region(NamedTuple):
     box: Box
     solution: Solution
     source: Candidate
+
+    @property
+    def patch(self) -> Patch:
+        """The solution's mask."""
+        return Patch(self.box, self.solution.mask)
 
 
 def window_round(image: Layout, low: Points, high: Points, cells: int) -> Window:
@@ -52,7 +59,7 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     image, executor = prompt.image, prompt.executor
     c = parameters.for_axes(parameters.REFINEMENT, image.layout.axes)
     window, share = count_vote(prompt, vote)
-    grid, z = window.layout, prompt.sample(image.z, window)
+    grid, z = window.layout, prompt.z(window)
     markers, _, excluded = prompt.constraints(window)
     share = np.maximum(share, markers)
     phases = np.array([share, 1 - share]) * ~excluded
@@ -72,7 +79,7 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     box = tuple(slice(max(int(a), 0), min(int(b), n)) for a, b, n in ends)
     pixels = Window.of_box(image.layout, box)
     share, forcing = (resampled(each, window, pixels, executor) for each in (share, coarse))
-    line, z = resampled(line, window, pixels, executor), prompt.sample(image.z, pixels)
+    line, z = resampled(line, window, pixels, executor), prompt.z(pixels)
     band.add_fit_in_place(pixels.layout, z, line, c["fit"] / grid.unit, forcing, executor)
     forcing[share < _BAND_LIMIT], forcing[share > 1 - _BAND_LIMIT] = np.inf, -np.inf
     problem = Problem(pixels.layout, np.ones_like(forcing), forcing, warm=True)

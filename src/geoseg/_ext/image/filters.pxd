@@ -1,0 +1,71 @@
+# The weights that blur, shrink or enlarge one axis.
+
+from libc.math cimport ceil, fabs, floor
+
+from geoseg._ext.common.exp_log cimport exponential
+from geoseg._ext.common.platform cimport ONE, ZERO, Index, allocate, release
+
+
+# Where the outputs lie, in the input's pixels.
+ctypedef struct Sampling:
+    double start     # the first output
+    double ratio     # from one output to the next
+    Index count      # of outputs
+    double sigma     # of a Gaussian, or 0 for a tent, which interpolates linearly
+    Index low, high  # the input is part of an axis [low, high), and is 0 on the rest of it
+
+
+# Each of `count` outputs is a weighted sum of `taps` consecutive inputs, all of which exist.
+ctypedef struct Filter:
+    Index count
+    Index taps
+    Index* first    # the first input of each output; it never falls
+    float* weights  # `taps` for each output
+    bint copies     # the outputs are consecutive inputs
+
+
+cdef inline float weight_at(const Sampling* s, double offset) noexcept nogil:
+    """The weight at an offset from the output, where 1 is the filter's reach."""
+    if fabs(offset) > 1:
+        return ZERO
+    return exponential(<float>(-4.5 * offset * offset)) if s.sigma else <float>(1 - fabs(offset))
+
+
+cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcept nogil:
+    """False means that memory ran out. Call `free_filter` either way."""
+    cdef double reach = 3 * s.sigma if s.sigma else max(s.ratio, 1.0), centre, summed
+    cdef Index taps = <Index>(floor(2 * reach) + 1 if s.sigma else ceil(2 * reach)), i, k, near
+    f.copies = (
+        not s.sigma and s.ratio == 1 and s.start == floor(s.start)
+        and 0 <= s.start <= length - s.count
+    )
+    f.count, f.taps = s.count, 1 if f.copies else min(taps, length)
+    f.first = <Index*>allocate(f.count, sizeof(Index) + f.taps * sizeof(float))
+    if f.first == NULL:
+        return False
+    f.weights = <float*>(f.first + f.count)
+    for i in range(f.count):
+        centre, summed = s.start + s.ratio * i, 0
+        if f.copies:
+            f.first[i], f.weights[i] = <Index>centre, ONE
+            continue
+        near = <Index>(ceil(centre - reach) if s.sigma else floor(centre - reach) + 1)
+        f.first[i] = max(min(near, length - f.taps), 0)
+        # Near the axis' ends the weights sum to 1, so that its values reach them. Beyond, they fade.
+        for k in range(max(near, s.low), min(near + taps, s.high)):
+            summed += weight_at(s, (k - centre) / reach)
+        summed = max(summed, 1e-9 if s.low - 1 <= centre <= s.high else reach)
+        for k in range(f.taps):
+            f.weights[i * f.taps + k] = <float>(
+                weight_at(s, (f.first[i] + k - centre) / reach) / summed
+            )
+    return True
+
+
+cdef inline void free_filter(Filter* f) noexcept nogil:
+    release(f.first)
+
+
+cdef inline Index input_span(const Filter* f, Index first, Index count) noexcept nogil:
+    """The number of inputs that some consecutive outputs read."""
+    return f.first[first + count - 1] + f.taps - f.first[first]
