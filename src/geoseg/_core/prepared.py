@@ -56,7 +56,9 @@ class PreparedImage:
         """Return the sum of z in each channel."""
         channels, ends = self._pixels.reshape(len(self._pixels), -1), (self._low, self._high)
         return self.cached(
-            "sums", (), lambda: np.array([scaling.scaled_sum(c, *ends, executor) for c in channels])
+            "sums",
+            (),
+            lambda: np.array([resampling.scaled_sum(c, *ends, executor) for c in channels]),
         )
 
     def cached(self, name: str, settings: Hashable, compute: Callable[[], _T]) -> _T:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from geoseg._core.layout import Layout, Mask
 from geoseg._core.patches import Box, Points, bounding_box
+from geoseg._ext.image import cells
 
 
 class Window(NamedTuple):
@@ -45,28 +46,19 @@ class Window(NamedTuple):
         return cls(tuple(origin), tuple(steps), layout, tuple(inner))
 
     @classmethod
-    def over(cls, image: Layout, low: Points, high: Points, cells: float) -> Self:
+    def over(cls, image: Layout, low: Points, high: Points, most: float) -> Self:
         """Cover the pixels between two corners, with the smallest cells that number few enough."""
         low, high = np.maximum(low, 0), np.minimum(high, np.subtract(image.dims, 1))
         sides, cell = ((high - low + 1) * image.h).tolist(), 1.0
         while (
-            math.prod(max(s / max(cell, h), 1) for s, h in zip(sides, image.h, strict=True)) > cells
+            math.prod(max(s / max(cell, h), 1) for s, h in zip(sides, image.h, strict=True)) > most
         ):
             cell *= 1.1
         return cls.around(image, (low + high) / 2, np.divide(sides, 2), cell)
 
     def cells_at(self, points: Points) -> Mask:
         """Return the cells that hold any of some points."""
-        dims = self.layout.dims
-        result = np.zeros(dims, bool)
-        if len(points):
-            at = (points - self.origin) / self.step
-            # The strip between the last cell and the image's frame belongs to that cell.
-            low = [-0.5 if inner else -1 for inner in self.inner[::2]]
-            high = [n - 0.5 * inner for n, inner in zip(dims, self.inner[1::2], strict=True)]
-            at = np.rint(at[((at >= low) & (at <= high)).all(axis=1)]).astype(np.intp)
-            result[tuple(np.minimum(np.maximum(at, 0), np.subtract(dims, 1)).T)] = True
-        return result
+        return cells.cells_at(self, points)
 
     def pixels(self, image: Layout) -> Box:
         """Return the box of pixels that the cells cover."""

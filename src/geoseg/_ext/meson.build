@@ -22,11 +22,13 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 # Every kernel module. A vector module is built once for each instruction set.
-scalar_modules = ['common/py_executor', 'image/components', 'image/hull', 'marching/marching']
+scalar_modules = [
+  'common/py_executor', 'image/cells', 'image/components', 'image/hull', 'marching/marching',
+]
 vector_modules = [
   'aos/aos', 'aos/level_set', 'auto/band', 'auto/boundary', 'auto/energy_terms', 'auto/features',
-  'auto/likelihood', 'energy/energy', 'energy/terms', 'image/resampling', 'image/scaling',
-  'marching/euclidean', 'primal_dual/denoising', 'primal_dual/primal_dual',
+  'auto/likelihood', 'auto/pins', 'energy/energy', 'energy/terms', 'image/resampling',
+  'image/scaling', 'marching/euclidean', 'primal_dual/denoising', 'primal_dual/primal_dual',
   'smoothing/gauss_seidel',
 ]
 fs = import('fs')

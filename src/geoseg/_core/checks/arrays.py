@@ -100,7 +100,7 @@ class Image:
             raise _pixel_error("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
 
     def pixels(self, private: bool) -> tuple[NDArray[Any], float, float]:
-        """Return the pixels on the kernels' grid, channel first, and the values to scale to 0 and 1.
+        """Return the pixels on the kernels' grid, channel first, and the values of 0 and 1.
 
         Unless they are `private`, they may be the caller's own memory.
         """

@@ -157,3 +157,32 @@ def gradient_features(
         status = compute_features(&f, executor)
     py_executor.finish(status)
     return result
+
+
+cdef void weigh_samples(
+    Index size, bint volume, float reach, In T, In r, const uint8_t* excluded, Out inside,
+    Out outside,
+) noexcept nogil:
+    cdef float a, far, near, over_T = ONE / (<float>0.12 * reach), over_r = ONE / reach
+    cdef Index p
+    for p in range(size):
+        a, far = min(T[p] * over_T, <float>8), r[p] * over_r
+        inside[p] = <float>(excluded[p] == 0) * exponential(-a * a)
+        near = min(far, ONE)
+        outside[p] = near * (ONE if volume else near) / (ONE + (far * far) * (far * far))
+
+
+def sample_weights(
+    layout, const float[:, :, ::1] T, const float[:, :, ::1] r, const uint8_t[:, :, ::1] excluded,
+    float reach, bint volume,
+):
+    """Weigh each cell as a sample of the object (small T), and of the background (large r)."""
+    cdef Grid grid = as_grid(layout, (T, r, excluded))
+    result = np.empty((2, *layout.dims), np.float32)
+    cdef float[:, :, :, ::1] out = result
+    with nogil:
+        weigh_samples(
+            pixel_count(&grid), volume, reach, &T[0, 0, 0], &r[0, 0, 0], &excluded[0, 0, 0],
+            &out[0, 0, 0, 0], &out[1, 0, 0, 0],
+        )
+    return result

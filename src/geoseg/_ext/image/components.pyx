@@ -2,6 +2,7 @@
 
 from libc.stdlib cimport free
 from libc.stdint cimport uint8_t
+from libc.string cimport memchr, memset
 
 from geoseg._ext.common.executor cimport CHUNK, NO_MEMORY, OK, Executor, Status, checkpoint
 from geoseg._ext.common.grid cimport Grid, pixel_count
@@ -12,45 +13,55 @@ from geoseg._ext.marching.entries cimport Entries, Entry32, append
 import numpy as np
 
 
+cdef inline Index find(const uint8_t* mask, int value, Index start, Index stop) noexcept nogil:
+    """The first pixel in [start, stop) that has a value, or else `stop`."""
+    cdef const uint8_t* found = <const uint8_t*>memchr(mask + start, value, stop - start)
+    return found - mask if found != NULL else stop
+
+
 cdef Status fill_run(
     const Grid* grid, const uint8_t* region, bint corners, Index p, uint8_t* reached,
     Entries* stack, Executor* executor,
 ) noexcept nogil:
     """Fill the run through p, and stack one pixel of each new run that touches it."""
     cdef Index width = grid.n[2], row = p // width, base = row * width, first = p - base
-    cdef Index z = row // grid.n[1], y = row % grid.n[1], last = first, k, j, x, start
+    cdef Index z = row // grid.n[1], y = row % grid.n[1], k, j, start, stop
+    cdef Index last = find(region, 0, p, base + width) - 1 - base
     while first > 0 and region[base + first - 1]:
         first -= 1
-    while last + 1 < width and region[base + last + 1]:
-        last += 1
-    for x in range(first, last + 1):
-        reached[base + x] = 1
+    memset(reached + base + first, 1, last + 1 - first)
     first, last = max(first - corners, 0), min(last + corners, width - 1)
     for k in range(max(z - 1, 0), min(z + 2, grid.n[0])):
         for j in range(max(y - 1, 0), min(y + 2, grid.n[1])):
             if (k == z and j == y) or (k != z and j != y and not corners):
                 continue
             start = (k * grid.n[1] + j) * width
-            for p in range(start + first, start + last + 1):
-                if not reached[p] and region[p] and (p == start + first or not region[p - 1]):
-                    if not append(stack, <Entry32>p):
-                        return NO_MEMORY
+            stop = start + last + 1
+            p = find(region, 1, start + first, stop)
+            while p < stop:
+                if not reached[p] and not append(stack, <Entry32>p):
+                    return NO_MEMORY
+                p = find(region, 1, find(region, 0, p, stop), stop)
     return checkpoint(executor, 4 * (last - first) + 64)
 
 
 # Set `reached`, which starts as zeros, to 1 on the components of a region that hold a marker.
-# Pixels are joined across faces, and with `corners` across edges and corners too.
+# Pixels are joined across faces, and with `corners` across edges and corners too. The masks hold
+# only 0 and 1.
 cdef Status flood(
     const Grid* grid, const uint8_t* region, const uint8_t* markers, bint corners, uint8_t* reached,
     Executor* executor,
 ) noexcept nogil:
     cdef Entries stack = Entries(NULL, 0, 0)
     cdef Status status = OK
-    cdef Index size = pixel_count(grid), chunk, marker, p
+    cdef Index size = pixel_count(grid), chunk, stop, p
     for chunk in range(ceil_div(size, CHUNK)):
-        for marker in range(chunk * CHUNK, min(size, (chunk + 1) * CHUNK)):
-            if status == OK and markers[marker] and region[marker] and not reached[marker]:
-                status = fill_run(grid, region, corners, marker, reached, &stack, executor)
+        stop = min(size, (chunk + 1) * CHUNK)
+        p = find(markers, 1, chunk * CHUNK, stop)
+        while status == OK and p < stop:
+            if region[p] and not reached[p]:
+                status = fill_run(grid, region, corners, p, reached, &stack, executor)
+            p = find(markers, 1, p + 1, stop)
         while status == OK and stack.size:
             stack.size -= 1
             p = (<Entry32*>stack.data)[stack.size]

@@ -1,9 +1,9 @@
 # The weights that blur, shrink or enlarge one axis.
 
-from libc.math cimport ceil, fabs, floor
+from libc.math cimport ceil, fabsf, floor
 
 from geoseg._ext.common.exp_log cimport exponential
-from geoseg._ext.common.platform cimport ONE, ZERO, Index, allocate, release
+from geoseg._ext.common.platform cimport ONE, ZERO, Index, Out, allocate, release
 
 
 # Where the outputs lie, in the input's pixels.
@@ -24,26 +24,38 @@ ctypedef struct Filter:
     bint copies     # the outputs are consecutive inputs
 
 
-cdef inline float weight_at(const Sampling* s, double offset) noexcept nogil:
-    """The weight at an offset from the output, where 1 is the filter's reach."""
-    if fabs(offset) > 1:
-        return ZERO
-    return exponential(<float>(-4.5 * offset * offset)) if s.sigma else <float>(1 - fabs(offset))
+cdef inline void fill_weights(
+    const Sampling* s, float offset, float step, int count, Out weights
+) noexcept nogil:
+    """Write the weights at evenly spaced offsets from an output. The filter reaches to ±1."""
+    cdef float x
+    cdef int k
+    if s.sigma:
+        for k in range(count):
+            x = offset + step * <float>k
+            weights[k] = exponential(<float>-4.5 * x * x) * <float>(fabsf(x) <= <float>1.00001)
+    else:
+        for k in range(count):
+            weights[k] = max(ONE - fabsf(offset + step * <float>k), ZERO)
 
 
 cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcept nogil:
     """False means that memory ran out. Call `free_filter` either way."""
     cdef double reach = 3 * s.sigma if s.sigma else max(s.ratio, 1.0), centre, summed
-    cdef Index taps = <Index>(floor(2 * reach) + 1 if s.sigma else ceil(2 * reach)), i, k, near
+    cdef Index taps = <Index>(floor(2 * reach) + 1 if s.sigma else ceil(2 * reach))
+    cdef Index i, k, near, start, stop
+    cdef float scale
     f.copies = (
         not s.sigma and s.ratio == 1 and s.start == floor(s.start)
         and 0 <= s.start <= length - s.count
     )
     f.count, f.taps = s.count, 1 if f.copies else min(taps, length)
-    f.first = <Index*>allocate(f.count, sizeof(Index) + f.taps * sizeof(float))
+    cdef Index spare = min(taps, s.high - s.low)
+    f.first = <Index*>allocate(f.count * (2 + f.taps) + spare, sizeof(float))
     if f.first == NULL:
         return False
     f.weights = <float*>(f.first + f.count)
+    cdef float* weights = f.weights + f.count * f.taps
     for i in range(f.count):
         centre, summed = s.start + s.ratio * i, 0
         if f.copies:
@@ -51,14 +63,14 @@ cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcep
             continue
         near = <Index>(ceil(centre - reach) if s.sigma else floor(centre - reach) + 1)
         f.first[i] = max(min(near, length - f.taps), 0)
-        # Near the axis' ends the weights sum to 1, so that its values reach them. Beyond, they fade.
-        for k in range(max(near, s.low), min(near + taps, s.high)):
-            summed += weight_at(s, (k - centre) / reach)
-        summed = max(summed, 1e-9 if s.low - 1 <= centre <= s.high else reach)
-        for k in range(f.taps):
-            f.weights[i * f.taps + k] = <float>(
-                weight_at(s, (f.first[i] + k - centre) / reach) / summed
-            )
+        start, stop = max(near, s.low), min(near + taps, s.high)
+        fill_weights(s, (start - centre) / reach, 1 / reach, <int>max(stop - start, 0), weights)
+        for k in range(stop - start):
+            summed += weights[k]
+        # Near the axis' ends the weights sum to 1, so its values reach them. Beyond, they fade.
+        scale = <float>(1 / max(summed, 1e-9 if s.low - 1 <= centre <= s.high else reach))
+        for k in range(max(start, 0), min(stop, length)):
+            f.weights[i * f.taps + k - f.first[i]] = scale * weights[k - start]
     return True
 
 

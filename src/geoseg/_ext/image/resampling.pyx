@@ -3,19 +3,22 @@
 A few rows of the result are made at a time, so nothing of the input's size is ever allocated.
 """
 
+from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from geoseg._ext.common.executor cimport NO_MEMORY, Executor, Status, parallel_for
-from geoseg._ext.common.platform cimport ZERO, In, Index, Out, allocate, ceil_div, release
+from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status, checkpoint, parallel_for
+from geoseg._ext.common.platform cimport ONE, ZERO, In, Index, Out, allocate, ceil_div, release
 from geoseg._ext.common.py_executor cimport PyExecutor
+from geoseg._ext.common.reductions cimport total
 from geoseg._ext.common.transpose cimport transpose
 from geoseg._ext.image.filters cimport Filter, Sampling, free_filter, input_span, make_filter
-from geoseg._ext.image.intensity cimport Pixel, Scale, scale_between, scaled_value
+from geoseg._ext.image.intensity cimport NarrowInteger, Pixel, Scale, scale_between, shifted_value
 
 import numpy as np
 
 cdef enum:
-    ROWS = 16  # of the result in one item
+    ROWS = 16    # of the result in one item
+    WIDTH = 512  # of the rows in which a flat image is summed
 
 # Adds `weight` times the input from index `start` on.
 ctypedef void (*AddRow)(
@@ -45,12 +48,26 @@ cdef void add_values(
         out[x] += weight * (<const float*>source)[start + x]
 
 
+cdef inline bint is_small_integer(double value) noexcept nogil:
+    return -1e9 < value < 1e9 and value == <int32_t>value
+
+
 cdef void add_pixels(
     const Pixel* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil:
     cdef Index x
+    cdef int32_t low, high
+    if Pixel in NarrowInteger:
+        if is_small_integer(scale.low) and is_small_integer(scale.high):
+            # These are the bits of the loop below, in twice as many lanes.
+            low, high = <int32_t>scale.low, <int32_t>scale.high
+            weight *= <float>(scale.inverse * scale.factor)
+            for x in range(count):
+                out[x] += weight * <float>(min(max(<int32_t>source[start + x], low), high) - low)
+            return
+    weight *= <float>scale.inverse
     for x in range(count):
-        out[x] += weight * scaled_value(scale, <double>source[start + x])
+        out[x] += weight * <float>shifted_value(scale, <double>source[start + x])
 
 
 cdef inline void weighted_sum(Index width, Index taps, In weights, In rows, Out out) noexcept nogil:
@@ -173,3 +190,23 @@ def filtered_pixels(
     job.source, job.scale = &source[0, 0, 0, 0], scale_between(low, high)
     job.add_row = <AddRow>add_pixels[Pixel]
     return filtered_source(&job, source.shape, samplings, py_executor)
+
+
+def scaled_sum(const Pixel[::1] image, double low, double high, PyExecutor py_executor):
+    """Return the sum of a flat image scaled to [0, 1]."""
+    cdef Scale scale = scale_between(low, high)
+    cdef float sums[WIDTH]  # of ROWS values each, which float32 adds well enough
+    cdef Index size = image.shape[0], start = 0, _
+    cdef double result = 0
+    cdef Status status = OK
+    cdef Executor* executor = py_executor.begin(None)
+    with nogil:
+        while status == OK and start < size:
+            memset(sums, 0, sizeof(sums))
+            for _ in range(ROWS):
+                add_pixels(&image[0], start, min(WIDTH, size - start), ONE, scale, sums)
+                start = min(start + WIDTH, size)
+            result += total(WIDTH, sums)
+            status = checkpoint(executor, ROWS * WIDTH)
+    py_executor.finish(status)
+    return result

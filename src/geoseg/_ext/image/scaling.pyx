@@ -3,8 +3,7 @@
 from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, checkpoint
 from geoseg._ext.common.platform cimport ceil_div
 from geoseg._ext.common.py_executor cimport PyExecutor
-from geoseg._ext.common.reductions cimport total
-from geoseg._ext.image.intensity cimport Pixel, Scale, scale_between, scaled_value
+from geoseg._ext.image.intensity cimport Pixel, Scale, scale_between, shifted_value
 
 import numpy as np
 
@@ -16,7 +15,7 @@ cdef Status scale_intensity(
     cdef Index chunk, p
     for chunk in range(ceil_div(size, CHUNK)):
         for p in range(chunk * CHUNK, min(size, (chunk + 1) * CHUNK)):
-            z[p] = scaled_value(scale, <double>image[p])
+            z[p] = <float>(scale.inverse * shifted_value(scale, <double>image[p]))
         if checkpoint(executor, CHUNK):
             return CANCELLED
     return OK
@@ -35,21 +34,5 @@ def scaled(const Pixel[::1] image, double low, double high, PyExecutor py_execut
     cdef Executor* executor = py_executor.begin(None)
     with nogil:
         status = scale_intensity(image.shape[0], &image[0], low, high, &z[0], executor)
-    py_executor.finish(status)
-    return result
-
-
-def scaled_sum(const Pixel[::1] image, double low, double high, PyExecutor py_executor):
-    """Return the sum of `scaled`, without making that array."""
-    cdef float z[CHUNK]
-    cdef Index start = 0, count
-    cdef double result = 0
-    cdef Status status = OK
-    cdef Executor* executor = py_executor.begin(None)
-    with nogil:
-        while status == OK and start < image.shape[0]:
-            count = min(CHUNK, image.shape[0] - start)
-            status = scale_intensity(count, &image[start], low, high, z, executor)
-            result, start = result + total(count, z), start + count
     py_executor.finish(status)
     return result

@@ -23,6 +23,8 @@ cdef enum:
 ctypedef struct Round:
     Level* level
     float relaxation
+    # Given these as constants, gcc turns each min and max into slower comparisons and selects.
+    float zero, one
 
 
 cdef inline double gap_below(const Level* level, double limit) noexcept nogil:
@@ -137,13 +139,14 @@ cdef inline void primal_descent(
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), k, i, start
     cdef float r0 = level.r[0], r1 = level.r[1], r2 = level.r[2], descent, new
     cdef float relaxation = round.relaxation, rest = ONE - relaxation
+    cdef float zero = round.zero, one = round.one
     for k in range(item * RUNS, min((item + 1) * RUNS, level.run_count)):
         start = level.runs[k].start
         for i in range(start, start + level.runs[k].count):
             descent = r2 * (p2[i] - p2[i - 1]) + r1 * (p1[i] - p1[i - row]) - forcing[i]
             if volume:
                 descent += r0 * (p0[i] - p0[i - plane])
-            new = min(ONE, max(ZERO, u[i] + tau[i] * descent))  # an infinite forcing pins
+            new = min(one, max(zero, u[i] + tau[i] * descent))  # an infinite forcing pins
             u_bar[i] = new + (new - u[i])
             u[i] = relaxation * new + rest * u[i]
 
@@ -156,7 +159,7 @@ cdef inline void dual_ascent(
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), k, i, shift
     cdef float relaxation = round.relaxation, rest = ONE - relaxation
     cdef float max_weight = level.max_weight, step_ratio = HALF * level.step_ratio
-    cdef float r0, r1, sigma, a = ZERO, b, c, square, factor
+    cdef float r0, r1, sigma, a = ZERO, b, c, square, factor, one = round.one
     cdef Run run
     for k in range(item * RUNS, min((item + 1) * RUNS, level.run_count)):
         run = level.runs[k]
@@ -169,7 +172,7 @@ cdef inline void dual_ascent(
             if volume:
                 a = p0[i] + sigma * r0 * (u_bar[i + plane] - u_bar[i])
             square = a * a + b * b + c * c if volume else b * b + c * c
-            factor = relaxation * projection_factor(weight[i], square)
+            factor = relaxation * projection_factor(weight[i], square, one)
             p2[i], p1[i] = factor * c + rest * p2[i], factor * b + rest * p1[i]
             if volume:
                 p0[i] = factor * a + rest * p0[i]
@@ -198,7 +201,7 @@ cdef inline Status run_round(
 ) noexcept nogil:
     cdef Index pixels = list_runs(level, now), items = ceil_div(level.run_count, RUNS), step
     cdef Index work = pixels // max(items, 1)
-    cdef Round round = Round(level, 1)
+    cdef Round round = Round(level, ONE, ZERO, ONE)
     cdef Status status = parallel_for(executor, set_tau, &round, items, work)
     for step in range(steps):
         # Over-relaxation nearly halves the steps. A plain last one leaves u and p in their bounds.

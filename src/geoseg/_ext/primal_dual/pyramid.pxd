@@ -104,9 +104,9 @@ cdef inline void upsample_row(
         out[pairs + x] = HALF * scale * (c[x] + d[x])
 
 
-cdef inline float projection_factor(float weight, float square) noexcept nogil:
+cdef inline float projection_factor(float weight, float square, float one) noexcept nogil:
     """The factor that brings a vector within the weight, by a margin that covers rounding."""
-    return min(ONE, <float>0.999999 * weight / sqrtf(square + <float>1e-36))
+    return min(one, <float>0.999999 * weight / sqrtf(square + <float>1e-36))
 
 
 cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
@@ -141,11 +141,11 @@ cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
     cdef float* p2 = fine.p[2]
     if p0 == NULL:
         for x in range(start, start + width):
-            factor = projection_factor(fine.weight[x], p1[x] * p1[x] + p2[x] * p2[x])
+            factor = projection_factor(fine.weight[x], p1[x] * p1[x] + p2[x] * p2[x], ONE)
             p1[x], p2[x] = factor * p1[x], factor * p2[x]
     else:
         for x in range(start, start + width):
             factor = projection_factor(
-                fine.weight[x], p0[x] * p0[x] + p1[x] * p1[x] + p2[x] * p2[x]
+                fine.weight[x], p0[x] * p0[x] + p1[x] * p1[x] + p2[x] * p2[x], ONE
             )
             p0[x], p1[x], p2[x] = factor * p0[x], factor * p1[x], factor * p2[x]

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._core.windows import Window
-from geoseg._ext.auto.boundary import face_areas
+from geoseg._ext import Executor
+from geoseg._ext.auto.boundary import candidate_sums
 from geoseg.models._auto import parameters
 from geoseg.models._auto.energy import REACH, Features, Prompt, compute_features, depth_of, minimise
 
@@ -65,28 +66,17 @@ def candidate_in(prompt: Prompt, f: Features) -> Candidate:
     window, layout, image = f.window, f.window.layout, prompt.image.layout
     mask, g = minimise(prompt, f)
     size, depth = size_of(mask, window, image), depth_of(layout, mask, prompt.executor)
-    areas = face_areas(layout, mask, ~(mask | f.excluded)).ravel()
-    at = np.flatnonzero(areas > 0)
-    areas, g, T, r = (each.ravel()[at] for each in (areas, g, f.T, f.r))
-    length = float(areas.sum()) + 1e-3
-    mean_g = float((areas * g).sum()) / length if at.size else 1.0
-    around = ~mask & (f.r < 1.5 * float((areas * r).sum()) / length + 2)
-    on_sides = sum(
-        np.count_nonzero(mask.take(-(side % 2), side // 2)) / layout.h[side // 2]
-        for side in range(6)
-        if window.inner[side]
-    )
+    sums = candidate_sums(f, mask, g)
+    area, on_sides = sums["area"] + 1e-3, sums["on_sides"]
     measures = {
-        "log_mean_g": math.log(mean_g + 0.003),
-        "weak_share": 1 - float(areas[g <= 0.3].sum()) / (length + on_sides),
-        "path_cost": math.log(float((areas * T / (r + 1)).sum()) / length + 0.01)
-        if at.size
-        else 0.0,
-        "side_share": math.sqrt(on_sides / (on_sides + length)),
-        "marker_share": float(np.mean(f.r[mask] < 1.1)) * (1 - prompt.strokes),
+        "log_mean_g": math.log(sums["g"] / area + 0.003) if sums["area"] else 0.0,
+        "weak_share": 1 - sums["strong"] / (area + on_sides),
+        "path_cost": math.log(sums["path_cost"] / area + 0.01) if sums["area"] else 0.0,
+        "side_share": math.sqrt(on_sides / (area + on_sides)),
+        "marker_share": sums["near_markers"] / sums["cells"] * (1 - prompt.strokes),
         "centrality": float(depth[f.markers].max() / depth.max()),
         "small": min(max(-1 - relative_size(size, image), 0), 1),
-        "outside_G": float(np.log(f.slope[around]).mean()) if around.any() else 0.0,
+        "outside_G": sums["log_G"] / max(sums["around"], 1),
     }
     return Candidate(window, mask, f.T, size, measures)
 
@@ -117,7 +107,14 @@ def compare(candidates: list[Candidate], image: Layout) -> list[Candidate]:
 
 def search(prompt: Prompt) -> list[Candidate]:
     """Return a candidate from each window."""
-    found = [candidate_in(prompt, compute_features(prompt, window)) for window in windows(prompt)]
+
+    def measured(window: Window, executor: Executor) -> Features:
+        return compute_features(prompt._replace(executor=executor), window)
+
+    def solved(features: Features, executor: Executor) -> Candidate:
+        return candidate_in(prompt._replace(executor=executor), features)
+
+    found = prompt.executor.map([measured, solved], windows(prompt))
     return compare(found, prompt.image.layout)
 
 

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._core.patches import Patch, Points
@@ -14,8 +13,8 @@ from geoseg._core.problem import Problem
 from geoseg._core.resampling import resampled_patch
 from geoseg._core.windows import Window
 from geoseg._ext import Executor
-from geoseg._ext.auto import energy_terms
-from geoseg._ext.auto.features import gradient_features
+from geoseg._ext.auto import energy_terms, pins
+from geoseg._ext.auto.features import gradient_features, sample_weights
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.image.components import marked_components
 from geoseg._ext.marching import euclidean, marching
@@ -26,7 +25,7 @@ from geoseg.solvers import PrimalDual
 
 REACH = {2: 48, 3: 28}  # cells from a window's centre to its side, by the number of axes
 _CORE = 0.4  # the least distance of a source from the anti-markers, as a share of the greatest
-SOLVER = PrimalDual(tol=0.015, max_iter=96)  # the mask settles long before the gap closes
+SOLVER = PrimalDual(tol=0.015, max_iter=48)  # the mask settles long before the gap closes
 
 
 class Prompt(NamedTuple):
@@ -47,6 +46,13 @@ class Prompt(NamedTuple):
         fewer = min(len(self.markers), len(self.anti_markers))
         return fewer / (fewer + 10)
 
+    @property
+    def spread(self) -> float:
+        """The markers' root mean square distance from their mean."""
+        if len(self.markers) == 1:
+            return 0.0
+        return math.sqrt((self.markers * self.image.layout.h).var(axis=0).sum())
+
     def z(self, window: Window) -> Field:
         """Return the scaled image in a window."""
         return self.image.sample(window, self.executor)
@@ -58,14 +64,14 @@ class Prompt(NamedTuple):
     def constraints(self, window: Window) -> tuple[Mask, Mask, Mask]:
         """Return the cells of markers, of anti-markers or outside the box, and excluded ones."""
         markers, anti_markers = window.cells_at(self.markers), window.cells_at(self.anti_markers)
-        excluded = np.zeros_like(markers)
+        excluded = np.zeros(markers.shape, bool)
         if self.excluded is not None:
             prior, side = self.excluded
             excluded = ((self.share(prior, window) > 0.5) == side) & ~markers
         if self.box is not None:
             for offset in box_offsets(self.box, window):
                 anti_markers |= offset > 1
-        return markers, anti_markers & ~markers, excluded
+        return markers, anti_markers > markers, excluded
 
 
 def box_offsets(box: Points, window: Window) -> tuple[Field, ...]:
@@ -84,14 +90,13 @@ class Features(NamedTuple):
     markers: Mask
     anti_markers: Mask
     excluded: Mask
-    spread: float  # the markers' root mean square distance from their mean
     r: Field  # the Euclidean distance from the markers
     anti_r: Field  # and from the anti-markers, or inf
     slope: Field  # G
     cos_angle: Field
     T: Field  # the geodesic distance from the markers
     L: Field  # negative for a colour of the background, and positive for one of the object
-    anti_L: Field  # the same, with the background sampled at the anti-markers
+    anti_L: Field | None  # its negative part, with the background sampled at any anti-markers
 
 
 def principal_channels(z: Field) -> Field:
@@ -110,7 +115,7 @@ def compute_features(prompt: Prompt, window: Window) -> Features:
     z = prompt.z(window)
     markers, anti_markers, excluded = prompt.constraints(window)
     anti_r = np.full(layout.dims, np.inf, np.float32)
-    sources = markers
+    sources, anti_L = markers, None
     if anti_markers.any():
         # Markers beside anti-markers lie on the boundary, so they show neither the object's colour
         # nor its noise.
@@ -120,38 +125,31 @@ def compute_features(prompt: Prompt, window: Window) -> Features:
     slope, cos_angle = gradient_features(layout, z, r, excluded, executor)
     T = marching.distance(layout, 0.4 + 0.6 * slope, sources, executor)
 
-    # The object is sampled where T is small, and the background far from the markers.
-    inside = np.exp(-np.square(np.minimum(T / (0.12 * REACH[axes]), 8))) * ~excluded
-    far, colours = r / REACH[axes], principal_channels(z)
-    outside = np.minimum(far, 1) ** (4 - axes) / (1 + np.square(np.square(far)))
+    inside, outside = sample_weights(layout, T, r, excluded, REACH[axes], axes == 3)
+    colours = principal_channels(z)
     L = likelihood(layout, colours, inside, outside, executor)
-    anti_L = np.zeros_like(L)
     if anti_markers.any():
+        # A colour that the anti-markers have, and the markers do not, counts against a cell.
         near = (anti_r < 2).astype(np.float32) / (r + 4)
-        anti_L = likelihood(layout, colours, inside, near, executor)
-    spread = math.sqrt((prompt.markers * prompt.image.layout.h).var(axis=0).sum()) / layout.unit
+        anti_L = np.minimum(likelihood(layout, colours, inside, near, executor), 0)
     return Features(
-        window, markers, anti_markers, excluded, spread, r, anti_r, slope, cos_angle, T, L, anti_L
+        window, markers, anti_markers, excluded, r, anti_r, slope, cos_angle, T, L, anti_L
     )
 
 
 def minimise(prompt: Prompt, f: Features) -> tuple[Mask, Field]:
     """Return the region that minimises ``Σ ρ ((floor + g) |∇u| + forcing·u)``, and g."""
     axes = prompt.image.layout.axes
-    values, strokes = (
-        parameters.for_axes(t, axes) for t in (parameters.ENERGY, parameters.STROKES)
-    )
-    # A colour that the anti-markers have, and the markers do not, counts against a cell.
-    L = f.L + prompt.strokes * strokes.pop("anti_likelihood") * np.minimum(f.anti_L, 0)
-    values["nearer"] = prompt.strokes * strokes.pop("nearer")
-    c = parameters.Energy(**{k: v * strokes.get(k, 1) ** prompt.strokes for k, v in values.items()})
+    c, anti_likelihood = parameters.energy(axes, prompt.strokes)
+    L = f.L if f.anti_L is None else f.L + anti_likelihood * f.anti_L
+    spread = prompt.spread / f.window.layout.unit
     # A hole round one marker must cost about as much as a boundary of the size that it implies.
     growth, count = axes - 1 - c.decay, int(np.count_nonzero(f.anti_markers))
     nearest = float(f.r[f.anti_markers].min()) if count else 0
     weakened = math.exp(-2.5 * max(prompt.grow, 0))  # the terms that stop it at the first edge
     c = c._replace(
-        marker_offset=c.marker_offset * f.spread,
-        marker_peak=c.marker_peak * f.spread / (f.spread + 1) * (f.spread + c.radius) ** growth,
+        marker_offset=c.marker_offset * spread,
+        marker_peak=c.marker_peak * spread / (spread + 1) * (spread + c.radius) ** growth,
         anti_marker_peak=c.anti_marker_peak * (nearest + 1) ** growth / max(count, 1) ** 0.5,
         balloon=c.balloon + 0.005 * prompt.grow,
         distance=c.distance * weakened,
@@ -171,32 +169,22 @@ def solve_marked(
     executor: Executor,
     kept: Mask | None = None,
 ) -> Solution:
-    """Solve with the constraints pinned, and keep the pieces that hold a marker or a kept cell."""
+    """Solve with the constraints pinned, and keep the pieces that hold a marker or a kept cell.
+
+    It overwrites the problem's arrays and u.
+    """
+    (markers, anti_markers, excluded), layout = constraints, problem.layout
     # Forward differences favour one direction on each axis. Turning the problem by its own content
     # makes the mask independent of the order in which the image is stored.
-    flips = tuple(axis for axis in range(3) if _leans_back(problem.forcing < 0, axis))
-
-    def turned(array: NDArray[Any]) -> NDArray[Any]:
-        return np.ascontiguousarray(np.flip(array, flips))
-
-    (markers, anti_markers, excluded), layout = constraints, problem.layout
-    problem.forcing[anti_markers], problem.forcing[markers] = np.inf, -np.inf
-    problem = problem._replace(weight=turned(problem.weight), forcing=turned(problem.forcing))
+    flips = pins.pin_in_place(layout, markers, anti_markers, problem.forcing, executor)
+    pins.flip_in_place(layout, flips, (problem.weight, problem.forcing, u), executor)
     if excluded.any():
-        energy_terms.exclude_in_place(
-            layout, turned(excluded), problem.weight, problem.forcing, executor
-        )
-    found = solve(solver, problem, turned(u), executor)
-    mask = marked_components(
-        layout, turned(found.mask), markers if kept is None else kept, executor
-    )
-    return replace(found, u=turned(found.u), mask=mask)
-
-
-def _leans_back(mask: Mask, axis: int) -> bool:
-    """Return whether a mask has more cells in the first half of an axis than in the second."""
-    along, half = mask.swapaxes(0, axis), mask.shape[axis] // 2
-    return bool(np.count_nonzero(along[:half]) > np.count_nonzero(along[::-1][:half]))
+        turned = np.flip(excluded, np.flatnonzero(flips).tolist()).copy()
+        energy_terms.exclude_in_place(layout, turned, problem.weight, problem.forcing, executor)
+    found = solve(solver, problem, u, executor)
+    pins.flip_in_place(layout, flips, (u,), executor)
+    kept = markers if kept is None else kept
+    return replace(found, mask=marked_components(layout, u > solver.threshold, kept, executor))
 
 
 def depth_of(layout: Layout, mask: Mask, executor: Executor) -> Field:

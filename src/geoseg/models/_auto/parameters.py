@@ -136,6 +136,15 @@ def for_axes(constants: Constants, axes: int) -> dict[str, float]:
     return {k: v[axes - 2] if isinstance(v, tuple) else v for k, v in constants.items()}
 
 
+def energy(axes: int, strokes: float) -> tuple[Energy, float]:
+    """Return the energy, from clicks (0) to strokes (1), and the weight of the anti-markers' L."""
+    values, factors = for_axes(ENERGY, axes), for_axes(STROKES, axes)
+    nearer, anti_likelihood = factors.pop("nearer"), factors.pop("anti_likelihood")
+    for name, factor in factors.items():
+        values[name] *= factor**strokes
+    return Energy(**values, nearer=strokes * nearer), strokes * anti_likelihood
+
+
 def weighted(weights: dict[str, float], measures: dict[str, float]) -> float:
     """Return the weighted sum of some measures."""
     return sum(weight * measures[name] for name, weight in weights.items())

@@ -82,6 +82,7 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     line, z = resampled(line, window, pixels, executor), prompt.z(pixels)
     band.add_fit_in_place(pixels.layout, z, line, c["fit"] / grid.unit, forcing, executor)
     forcing[share < _BAND_LIMIT], forcing[share > 1 - _BAND_LIMIT] = np.inf, -np.inf
+    start = (forcing < 0).astype(np.float32)  # then the gap, and the work, lie on its boundary
     problem = Problem(pixels.layout, np.ones_like(forcing), forcing, warm=True)
-    found = solve_marked(problem, prompt.constraints(pixels), share.clip(0, 1), solver, executor)
+    found = solve_marked(problem, prompt.constraints(pixels), start, solver, executor)
     return Region(box, found, vote[0][0])
