@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status, checkpoint, parallel_for
-from geoseg._ext.common.platform cimport ONE, ZERO, In, Index, Out, allocate, ceil_div, release
+from geoseg._ext.common.platform cimport ONE, In, Index, Out, allocate, ceil_div, release
 from geoseg._ext.common.py_executor cimport PyExecutor
 from geoseg._ext.common.reductions cimport total
 from geoseg._ext.common.transpose cimport transpose
@@ -17,7 +17,7 @@ from geoseg._ext.image.intensity cimport NarrowInteger, Pixel, Scale, scale_betw
 import numpy as np
 
 cdef enum:
-    ROWS = 16    # of the result in one item
+    ROWS = 32    # of the result in one item
     WIDTH = 512  # of the rows in which a flat image is summed
 
 # Adds `weight` times the input from index `start` on.
@@ -84,25 +84,14 @@ cdef void filter_along_rows(
 ) noexcept nogil:
     """Filter up to ROWS rows at once, one in each vector lane."""
     cdef float* filtered = scratch + ROWS * width
-    cdef const float* column
-    cdef float sums[ROWS]
-    cdef Index i, tap, lane
+    cdef Index i
     transpose(count, width, rows, width, scratch, ROWS)
     for i in range(f.count):
-        column = scratch + (f.first[i] - f.first[0]) * ROWS
-        for lane in range(ROWS):
-            sums[lane] = ZERO
-        for tap in range(f.taps):
-            add_lanes(f.weights[i * f.taps + tap], column + tap * ROWS, sums)
-        for lane in range(ROWS):
-            filtered[i * ROWS + lane] = sums[lane]
+        weighted_sum(
+            ROWS, f.taps, f.weights + i * f.taps, scratch + (f.first[i] - f.first[0]) * ROWS,
+            filtered + i * ROWS,
+        )
     transpose(f.count, count, filtered, ROWS, target, f.count)
-
-
-cdef inline void add_lanes(float weight, In column, Out sums) noexcept nogil:
-    cdef Index lane
-    for lane in range(ROWS):
-        sums[lane] += weight * column[lane]
 
 
 cdef void filter_rows(void* data, Index item, int worker) noexcept nogil:

@@ -126,7 +126,9 @@ cdef Status iterate(
     return status
 
 
-cdef Status start_coarse(Level* fine, State* state, double tol, Executor* executor) noexcept nogil:
+cdef Status start_coarse(
+    Level* fine, State* state, double tol, Index max_iter, Executor* executor
+) noexcept nogil:
     """Set a level's u and p from the solution on coarser ones, and measure their gap."""
     cdef Level coarse
     cdef Grid grid
@@ -145,9 +147,9 @@ cdef Status start_coarse(Level* fine, State* state, double tol, Executor* execut
     if status == OK:
         status = parallel_for(executor, coarsen_row, &transfer, row_count(&grid), 4 * grid.n[2])
     if status == OK:
-        status = start_coarse(&coarse, &below, tol, executor)
+        status = start_coarse(&coarse, &below, tol, max_iter, executor)
     if status == OK:
-        status = iterate(&coarse, &below, max(tol, 0.01), COARSE_STEPS, NULL, executor)
+        status = iterate(&coarse, &below, max(tol, 0.01), max_iter, NULL, executor)
     if status == OK:
         status = parallel_for(
             executor, refine_row, &transfer, row_count(&fine.grid), fine.grid.n[2]
@@ -172,7 +174,7 @@ cdef Status minimize(
         level.max_weight = <float>state.typical
         status = recompute_gap(&level, &state, executor)
     elif status == OK:
-        status = start_coarse(&level, &state, s.tol, executor)
+        status = start_coarse(&level, &state, s.tol, min(s.max_iter, COARSE_STEPS), executor)
     if status == OK:
         status = iterate(&level, &state, s.tol, s.max_iter, history, executor)
 

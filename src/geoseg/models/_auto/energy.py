@@ -25,7 +25,7 @@ from geoseg.solvers import PrimalDual
 
 REACH = {2: 48, 3: 28}  # cells from a window's centre to its side, by the number of axes
 _CORE = 0.4  # the least distance of a source from the anti-markers, as a share of the greatest
-SOLVER = PrimalDual(tol=0.015, max_iter=48)  # the mask settles long before the gap closes
+SOLVER = PrimalDual(tol=0.015, max_iter=64)  # the mask settles long before the gap closes
 
 
 class Prompt(NamedTuple):
@@ -44,7 +44,7 @@ class Prompt(NamedTuple):
     def strokes(self) -> float:
         """From 0 for clicks towards 1 for strokes on both sides, with no step between."""
         fewer = min(len(self.markers), len(self.anti_markers))
-        return fewer / (fewer + 10)
+        return fewer**2 / (fewer**2 + 100)
 
     @property
     def spread(self) -> float:
@@ -64,6 +64,9 @@ class Prompt(NamedTuple):
     def constraints(self, window: Window) -> tuple[Mask, Mask, Mask]:
         """Return the cells of markers, of anti-markers or outside the box, and excluded ones."""
         markers, anti_markers = window.cells_at(self.markers), window.cells_at(self.anti_markers)
+        if len(self.anti_markers) and (unmixed := markers > anti_markers).any():
+            # The boundary crosses a cell that has both, so that cell is left free.
+            markers, anti_markers = unmixed, anti_markers > markers
         excluded = np.zeros(markers.shape, bool)
         if self.excluded is not None:
             prior, side = self.excluded

@@ -51,15 +51,17 @@ ENERGY: Constants = {
 
 # The factors on ENERGY for strokes on both sides, and the weight of the anti-markers' own L
 STROKES: Constants = {
-    "floor": (4.43, 0.756),
-    "edge_gain": (1.25, 0.796),
-    "decay": (0.719, 0.923),
-    "marker_offset": (0.159, 0.138),
-    "likelihood": (1.02, 0.756),
-    "balloon": (2.51, 10.3),
-    "distance": (2.17, 1.27),
-    "anti_likelihood": (3.34, 1.87),
-    "nearer": (0.0112, 0.0129),
+    "floor": (4.43, 2),
+    "edge_gain": (1.25, 0.9),
+    "decay": (0.75, 0.95),
+    "marker_offset": (0.2, 0.25),
+    "likelihood": (1, 0.6),
+    "balloon": (2.5, 6),
+    "distance": (2, 1.2),
+    "direction": (1, 1),
+    "anti_marker_peak": (1, 1),
+    "anti_likelihood": (3.34, 2.5),
+    "nearer": (0.0112, 0.008),
 }
 
 # The energy in a box. The weight of a boundary falls as Σ BOX_EDGE · term rises.

@@ -1,5 +1,7 @@
 """From a vote among coarse candidates to a mask on the image's own pixels."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from geoseg._core.resampling import blurred, resampled
 from geoseg._core.windows import Window
 from geoseg._ext.auto import band
 from geoseg._ext.auto.likelihood import likelihood
+from geoseg._ext.image.components import marked_components
 from geoseg._results import Solution
 from geoseg._solver import Solver
 from geoseg.models._auto import parameters
@@ -18,6 +21,7 @@ from geoseg.models._auto.candidates import Candidate, Vote
 from geoseg.models._auto.energy import Prompt, principal_channels, solve_marked
 
 CELLS = {2: 5000, 3: 60000}  # in the window round the vote, by the number of axes
+_MOST_PIXELS = 2**20  # in the last solve; a larger box is solved on cells, and then interpolated
 _BAND_LIMIT = 0.04  # a pixel is pinned if the blurred vote is within this of 0 or 1
 _NEIGHBOURHOOD = 2.5  # the blur that makes the means c₁ and c₂ local, in cells
 _MIN_CONTRAST = 0.3  # the local fit fades where the contrast is below this share of its mean
@@ -71,18 +75,28 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     sums = blurred(sums.reshape(-1, *grid.dims), _NEIGHBOURHOOD, grid, executor)
     line = band.discriminant(grid, sums, share, c["level"], _MIN_CONTRAST)
     L = likelihood(grid, principal_channels(z), weights[0], weights[1], executor)
-    coarse = (c["vote"] * (0.5 - share) - c["likelihood"] * L) / grid.unit
+    coarse = c["vote"] * (0.5 - share) - c["likelihood"] * L
 
     corners = np.concatenate([prompt.markers, window.corners((share > _BAND_LIMIT) | markers)])
     low, high = np.floor(corners.min(axis=0) - 1), np.ceil(corners.max(axis=0) + 2)
     ends = zip(low, high, image.layout.dims, strict=True)
     box = tuple(slice(max(int(a), 0), min(int(b), n)) for a, b, n in ends)
-    pixels = Window.of_box(image.layout, box)
-    share, forcing = (resampled(each, window, pixels, executor) for each in (share, coarse))
-    line, z = resampled(line, window, pixels, executor), prompt.z(pixels)
-    band.add_fit_in_place(pixels.layout, z, line, c["fit"] / grid.unit, forcing, executor)
+    pixels = fine = Window.of_box(image.layout, box)
+    if math.prod(pixels.layout.dims) > _MOST_PIXELS:
+        ends = np.array([(part.start, part.stop - 1) for part in box]).T
+        fine = Window.over(image.layout, ends[0], ends[1], _MOST_PIXELS / 2)
+    scale = fine.layout.unit / grid.unit
+    fields = resampled(np.concatenate([[share, scale * coarse], line]), window, fine, executor)
+    share, forcing, line = fields[0], fields[1], fields[2:]
+    band.add_fit_in_place(fine.layout, prompt.z(fine), line, scale * c["fit"], forcing, executor)
     forcing[share < _BAND_LIMIT], forcing[share > 1 - _BAND_LIMIT] = np.inf, -np.inf
     start = (forcing < 0).astype(np.float32)  # then the gap, and the work, lie on its boundary
-    problem = Problem(pixels.layout, np.ones_like(forcing), forcing, warm=True)
-    found = solve_marked(problem, prompt.constraints(pixels), start, solver, executor)
+    problem = Problem(fine.layout, np.ones_like(forcing), forcing, warm=True)
+    found = solve_marked(problem, prompt.constraints(fine), start, solver, executor)
+    if fine is not pixels:
+        markers, anti_markers, excluded = prompt.constraints(pixels)
+        u = resampled(found.u, fine, pixels, executor)
+        u[anti_markers | excluded], u[markers] = 0, 1
+        mask = marked_components(pixels.layout, u > solver.threshold, markers, executor)
+        found = replace(found, u=np.minimum(u, 1, out=u), mask=mask)
     return Region(box, found, vote[0][0])
