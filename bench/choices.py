@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from cases import Case, Mask
 from inputs import depth
+from numpy.typing import NDArray
 from scipy import ndimage
 
 import geoseg
@@ -61,7 +62,7 @@ class Scorer:
     def choice(self, weight: float, found: list[candidates.Candidate]) -> Choice:
         """Give each candidate its Dice."""
         counts = (self.counts(each.window, each.mask) for each in found)
-        dice = [2 * true / (scored + self.size) for true, scored in counts]
+        dice = [float(2 * true / (scored + self.size)) for true, scored in counts]
         return Choice(weight, [each.measures for each in found], dice)
 
 
@@ -93,7 +94,7 @@ def arcs(case: Case) -> tuple[Mask, Mask]:
     offsets = np.indices(case.truth.shape).T - np.argwhere(case.truth).mean(axis=0)
     turns = np.arctan2(*offsets.T) / (2 * np.pi)
 
-    def arc(distance: Field, share: float) -> Mask:
+    def arc(distance: NDArray[Any], share: float) -> Mask:
         level = share * inside.max() * np.exp(0.3 * np.sin(4 * np.pi * (turns + rng.random())))
         near = abs(distance - np.maximum(level, 2)) < 0.8
         drawn = near & ((turns + rng.random()) % 1 < rng.uniform(0.5, 1.1))

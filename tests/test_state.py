@@ -1,6 +1,8 @@
 """Results do not depend on what ran before, or on what runs beside."""
 
 import _thread
+import copy
+import dataclasses
 import multiprocessing
 import os
 import pickle
@@ -13,10 +15,14 @@ from itertools import groupby
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from samples import DISCS, MARKER, blob
+from samples import DISCS, MARKER, TWIN, blob, marked
 
 import geoseg
-from geoseg import Segmenter, segment
+from geoseg import Segmentation, Segmenter, segment
+from geoseg._core.layout import Layout
+from geoseg._core.problem import Problem
+from geoseg._ext import Executor
+from geoseg._solver import solve
 from geoseg.models import AutoGeodesic, Geodesic, Liu, RadaChen
 from geoseg.solvers import AOS, PrimalDual
 
@@ -115,6 +121,50 @@ def test_results_and_segmenters_pickle(model):
     result = segmenter.segment(MARKER)
     assert_same(pickle.loads(pickle.dumps(result)), result)
     assert_same(pickle.loads(pickle.dumps(segmenter)).segment(MARKER), result)
+
+
+def test_arrays_that_are_read_late_are_those_read_at_once():
+    image, markers, prior = DISCS.copy(), marked(DISCS.shape, MARKER), TWIN.copy()
+    at_once = vars(segment(image, markers, prior=prior))
+    late, copied, replaced = (segment(image, markers, prior=prior) for _ in range(3))
+    image[:] = markers[:] = prior[:] = late.mask[:] = 0
+    assert_array_equal(late.u, at_once["u"])
+    assert_array_equal(late.distance, at_once["distance"])
+    assert late.u is late.u
+    assert_same(Segmentation(**at_once), copy.copy(copied))
+    assert_same(Segmentation(**at_once), dataclasses.replace(replaced))
+    assert b"geoseg.models" not in pickle.dumps(segment(DISCS, MARKER))
+    with pytest.raises(AttributeError, match="masks"):
+        _ = late.masks
+
+
+def test_two_marchings_on_two_workers():
+    image, centre = blob((40, 50, 60))
+    found = (geoseg.geodesic_distance(image, centre, (0, 0, 0), workers=n) for n in (1, 2))
+    assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("interrupt", [False, True])
+def test_one_workers_failure_stops_the_other(interrupt):
+    both = threading.Barrier(2)
+
+    def step(_, executor):
+        both.wait()
+        if threading.current_thread() is not threading.main_thread():
+            if interrupt:
+                _thread.interrupt_main()
+            solve(PrimalDual(tol=0, max_iter=2**40), endless, np.zeros_like(forcing), executor)
+        elif not interrupt:
+            raise Stop
+
+    forcing = (DISCS[None] - 0.5).astype(np.float32)
+    endless = Problem(Layout.of(DISCS.shape, (1, 1)), np.ones_like(forcing), forcing)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt if interrupt else Stop), Executor(2) as executor:
+            executor.map([step], range(2))
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 class Stop(BaseException):

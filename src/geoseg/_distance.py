@@ -107,7 +107,8 @@ class Distance(EdgeCost):
 
         if anti_markers is None:
             return distance_from(markers, executor)
-        distance, anti = executor.map([distance_from], [markers, anti_markers])
+        both: list[Field] = executor.map([distance_from], [markers, anti_markers])
+        distance, anti = both
         terms.add_anti_marker_term_in_place(layout, distance, anti, self.anti_decay, executor)
         return distance
 

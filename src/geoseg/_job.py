@@ -52,13 +52,9 @@ class Job:
         """Return the inputs as they were given."""
         return [self.image, self.markers, self.anti_markers, self.prior]
 
-    def inputs(self) -> list[Path]:
-        """Return every file that is read."""
-        files = []
-        for path in filter(None, self.named()):
-            with errors_naming(path):
-                files += _image_files.sources(path)
-        return files
+    def inputs(self) -> dict[Path, list[Path]]:
+        """Return the files that are read for each input. That opens every file of a folder."""
+        return {path: _image_files.sources(path) for path in filter(None, self.named())}
 
 
 @dataclass(frozen=True)
@@ -83,9 +79,10 @@ class Result:
         }
 
 
-def run(job: Job, callback: Callback | None = None) -> Result:
-    """Read, segment and encode."""
-    options, stored = job.options, _image_files.read(job.image)
+def run(job: Job, callback: Callback | None = None, files: list[Path] | None = None) -> Result:
+    """Read, segment and encode. `files` are those of the image, if they have just been listed."""
+    files = _image_files.sources(job.image) if files is None else files
+    options, stored = job.options, _image_files.read_from(job.image, files)
     with errors_naming(job.image):
         if options.channel_axis is not None and stored.channel_axis is None:
             array = np.moveaxis(stored.array, options.channel_axis, -1)

@@ -18,6 +18,7 @@ from samples import DISCS, FIRST, MARKER, TWIN
 from geoseg import models, segment, solvers
 from geoseg._cli import main
 from geoseg.io import read, write
+from geoseg.io._image_files import dicom, itk
 
 CLICK = "segment a.png --marker 12,48"
 
@@ -190,3 +191,20 @@ def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_ends_it():
     os.close(ours)
     assert child.returncode == 130
     assert not Path("m.png").exists()
+
+
+def test_a_packed_file_is_unpacked_once(geoseg, monkeypatch):
+    opened, open_in_itk = [], itk.opened
+    monkeypatch.setattr(itk, "opened", lambda *given: opened.append(given) or open_in_itk(*given))
+    assert geoseg("segment scan.nii.gz --marker 7,15,32 -o mask.npy")[0] == 0
+    assert [path.suffix for path, _ in opened] == [".nii"]
+
+
+def test_a_folder_is_listed_once(geoseg, monkeypatch):
+    Path("series").mkdir()
+    for index, pixels in enumerate(BALL):
+        files.dicom(f"series/{index}", pixels, (0, 0, 3 * index))
+    listed, files_in = [], dicom.files_in
+    monkeypatch.setattr(dicom, "files_in", lambda path: listed.append(path) or files_in(path))
+    assert geoseg("segment series --marker 7,15,32 -o mask.npy")[0] == 0
+    assert len(listed) == 1

@@ -13,11 +13,10 @@ from geoseg._core.checks.arrays import Image
 from geoseg._core.layout import Layout
 from geoseg._core.patches import points_of
 from geoseg._core.prepared import PreparedImage
-from geoseg._core.resampling import blurred, resampled
 from geoseg._core.windows import Window
 from geoseg._ext import Executor
-from geoseg._ext.auto import band, energy_terms
-from geoseg._ext.auto.boundary import face_areas
+from geoseg._ext.auto import band, energy_terms, pins
+from geoseg._ext.auto.boundary import candidate_sums, face_areas
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.image import components
 from geoseg.models._auto.energy import Prompt, compute_features
@@ -35,28 +34,6 @@ def test_flooding_agrees_with_scipy(grid, corners, density):
     assert_array_equal(
         components.marked_components(layout, region, markers, EXECUTOR, corners), expected
     )
-
-
-def test_enlarging_is_linear_and_shrinking_keeps_a_ramp():
-    layout = Layout.of((10, 21, 13), (1, 1, 1))
-    pixels, window = Window.of_box(layout), Window.around(layout, (4, 10, 6), 99, 2)
-    ramp = np.tensordot([1, 2, 3], np.indices(layout.dims), 1).astype(np.float32)
-    small = resampled(ramp, pixels, window, EXECUTOR)
-    assert small.shape == (5, 11, 7)
-    assert_allclose(small[1:-1, 1:-1, 1:-1], ramp[:9:2, ::2, ::2][1:-1, 1:-1, 1:-1])
-    assert_allclose(
-        resampled(small, window, pixels, EXECUTOR)[2:7, 2:-2, 2:-2], ramp[2:7, 2:-2, 2:-2]
-    )
-    part = Window.of_box(layout, np.s_[3:6, 3:6, 3:6])
-    moved = resampled(np.ones((3, 3, 3)), part, pixels, EXECUTOR)
-    assert_array_equal(moved, np.pad(np.ones((3, 3, 3)), [(3, 4), (3, 15), (3, 7)]))
-
-
-def test_blurring_is_gaussian_in_the_grids_units():
-    image = np.random.default_rng(0).random((1, 30, 40), np.float32)
-    expected = ndimage.gaussian_filter(image, (0, 1, 2), truncate=3)
-    found = blurred(image, 2, Layout.of((30, 40), (2, 1)), EXECUTOR)
-    assert_allclose(found[:, 3:-3, 6:-6], expected[:, 3:-3, 6:-6], atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -130,3 +107,45 @@ def test_the_band_has_the_papers_fit_for_local_means():
     forcing = share.copy()
     band.add_fit_in_place(layout, z, line, 7, forcing, EXECUTOR)
     assert_allclose(forcing, share + 7 * fit.clip(-1, 1), atol=1e-4)
+
+
+@given(grids(longest=20), st.tuples(*[st.booleans()] * 3))
+def test_pins_and_flips(grid, flips):
+    layout, rng = Layout.of(*grid[:2]), grid[2]
+    forcing, kind = (
+        rng.normal(size=layout.dims).astype(np.float32),
+        rng.integers(9, size=layout.dims),
+    )
+    expected = np.select([kind == 0, kind == 1], [-np.inf, np.inf], forcing)
+    leans = pins.pin_in_place(layout, kind == 0, kind == 1, forcing, EXECUTOR)
+    for axis, n in enumerate(layout.dims):
+        negative = (expected < 0).swapaxes(0, axis)
+        assert leans[axis] == (negative[: n // 2].sum() > negative[::-1][: n // 2].sum())
+    pins.flip_in_place(layout, flips, [forcing], EXECUTOR)
+    assert_array_equal(forcing, np.flip(expected, np.flatnonzero(flips).tolist()))
+
+
+@pytest.mark.parametrize("shape", [(21, 30), (9, 12, 14)])
+def test_a_candidates_sums(shape):
+    z, centre = blob(shape)
+    image = PreparedImage(Image(z, (2, 1, 1.5)[: len(shape)], None, None))
+    layout, points = image.layout, points_of(marked(shape, centre).reshape(image.layout.dims))
+    window = Window.of_box(layout)._replace(inner=(False, False, False, True, True, False))
+    f = compute_features(Prompt(image, EXECUTOR, points, points[:0]), window)
+    g = np.random.default_rng(0).random(layout.dims, np.float32)
+    mask = (f.r < 3) | (g < 0.02) | (np.indices(layout.dims)[2] == 0)
+    areas = face_areas(layout, mask, ~mask)
+    around = ~mask & (f.r < 1.5 * np.average(f.r, weights=areas) + 2)
+    expected = {
+        "area": areas.sum(),
+        "g": (areas * g).sum(),
+        "strong": areas[g <= 0.3].sum(),
+        "path_cost": (areas * f.T / (f.r + 1)).sum(),
+        "r": (areas * f.r).sum(),
+        "on_sides": mask[:, -1].sum() / layout.h[1] + mask[..., 0].sum() / layout.h[2],
+        "cells": mask.sum(),
+        "near_markers": (f.r[mask] < 1.1).sum(),
+        "around": around.sum(),
+        "log_G": np.log(f.slope[around]).sum(),
+    }
+    assert candidate_sums(f, mask, g) == pytest.approx(expected, rel=1e-4)

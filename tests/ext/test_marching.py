@@ -131,3 +131,10 @@ def test_steps_too_small_for_float32_to_add_still_reach_every_pixel():
 def test_a_distance_past_the_dtype_is_inf():
     distance = fast_marching(np.full((1, 4), 2e38, np.float32), (0, 0))
     assert_array_equal(np.isinf(distance), [[False, False, True, True]])
+
+
+@both_precisions
+def test_a_wide_front_of_equal_distances(dtype):
+    cost, sources = np.ones((300, 400), dtype), np.indices((300, 400))[1] < 100
+    cost[:, :200] = 0
+    assert_allclose(fast_marching(cost, sources), (np.indices(cost.shape)[1] - 199).clip(0))

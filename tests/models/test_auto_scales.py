@@ -7,6 +7,7 @@ from samples import ball, noisy, textured
 
 from geoseg import candidates, dice, segment
 from geoseg.models import AutoGeodesic, Geodesic
+from geoseg.models._auto import refinement
 from geoseg.solvers import PrimalDual
 
 
@@ -130,3 +131,16 @@ def test_one_drawn_slice_gives_the_whole_object():
     drawn = np.indices(inside.shape)[0] == 20
     mask = segment(noisy(inside, 0.3), drawn & inside, drawn & ~inside, spacing=(2, 1, 1)).mask
     assert dice(mask, inside) > 0.95
+
+
+@pytest.mark.parametrize("adding", [None, False, True])
+def test_an_object_too_large_to_solve_on_pixels(monkeypatch, adding):
+    monkeypatch.setattr(refinement, "_MOST_PIXELS", 20000)
+    inside, left = ball((70, 74, 72), (35, 37, 36), 25), np.indices((70, 74, 72))[2] < 30
+    prior = None if adding is None else inside & left if adding else inside | ball(left.shape, 8, 7)
+    anti_markers = [(35, 37, 61)] + [(8, 8, 8)] * (adding is False)
+    result = segment(noisy(inside), (35, 37, 42), anti_markers[adding is False :], prior=prior)
+    assert dice(result.mask, inside) > 0.97
+    assert not result.mask[anti_markers[-1]]
+    assert_array_equal(result.mask, result.u > 0.5)
+    assert adding is not True or result.mask[prior].all()

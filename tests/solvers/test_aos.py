@@ -119,3 +119,28 @@ def test_pins_are_refused():
 def test_overflow_is_an_error():
     with pytest.raises(ValueError, match="too large"):
         minimize(1e37 * (np.eye(6) - 0.5), 1, solver=AOS(), init=np.full((6, 6), 0.5))
+
+
+@pytest.mark.parametrize("shape", [(150, 170), (40, 50, 60)])
+def test_steps_on_a_box_give_the_mask_of_steps_on_the_whole_frame(shape):
+    disc = ball(shape, np.array(shape) // 3, 7)
+    forcing = np.where(disc, -1.0, 0.5) + np.random.default_rng(0).uniform(-0.4, 0.4, shape)
+    found = minimize(forcing, 0.5, solver=AOS(tol=0, max_iter=400, patience=400))
+    whole = minimize(forcing, 0.5, solver=AOS(tol=0, max_iter=400, patience=None))
+    assert_array_equal(found.mask, whole.mask)
+    assert_allclose(found.u, whole.u, atol=0.02)
+
+
+def test_the_box_follows_a_mask_that_outgrows_the_negative_forcing():
+    radius = np.hypot(*np.mgrid[-100:100, -100:100])
+    forcing = np.where(radius < 8, -3.0, np.where(radius < 22, 0, 1))
+    weight = np.maximum(3 * np.exp(-radius / 6) * (radius < 20), 0.001)
+    mask = minimize(forcing, weight, solver=AOS(tau=0.1)).mask
+    assert mask[radius < 17].all()
+    assert not mask[radius > 23].any()
+
+
+def test_a_faint_object_far_from_the_start_is_found():
+    near, far = (ball((200, 200), centre, 10.4) for centre in [(30, 30), (170, 170)])
+    forcing = np.where(near, -0.2, np.where(far, -0.012, 0.2))
+    assert_array_equal(minimize(forcing, 0.001, solver=AOS(), init=near).mask, near | far)

@@ -1,6 +1,7 @@
 """The table of jobs."""
 
 import os
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -81,7 +82,7 @@ def check_outputs(path: Path, entries: list[Entry], own: dict[str, Path]) -> Non
     for entry in entries:
         if entry.job:
             try:
-                files = entry.job.inputs()
+                files = list(chain(*entry.job.inputs().values()))
             except (OSError, ValueError):  # the row will fail in its turn
                 files = list(filter(None, entry.job.named()))
             readers |= dict.fromkeys(map(identity, files), f"an input of line {entry.line}")

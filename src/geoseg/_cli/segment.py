@@ -4,6 +4,7 @@ import io
 import json
 import os
 from argparse import Namespace
+from itertools import chain
 from pathlib import Path
 
 from geoseg import Progress, _job
@@ -26,7 +27,8 @@ def run(args: Namespace) -> int:
     job = _job.Job(
         args.image, args.output, _job.Options.of(args), args.workers, *files, tuple(points)
     )
-    _check_outputs(job, args.overlay, args.force)
+    inputs = job.inputs()
+    _check_outputs(job, list(chain(*inputs.values())), args.overlay, args.force)
 
     with (
         silence_libraries() as terminal,
@@ -37,7 +39,7 @@ def run(args: Namespace) -> int:
             progress.set_description_str(f"{now.stage}: {now.iteration:,}", refresh=False)
             progress.update()
 
-        result = _job.run(job, None if progress.disable else show)
+        result = _job.run(job, None if progress.disable else show, inputs[job.image])
         picture = _overlay(result, args.overlay, args.window) if args.overlay else None
     atomic_write(args.output, result.data)
     if picture:
@@ -56,7 +58,7 @@ def run(args: Namespace) -> int:
     return 0
 
 
-def _check_outputs(job: _job.Job, overlay: Path | None, force: bool) -> None:
+def _check_outputs(job: _job.Job, inputs: list[Path], overlay: Path | None, force: bool) -> None:
     """Find every error that can be found before the work."""
     check_output(job.output)
     if overlay:
@@ -68,7 +70,6 @@ def _check_outputs(job: _job.Job, overlay: Path | None, force: bool) -> None:
             )
         if identity(overlay) == identity(job.output):
             raise FileError(f"{overlay}: it cannot be both the mask and the overlay")
-    inputs = job.inputs()
     for output in filter(None, [job.output, overlay]):
         refuse_inputs(output, inputs)
         if output.is_dir():

@@ -15,17 +15,22 @@ Box: TypeAlias = tuple[slice, ...]
 def bounding_box(mask: Mask) -> Box:
     """Return the box around a mask, or an empty box."""
     rows = np.asarray(mask.any(axis=2))
-    planes = rows.any(axis=1).nonzero()[0]
+    planes = np.flatnonzero(rows.any(axis=1))
     if not len(planes):
         return (slice(0, 0),) * 3
-    z, y = (slice(int(at[0]), int(at[-1]) + 1) for at in (planes, rows.any(axis=0).nonzero()[0]))
-    columns = mask[z, y].any(axis=(0, 1)).nonzero()[0]
+    z, y = (slice(int(at[0]), int(at[-1]) + 1) for at in (planes, np.flatnonzero(rows.any(axis=0))))
+    columns = np.flatnonzero(mask[z, y].any(axis=(0, 1)))
     return z, y, slice(int(columns[0]), int(columns[-1]) + 1)
 
 
 def box_between(low: Points, high: Points) -> Box:
     """Return the box whose least and greatest pixels these are."""
     return tuple(slice(int(a), int(b) + 1) for a, b in zip(low, high, strict=True))
+
+
+def corners_of(box: Box) -> tuple[Points, Points]:
+    """Return a box's least and greatest pixels."""
+    return np.array([part.start for part in box]), np.array([part.stop - 1 for part in box])
 
 
 def points_at(indices: Indices, shape: tuple[int, ...]) -> Points:
@@ -70,11 +75,6 @@ class Patch(NamedTuple):
     def origin(self) -> tuple[int, ...]:
         """The box's least pixel."""
         return tuple(part.start for part in self.box)
-
-    @property
-    def corners(self) -> tuple[Points, Points]:
-        """The box's least and greatest pixels."""
-        return np.array(self.origin), np.array([part.stop - 1 for part in self.box])
 
     def at(self, points: Points) -> Mask:
         """Return the mask's value at each point."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoseg._core.layout import Layout, Mask
-from geoseg._core.patches import Box, Points, bounding_box
+from geoseg._core.patches import Box, Points, bounding_box, corners_of
 from geoseg._ext.image import cells
 
 
@@ -68,6 +68,6 @@ class Window(NamedTuple):
 
     def corners(self, mask: Mask) -> tuple[Points, Points]:
         """Return the box of pixels around a mask of cells that is not empty."""
-        box, origin, step = bounding_box(mask), np.array(self.origin), np.array(self.step)
-        low, high = np.array([(part.start, part.stop - 1) for part in box]).T
+        origin, step = np.array(self.origin), np.array(self.step)
+        low, high = corners_of(bounding_box(mask))
         return origin + low * step - (step - 1) / 2, origin + high * step + (step - 1) / 2

@@ -123,7 +123,7 @@ def box(
 
     def beyond(indices: Indices) -> Indices:
         at = points_at(indices, shape)
-        return indices[((at < corners[0]) | (at > corners[1])).any(axis=1)]
+        return indices.compress(((at < corners[0]) | (at > corners[1])).any(axis=1))
 
     removing = anti[:0] if prior is None else anti[prior.at(points_at(anti, grid.dims))]
     for kind, marks in ("marker", markers), ("anti-marker", removing):

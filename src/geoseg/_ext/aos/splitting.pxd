@@ -35,7 +35,7 @@ ctypedef void (*BuildRow)(
 ctypedef struct Change:
     double step_squared  # (u⁺ − u)²
     double u_squared     # u²
-    double from_mask     # |u⁺ − mask|
+    double drift         # |u⁺ − mask| − |u − mask|
     Index flipped        # pixels that crossed the threshold
     Index phase_changes  # pixels that crossed ½, and so change the means
 
@@ -176,10 +176,10 @@ cdef inline void eliminate_across_slabs(void* data, Index item, int worker) noex
 
 cdef inline void substitute_and_average(
     Index lanes, float share, float threshold, In ratio, In offset, Out x, Out u, Out step,
-    Out size, Out from_mask, Change* change,
+    Out size, Out drift, Change* change,
 ) noexcept nogil:
     cdef int flipped = 0, phase_changes = 0
-    cdef float old, new
+    cdef float old, new, mask
     cdef Index lane
     for lane in range(lanes):
         x[lane] = offset[lane] + ratio[lane] * x[lane]
@@ -187,7 +187,8 @@ cdef inline void substitute_and_average(
         u[lane] = new
         step[lane] += (new - old) * (new - old)
         size[lane] += old * old
-        from_mask[lane] += fabsf(new - (ONE if new > threshold else ZERO))
+        mask = ONE if new > threshold else ZERO
+        drift[lane] += fabsf(new - mask) - fabsf(old - mask)
         flipped += (new > threshold) ^ (old > threshold)
         phase_changes += (new > HALF) ^ (old > HALF)
     change.flipped += flipped

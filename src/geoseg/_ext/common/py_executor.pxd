@@ -19,7 +19,7 @@ cdef class PyExecutor:
     cdef Task task         # the loop that is running; NULL means `python_task`
     cdef void* job
     cdef Index start, stop
-    cdef object python_task  # takes a worker; None ends the helper threads
+    cdef object python_task  # None ends the helper threads
     cdef list threads
     cdef list errors       # of every worker in a `map`; any one cancels the rest
     cdef object callback

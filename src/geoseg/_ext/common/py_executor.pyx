@@ -141,13 +141,13 @@ cdef class PyExecutor:
                     wait_for(self.signals[worker].go)
             if self.python_task is None:
                 return
-            self.python_task(None)
+            self.python_task()
             PyThread_release_lock(self.signals[worker].done)
 
     def map(self, steps, items):
         """Pass each item through some steps, `step(value, executor)`, and return the last values.
 
-        Each step runs on one worker. The callback hears only of those on the calling thread.
+        Each step runs on one worker. The callback hears of them all, on the calling thread.
         """
         cdef int worker
         values = list(items)
@@ -157,10 +157,20 @@ cdef class PyExecutor:
                     values[index] = step(values[index], self)
             return values
         waiting, errors = deque((index, 0) for index in range(len(values))), []
+        unheard = deque()
 
-        def work(callback):
+        def note(*progress):
+            unheard.append(progress)
+
+        def tell(*progress):
+            while unheard and not errors:
+                self.callback(*unheard.popleft())
+            if progress:
+                self.callback(*progress)
+
+        def work(callback=note):
             try:
-                own = PyExecutor(1, callback)
+                own = PyExecutor(1, None if self.callback is None else callback)
                 (<PyExecutor>own).errors = errors
                 while (taken := take(waiting)) is not None:
                     index, step = taken
@@ -173,11 +183,14 @@ cdef class PyExecutor:
         self.task, self.python_task = NULL, work
         for worker in range(1, self.workers):
             PyThread_release_lock(self.signals[worker].go)
-        work(self.callback)
+        work(tell)
         for worker in range(1, self.workers):
-            while not is_signalled(self.signals[worker].done):
+            done = False
+            while not done:
+                done = is_signalled(self.signals[worker].done)
                 try:
                     PyErr_CheckSignals()
+                    tell()
                 except BaseException as error:
                     errors.append(error)
         self.python_task = None

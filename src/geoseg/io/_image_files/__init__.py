@@ -39,7 +39,8 @@ def ending(path: Path, known: dict[str, Any]) -> str | None:
 
 def sources(path: Path) -> list[Path]:
     """Return every file that `read` may take an image from."""
-    return dicom.files_in(path) if path.is_dir() else companions(path)
+    with errors_naming(path):
+        return dicom.files_in(path) if path.is_dir() else companions(path)
 
 
 def read(path: PathLike) -> Image:
@@ -70,17 +71,21 @@ def read(path: PathLike) -> Image:
     ...     geoseg.io.read(f"{folder}/scan.npy")
     <Image: 3×3 float64, spacing 1×1 pixels>
     """
-    path = Path(path)
+    return read_from(Path(path), sources(Path(path)))
+
+
+def read_from(path: Path, files: list[Path]) -> Image:
+    """Read a path whose `sources` are known."""
     with errors_naming(path):
         if path.is_dir():
-            image = dicom.read_series(path)
+            image = dicom.read_series(files)
         else:
             with path.open("rb") as file:
                 if not file.read(1):
                     raise ValueError("the file is empty")
             end = ending(path, READERS)
             image = (READERS[end] if end else dicom.read)(path)
-        return replace(image, _files=tuple(file.absolute() for file in sources(path)))
+        return replace(image, _files=tuple(file.absolute() for file in files))
 
 
 def check_output(path: Path, like: Image | None = None) -> str:

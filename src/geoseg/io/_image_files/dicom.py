@@ -118,9 +118,9 @@ def read(path: Path) -> Image:
     return itk.on_grid(array, grid, reader.GetNumberOfComponents() > 1, unit)
 
 
-def read_series(folder: Path) -> Image:
-    """Read the one series in a folder, in the order of its slices' positions."""
-    readers = _one_series(folder)
+def read_series(files: list[Path]) -> Image:
+    """Read the one series among a folder's files, in the order of its slices' positions."""
+    readers = _one_series(files)
     if len(readers) == 1:
         return read(next(iter(readers)))
     _check_alike(readers)
@@ -135,9 +135,9 @@ def read_series(folder: Path) -> Image:
     return itk.on_grid(np.stack(slices), grid, first.GetNumberOfComponents() > 1, unit)
 
 
-def _one_series(folder: Path) -> dict[Path, sitk.ImageFileReader]:
+def _one_series(files: list[Path]) -> dict[Path, sitk.ImageFileReader]:
     readers, unread = {}, {}
-    for path in files_in(folder):
+    for path in files:
         try:
             readers[path] = itk.opened(path, "GDCMImageIO")
         except ValueError as error:

@@ -42,9 +42,11 @@ def read(path: Path) -> Image:
         raise ValueError("it is NIfTI-2, which SimpleITK cannot read; save it as NIfTI-1")
     if len(header) < _HEADER or header[:4] != struct.pack(f"{order}i", _HEADER):
         raise ValueError("it has no whole NIfTI header")
-    _check_whole(body, header, order)
     with tempfile.TemporaryDirectory() as folder:
-        aliases = [_alias(file, Path(folder)) for file in dict.fromkeys([head, body])]
+        length = _length(header, order)
+        aliases = [_alias(file, Path(folder), length) for file in dict.fromkeys([head, body])]
+        if aliases[-1].stat().st_size < length:  # ITK would fill it up without a word
+            raise ValueError("it ends before the last of the pixels that its header claims")
         if struct.unpack_from(f"{order}h", header, 40) == (2,):
             _add_third_axis(aliases[0], order)
         try:
@@ -69,10 +71,15 @@ def read(path: Path) -> Image:
     return itk.on_grid(array, grid, reader.GetNumberOfComponents() > 1, unit)
 
 
-def _alias(path: Path, folder: Path) -> Path:
-    """Put a file by itself under a plain name. Asked for a.nii.gz, ITK would read an a.nii."""
-    name = path.name.lower()
-    alias = folder / f"image{name[-7:] if name.endswith('.gz') else name[-4:]}"
+def _alias(path: Path, folder: Path, length: float) -> Path:
+    """Put a file by itself, unpacked and under a plain name, since ITK would read any neighbour."""
+    alias = folder / f"image{path.name.lower().removesuffix('.gz')[-4:]}"
+    if path.name.lower().endswith(".gz"):
+        with gzip.open(path) as packed, alias.open("wb") as file:
+            while file.tell() < max(length, _HEADER) and (data := packed.read(2**20)):
+                file.write(data)
+            packed.seek(0, 2)  # to its checksum
+        return alias
     try:
         alias.symlink_to(path.absolute())
     except OSError:
@@ -82,24 +89,21 @@ def _alias(path: Path, folder: Path) -> Path:
 
 def _add_third_axis(alias: Path, order: str) -> None:
     """Make a 2-D file a volume of one slice, since ITK would place it as if it were axial."""
-    with _stream(alias) as file:
-        data = bytearray(file.read())
+    data = bytearray(alias.read_bytes())
     for at, value in (40, 3), (46, 1):
         struct.pack_into(f"{order}h", data, at, value)
     alias.unlink()
-    alias.write_bytes(gzip.compress(data, 1) if alias.suffix == ".gz" else data)
+    alias.write_bytes(data)
 
 
-def _check_whole(path: Path, header: bytes, order: str) -> None:
-    """Refuse a file that was cut short, which ITK would fill up without a word."""
+def _length(header: bytes, order: str) -> float:
+    """Return the bytes up to the end of the pixels."""
     count, *lengths = struct.unpack_from(f"{order}8h", header, 40)
     (bits,), (offset,) = (
         struct.unpack_from(order + f, header, at) for f, at in [("h", 72), ("f", 108)]
     )
     check_size(*lengths[:count])
-    with _stream(path) as file:
-        if file.seek(0, 2) < offset + math.prod(lengths[:count]) * bits // 8:
-            raise ValueError("it ends before the last of the pixels that its header claims")
+    return float(offset + math.prod(lengths[:count]) * bits // 8)
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:

@@ -54,7 +54,7 @@ def _ranked_pixels(prompt: Prompt, window: Window, rank: Field, free: Mask) -> P
     assert prompt.box is not None
     low, high = prompt.box
     cells = points_of(free)[np.argsort(-rank[free], kind="stable")]
-    pixels = np.rint(cells * window.step + window.origin).clip(low, high).astype(np.intp)
+    pixels: Points = np.rint(cells * window.step + window.origin).clip(low, high).astype(np.intp)
     if not len(prompt.anti_markers):
         return pixels
     allowed = np.ones(tuple(high - low + 1), bool)

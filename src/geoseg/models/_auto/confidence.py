@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geoseg._core.layout import Field
-from geoseg._core.patches import Patch
+from geoseg._core.patches import Patch, corners_of
 from geoseg._core.resampling import blurred
 from geoseg._ext.auto.boundary import face_areas
 from geoseg._ext.auto.likelihood import likelihood
@@ -22,7 +22,7 @@ _TINY = np.float32(1e-9)  # added to weights, so that their sum is never 0
 def measures(prompt: Prompt, mask: Patch) -> dict[str, float]:
     """Measure a mask that is not empty."""
     image, executor = prompt.image.layout, prompt.executor
-    window = window_round(image, *mask.corners, _CELLS[image.axes])
+    window = window_round(image, *corners_of(mask.box), _CELLS[image.axes])
     grid, z, share = window.layout, prompt.z(window), prompt.share(mask, window)
     inside = share >= 0.5 * share.max()
     u = inside.astype(np.float32)

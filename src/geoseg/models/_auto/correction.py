@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Mask
-from geoseg._core.patches import Patch, Points
+from geoseg._core.patches import Patch, Points, corners_of
 from geoseg._core.resampling import resampled
 from geoseg._core.windows import Window
 from geoseg._ext.auto.boundary import face_areas
@@ -49,7 +49,7 @@ class Piece(NamedTuple):
 def search_pieces(prompt: Prompt, stroke: Stroke) -> list[Piece]:
     """Return both kinds of candidate for a stroke."""
     image, executor, adding = prompt.image.layout, prompt.executor, stroke.adding
-    low, high = stroke.prior.corners
+    low, high = corners_of(stroke.prior.box)
     around = Window.over(image, low - 2, high + 2, 2 * CELLS[image.axes])
     coarse_prior = prompt.share(stroke.prior, around) > 0.5
     prior_size = int(np.count_nonzero(stroke.prior.mask)) * math.prod(image.h)

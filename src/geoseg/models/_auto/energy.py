@@ -182,7 +182,7 @@ def solve_marked(
     flips = pins.pin_in_place(layout, markers, anti_markers, problem.forcing, executor)
     pins.flip_in_place(layout, flips, (problem.weight, problem.forcing, u), executor)
     if excluded.any():
-        turned = np.flip(excluded, np.flatnonzero(flips).tolist()).copy()
+        turned = np.flip(excluded, tuple(axis for axis in range(3) if flips[axis])).copy()
         energy_terms.exclude_in_place(layout, turned, problem.weight, problem.forcing, executor)
     found = solve(solver, problem, u, executor)
     pins.flip_in_place(layout, flips, (u,), executor)

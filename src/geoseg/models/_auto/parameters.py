@@ -51,17 +51,17 @@ ENERGY: Constants = {
 
 # The factors on ENERGY for strokes on both sides, and the weight of the anti-markers' own L
 STROKES: Constants = {
-    "floor": (4.43, 2),
-    "edge_gain": (1.25, 0.9),
-    "decay": (0.75, 0.95),
-    "marker_offset": (0.2, 0.25),
-    "likelihood": (1, 0.6),
-    "balloon": (2.5, 6),
-    "distance": (2, 1.2),
-    "direction": (1, 1),
-    "anti_marker_peak": (1, 1),
-    "anti_likelihood": (3.34, 2.5),
-    "nearer": (0.0112, 0.008),
+    "floor": (4.61, 1.19),
+    "edge_gain": (1.38, 1.17),
+    "decay": (0.601, 0.969),
+    "marker_offset": (0.244, 0.191),
+    "likelihood": (0.923, 0.405),
+    "balloon": (2.78, 9.68),
+    "distance": (2.59, 0.974),
+    "direction": (1.36, 1.2),
+    "anti_marker_peak": (0.66, 0.718),
+    "anti_likelihood": (2.88, 2.55),
+    "nearer": (0.0114, 0.00556),
 }
 
 # The energy in a box. The weight of a boundary falls as Σ BOX_EDGE · term rises.
@@ -96,30 +96,30 @@ REFINEMENT: Constants = {
 
 # The weights of a candidate's measures: for markers, and for a correction
 SCORE = {
-    "log_mean_g": -1.82,
-    "weak_share": -12.95,
-    "path_cost": -6.89,
-    "marker_share": -18.71,
-    "centrality": 4.46,
-    "agreement": 3.03,
-    "small": -5.98,
-    "outside_G": 1.53,
-    "fills_volume": -2.63,
+    "log_mean_g": -1.79,
+    "weak_share": -13.73,
+    "path_cost": -7.46,
+    "marker_share": -18.53,
+    "centrality": 4.57,
+    "agreement": 2.72,
+    "small": -5.81,
+    "outside_G": 1.6,
+    "fills_volume": -2.67,
     "encloses": -12.0,
 }
 CORRECTION_SCORE = {
-    "weak_share": 1.29,
-    "afresh": 3.19,
-    "log_mean_g": -4.0,
-    "agreement": 3.54,
-    "piece_centrality": 21.88,
-    "nearly_central": 14.25,
-    "log_size": -1.31,
+    "weak_share": -1.36,
+    "afresh": 2.41,
+    "log_mean_g": -3.3,
+    "agreement": 5.07,
+    "piece_centrality": 19.46,
+    "nearly_central": 16.48,
+    "log_size": -1.2,
     "log_size_squared": -0.04,
-    "log_size_added": 0.64,
-    "log_depth": 3.46,
-    "log_depth_squared": -0.89,
-    "new_boundary": -4.02,
+    "log_size_added": 0.53,
+    "log_depth": 2.86,
+    "log_depth_squared": -1.36,
+    "new_boundary": -2.73,
 }
 
 # The weights of a mask's measures

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Field, Layout
-from geoseg._core.patches import Box, Patch, Points
+from geoseg._core.patches import Box, Patch, Points, corners_of
 from geoseg._core.problem import Problem
 from geoseg._core.resampling import blurred, resampled
 from geoseg._core.windows import Window
@@ -83,8 +83,7 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     box = tuple(slice(max(int(a), 0), min(int(b), n)) for a, b, n in ends)
     pixels = fine = Window.of_box(image.layout, box)
     if math.prod(pixels.layout.dims) > _MOST_PIXELS:
-        ends = np.array([(part.start, part.stop - 1) for part in box]).T
-        fine = Window.over(image.layout, ends[0], ends[1], _MOST_PIXELS / 2)
+        fine = Window.over(image.layout, *corners_of(box), _MOST_PIXELS / 2)
     scale = fine.layout.unit / grid.unit
     fields = resampled(np.concatenate([[share, scale * coarse], line]), window, fine, executor)
     share, forcing, line = fields[0], fields[1], fields[2:]
