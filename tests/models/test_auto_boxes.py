@@ -111,3 +111,11 @@ def test_a_box_round_a_slanting_tube_gives_the_tube():
     tube = (np.hypot(y - 15 - 0.4 * z, x - 18 - 0.4 * z) < 5) & (abs(z - 35) < 28)
     corners = np.argwhere(tube).min(axis=0) - 1, np.argwhere(tube).max(axis=0) + 1
     assert dice(segment(noisy(tube, 0.2), box=corners).mask, tube) > 0.9
+
+
+@pytest.mark.parametrize("shape", [(200, 220), (70, 72, 74)])
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_loose_box_round_a_clear_object(shape, noise):
+    centre, radius = np.array(shape) // 2, shape[0] // 5
+    inside, corners = ball(shape, centre, radius), [centre - 1.5 * radius, centre + 2 * radius]
+    assert dice(segment(noisy(inside, noise), box=corners).mask, inside) > 0.98

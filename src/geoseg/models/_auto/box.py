@@ -36,6 +36,7 @@ _MIDDLE = 0.6  # how much a source's nearness to the box's middle counts against
 _FLOOR = 0.026  # the weight of the strongest edge
 _BALLOONS = 0, 0.03, 0.06, 0.12, 0.24, 0.5  # tried in turn, until the mask fills the box
 _FILLED = 0.7  # the share of each side of the box that the mask must span
+_LOOSE = 0.4  # the same for a clear object in a loose box
 
 
 class BoxFeatures(NamedTuple):
@@ -161,13 +162,23 @@ def _minimiser(prompt: Prompt, f: BoxFeatures, balloon: float) -> Mask:
     return solve_marked(problem, constraints, start, SOLVER, prompt.executor, kept).mask
 
 
+def _is_whole(box: Points, f: BoxFeatures, mask: Mask) -> bool:
+    """Tell whether a mask fills the box, or else leaves only what looks like its surroundings."""
+    if not mask.any():
+        return False
+    first, last = f.window.corners(mask)
+    span = ((last - first + 1) / (box[1] - box[0] + 1)).min()
+    rest = f.forcing["L"][(f.forcing["squares"] < 1) & ~mask]
+    return bool(span >= _FILLED or (span >= _LOOSE and (rest > 0).sum() <= 0.1 * rest.size))
+
+
 def box_readings(prompt: Prompt, f: BoxFeatures) -> Iterator[tuple[Prompt, Candidate]]:
     """Yield the least minimiser that fills the box, and then smaller and larger ones.
 
     Each comes with a prompt that has a marker in it.
     """
     assert prompt.box is not None
-    window, (low, high) = f.window, prompt.box
+    window = f.window
 
     def reading(mask: Mask) -> tuple[Prompt, Candidate]:
         if not len(prompt.markers):
@@ -181,10 +192,8 @@ def box_readings(prompt: Prompt, f: BoxFeatures) -> Iterator[tuple[Prompt, Candi
 
     for balloon in _BALLOONS:
         mask = _minimiser(prompt, f, balloon)
-        if mask.any():
-            first, last = window.corners(mask)
-            if (last - first + 1 >= _FILLED * (high - low + 1)).all():
-                break
+        if _is_whole(prompt.box, f, mask):
+            break
     balloon += 0.05 * prompt.grow
     yield reading(_minimiser(prompt, f, balloon) if prompt.grow else mask)
     for change in 0.08, -0.08, 0.25, -0.16:

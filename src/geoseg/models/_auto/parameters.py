@@ -124,12 +124,12 @@ CORRECTION_SCORE = {
 
 # The weights of a mask's measures
 CONFIDENCE = {
-    "constant": -0.45,
-    "separation": 1.3,
-    "edge_contrast": 0.29,
-    "roughness": -0.54,
-    "large": -2.47,
-    "small": -0.59,
+    "constant": -0.66,
+    "separation": 1.44,
+    "edge_contrast": 0.28,
+    "roughness": -0.5,
+    "large": -2.16,
+    "small": -0.55,
 }
 
 

@@ -89,9 +89,8 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     share, forcing, line = fields[0], fields[1], fields[2:]
     band.add_fit_in_place(fine.layout, prompt.z(fine), line, scale * c["fit"], forcing, executor)
     forcing[share < _BAND_LIMIT], forcing[share > 1 - _BAND_LIMIT] = np.inf, -np.inf
-    start = (forcing < 0).astype(np.float32)  # then the gap, and the work, lie on its boundary
     problem = Problem(fine.layout, np.ones_like(forcing), forcing, warm=True)
-    found = solve_marked(problem, prompt.constraints(fine), start, solver, executor)
+    found = solve_marked(problem, prompt.constraints(fine), share.clip(0, 1), solver, executor)
     if fine is not pixels:
         markers, anti_markers, excluded = prompt.constraints(pixels)
         u = resampled(found.u, fine, pixels, executor)
