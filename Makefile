@@ -58,6 +58,7 @@ sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
 
 bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
+	$(VENV)/bin/python bench/sizes.py build/sizes.png $(if $(VOLUME),--case "$(VOLUME)")
 	$(VENV)/bin/python bench/batch.py
 
 accuracy: $(VENV)/geoseg.done $(VENV)/group-accuracy.done

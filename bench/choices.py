@@ -123,7 +123,7 @@ def correction_choices(case: Case) -> Iterator[Choice]:
 
 
 def corrections(scorer: Scorer, markers: Mask, mask: Mask, clicks: int) -> Iterator[Choice]:
-    """Correct a mask by the present model, and yield each click's pieces. A loss counts double."""
+    """Correct a mask by the present model, and yield each click's pieces. A loss counts 4×."""
     case, anti_markers = scorer.case, np.zeros_like(markers)
     for _ in range(clicks):
         if not (found := case.next_click(mask, markers | anti_markers)):
@@ -144,7 +144,7 @@ def corrections(scorer: Scorer, markers: Mask, mask: Mask, clicks: int) -> Itera
         rest = scorer.choice(1, [each.candidate for each in pieces]).values
         afresh = [each.candidate.measures["afresh"] and not adding for each in pieces]
         gains = np.where(np.array(afresh) * changes[:, 1] > before[1] / 2, rest, dice) - now
-        values = gains + np.minimum(gains + 0.005, 0)
+        values = gains + 3 * np.minimum(gains + 0.005, 0)
         yield Choice(1, [each.candidate.measures for each in pieces], values.tolist())
         region = next(correction.corrections(prompt, stroke, pieces, geoseg.solvers.PrimalDual()))
         np.copyto(scorer.grid(mask)[region.box], adding, where=region.solution.mask)

@@ -82,17 +82,20 @@ def deepest(region: NDArray[np.bool_], spacing: tuple[float, ...]) -> tuple[tupl
     return tuple(map(int, np.unravel_index(depths.argmax(), depths.shape))), float(depths.max())
 
 
+def load_case(path: Path) -> Case:
+    """Return the image of a ``.npz`` case, clicked in the deepest pixel of its truth."""
+    with np.load(path) as data:
+        image, truth = data["image"], data["truth"]
+        spacing = tuple(map(float, data.get("spacing", [1] * truth.ndim)))
+    return Case(path.stem, image, spacing, deepest(truth != 0, spacing)[0])
+
+
 def load(folder: Path | None) -> tuple[list[Case], list[Case]]:
     """Return slices and volumes: the grey ``.npz`` cases below a folder, or else our own."""
     if folder is None:
         return [scan().resized(512)], [phantom()]
-    cases = []
-    for path in sorted(folder.rglob("*.npz")):
-        with np.load(path) as data:
-            image, truth = data["image"], data["truth"]
-            spacing = tuple(map(float, data.get("spacing", [1] * truth.ndim)))
-        if image.shape == truth.shape:
-            cases.append(Case(path.stem, image, spacing, deepest(truth != 0, spacing)[0]))
+    found = map(load_case, sorted(folder.rglob("*.npz")))
+    cases = [case for case in found if case.image.ndim == len(case.click)]
     if not cases:
         raise SystemExit(f"{folder} holds no .npz file with a grey `image` and its `truth`")
     return [c for c in cases if c.image.ndim == 2], [c for c in cases if c.image.ndim == 3]

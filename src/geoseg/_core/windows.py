@@ -34,12 +34,13 @@ class Window(NamedTuple):
         middles, reaches = np.asarray(centre).tolist(), np.full(3, reach).tolist()
         for n, spacing, middle, length in zip(image.dims, image.h, middles, reaches, strict=True):
             step = max(min(cell / spacing, n / 4), 1)  # so that a thin image keeps its axes
-            middle = round(middle) if step == 1 else middle
+            # Cells that are pixels lie on pixels, so there may be two in the middle.
+            first, last = (math.floor(middle), math.ceil(middle)) if step == 1 else (middle, middle)
             count = max(round(length / (spacing * step)), 2)
-            room = int((middle + 0.49) / step), int((n - 0.51 - middle) / step)
-            origin.append(middle - min(count, room[0]) * step)
+            room = int((first + 0.49) / step), int((n - 0.51 - last) / step)
+            origin.append(first - min(count, room[0]) * step)
             steps.append(step)
-            dims.append(min(count, room[0]) + 1 + min(count, room[1]))
+            dims.append(min(count, room[0]) + round(last - first) + 1 + min(count, room[1]))
             h.append(step * spacing / cell if n > 1 else 1)
             inner += [count < room[0], count < room[1]]
         layout = Layout(tuple(dims), tuple(dims), tuple(h), cell)

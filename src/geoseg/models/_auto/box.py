@@ -62,7 +62,7 @@ def _ranked_pixels(prompt: Prompt, window: Window, rank: Field, free: Mask) -> P
     within = ((prompt.anti_markers >= low) & (prompt.anti_markers <= high)).all(axis=1)
     allowed[tuple((prompt.anti_markers[within] - low).T)] = False
     pixels = pixels[allowed[tuple((pixels - low).T)]]
-    return pixels if len(pixels) else points_of(allowed) + low
+    return pixels if len(pixels) else np.add(points_of(allowed), low)
 
 
 def _on_faces(term: Field) -> Field:

@@ -38,7 +38,7 @@ def windows(prompt: Prompt) -> Iterator[Window]:
     centre, reach = (low + high) / 2, REACH[layout.axes]
     least = 1.25 * ((high - centre) * layout.h).max()
     most = 1.2 * (np.maximum(centre, np.subtract(layout.dims, 1) - centre) * layout.h).max()
-    cell = 2.0 ** math.ceil(math.log2(max(least / reach, 0.25)))
+    cell = 2.0 ** math.ceil(math.log2(max(least / reach, 0.5)))
     yield Window.around(layout, centre, reach * cell, cell)
     while reach * cell < most:
         cell *= 2
