@@ -108,18 +108,18 @@ SCORE = {
     "encloses": -12.0,
 }
 CORRECTION_SCORE = {
-    "weak_share": -1.36,
-    "afresh": 2.41,
-    "log_mean_g": -3.3,
-    "agreement": 5.07,
-    "piece_centrality": 19.46,
-    "nearly_central": 16.48,
-    "log_size": -1.2,
-    "log_size_squared": -0.04,
-    "log_size_added": 0.53,
-    "log_depth": 2.86,
-    "log_depth_squared": -1.36,
-    "new_boundary": -2.73,
+    "weak_share": 2.18,
+    "afresh": 3.58,
+    "log_mean_g": -3.25,
+    "agreement": 2.51,
+    "piece_centrality": 29.0,
+    "nearly_central": 16.07,
+    "log_size": -1.67,
+    "log_size_squared": -0.07,
+    "log_size_added": 0.54,
+    "log_depth": 3.88,
+    "log_depth_squared": -1.72,
+    "new_boundary": -1.49,
 }
 
 # The weights of a mask's measures
