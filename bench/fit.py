@@ -22,9 +22,8 @@ from scipy import optimize, special
 
 from geoseg.models._auto import parameters
 
-# A clear lesion must beat the head round it, which too few slices show for the fit to learn.
-LIMITS = {"encloses": -12}
-
+# A small, clear lesion must beat the head round it, which too few cases show for the fit to learn.
+LIMITS = {"encloses": (-np.inf, -20), "small": (-4, np.inf)}
 
 _T = TypeVar("_T")
 _jobs: Sequence[Callable[[], Any]] = ()
@@ -73,9 +72,7 @@ def fit_score(table: dict[str, float], found: list[Choice], penalty: float) -> N
     """Maximise the expected value, less a penalty on the size of each term."""
     value = expected(found, list(table))
     spread = np.std([[m[name] for name in table] for c in found for m in c.measures], axis=0) + 1e-9
-    bounds = [
-        (None, LIMITS[n] * s if n in LIMITS else None) for n, s in zip(table, spread, strict=True)
-    ]
+    bounds = [LIMITS.get(name, (-np.inf, np.inf)) for name in table] * spread[:, None]
     fit = optimize.minimize(
         lambda x: penalty * x @ x - value(x / spread), spread * 0, bounds=bounds
     )

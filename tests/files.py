@@ -30,3 +30,19 @@ def dicom(path, pixels, position, series="1.2.3", **tags):
     data.update(tags)
     data.save_as(path, enforce_file_format=True)
     return path
+
+
+def dicom_series(folder, volume=BALL, name="{}", **tags):
+    """Save an axial series with the spacing SPACING, numbered from the top down."""
+    folder.mkdir(exist_ok=True)
+    tags = {"StudyInstanceUID": "1.2", "FrameOfReferenceUID": "1.3"} | tags
+    for index, pixels in enumerate(volume):
+        number = {"InstanceNumber": len(volume) - index}
+        dicom(folder / name.format(index), pixels, (31, -12, 80 + 3 * index), **number | tags)
+    return folder
+
+
+def item(**tags):
+    data = Dataset()
+    data.update(tags)
+    return [data]

@@ -14,8 +14,10 @@ from geoseg._segment import segment
 from geoseg._solver import Solver
 from geoseg.io import Image, _image_files, _marker_files
 from geoseg.io._errors import FileError, errors_naming
-from geoseg.io._image import frame_of
-from geoseg.io._marker_files.points import Point
+from geoseg.io._image import axes_of, source_of
+from geoseg.io._marker_files.labels import read_labels
+from geoseg.io._marker_files.marks import Marks, Point, marked
+from geoseg.io._scan import Choice
 from geoseg.models._base import Model
 
 
@@ -28,6 +30,8 @@ class Options:
     window: tuple[float, ...] | None
     spacing: tuple[float, ...] | None
     channel_axis: int | None
+    series: str | None = None
+    time: int | None = None
 
     @classmethod
     def of(cls, source: object) -> Self:
@@ -81,16 +85,13 @@ class Result:
 
 def run(job: Job, callback: Callback | None = None, files: list[Path] | None = None) -> Result:
     """Read, segment and encode. `files` are those of the image, if they have just been listed."""
-    files = _image_files.sources(job.image) if files is None else files
-    options, stored = job.options, _image_files.read_from(job.image, files)
+    options = job.options
+    choice = Choice(options.series, options.time, options.channel_axis)
+    image = stored = _image_files.read_chosen(job.image, choice, files)
     with errors_naming(job.image):
-        if options.channel_axis is not None and stored.channel_axis is None:
-            array = np.moveaxis(stored.array, options.channel_axis, -1)
-            stored = Image(array, (1.0,) * (array.ndim - 1), -1)
-        image = stored
         if options.spacing:
             spacing = options.spacing * (len(stored.shape) if len(options.spacing) == 1 else 1)
-            image = replace(stored, spacing=spacing, unit=stored.unit or "mm")
+            image = replace(stored, spacing=spacing, unit=axes_of(stored)[-1].unit or "mm")
         _image_files.check_output(job.output, image)
         markers, anti_markers, box = _read_markers(job, stored)
         result = segment(
@@ -108,14 +109,14 @@ def run(job: Job, callback: Callback | None = None, files: list[Path] | None = N
             callback=callback,
         )
     # To lie on its scan, a mask needs the spacing that the file has, even if that is wrong.
-    like = stored if stored.unit or frame_of(stored) else image
+    like = stored if stored.unit or source_of(stored).frame else image
     return Result(
         image, markers, anti_markers, result, _image_files.encoded(job.output, result.mask, like)
     )
 
 
-def _read_markers(job: Job, image: Image) -> _marker_files.Marks:
-    markers, anti_markers, box = _marker_files.marked(job.points, image.shape)
+def _read_markers(job: Job, image: Image) -> Marks:
+    markers, anti_markers, box = marked(job.points, image.shape)
     if job.markers:
         stored = _marker_files.read_marks(job.markers, image)
         if box and stored.box:
@@ -127,11 +128,11 @@ def _read_markers(job: Job, image: Image) -> _marker_files.Marks:
         if stored.box:
             raise FileError(f"{job.anti_markers}: a box belongs in the file of markers")
         anti_markers |= stored.markers | stored.anti_markers
-    return _marker_files.Marks(markers, anti_markers, box)
+    return Marks(markers, anti_markers, box)
 
 
 def _prior(path: Path, image: Image) -> Mask:
-    labels = _marker_files.read_labels(path, image)
+    labels = read_labels(path, image)
     with errors_naming(path):
         if (count := np.count_nonzero(np.unique(labels))) > 1:
             raise ValueError(f"a prior is one object's mask, but it has {count} values besides 0")

@@ -9,13 +9,16 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import files
 import numpy as np
 import psutil
 import pytest
 from numpy.testing import assert_array_equal
 from samples import DISCS, FIRST, TWIN
 
+from geoseg._batch.journal import Journal
 from geoseg._cli import main
+from geoseg.io._image_files import sources
 
 ROWS = 30
 
@@ -210,6 +213,45 @@ def test_a_killed_worker_loses_its_row_alone():
     assert (report().count("failed"), whole_outputs()) == (1, ROWS - 1)
     assert batch(*SLOW) == 0
     assert whole_outputs() == ROWS
+
+
+def test_the_series_and_the_time_are_columns():
+    np.save("data/film.npy", [0 * DISCS, DISCS])
+    for number in 1, 2:
+        files.dicom(
+            f"data/{number}.dcm",
+            9 * FIRST * (number == 2),
+            (0, 0, 0),
+            f"1.{number}",
+            SeriesNumber=number,
+        )
+    rows = "film.npy,first.csv,1.npy,,1.0", ".,first.csv,2.npy,2,", "film.npy,first.csv,3.npy,,noon"
+    manifest(*rows, header="image,markers,output,Series,Time")
+    assert batch() == 1
+    assert report("pixels") == ["113", "113", ""]
+    manifest(rows[0].replace("1.0", "0"), rows[1], header="image,markers,output,series,time")
+    assert batch() == 0
+    assert report() == ["done", "kept"]
+
+
+def test_a_change_in_numbered_data_files_is_seen():
+    Path("data/a.mhd").write_text(
+        "NDims = 3\nDimSize = 64 40 2\nElementType = MET_UCHAR\nElementDataFile = s%02d.raw 1 2 1\n"
+    )
+    Path("data/p.csv").write_text("slice,row,col\n1,12,48")
+    manifest("a.mhd,p.csv,1.npy")
+    for second in FIRST, FIRST | TWIN:
+        FIRST.tofile("data/s01.raw")
+        second.tofile("data/s02.raw")
+        assert (batch(), report()) == (0, ["done"])
+
+
+def test_reading_the_manifests_own_folder_keeps_the_lock():
+    manifest("a.npy,first.csv,1.npy")
+    with closing(Journal(Path("data/jobs.csv.journal"), False)):
+        sources(Path("data"))
+        command = sys.executable, "-m", "geoseg", "batch", "data/jobs.csv"
+        assert b"another batch" in subprocess.run(command, capture_output=True).stderr
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -1,5 +1,6 @@
 """``geoseg segment``."""
 
+import gzip
 import json
 import os
 import subprocess
@@ -11,6 +12,7 @@ import nibabel
 import numpy as np
 import PIL.Image
 import pytest
+import tifffile
 from files import AFFINE, BALL
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN
@@ -18,7 +20,7 @@ from samples import DISCS, FIRST, MARKER, TWIN
 from geoseg import models, segment, solvers
 from geoseg._cli import main
 from geoseg.io import read, write
-from geoseg.io._image_files import dicom, itk
+from geoseg.io._image_files.dicom import series
 
 CLICK = "segment a.png --marker 12,48"
 
@@ -194,17 +196,58 @@ def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_ends_it():
 
 
 def test_a_packed_file_is_unpacked_once(geoseg, monkeypatch):
-    opened, open_in_itk = [], itk.opened
-    monkeypatch.setattr(itk, "opened", lambda *given: opened.append(given) or open_in_itk(*given))
-    assert geoseg("segment scan.nii.gz --marker 7,15,32 -o mask.npy")[0] == 0
-    assert [path.suffix for path, _ in opened] == [".nii"]
+    unpacked, read_more = [], gzip._GzipReader.read
+
+    def counted(self, size=-1):
+        unpacked.append(data := read_more(self, size))
+        return data
+
+    monkeypatch.setattr(gzip._GzipReader, "read", counted)
+    files.nifti("large.nii.gz", np.tile(BALL, (4, 4, 4)))
+    assert geoseg("segment large.nii.gz --marker 7,15,32 -o mask.npy")[0] == 0
+    assert 1 < sum(map(len, unpacked)) / (2 * 64 * BALL.size) < 1.2
 
 
 def test_a_folder_is_listed_once(geoseg, monkeypatch):
     Path("series").mkdir()
     for index, pixels in enumerate(BALL):
         files.dicom(f"series/{index}", pixels, (0, 0, 3 * index))
-    listed, files_in = [], dicom.files_in
-    monkeypatch.setattr(dicom, "files_in", lambda path: listed.append(path) or files_in(path))
+    listed, files_in = [], series.files_in
+    monkeypatch.setattr(series, "files_in", lambda path: listed.append(path) or files_in(path))
     assert geoseg("segment series --marker 7,15,32 -o mask.npy")[0] == 0
     assert len(listed) == 1
+
+
+@pytest.mark.parametrize("count", [3, 5])
+def test_channels_first_in_a_volume(geoseg, count):
+    np.save("a.npy", np.array([BALL[..., 30:34]] * count))
+    assert geoseg("segment a.npy --channel-axis 0 --marker 7,15,2 -o mask.npy")[0] == 0
+    assert_array_equal(np.load("mask.npy"), BALL[..., 30:34])
+
+
+def test_a_channel_axis_keeps_a_niftis_geometry_or_is_refused(geoseg):
+    files.nifti("a.nii", np.array([BALL] * 2))
+    assert geoseg("segment a.nii --channel-axis 0 --marker 7,15,32 -o mask.nii")[0] == 0
+    assert_allclose(nibabel.load("mask.nii").affine, AFFINE, atol=1e-5)
+    assert (
+        "geometry would be lost"
+        in geoseg("segment a.nii --channel-axis -1 --marker 1,1,1 -o b.nii")[2]
+    )
+
+
+def test_a_spacing_is_in_the_unit_that_the_other_axes_have(geoseg):
+    sizes = {"axes": "ZYX", "PhysicalSizeX": 0.7, "PhysicalSizeY": 0.9}
+    tifffile.imwrite("a.ome.tif", BALL.astype("u1"), metadata=sizes)
+    said = geoseg("segment a.ome.tif --marker 7,15,32 --spacing 3,0.9,0.7 -o mask.tif --json")[1]
+    assert json.loads(said)["unit"] == "µm^3"
+    assert read("mask.tif").spacing == pytest.approx((3, 0.9, 0.7))
+
+
+def test_a_dicom_segmentation_of_one_series_and_phase_serves_as_a_prior(geoseg):
+    for name, number, echo in ("a", 1, 1), ("b", 2, 1), ("c", 2, 2):
+        tags = {"series": f"1.{number}", "SeriesNumber": number, "EchoNumbers": echo}
+        files.dicom_series(Path("scan"), BALL * (name == "c"), name + "{}", **tags)
+    command = "segment scan --series 2 --time 1 --marker 7,15,32"
+    assert geoseg(f"{command} -o mask.dcm")[0] == 0
+    assert geoseg(f"{command} --prior mask.dcm -o again.npy")[0] == 0
+    assert_array_equal(np.load("again.npy"), BALL)

@@ -15,10 +15,11 @@ from geoseg._core.patches import points_of
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.windows import Window
 from geoseg._ext import Executor
-from geoseg._ext.auto import band, energy_terms, pins
+from geoseg._ext.auto import band, energy_terms
 from geoseg._ext.auto.boundary import candidate_sums, face_areas
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.image import components
+from geoseg._ext.image.flipping import flip_in_place
 from geoseg.models._auto.energy import Prompt, compute_features
 from geoseg.models._auto.parameters import ENERGY, Energy, for_axes
 
@@ -110,19 +111,11 @@ def test_the_band_has_the_papers_fit_for_local_means():
 
 
 @given(grids(longest=20), st.tuples(*[st.booleans()] * 3))
-def test_pins_and_flips(grid, flips):
-    layout, rng = Layout.of(*grid[:2]), grid[2]
-    forcing, kind = (
-        rng.normal(size=layout.dims).astype(np.float32),
-        rng.integers(9, size=layout.dims),
-    )
-    expected = np.select([kind == 0, kind == 1], [-np.inf, np.inf], forcing)
-    leans = pins.pin_in_place(layout, kind == 0, kind == 1, forcing, EXECUTOR)
-    for axis, n in enumerate(layout.dims):
-        negative = (expected < 0).swapaxes(0, axis)
-        assert leans[axis] == (negative[: n // 2].sum() > negative[::-1][: n // 2].sum())
-    pins.flip_in_place(layout, flips, [forcing], EXECUTOR)
-    assert_array_equal(forcing, np.flip(expected, np.flatnonzero(flips).tolist()))
+def test_flipping(grid, flips):
+    layout = Layout.of(*grid[:2])
+    flipped = (array := grid[2].random(layout.dims, np.float32)).copy()
+    flip_in_place(layout, flips, [flipped], EXECUTOR)
+    assert_array_equal(flipped, np.flip(array, np.flatnonzero(flips).tolist()))
 
 
 @pytest.mark.parametrize("shape", [(21, 30), (9, 12, 14)])

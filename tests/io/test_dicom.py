@@ -1,13 +1,16 @@
+import gc
 from pathlib import Path
 
+import imagecodecs
 import nibabel
 import numpy as np
 import pydicom
+import pydicom.fileset
 import pytest
-from files import dicom
+from files import BALL, dicom, dicom_series, item
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geoseg.io import read, write
+from geoseg.io import read, read_markers, write
 
 SHIPPED = Path(pydicom.__file__).parent / "data/test_files"
 
@@ -56,7 +59,7 @@ def test_each_slice_has_its_own_slope(tmp_path):
     [
         (stack(0, 3, 9, 12), "slice is missing.* a and d are 6 mm apart"),
         (stack(0, 3, 3), "at one position"),
-        ([(0, z / 3, z) for z in (0, 3, 6)], r"gantry tilt of 18\.4°"),
+        ([(0, z / 3, z) for z in (0, 3, 6)], r"gantry tilt of 18\.4°; resample"),
         ([], "no DICOM image"),
     ],
 )
@@ -99,7 +102,7 @@ def test_an_unknown_compression_is_named(tmp_path):
     data = (SHIPPED / "MR_small_RLE.dcm").read_bytes()
     old, new = b"UI\x14\x001.2.840.10008.1.2.5\0", b"UI\x18\x001.2.840.10008.1.2.4.110\0"
     (tmp_path / "a.dcm").write_bytes(data.replace(old, new))
-    with pytest.raises(ValueError, match=r"a\.dcm: its JPEG XL pixels.*pip install"):
+    with pytest.raises(ValueError, match=r"a\.dcm: its pixels \(.*(JPEG XL|4\.110).*pip install"):
         read(tmp_path / "a.dcm")
 
 
@@ -126,12 +129,6 @@ def test_pydicoms_own_files_are_read_as_it_reads_them_or_refused(path):
         data.file_meta.TransferSyntaxUID.is_compressed or "YBR" in data.PhotometricInterpretation
     )
     assert abs(ours - theirs).mean() <= (1 if lossy else 1e-6)
-
-
-def item(**tags):
-    data = pydicom.Dataset()
-    data.update(tags)
-    return [data]
 
 
 def enhanced(path, heights):
@@ -161,10 +158,13 @@ def enhanced(path, heights):
 def test_enhanced_frames_are_sorted_and_rescaled_one_by_one(tmp_path, heights):
     image = read(enhanced(tmp_path / "a", heights))
     assert_allclose(image.array[:, 0, 0], [10, 28, 46, 64])
-    assert_allclose(image._frame.affine(), np.diag([0.7, 0.9, 2, 1]))
+    assert_allclose(image._source.frame.affine(), np.diag([0.7, 0.9, 2, 1]))
 
 
-@pytest.mark.parametrize(("heights", "cause"), [((0, 2, 0, 2), "phase"), ((0, 2, 8), "missing")])
+@pytest.mark.parametrize(
+    ("heights", "cause"),
+    [((0, 2, 0, 2), "2 volumes"), ((0, 2, 0), "phase"), ((0, 2, 8), "missing")],
+)
 def test_irregular_frames_are_refused(tmp_path, heights, cause):
     with pytest.raises(ValueError, match=cause):
         read(enhanced(tmp_path / "a", heights))
@@ -176,7 +176,7 @@ def test_an_x_ray_has_its_calibrated_spacing(tmp_path):
     assert read(path).spacing == (0.9, 0.7)
 
 
-@pytest.mark.parametrize(("signed", "bits"), [(0, 16), (0, 12), (1, 16)])  # GDCM refuses (1, 12)
+@pytest.mark.parametrize(("signed", "bits"), [(0, 16), (0, 12), (1, 16), (1, 12)])
 @pytest.mark.parametrize("slope", [1, 2, 0.5])
 def test_monochrome1_has_its_real_values(tmp_path, signed, bits, slope):
     tags = {"PixelRepresentation": signed, "BitsStored": bits, "HighBit": bits - 1}
@@ -186,3 +186,111 @@ def test_monochrome1_has_its_real_values(tmp_path, signed, bits, slope):
     assert_array_equal(
         read(dicom(tmp_path / "a", stored, (0, 0, 0), **tags)).array, slope * stored - 1024
     )
+
+
+def test_a_modality_table_takes_the_place_of_the_slope(tmp_path):
+    (table,) = item()
+    table.add_new("LUTDescriptor", "US", [3, 5, 16])
+    table.add_new("LUTData", "US", [10, 20, 70])
+    path = dicom(tmp_path / "a", [[4, 5], [6, 9]], (0, 0, 0), ModalityLUTSequence=[table])
+    assert read(path).array.tolist() == [[10, 10], [20, 70]]
+
+
+def test_float_pixels_and_any_ending(tmp_path):
+    data = pydicom.dcmread(dicom(tmp_path / "a", np.eye(3), (0, 0, 0)))
+    del data.PixelData, data.BitsStored, data.HighBit, data.PixelRepresentation
+    data.BitsAllocated, data.FloatPixelData = 32, (np.eye(3, dtype="<f4") / 4).tobytes()
+    data.save_as(tmp_path / "a.img")
+    assert_array_equal(read(tmp_path / "a.img").array, np.eye(3) / 4)
+
+
+def test_lossless_jpeg_which_pydicom_cannot_decode_alone(tmp_path):
+    stored = (3000 * BALL[7] + 5).astype(np.uint16)
+    tags = {"RescaleIntercept": -9, "RescaleSlope": 2, "PhotometricInterpretation": "MONOCHROME1"}
+    data = pydicom.dcmread(dicom(tmp_path / "a", stored, (0, 0, 0), PixelRepresentation=0, **tags))
+    packed = imagecodecs.ljpeg_encode(stored, bitspersample=16)
+    data.PixelData = pydicom.encaps.encapsulate([bytes(packed)])
+    data["PixelData"].VR, data.file_meta.TransferSyntaxUID = "OB", pydicom.uid.JPEGLossless
+    data.save_as(tmp_path / "a")
+    assert_array_equal(read(tmp_path / "a").array, 2 * stored.astype(int) - 9)
+
+
+@pytest.mark.parametrize(
+    ("tags", "step"),
+    [
+        ({}, None),
+        ({"FrameTime": 33, "FrameIncrementPointer": 0x00181063, "SpacingBetweenSlices": 2}, None),
+        ({"SpacingBetweenSlices": 2}, 2),
+        ({"GridFrameOffsetVector": list(range(0, 56, 4))}, 4),
+    ],
+)
+def test_frames_have_a_length_between_them_only_if_the_file_gives_one(tmp_path, tags, step):
+    image = read(dicom(tmp_path / "a", BALL, (0, 0, 0), **tags))
+    assert_array_equal(image.array, BALL)
+    assert (image.spacing, image.unit) == ((step or 0.7, 0.9, 0.7), step and "mm")
+
+
+def test_one_frame_of_an_ultrasound_film_has_its_regions_spacing(tmp_path):
+    units = {"PhysicalUnitsXDirection": 3, "PhysicalUnitsYDirection": 3}
+    regions = item(PhysicalDeltaX=0.03, PhysicalDeltaY=0.02, **units)
+    path = dicom(
+        tmp_path / "a", BALL, (0, 0, 0), PixelSpacing=None, SequenceOfUltrasoundRegions=regions
+    )
+    image = read(path, time=7)
+    assert_array_equal(image.array, BALL[7])
+    assert (image.spacing, image.unit) == (pytest.approx((0.2, 0.3)), "mm")
+
+
+def test_a_mosaic_is_refused_by_name(tmp_path):
+    with pytest.raises(ValueError, match=r"mosaic.*dcm2niix"):
+        read(dicom(tmp_path / "a", np.eye(8), (0, 0, 0), ImageType=["ORIGINAL", "MOSAIC"]))
+
+
+def test_what_is_not_a_slice_is_left_out(tmp_path):
+    dicom_series(tmp_path)
+    (tmp_path / "copy").write_bytes((tmp_path / "3").read_bytes())
+    dicom(tmp_path / "dose", BALL[:2, :5], (0, 0, 0), "1.9", Modality="RTDOSE")
+    dicom(tmp_path / "scout", np.eye(5), (0, 0, 0), ImageType=["ORIGINAL", "LOCALIZER"])
+    assert_array_equal(read(tmp_path).array, BALL)
+    assert read(tmp_path, series="1.9").shape == (2, 5, 64)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # pydicom leaves a folder to the collector
+def test_a_disc_is_read_from_its_root(tmp_path):
+    tags = {"PatientID": "0", "StudyDate": "20200101", "StudyTime": "12", "StudyID": "1"}
+    disc = pydicom.fileset.FileSet()
+    for path in dicom_series(tmp_path / "slices", SeriesNumber=1, **tags).iterdir():
+        disc.add(path)
+    disc.write(tmp_path / "disc")
+    del disc
+    gc.collect()
+    for name in "disc", "disc/DICOMDIR":
+        assert_array_equal(read(tmp_path / name).array, BALL)
+
+
+def test_a_series_is_chosen_by_its_number_or_uid(tmp_path):
+    for n in 2, 7:
+        dicom_series(tmp_path, n * BALL, f"{n}-{{}}", series=f"1.5.{n}", SeriesNumber=n)
+    assert [read(tmp_path, series=s).array.max() for s in (2, "7", "1.5.2")] == [2, 7, 2]
+    for wanted, held in (None, "2 series"), (3, "no series 3"):
+        with pytest.raises(ValueError, match=rf"{held}; .*--series: 2 \(CT, 14 files, 1.5.2\); 7"):
+            read(tmp_path, series=wanted)
+
+
+@pytest.mark.parametrize("tag", ["TemporalPositionIdentifier", "EchoTime", "TriggerTime"])
+def test_phases_are_ordered_by_their_tags(tmp_path, tag):
+    for name, value in zip("abc", (100, 9, 20), strict=True):
+        dicom_series(tmp_path, value * BALL, name + "{}", **{tag: value})
+    for time, value in enumerate([9, 20, 100]):
+        assert_array_equal(read(tmp_path, time=time).array, value * BALL)
+    with pytest.raises(ValueError, match="3 volumes; choose one from 0 to 2 with time= or --time"):
+        read(tmp_path)
+
+
+def test_imagej_counts_slices_by_their_numbers(tmp_path):
+    (table := tmp_path / "a.csv").write_text(" ,Area,X,Y,Slice\n1,0,22.75,13.95,2")
+    scan = read(dicom_series(tmp_path / "scan"))
+    assert np.argwhere(read_markers(table, scan)[0]).tolist() == [[12, 15, 32]]
+    dicom(tmp_path / "scan/dose", BALL[0], (0, 0, 0), "1.9", Modality="RTDOSE")
+    with pytest.raises(ValueError, match="Slice may count every image"):
+        read_markers(table, read(tmp_path / "scan"))

@@ -1,6 +1,5 @@
 """Images in, and masks out, in every format but DICOM."""
 
-import gzip
 import struct
 import subprocess
 import sys
@@ -202,7 +201,7 @@ def test_what_is_not_one_regular_grid_is_refused(tmp_path):
     for path, cause in [
         (files.nifti(tmp_path / "sheared.nii", affine=sheared), "sheared"),
         (files.nifti(tmp_path / "film.nii", np.stack([BALL] * 2)), "series of 2 volumes"),
-        (tmp_path / "t.ome.tif", "TZYX"),
+        (tmp_path / "t.ome.tif", "series of 2 volumes"),
         (tmp_path / "objects.npy", "Object arrays"),
         (tmp_path / "notes.txt", "not DICOM"),
     ]:
@@ -216,7 +215,8 @@ def test_what_is_not_one_regular_grid_is_refused(tmp_path):
     ("name", "mask", "cause"),
     [
         ("a.jpg", BALL, "JPEG would change"),
-        ("a.dcm", BALL, "must end in"),
+        ("a.gif", BALL, "must end in"),
+        ("a.dcm", BALL, "the image is not a DICOM scan"),
         ("a.png", BALL, "cannot hold a volume"),
         ("a.nii", FIRST, "has the shape"),
         ("a.nii", BALL / 2, "whole numbers"),
@@ -246,19 +246,18 @@ def test_a_failed_write_leaves_the_old_file_alone(tmp_path, monkeypatch, nameles
 
 
 NIBABEL = Path(nibabel.__file__).parent / "tests/data"
-REFUSED = {"example4d": "2 volumes", "functional": "20 volumes", "nifti2": "NIfTI-2"}
 
 
 @pytest.mark.parametrize("path", sorted(NIBABEL.glob("*.nii*")), ids=lambda path: path.name)
 def test_nibabels_own_files(tmp_path, path):
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-        name = "nifti2" if b"n+2" in file.read(8) else path.name.split(".")[0]
-    if name in REFUSED:
-        with pytest.raises(ValueError, match=REFUSED[name]):
+    theirs = nibabel.load(path)
+    if not isinstance(theirs, nibabel.Nifti1Image):
+        with pytest.raises(ValueError, match="CIFTI"):
             read(path)
         return
-    ours, theirs = read(path), nibabel.load(path)
-    assert_allclose(ours.array, np.nan_to_num(theirs.get_fdata().T), rtol=1e-6)
+    expected = np.nan_to_num(theirs.get_fdata().T)
+    ours = read(path, time=1 if expected.ndim == 4 else None)
+    assert_allclose(ours.array, expected[1] if expected.ndim == 4 else expected, rtol=1e-6)
     write(tmp_path / "mask.nii", ours.array > 0, like=ours)
     assert_array_equal(nibabel.load(tmp_path / "mask.nii").affine, theirs.affine)
 
@@ -310,8 +309,7 @@ def test_nrrds_units_and_sequences(tmp_path):
         "dimension: 3\nsizes: 2 2 1\nspace directions: none (1,0) (0,1)\nkinds: list domain domain"
     )
     (tmp_path / "a.nrrd").write_text(f"{start}{film}\n\n1 2 3 4\n")
-    with pytest.raises(ValueError, match="series of 2"):
-        read(tmp_path / "a.nrrd")
+    assert read(tmp_path / "a.nrrd", time=1).array.tolist() == [[2, 4]]
 
 
 def test_a_plain_stack_cut_between_pages_is_refused(tmp_path):

@@ -1,11 +1,16 @@
 import json
 
 import files
+import nibabel
 import numpy as np
+import PIL.Image
 import pytest
+import tifffile
 from files import AFFINE, BALL
+from numpy.testing import assert_array_equal
 
 from geoseg.io import Image, read, read_markers, write
+from geoseg.io._marker_files import read_marks
 
 SLICE, VOLUME = Image(np.zeros((40, 64)), (1, 1)), Image(BALL, (1, 1, 1))
 CLEAN = "x,y,anti,größe\n48.2,12,0,1\n14,28,1,2\n"
@@ -131,8 +136,105 @@ def test_a_mask_image_of_markers(tmp_path):
             found(bad)
 
 
-def test_a_mask_on_another_grid_is_refused(tmp_path):
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 0, 2)])
+@pytest.mark.parametrize("part", [np.s_[:, ::-1, ::-1], np.s_[20:45, 25:3:-1, 3:12]])
+def test_a_mask_may_be_stored_flipped_permuted_or_cropped(tmp_path, order, part):
     scan = read(files.nifti(tmp_path / "scan.nii"))
-    assert read_markers(files.nifti(tmp_path / "same.nii"), scan)[0].sum() == BALL.sum()
+    mask = nibabel.load(tmp_path / "scan.nii").slicer[part]
+    mask.as_reoriented(np.c_[order, [1, 1, 1]]).to_filename(tmp_path / "mask.nii")
+    assert_array_equal(read_markers(tmp_path / "mask.nii", scan)[0], BALL)
+
+
+@pytest.mark.parametrize("affine", [abs(AFFINE), AFFINE * [1, 1, 2, 1], AFFINE * [1, 1.05, 1, 1]])
+def test_a_mask_on_another_grid_is_refused(tmp_path, affine):
+    scan = read(files.nifti(tmp_path / "scan.nii"))
     with pytest.raises(ValueError, match="origin, spacing or direction"):
-        read_markers(files.nifti(tmp_path / "flipped.nii", affine=abs(AFFINE)), scan)
+        read_markers(files.nifti(tmp_path / "other.nii", np.roll(BALL, -4, 0), affine), scan)
+
+
+FCSV = (
+    "# Markups fiducial file version = 4.11\n# CoordinateSystem = {}\n# columns = id,x,y,z,label\n"
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FCSV.format("LPS") + "1,53.4,-25.5,101,F-1\n2,33.1,-13.8,83,BG-1",
+        FCSV.format(0).upper() + "1,-53.4,25.5,101,F-1\n2,-33.1,13.8,83,Outside wall",
+        "label,l,p,s,defined\nF,53.4,-25.5,101,1\nanti,33.1,-13.8,83,1\nG,0,0,0,0",
+        "label\tr\ta\ts\nF\t-53,4\t25,5\t101\nanti\t-33,1\t13,8\t83",
+    ],
+)
+def test_slicers_tables(points, tmp_path, text):
+    scan = read(files.nifti(tmp_path / "scan.nii"))
+    assert points(text, scan) == [[[7, 15, 32]], [[1, 2, 3]]]
+
+
+@pytest.mark.parametrize("position", ['[1, "2", 3]', "[1, null, 3]", "[1, 2]", "[1, NaN, 3]"])
+def test_a_position_that_is_not_three_numbers_is_refused_with_its_point(points, position):
+    with pytest.raises(ValueError, match="point 1: its position must be three numbers"):
+        points(f'{{"markups": [{{"controlPoints": [{{"position": {position}}}]}}]}}', name="a.json")
+
+
+def test_slicer_ignores_a_nrrds_unit(points, tmp_path):
+    write(tmp_path / "a.nrrd", BALL, Image(BALL, (3, 2, 1), unit="µm"))
+    text = '{"markups": [{"controlPoints": [{"position": [32, 30, 21]}]}]}'
+    assert points(text, read(tmp_path / "a.nrrd"), "a.json")[0] == [[7, 15, 32]]
+
+
+@pytest.mark.parametrize(
+    ("options", "row"),
+    [
+        ({"resolution": (300, 300), "resolutionunit": "inch"}, "0.162,0.042"),
+        ({"resolution": (300, 300), "resolutionunit": "inch"}, "48.3,12.9"),
+        ({"resolution": (72, 72), "resolutionunit": "inch"}, "48,12"),
+        ({"imagej": True, "resolution": (2, 2), "metadata": {"unit": "um", "xorigin": 50}}, "-1,6"),
+    ],
+)
+def test_imagej_measures_by_a_tiffs_resolution_and_origin(points, tmp_path, options, row):
+    tifffile.imwrite(tmp_path / "a.tif", SLICE.array.astype("u1"), **options)
+    assert points(f" ,Area,X,Y\n1,0,{row}", read(tmp_path / "a.tif"))[0] == [[12, 48]]
+
+
+def test_only_imagejs_capitals_make_a_table_its_own(points):
+    scaled = Image(SLICE.array, (2, 2), unit="µm")
+    assert points("x,y,area\n48.2,12.1,113", scaled)[0] == [[12, 48]]
+    assert points("Y,X,Area, \n25,97,0,1", scaled)[0] == [[12, 48]]
+    for text in " ,area,x,y\n1,0,49,13", "AREA,X,Y\n0,49,13":
+        with pytest.raises(ValueError, match="in pixels, or ImageJ's"):
+            points(text, scaled)
+
+
+@pytest.mark.parametrize("text", [" ,Area,X,Y\n1,0,4,5", "index,axis-0,axis-1\n0,5,4"])
+def test_a_viewers_points_on_a_turned_picture_are_refused(points, tmp_path, text):
+    exif = PIL.Image.Exif()
+    exif[0x0112] = 3
+    PIL.Image.new("L", (9, 9)).save(tmp_path / "a.jpg", exif=exif)
+    with pytest.raises(ValueError, match="stored turned"):
+        points(text, read(tmp_path / "a.jpg"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["index,axis-0,axis-1,axis-2,axis-3\n0,1,7,15,32", " ,Area,X,Y,Slice,Frame\n1,0,32,15,8,2"],
+)
+def test_a_viewers_points_must_be_on_the_time_that_was_chosen(points, tmp_path, text):
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.uint8([BALL] * 2), imagej=True, metadata={"axes": "TZYX"}
+    )
+    assert points(text, read(tmp_path / "a.tif", time=1))[0] == [[7, 15, 32]]
+    with pytest.raises(ValueError, match=r"line 2: .*time 0"):
+        points(text, read(tmp_path / "a.tif", time=0))
+
+
+def test_naparis_shapes(points, tmp_path):
+    def table(kind):
+        rows = (f"0,{kind},{n},{at}\n" for n, at in enumerate(["4,40", "4,43", "6,43", "6,40"]))
+        return "index,shape-type,vertex-index,axis-0,axis-1\n" + "".join(rows)
+
+    assert [len(points(table(kind))[0]) for kind in ("polygon", "path")] == [12, 9]
+    for kind, cause in ("ellipse", "napari's ellipse"), ("rectangle", "holds a box"):
+        with pytest.raises(ValueError, match=cause):
+            points(table(kind))
+    assert read_marks(tmp_path / "points.csv", SLICE).box == ((4, 40), (6, 43))

@@ -11,11 +11,11 @@ from geoseg.models._auto import refinement
 from geoseg.solvers import PrimalDual
 
 
-def head(shape, radius=3.5):
+def head(shape, radius=3.5, seed=0):
     """A small lesion in a large, bright head."""
     centre, middle = np.multiply(shape, 0.4).astype(int), np.array(shape) // 2
     lesion, outline = ball(shape, centre, radius), ball(shape, middle, 0.44 * min(shape))
-    return noisy(outline + 0.4 * lesion, 0.04), lesion, outline, tuple(centre)
+    return noisy(outline + 0.4 * lesion, 0.04, seed), lesion, outline, tuple(centre)
 
 
 each_shape = pytest.mark.parametrize("shape", [(400, 420), (110, 120, 116)])
@@ -25,6 +25,14 @@ each_shape = pytest.mark.parametrize("shape", [(400, 420), (110, 120, 116)])
 def test_a_small_lesion_in_a_whole_scan(shape):
     image, lesion, _, click = head(shape)
     assert dice(segment(image, click).mask, lesion) > 0.9
+
+
+@pytest.mark.parametrize("side", [256, 512])
+@pytest.mark.parametrize("radius", [3.5, 5, 8])
+def test_a_small_lesion_whatever_the_noise(side, radius):
+    for seed in range(6):
+        image, lesion, _, click = head((side, side), radius, seed)
+        assert dice(segment(image, click).mask, lesion) > 0.8
 
 
 @pytest.mark.parametrize("shape", [(24, 26), (300, 310), (20, 22, 21), (70, 74, 72)])

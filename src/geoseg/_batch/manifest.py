@@ -1,6 +1,8 @@
 """The table of jobs."""
 
 import os
+import re
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -29,11 +31,25 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
     with errors_naming(path):
         folder, entries = path.absolute().parent, []
         for line, cells, error in _table(path, folder).rows:
+            error = error or (
+                "it has a null character" if "\0" in "".join(cells.values()) else None
+            )
             paths = {n: _path(folder, cells.get(n, "")) for n in (*_INPUTS, "output")}
             image, markers, anti_markers, prior, output = paths.values()
+            # A spreadsheet may write a whole number with decimals.
+            series, time = (
+                re.sub(r"^([0-9]+)[.,]0+$", r"\1", cells[n]) for n in ("series", "time")
+            )
             job = None
+            if not error and not re.fullmatch(r"[0-9]{0,9}", time):
+                error = f"its time must be a whole number from 0, not {time[:40]!r}"
             if not error and image and output and (markers or (prior and anti_markers)):
-                job = Job(image, output, options, workers, markers, anti_markers, prior)
+                chosen = replace(
+                    options,
+                    series=series or options.series,
+                    time=int(time) if time else options.time,
+                )
+                job = Job(image, output, chosen, workers, markers, anti_markers, prior)
             elif not error:
                 error = f"it has no {next(name for name in _NEEDED if not paths[name])}"
             entries.append(Entry(line, cells["image"], cells["output"], job, error))

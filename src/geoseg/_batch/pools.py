@@ -5,13 +5,17 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, Protocol
 
 from geoseg import _job
 from geoseg._core.extras import needs
 from geoseg.io._errors import one_line
+
+_PATIENCE = 30  # seconds, for a scheduler to answer and for lost workers to come back
 
 
 class Output(NamedTuple):
@@ -35,9 +39,13 @@ class Pool(Protocol):
     """Runs up to `capacity` jobs at once."""
 
     capacity: int
+    shares_workers: bool  # so that one job's death can take others with it
 
     def submit(self, job: _job.Job) -> Future[Output | str]:
         """Start a job."""
+
+    def check(self) -> None:
+        """Raise ConnectionError if no job can finish. It is called every second of waiting."""
 
     def close(self) -> None:
         """Drop any job that is still running."""
@@ -60,6 +68,8 @@ def _start_worker() -> None:
 class Local:
     """Processes on this machine. Each has its own executor, since one death breaks an executor."""
 
+    shares_workers = False
+
     def __init__(self, jobs: int) -> None:
         self.capacity = jobs
         self._latest: dict[ProcessPoolExecutor, Future[Output | str]] = {}
@@ -77,6 +87,9 @@ class Local:
             return self.submit(job)
         return self._latest[executor]
 
+    def check(self) -> None:
+        """Do nothing, since a process is started whenever one is needed."""
+
     def close(self) -> None:
         """End the processes."""
         if not all(future.done() for future in self._latest.values()):
@@ -89,21 +102,59 @@ class Local:
 class Cluster:
     """A Dask cluster, whose workers see the inputs at the same paths."""
 
-    def __init__(self, address: str) -> None:
+    shares_workers = True
+
+    def __init__(self, address: str, say: Callable[[str], object]) -> None:
         with needs("dask", "--scheduler"):
             from distributed import Client
         try:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
-        self._executor = self._client.get_executor(pure=False)
-        self.capacity = max(32, 2 * sum(self._client.nthreads().values()))
+        self._address, self._say, self._tasks = address, say, dict[Future[Output | str], Any]()
+        self._had_workers, self._idle_since, self._said = False, time.monotonic(), False
+        self.check()
 
     def submit(self, job: _job.Job) -> Future[Output | str]:
         """Start a task. Dask tries it again elsewhere if its worker dies."""
-        future: Future[Output | str] = self._executor.submit(work, job)
+        future: Future[Output | str] = Future()
+
+        def finish(task: Any) -> None:  # noqa: ANN401
+            try:
+                future.set_result(task.result())
+            except BaseException as error:
+                future.set_exception(error)
+            del self._tasks[future]
+
+        with self._reaching_scheduler():
+            self._tasks[future] = self._client.submit(work, job, pure=False)
+            self._tasks[future].add_done_callback(finish)
         return future
+
+    @contextmanager
+    def _reaching_scheduler(self) -> Iterator[None]:
+        try:
+            if self._client.status != "running":
+                raise OSError(self._client.status)
+            yield
+        except Exception as error:
+            raise ConnectionError(f"the Dask scheduler at {self._address} has stopped") from error
+
+    def check(self) -> None:
+        """Say so if there is no worker, and give up if those that there were do not come back."""
+        with self._reaching_scheduler():
+            threads = self._client.sync(self._client.nthreads, callback_timeout=_PATIENCE)
+        self.capacity = max(2 * sum(threads.values()), 1)
+        if threads:
+            self._had_workers, self._idle_since, self._said = True, time.monotonic(), False
+        idle = time.monotonic() - self._idle_since
+        if idle > _PATIENCE and self._had_workers:
+            raise ConnectionError(f"the Dask scheduler at {self._address} has no worker left")
+        if idle > 3 and not self._said:
+            self._said = True
+            self._say(f"the Dask scheduler at {self._address} has no worker; waiting for one")
 
     def close(self) -> None:
         """Leave the cluster, which drops our tasks."""
-        self._client.close()
+        with suppress(OSError):
+            self._client.close(timeout=5)

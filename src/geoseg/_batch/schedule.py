@@ -14,10 +14,18 @@ from geoseg.io._errors import one_line
 def outcomes(entries: list[Entry], journal: Journal, pool: Pool) -> Iterator[Outcome]:
     """Yield each row's outcome as it comes, after its output has been written."""
     running: dict[Future[Output | str], tuple[Entry, str]] = {}
+    lost: list[tuple[Entry, str]] = []
 
-    def collect() -> Iterator[Outcome]:
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield _outcome(future, *running.pop(future), journal)
+    def collect(alone: bool = False) -> Iterator[Outcome]:
+        while not (done := wait(running, 1, FIRST_COMPLETED).done):
+            pool.check()
+        for future in sorted(done, key=lambda each: each.exception() is not None):
+            if future.exception():
+                pool.check()  # or the end of the pool would count as the row's fault
+            if future.exception() and pool.shares_workers and not alone:
+                lost.append(running.pop(future))
+            else:
+                yield _outcome(future, *running.pop(future), journal)
 
     for entry in entries:
         if entry.job is None:
@@ -32,11 +40,16 @@ def outcomes(entries: list[Entry], journal: Journal, pool: Pool) -> Iterator[Out
         if summary:
             yield Outcome(entry, "kept", summary)
             continue
-        if len(running) >= pool.capacity:
+        while len(running) >= pool.capacity:
             yield from collect()
         running[pool.submit(entry.job)] = entry, key
     while running:
         yield from collect()
+    # Only a row that is lost with nothing else running has killed its worker itself.
+    for entry, key in lost:
+        assert entry.job
+        running[pool.submit(entry.job)] = entry, key
+        yield from collect(alone=True)
 
 
 def _outcome(future: Future[Output | str], entry: Entry, key: str, journal: Journal) -> Outcome:

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
@@ -56,6 +56,19 @@ def _class_of(module: ModuleType) -> dict[str, Any]:
     return {"type": named, "metavar": "NAME", "help": f"one of {', '.join(names)}"}
 
 
+def _time(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0")
+    return int(text)
+
+
+def _add_choices(add: Callable[..., object]) -> None:
+    add("--series", metavar="NUMBER|UID", help="one DICOM series of several")
+    add(
+        "--time", type=_time, metavar="N", help="one volume of a series, or frame of a film, from 0"
+    )
+
+
 def _add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace files that exist")
     add = parser.add_argument_group("how to segment").add_argument
@@ -76,7 +89,8 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         metavar="[Z,]Y,X",
         help="in place of the file's; its unit, or mm",
     )
-    add("--channel-axis", type=int, metavar="AXIS", help="for a colour image in a .npy file")
+    add("--channel-axis", type=int, metavar="AXIS", help="of colour, if the file names none")
+    _add_choices(add)
     add("--workers", type=int, default=1, metavar="N", help="threads for one image; -1 for all")
 
 
@@ -91,7 +105,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Segment one image. A POINT is row,column or slice,row,column, counted from 0.",
     )
     add = segment.add_argument
-    add("image", type=Path, help="an image file, or a folder with one DICOM series")
+    add("image", type=Path, help="an image file, or a folder of DICOM or numbered slices")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the mask to write")
     for flag, side in ("marker", "in"), ("anti-marker", "outside"):
         point: dict[str, Any] = {"type": _numbers, "action": "append", "default": []}
@@ -131,6 +145,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     view.add_argument("image", type=Path, nargs="?", help="the default is a sample")
     view.add_argument("--labels", type=Path, metavar="FILE", help="a mask or labels to correct")
+    _add_choices(view.add_argument)
     return parser
 
 

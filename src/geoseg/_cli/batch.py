@@ -4,6 +4,8 @@ from argparse import Namespace
 from collections import Counter
 from contextlib import closing
 
+from tqdm import tqdm
+
 from geoseg import _job
 from geoseg._batch import manifest, pools, report, schedule
 from geoseg._batch.journal import Journal
@@ -23,17 +25,22 @@ def run(args: Namespace) -> int:
 
     with closing(Journal(record, args.force)) as journal, silence_libraries() as terminal:
         journal.finished(table, "")  # refuse a file that is not ours before the work
-        pool: pools.Pool = pools.Cluster(args.scheduler) if args.scheduler else pools.Local(jobs)
+
+        def say(text: str) -> None:
+            tqdm.write(f"geoseg: {one_line(text)}", terminal)
+
+        pool: pools.Pool = (
+            pools.Cluster(args.scheduler, say) if args.scheduler else pools.Local(jobs)
+        )
         try:
             with closing(pool), bar(terminal, total=len(entries), unit="row") as progress:
                 for outcome in schedule.outcomes(entries, journal, pool):
                     outcomes[outcome.entry.line] = outcome
                     if outcome.status == "failed":
-                        progress.clear()
-                        print(
-                            f"geoseg: line {outcome.entry.line}: {outcome.message}", file=terminal
-                        )
+                        say(f"line {outcome.entry.line}: {outcome.message}")
                     progress.update()
+        except ConnectionError as error:
+            raise ConnectionError(f"{error}; see {table}, and run again to go on") from error
         finally:
             journal.write(table, report.encoded(list(outcomes.values())), "", {})
     counts = Counter(outcome.status for outcome in outcomes.values())

@@ -13,7 +13,7 @@ from geoseg._core.extras import needs
 from geoseg.io._errors import FileError
 from geoseg.io._files import atomic_write, identity, refuse_inputs
 from geoseg.io._image_files import check_output
-from geoseg.io._marker_files.points import Point
+from geoseg.io._marker_files.marks import Point
 
 _PICTURES = "png", "jpg", "jpeg", "pdf", "svg"
 

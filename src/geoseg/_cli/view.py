@@ -10,7 +10,7 @@ import numpy as np
 from geoseg._cli.terminal import silence_libraries
 from geoseg._napari import layers
 from geoseg.io._errors import errors_naming
-from geoseg.io._marker_files import read_labels
+from geoseg.io._marker_files.labels import read_labels
 
 
 def run(args: Namespace) -> int:
@@ -23,7 +23,9 @@ def run(args: Namespace) -> int:
 def opened(args: Namespace) -> "napari.Viewer":
     """Read the files, so that an error is one line, and then make the window."""
     with silence_libraries():
-        data, options, _ = layers.scan(args.image) if args.image else layers.sample()[0]
+        data, options, _ = (
+            layers.scan(args.image, args.series, args.time) if args.image else layers.sample()[0]
+        )
         labels = None
         if args.labels:
             labels = read_labels(args.labels, options["metadata"]["geoseg"])

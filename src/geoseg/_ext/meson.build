@@ -27,7 +27,7 @@ scalar_modules = [
 ]
 vector_modules = [
   'aos/aos', 'aos/level_set', 'auto/band', 'auto/boundary', 'auto/energy_terms', 'auto/features',
-  'auto/likelihood', 'auto/pins', 'energy/energy', 'energy/terms', 'image/resampling',
+  'auto/likelihood', 'energy/energy', 'energy/terms', 'image/flipping', 'image/resampling',
   'image/scaling', 'marching/euclidean', 'primal_dual/denoising', 'primal_dual/primal_dual',
   'smoothing/gauss_seidel',
 ]

@@ -9,9 +9,10 @@ import numpy as np
 from napari import layers
 
 from geoseg import io
-from geoseg.io._files import refuse_inputs
-from geoseg.io._image import Frame, files_of, frame_of, unit_named
-from geoseg.io._image_files import dicom
+from geoseg.io._axes import Frame, unit_named
+from geoseg.io._files import listed, refuse_inputs
+from geoseg.io._image import Source, source_of
+from geoseg.io._image_files.dicom.series import files_in
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 
@@ -19,9 +20,9 @@ PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units"
 _KEY = "geoseg"  # in a layer's metadata
 
 
-def scan(path: Path) -> LayerData:
+def scan(path: Path, series: str | None = None, time: int | None = None) -> LayerData:
     """Read a file as an image layer that remembers its geometry."""
-    image = io.read(path)
+    image = io.read(path, series=series, time=time)
     array, rgb = image.array, image.channel_axis is not None
     if rgb and array.shape[-1] != 3:
         array, rgb = array.mean(axis=-1, dtype=np.float32), False
@@ -32,7 +33,7 @@ def scan(path: Path) -> LayerData:
 
 def reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
     """Offer to read one file, or a folder of DICOM."""
-    if not isinstance(path, str) or (Path(path).is_dir() and not dicom.files_in(Path(path))):
+    if not isinstance(path, str) or (Path(path).is_dir() and not files_in(listed(Path(path)))):
         return None
     return lambda path: [scan(Path(path))]
 
@@ -70,12 +71,16 @@ def save(path: Path, labels: layers.Labels, image: layers.Image) -> None:
         refuse_inputs(path, [Path(image.source.path)])
         with suppress(OSError, ValueError):
             like = io.read(image.source.path)
-    if like is None or like.shape != shape_of(image) or not (like.unit or frame_of(like)):
-        files, spacing, n = files_of(like) if like else (), spacing_of(image), image.ndim
+    if like is None or like.shape != shape_of(image) or not (like.unit or source_of(like).frame):
+        files, spacing, n = source_of(like).files if like else (), spacing_of(image), image.ndim
         origin = np.array(image.data_to_world(np.zeros(n)))
         axes = np.array([image.data_to_world(step) - origin for step in np.eye(n)]).T / spacing
-        frame = Frame(spacing[::-1], tuple(origin[::-1]), tuple(axes[::-1, ::-1].ravel()))
         units = {unit_named(f"{unit:~}") for unit in image.units}
         unit = units.pop() if len(units) == 1 else None
-        like = io.Image(np.asarray(labels.data), spacing, None, unit, _frame=frame, _files=files)
+        frame = Frame(
+            spacing[::-1], tuple(origin[::-1]), tuple(axes[::-1, ::-1].ravel()), (unit,) * n
+        )
+        like = io.Image(
+            np.asarray(labels.data), spacing, None, unit, _source=Source(frame, files=files)
+        )
     io.write(path, labels.data, like)

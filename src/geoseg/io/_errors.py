@@ -17,14 +17,18 @@ def errors_naming(path: PathLike) -> Iterator[None]:
     """Name a file in any error. Decoders raise all kinds of exception for a damaged one."""
     try:
         yield
-    except (FileError, ImportError, MemoryError):
+    except (FileError, ImportError):
         raise
+    except MemoryError as error:
+        if isinstance(error.__cause__, MemoryError):  # it names its file already
+            raise
+        raise MemoryError(f"{path}: there is not enough memory for it") from error
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
             if isinstance(error.__cause__, OSError):  # it names its file already
                 raise
             raise type(error)(error.errno, error.strerror, os.fspath(path)) from error
-        raise FileError(f"{path}: {error or type(error).__name__}") from error
+        raise FileError(f"{path}: {str(error) or type(error).__name__}") from error
 
 
 def one_line(error: BaseException | str) -> str:

@@ -10,6 +10,17 @@ from typing import BinaryIO
 
 from geoseg.io._errors import FileError, errors_naming
 
+_MOST_FILES = 100_000  # that one header names by a pattern
+
+
+def listed(folder: Path) -> list[Path]:
+    """Return the files in a folder, but for hidden ones and a batch's own.
+
+    Closing any descriptor of a journal would drop the lock that this process has on it.
+    """
+    files = (f for f in sorted(folder.iterdir()) if f.is_file() and not f.name.startswith("."))
+    return [file for file in files if file.suffix != ".journal"]
+
 
 def companions(path: Path) -> list[Path]:
     """Return a path, and the files of pixels that belong to it if it is a header."""
@@ -21,7 +32,12 @@ def companions(path: Path) -> list[Path]:
     elif name.endswith((".mhd", ".nhdr")):
         named = re.search(rb"(?:ElementDataFile *=|data ?file:)(.*)", path.read_bytes(), re.S)
         lines = named[1].splitlines() if named else []
-        found = [path.parent / os.fsdecode(line.strip()) for line in lines]
+        names = [os.fsdecode(line.strip()) for line in lines]
+        if names and (numbered := re.fullmatch(r"(.*%\d*d.*?)((?: +-?\d+){3})(?: \d)?", names[0])):
+            first, last, step = map(int, numbered[2].split())
+            numbers = range(first, last + (1 if step > 0 else -1), step or 1)[:_MOST_FILES]
+            names = [numbered[1] % number for number in numbers]
+        found = [path.parent / name for name in names]
     return [path, *(file for file in found if file != path and os.path.isfile(file))]  # noqa: PTH113
 
 

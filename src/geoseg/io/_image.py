@@ -1,33 +1,40 @@
 """An image with its place in the world."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.checks import arrays
+from geoseg.io._axes import Axis, Frame, ratio
 
-MILLIMETRES = {"nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
+if TYPE_CHECKING:
+    from geoseg.io._image_files.dicom.planes import Plane
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """A grid in patient coordinates, x first, as ITK has it. A lone slice may have three axes."""
+class ImageJView(NamedTuple):
+    """How ImageJ measures a file, where that is not by the steps of its axes."""
 
-    spacing: tuple[float, ...]
-    origin: tuple[float, ...]
-    direction: tuple[float, ...]
-    nifti: tuple[Any, ...] | None = None  # the header's own fields, to be copied exactly
+    steps: tuple[float, float] | None = None  # along y and x
+    origin: tuple[float, float] = (0, 0)  # in pixels
+    slices: tuple[int, ...] | None = None  # ours, in its order; empty if that is not known
 
-    def affine(self) -> NDArray[np.float64]:
-        """Return the 4×4 matrix from (column, row, slice) to LPS."""
-        n, result = len(self.origin), np.eye(4)
-        result[:n, :n] = np.reshape(self.direction, (n, n)) * self.spacing
-        result[:n, 3] = self.origin
-        return result
+
+class Source(NamedTuple):
+    """What a file says of its image, beyond the pixels."""
+
+    frame: Frame | None = None
+    labels: NDArray[Any] | None = None  # what it means as a mask, if that is not its values
+    maybe_inverted: bool = False  # as a mask, either of its two values may be the object
+    turned: bool = False  # it is read upright, and not as it is stored
+    imagej: ImageJView = ImageJView()
+    planes: "tuple[Plane, ...]" = ()  # the DICOM frames that it is made of
+    axes: tuple[Axis, ...] = ()  # those of its masks
+    time: int | None = None  # that was chosen
+    files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,11 +46,11 @@ class Image:
     array : ndarray
         The real values, as (row, column) or (slice, row, column), with any channels last.
     spacing : tuple of float
-        The distance between pixels along each of those axes, and 1 where the file does not say.
+        The distance between pixels along each of those axes, as far as the file says.
     channel_axis : int or None
         -1 for a colour image.
     unit : str or None
-        The unit of `spacing`, such as ``"mm"`` or ``"µm"``, if it is known.
+        The unit of `spacing`, such as ``"mm"`` or ``"µm"``, if every step is a known length.
 
     Examples
     --------
@@ -56,9 +63,7 @@ class Image:
     spacing: tuple[float, ...]
     channel_axis: int | None = None
     unit: str | None = None
-    _frame: Frame | None = field(default=None, kw_only=True)
-    _indices: NDArray[Any] | None = field(default=None, kw_only=True)  # into a palette
-    _files: tuple[Path, ...] = field(default=(), kw_only=True)  # that it was read from
+    _source: Source = field(default=Source(), kw_only=True)
 
     def __post_init__(self) -> None:
         arrays.real_array("image", self.array)
@@ -78,30 +83,35 @@ class Image:
         return f"<Image: {shape} {self.array.dtype}, spacing {steps} {self.unit or 'pixels'}>"
 
 
-def frame_of(image: Image) -> Frame | None:
-    """Return an image's grid in patient coordinates, if its file had one."""
-    return image._frame
+def source_of(image: Image) -> Source:
+    """Return what an image's file said of it."""
+    return image._source
 
 
-def indices_of(image: Image) -> NDArray[Any] | None:
-    """Return the indices into the palette of a picture that has one."""
-    return image._indices
+def axes_of(image: Image) -> list[Axis]:
+    """Return the axes of an image's masks. With no unit in common, each keeps its file's own."""
+    if image.unit is None and any(axis.unit for axis in image._source.axes):
+        return list(image._source.axes)
+    steps = zip(image.shape, image.spacing, strict=True)
+    return [Axis("space", length, step, image.unit) for length, step in steps]
 
 
-def files_of(image: Image) -> tuple[Path, ...]:
-    """Return the files that an image was read from."""
-    return image._files
+def grid_of(image: Image) -> Frame:
+    """Return the grid that an image's masks lie on: its file's, or else one from its spacing."""
+    frame, n = image._source.frame, len(image.shape)
+    if frame is None:
+        units = [axis.unit if axis.step else None for axis in axes_of(image)]
+        affine = np.diag([*image.spacing[::-1], 1.0, 1.0][:4])
+        return Frame.of(affine, [image.unit] * n if image.unit else units[::-1])
+    if len(set(frame.units)) > 1:
+        return frame
+    # The caller may have replaced the spacing.
+    scale = ratio(image.unit, frame.units[0]) or 1
+    steps = *(scale * float(step) for step in image.spacing[::-1]), *frame.spacing[n:]
+    return replace(frame, spacing=steps)
 
 
 def check_size(*lengths: int) -> None:
     """Refuse what a header claims, before anything is allocated for it."""
     if (count := math.prod(map(int, lengths))) > arrays.MAX_PIXELS:
         raise ValueError(f"its header claims {count:,} values, over the limit of 2**31 - 1")
-
-
-def unit_named(name: object) -> str | None:
-    """Return our spelling of a unit of length, or None for pixels."""
-    text = str(name or "").strip()
-    if text.lower() in ("um", "μm", "micron", "microns", "micrometer", "\\u00b5m"):
-        return "µm"
-    return None if text.lower() in ("", "pixel", "pixels", "px") else text

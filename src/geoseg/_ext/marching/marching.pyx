@@ -120,7 +120,6 @@ cdef inline Index accept(
     cdef uint32_t p, line, z
     cdef Real current, old, new
     cdef int axis, side
-    cdef bint better
     counts[0] = counts[1] = counts[2] = 0
     for i in range(size):
         p = <uint32_t>pixel_of(group[i])

@@ -8,25 +8,30 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._core.checks import arrays
+from geoseg._core.checks import arrays, values
 from geoseg.io._errors import PathLike, errors_naming
-from geoseg.io._files import atomic_write, companions, refuse_inputs
-from geoseg.io._image import Image, files_of
-from geoseg.io._image_files import dicom, itk, nifti, npy, pictures, tiff
+from geoseg.io._files import atomic_write, companions, listed, refuse_inputs
+from geoseg.io._image import Image, source_of
+from geoseg.io._image_files import dicom, itk, nifti, npy, numbered, pictures, tiff
+from geoseg.io._image_files.dicom import segmentation
+from geoseg.io._image_files.dicom import series as dicom_series
+from geoseg.io._scan import Choice, Scan, as_image
 
 _Encoder: TypeAlias = Callable[[NDArray[Any], Image, str], bytes]
 
-READERS: dict[str, Callable[[Path], Image]] = {
+READERS: dict[str, Callable[[Path, Choice], Scan]] = {
     **dict.fromkeys([".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz"], nifti.read),
-    **dict.fromkeys([".nrrd", ".nhdr", ".mha", ".mhd"], itk.read),
+    **dict.fromkeys([".nrrd", ".nhdr"], itk.read_nrrd),
+    **dict.fromkeys([".mha", ".mhd"], itk.read_meta_image),
     **dict.fromkeys([".tif", ".tiff"], tiff.read),
-    **dict.fromkeys([".png", ".jpg", ".jpeg"], pictures.read),
+    **dict.fromkeys([".png", ".jpg", ".jpeg", ".bmp"], pictures.read),
     ".npy": npy.read,
 }
 _ENCODERS: dict[str, _Encoder] = {
     **dict.fromkeys([".nii", ".nii.gz"], nifti.encode),
-    **dict.fromkeys([".nrrd", ".mha"], itk.encode),
+    **dict.fromkeys([".seg.nrrd", ".nrrd", ".mha"], itk.encode),
     **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff"], tiff.encode),
+    ".dcm": segmentation.encode,
     ".png": pictures.encode,
     ".npy": npy.encode,
 }
@@ -40,17 +45,32 @@ def ending(path: Path, known: dict[str, Any]) -> str | None:
 def sources(path: Path) -> list[Path]:
     """Return every file that `read` may take an image from."""
     with errors_naming(path):
-        return dicom.files_in(path) if path.is_dir() else companions(path)
+        if path.name.upper() == "DICOMDIR":
+            return dicom_series.files_in([path])
+        if not path.is_dir():
+            return companions(path)
+        files = listed(path)
+        return dicom_series.files_in(files) or numbered.files_in(files)
 
 
-def read(path: PathLike) -> Image:
+def is_image(path: Path) -> bool:
+    """Tell whether a file is an image by its name, or says that it is DICOM."""
+    return bool(ending(path, READERS)) or path.is_dir() or dicom_series.has_magic(path)
+
+
+def read(path: PathLike, *, series: int | str | None = None, time: int | None = None) -> Image:
     """Read a slice or a volume, with its real values, spacing and channels.
 
     Parameters
     ----------
     path : str or path
-        A DICOM file or a folder with one DICOM series, or a NIfTI, NRRD, MetaImage, TIFF, PNG,
-        JPEG or ``.npy`` file.
+        A DICOM, NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG, BMP or ``.npy`` file, or a folder of DICOM
+        or of numbered pictures.
+    series : int or str, optional
+        The number or the UID of a DICOM series, where a folder holds several.
+    time : int, optional
+        One volume of a series, or one frame of a film, counted from 0 along the axis that is
+        neither space nor channel: time, phase, echo or diffusion direction.
 
     Returns
     -------
@@ -59,7 +79,8 @@ def read(path: PathLike) -> Image:
     Raises
     ------
     ValueError
-        If the file is damaged, too large or not one regular grid. The message names the file.
+        If the file is damaged, too large or not one regular grid, or if a choice is needed. The
+        message names the file.
     OSError
         If it cannot be opened.
 
@@ -71,21 +92,46 @@ def read(path: PathLike) -> Image:
     ...     geoseg.io.read(f"{folder}/scan.npy")
     <Image: 3×3 float64, spacing 1×1 pixels>
     """
-    return read_from(Path(path), sources(Path(path)))
+    if isinstance(series, bool) or not isinstance(series, int | np.integer | str | None):
+        raise TypeError(f"series must be a number or a UID, not {series!r}")
+    return read_chosen(
+        Path(path), Choice(series, None if time is None else values.count("time", time))
+    )
 
 
-def read_from(path: Path, files: list[Path]) -> Image:
-    """Read a path whose `sources` are known."""
+def read_chosen(path: Path, choice: Choice, files: list[Path] | None = None) -> Image:
+    """Read as `read` does. `files` are the path's `sources`, if they have just been listed."""
+    files = sources(path) if files is None else files
     with errors_naming(path):
-        if path.is_dir():
-            image = dicom.read_series(files)
-        else:
-            with path.open("rb") as file:
-                if not file.read(1):
-                    raise ValueError("the file is empty")
-            end = ending(path, READERS)
-            image = (READERS[end] if end else dicom.read)(path)
-        return replace(image, _files=tuple(file.absolute() for file in files))
+        image = as_image(_scan(path, choice, files), choice)
+    return replace(
+        image, _source=source_of(image)._replace(files=tuple(f.absolute() for f in files))
+    )
+
+
+def _scan(path: Path, choice: Choice, files: list[Path]) -> Scan:
+    if not files:
+        raise ValueError(
+            "it holds no DICOM image, and no numbered TIFF, PNG, JPEG or BMP pictures; give the "
+            "folder that has the slices themselves"
+        )
+    first, end = files[0], ending(path, READERS)
+    if path.is_dir() or path.name.upper() == "DICOMDIR":
+        if first.suffix.lower() == ".dcm" or dicom_series.is_dicom(first):
+            return dicom.read(files, choice)
+        end = None
+    elif not path.stat().st_size:
+        raise ValueError("the file is empty")
+    # Scanners give DICOM files any ending. One that is TIFF as well is read by its name.
+    elif end is None or (READERS[end] is not tiff.read and dicom_series.has_magic(path)):
+        if not dicom_series.is_dicom(path):
+            raise ValueError(
+                "it is not DICOM, nor named as NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG, BMP or .npy"
+            )
+        return dicom.read([path], choice)
+    if choice.series is not None:
+        raise ValueError("a series was chosen, but only DICOM has those")
+    return READERS[end](path, choice) if end else numbered.read(files, read)
 
 
 def check_output(path: Path, like: Image | None = None) -> str:
@@ -97,6 +143,8 @@ def check_output(path: Path, like: Image | None = None) -> str:
             raise ValueError(f"{lossy}a mask's name must end in one of {' '.join(_ENCODERS)}")
         if end == ".png" and like is not None and len(like.shape) == 3:
             raise ValueError("PNG cannot hold a volume; use .nii.gz, .nrrd or .tif")
+        if end == ".dcm" and like is not None:
+            segmentation.check_source(like)
         return end
 
 
@@ -135,7 +183,8 @@ def write(path: PathLike, mask: ArrayLike, like: Image | None = None) -> None:
     Parameters
     ----------
     path : str or path
-        Its ending chooses the format: ``.nii``, ``.nii.gz``, ``.nrrd``, ``.mha``, ``.tif``,
+        Its ending chooses the format: ``.nii``, ``.nii.gz``, ``.nrrd``, ``.seg.nrrd`` for
+        3D Slicer, ``.dcm`` for a DICOM Segmentation of a DICOM scan, ``.mha``, ``.tif``,
         ``.ome.tif``, ``.png`` or ``.npy``. TIFF keeps the spacing but has no origin or direction,
         and the last two keep neither.
     mask : array_like
@@ -154,5 +203,5 @@ def write(path: PathLike, mask: ArrayLike, like: Image | None = None) -> None:
     """
     path = Path(path)
     data = encoded(path, mask, like)
-    refuse_inputs(path, files_of(like) if like else ())
+    refuse_inputs(path, source_of(like).files if like else ())
     atomic_write(path, data)

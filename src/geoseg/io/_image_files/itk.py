@@ -1,8 +1,9 @@
 """NRRD and MetaImage, and what every format that SimpleITK reads has in common."""
 
+import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,12 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io._image import MILLIMETRES, Frame, Image, check_size, frame_of, unit_named
+from geoseg.io._axes import MILLIMETRES, Axis, Frame, unit_named
+from geoseg.io._image import Image, Source, check_size, grid_of
+from geoseg.io._image_files import segments
+from geoseg.io._scan import Choice, Scan
 
-_UNIT = "spacing_unit"  # our key; without it, these formats are in millimetres
+_UNIT = "spacing_unit"  # our key, with one unit or one for each axis; without it, millimetres
 
 
 @contextmanager
@@ -22,6 +26,8 @@ def _plain_errors() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
+        if re.search("Failed to allocate|bad_alloc|couldn't alloc", str(error)):
+            raise MemoryError("there is not enough memory for the image's pixels") from error
         cause = re.split(r"ERROR: (?:\w+ ?\(\w+\): )?|\.[ch]xx:\d+:", str(error))[-1]
         if "Exception thrown" in cause or "Cannot read requested" in cause:
             raise ValueError("it is damaged, or holds no image that SimpleITK can read") from error
@@ -43,8 +49,6 @@ def opened(path: Path, kind: str) -> sitk.ImageFileReader:
     with _plain_errors():
         reader.ReadImageInformation()
     check_size(*reader.GetSize(), reader.GetNumberOfComponents())
-    if (count := int(np.prod(reader.GetSize()[3:]))) > 1:
-        raise ValueError(f"it is a series of {count} volumes; save one of them")
     return reader
 
 
@@ -54,63 +58,123 @@ def tag(reader: sitk.ImageFileReader, key: str) -> str:
 
 
 def pixels(reader: sitk.ImageFileReader) -> NDArray[Any]:
-    """Load the pixels, with no slice axis if there is one slice."""
+    """Load the pixels, with every axis and then the components."""
     with _plain_errors():
         array: NDArray[Any] = sitk.GetArrayFromImage(reader.Execute())
-    columns, rows, slices = (*reader.GetSize(), 1, 1)[:3]
-    channels = array.size // (slices * rows * columns)
-    return array.reshape([slices] * (slices > 1) + [rows, columns] + [channels] * (channels > 1))
+    return array.reshape(*reader.GetSize()[::-1], -1)
 
 
-def frame(reader: sitk.ImageFileReader) -> Frame:
-    """Return the grid of the first three axes."""
+def frame(reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str | None]) -> Frame:
+    """Return the grid of some of a file's axes."""
     n = reader.GetDimension()
-    direction = np.reshape(reader.GetDirection(), (n, n))[:3, :3]
-    return Frame(reader.GetSpacing()[:3], reader.GetOrigin()[:3], tuple(direction.ravel().tolist()))
+    direction = np.reshape(reader.GetDirection(), (n, n))[np.ix_(axes, axes)].ravel()
+    spacing, origin = (tuple(v[i] for i in axes) for v in (reader.GetSpacing(), reader.GetOrigin()))
+    return Frame(spacing, origin, tuple(direction.tolist()), tuple(units))
 
 
-def on_grid(array: NDArray[Any], grid: Frame, colour: bool, unit: str | None) -> Image:
-    """Return pixels on their grid."""
-    spacing = grid.spacing[: array.ndim - colour][::-1]
-    return Image(array, spacing, -1 if colour else None, unit, _frame=grid)
+def _nrrd_fields(path: Path) -> dict[str, list[str]]:
+    """Return the words of each field, since ITK does not report them all."""
+    with path.open("rb") as file:
+        header = re.split(rb"\r?\n\r?\n", file.read(1 << 20))[0].decode(errors="replace")
+    return {
+        name.lower(): [w.strip('"') for w in re.findall(r'"[^"]*"|\([^)]*\)|\S+', value)]
+        for name, value in re.findall(r"^([a-zA-Z ]+): (.*)", header, re.M)
+    }
 
 
-def read(path: Path) -> Image:
-    """Read NRRD or MetaImage."""
-    nrrd = path.suffix[1] in "nN"
-    reader = opened(path, "NrrdImageIO" if nrrd else "MetaImageIO")
-    unit, channels = tag(reader, _UNIT) or "mm", reader.GetNumberOfComponents()
-    if nrrd:  # ITK reports neither of these fields
-        with path.open("rb") as file:
-            header = file.read(1 << 16).partition(b"\n\n")[0].decode(errors="replace")
-        if channels > 1 and re.search(r"^kinds:.*\b(list|time)\b", header, re.M):
-            raise ValueError(f"it is a series of {channels} images; save one of them")
-        if given := re.search(r'^space units: *"([^"]+)"', header, re.M):
-            unit = given[1]
-    return on_grid(pixels(reader), frame(reader), channels > 1, unit_named(unit))
+def read_nrrd(path: Path, choice: Choice) -> Scan:
+    """Read NRRD. Its one axis that is not space may be anywhere."""
+    fields = _nrrd_fields(path)
+    directions = fields.get("space directions", [])
+    kinds = fields.get("kinds", ["domain"] * len(directions))
+    pairs = zip(kinds, directions, strict=False)
+    listed = ["list" if d == "none" and k in ("time", "domain") else k for k, d in pairs]
+    if not directions or listed == kinds:
+        return _scan(opened(path, "NrrdImageIO"), fields)
+    # ITK takes an axis with no direction only under the kind `list`.
+    line = f"kinds: {' '.join(listed)}\n".encode()
+    data = re.sub(rb"(?m)^kinds:.*\n", b"", path.read_bytes(), count="kinds" in fields or -1)
+    data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
+    if path.suffix.lower() == ".nhdr":
+        folder = os.fsencode(path.absolute().parent)
+        data = re.sub(rb"(?m)^data ?file: *(?!/)", lambda m: m[0] + folder + b"/", data)
+    with tempfile.TemporaryDirectory() as name:
+        (copy := Path(name, f"image{path.suffix.lower()}")).write_bytes(data)
+        return _scan(opened(copy, "NrrdImageIO"), fields | {"kinds": listed})
 
 
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
-    """Store labels on the image's grid, compressed if the format can be."""
-    labels, grid = labels.astype(np.uint8) if labels.dtype == bool else labels, frame_of(like)
-    if grid and len(grid.origin) > labels.ndim:
-        labels = labels[None]
-    image = sitk.GetImageFromArray(labels, isVector=False)
-    # ITK's viewers convert a NIfTI scan to millimetres, and no other format.
-    converted = grid and grid.nifti and end != ".nii"
-    scale, unit = (MILLIMETRES[like.unit or "mm"], "mm") if converted else (1.0, like.unit)
-    steps = *like.spacing[::-1], *(grid.spacing if grid else ())[len(like.shape) :]
-    image.SetSpacing([scale * float(step) for step in steps])
-    if grid:
-        image.SetOrigin([scale * float(x) for x in grid.origin])
-        image.SetDirection(grid.direction)
-    if unit != "mm":
-        image.SetMetaData(_UNIT, (unit or "pixel").replace("µ", "u"))
+def read_meta_image(path: Path, choice: Choice) -> Scan:
+    """Read MetaImage, whose fourth axis is time."""
+    reader = opened(path, "MetaImageIO")
+    with path.open("rb") as file:
+        spaced = re.search(rb"Element(Spacing|Size) *=", file.read(1 << 20))
+    return _scan(reader, {"spacings": ["1" if spaced else "nan"] * reader.GetDimension()})
+
+
+def _scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
+    """Describe the axes, from ITK and from the fields that a NRRD header has for them."""
+    sizes, array = reader.GetSize(), pixels(reader)
+    kinds = fields.get("kinds", ["domain"] * len(sizes))
+    own = list(range(len(sizes)))  # the header's axis for each of ITK's
+    if len(kinds) > len(sizes):  # ITK makes components of one, and takes a list last
+        ranges = [i for i, kind in enumerate(kinds) if kind not in ("domain", "space", "time")]
+        packed = min(ranges, key=lambda i: kinds[i] == "list")
+        own = sorted(set(range(len(kinds))) - {packed}, key=lambda i: i in ranges)
+    else:
+        packed = None
+    space = [i for i in range(len(sizes)) if kinds[own[i]] not in ("time", "list")][:3]
+
+    def words(name: str, default: str) -> list[str]:
+        return [fields[name][own[i]] if name in fields else default for i in space]
+
+    names = fields.get("space units") or tag(reader, _UNIT).split(",")
+    names = names if any(names) else [name or "mm" for name in words("units", "")]
+    known = ["space directions" in fields or s.lower() != "nan" for s in words("spacings", "nan")]
+    units = [unit_named(n) if k else None for n, k in zip(names * 3, known, strict=False)]
+    grid = frame(reader, space, units)
+    common = grid.in_unit(units[0])
+    steps = dict(zip(space, zip(common.spacing, common.units, strict=True), strict=True))
+    axes = [
+        Axis("space", n, *steps[i]) if i in steps else Axis("time", n) for i, n in enumerate(sizes)
+    ]
+    listed = packed is not None and kinds[packed] == "list"
+    if listed and tag(reader, "Segment0_ID"):
+        array = segments.merged(np.moveaxis(array, -1, 0))[..., None]
+    last = Axis("time" if listed else "channel", array.shape[-1])
+    if listed:  # as every other series, and so that a film's frames are its slices
+        return Scan([last, *axes[::-1]], np.moveaxis(array, -1, 0), Source(grid))
+    return Scan([*axes[::-1], last], array, Source(grid))
+
+
+def encoded(labels: NDArray[Any], grid: Frame, end: str, keys: dict[str, str]) -> bytes:
+    """Store labels on a grid, compressed if the format can be."""
+    labels = labels.astype(np.uint8) if labels.dtype == bool else labels
+    if (n := max(labels.ndim, len(grid.origin))) > len(grid.origin):
+        grid = Frame.of(grid.affine(), [*grid.units, None])
+    image = sitk.GetImageFromArray(labels.reshape((1, *labels.shape)[-n:]), isVector=False)
+    image.SetSpacing(grid.spacing)
+    image.SetOrigin(grid.origin)
+    image.SetDirection(grid.direction)
+    names = [(unit or "pixel").replace("µ", "u") for unit in grid.units]
+    if set(names) != {"mm"}:
+        image.SetMetaData(_UNIT, ",".join(names if len(set(names)) > 1 else names[:1]))
+    for key, value in keys.items():
+        image.SetMetaData(key, value)
     with tempfile.TemporaryDirectory() as folder, _plain_errors():
         path = Path(folder, f"mask{end}")
         sitk.WriteImage(image, text(path), useCompression=True)
         data = path.read_bytes()
-    if end == ".nrrd" and unit in MILLIMETRES and unit != "mm":
-        units = f' "{unit.replace("µ", "u")}"' * labels.ndim
-        data = data.replace(b"\nencoding:", f"\nspace units:{units}\nencoding:".encode(), 1)
+    if end == ".nrrd" and set(names) != {"mm"} and set(grid.units) <= set(MILLIMETRES):
+        line = "".join(f' "{name}"' for name in names)
+        data = data.replace(b"\nencoding:", f"\nspace units:{line}\nencoding:".encode(), 1)
     return data
+
+
+def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+    """Store labels on the image's grid. A .seg.nrrd also names them, for 3D Slicer."""
+    if end != ".seg.nrrd":
+        return encoded(labels, grid_of(like), end, {})
+    labels, grid = labels.reshape((1, *labels.shape)[-3:]), grid_of(like)
+    if len(grid.origin) == 2:
+        grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
+    return encoded(labels, grid, ".nrrd", segments.slicer_keys(labels))

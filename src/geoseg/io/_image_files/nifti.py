@@ -1,129 +1,150 @@
-"""NIfTI, through SimpleITK.
+"""NIfTI and Analyze: the pixels through nibabel, and the grid as ITK places it.
 
 A header can place its grid in two ways, and viewers choose between them differently. So a mask gets
 the very fields of its scan, and not what ITK made of them.
 """
 
 import gzip
-import math
-import shutil
-import struct
+import io
 import tempfile
 from dataclasses import replace
-from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 
+import nibabel
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
+from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
+from geoseg.io._axes import MILLIMETRES, Axis, Frame
 from geoseg.io._files import companions
-from geoseg.io._image import MILLIMETRES, Image, check_size, frame_of
+from geoseg.io._image import Image, Source, check_size, grid_of
 from geoseg.io._image_files import itk
+from geoseg.io._scan import Choice, Scan
 
-_HEADER = 348
-_PAIR = ".hdr", ".img"
-_PLACEMENT = {40: "h", 76: "4f", 123: "B", 252: "2h18f"}  # dim[0], pixdim, units, the two forms
+_PLACEMENT = [
+    *["pixdim", "xyzt_units", "qform_code", "sform_code", "quatern_b", "quatern_c", "quatern_d"],
+    *["qoffset_x", "qoffset_y", "qoffset_z", "srow_x", "srow_y", "srow_z"],
+]
 _UNITS = {"m": 1, "mm": 2, "µm": 3}
+_LONGEST = 32767  # axis of NIfTI-1
 
 
-def _stream(path: Path) -> BufferedIOBase:
+def _stream(path: Path) -> io.BufferedIOBase:
     return gzip.open(path) if path.name.lower().endswith(".gz") else path.open("rb")
 
 
-def read(path: Path) -> Image:
-    """Read a file, or a pair of a header and its pixels."""
-    files = companions(path)
-    head, body = (next((f for f in files if e in f.name[-7:].lower()), path) for e in _PAIR)
-    with _stream(head) as file:
-        header = file.read(_HEADER)
-    order = "<" if header[:4] == struct.pack("<i", _HEADER) else ">"
-    if header[4:7] in (b"n+2", b"ni2"):
-        raise ValueError("it is NIfTI-2, which SimpleITK cannot read; save it as NIfTI-1")
-    if len(header) < _HEADER or header[:4] != struct.pack(f"{order}i", _HEADER):
-        raise ValueError("it has no whole NIfTI header")
+def _header(path: Path) -> Any:  # noqa: ANN401
+    with _stream(path) as file:
+        data = file.read(540)
+    for kind in nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.AnalyzeHeader:
+        if kind.may_contain_header(data):
+            return kind(data[: kind.sizeof_hdr], check=False)
+    raise ValueError("it has no whole NIfTI header")
+
+
+def _frame(header: Any) -> Frame:  # noqa: ANN401
+    """Show ITK a header of one voxel, which it reads whatever the version and the axes."""
+    nifti = isinstance(header, nibabel.Nifti1Header)
+    small = nibabel.Nifti1Header() if nifti else header.copy()
+    small["dim"], small["datatype"], small["bitpix"] = [3, *[1] * 7], 2, 8
+    fields = {name: header[name].copy() for name in _PLACEMENT} if nifti else {}
+    for name, value in fields.items():
+        small[name] = value
+    small["vox_offset"] = 352 * nifti
     with tempfile.TemporaryDirectory() as folder:
-        length = _length(header, order)
-        aliases = [_alias(file, Path(folder), length) for file in dict.fromkeys([head, body])]
-        if aliases[-1].stat().st_size < length:  # ITK would fill it up without a word
-            raise ValueError("it ends before the last of the pixels that its header claims")
-        if struct.unpack_from(f"{order}h", header, 40) == (2,):
-            _add_third_axis(aliases[0], order)
+        for end in ".nii", ".hdr", ".img":
+            Path(folder, f"a{end}").write_bytes(small.binaryblock + bytes(5))
         try:
-            reader = itk.opened(aliases[0], "NiftiImageIO")
+            reader = itk.opened(Path(folder, "a.nii" if nifti else "a.hdr"), "NiftiImageIO")
         except ValueError as error:
             if "orthonormal" in str(error):
                 raise ValueError("its affine is sheared; resample it to a square grid") from error
             raise
-        array = itk.pixels(reader)
-
-    grid, unit = itk.frame(reader), "mm"
-    if header[344:347] in (b"n+1", b"ni1"):  # and not Analyze, which has other fields there
-        fields = tuple(
-            struct.unpack_from(order + form, header, at) for at, form in _PLACEMENT.items()
-        )
-        unit = next((name for name, code in _UNITS.items() if code == header[123] & 7), "mm")
-        # ITK has converted these to millimetres.
-        spacing, origin = (
-            tuple(x / MILLIMETRES[unit] for x in v) for v in (grid.spacing, grid.origin)
-        )
-        grid = replace(grid, spacing=spacing, origin=origin, nifti=fields)
-    return itk.on_grid(array, grid, reader.GetNumberOfComponents() > 1, unit)
+    fields |= {"dim": min(int(header["dim"][0]), 3), "version": header.sizeof_hdr}
+    return replace(itk.frame(reader, range(3), ["mm"] * 3), nifti=fields if nifti else None)
 
 
-def _alias(path: Path, folder: Path, length: float) -> Path:
-    """Put a file by itself, unpacked and under a plain name, since ITK would read any neighbour."""
-    alias = folder / f"image{path.name.lower().removesuffix('.gz')[-4:]}"
-    if path.name.lower().endswith(".gz"):
-        with gzip.open(path) as packed, alias.open("wb") as file:
-            while file.tell() < max(length, _HEADER) and (data := packed.read(2**20)):
-                file.write(data)
-            packed.seek(0, 2)  # to its checksum
-        return alias
-    try:
-        alias.symlink_to(path.absolute())
-    except OSError:
-        shutil.copyfile(path, alias)
-    return alias
-
-
-def _add_third_axis(alias: Path, order: str) -> None:
-    """Make a 2-D file a volume of one slice, since ITK would place it as if it were axial."""
-    data = bytearray(alias.read_bytes())
-    for at, value in (40, 3), (46, 1):
-        struct.pack_into(f"{order}h", data, at, value)
-    alias.unlink()
-    alias.write_bytes(data)
-
-
-def _length(header: bytes, order: str) -> float:
-    """Return the bytes up to the end of the pixels."""
-    count, *lengths = struct.unpack_from(f"{order}8h", header, 40)
-    (bits,), (offset,) = (
-        struct.unpack_from(order + f, header, at) for f, at in [("h", 72), ("f", 108)]
+def read(path: Path, choice: Choice) -> Scan:
+    """Read a file, or a pair of a header and its pixels."""
+    files = companions(path)
+    head, body = (
+        next((f for f in files if e in f.name[-7:].lower()), path) for e in (".hdr", ".img")
     )
-    check_size(*lengths[:count])
-    return float(offset + math.prod(lengths[:count]) * bits // 8)
+    header = _header(head)
+    shape, dtype = (
+        (*header.get_data_shape(), 1, 1, 1)[: max(header["dim"][0], 4)],
+        header.get_data_dtype(),
+    )
+    if 3000 <= header.get("intent_code", 0) < 3100:
+        raise ValueError("it is CIFTI, which lists vertices and has no grid")
+    check_size(*shape[:3], *shape[4:])
+    grid = _frame(header)
+    code = header["xyzt_units"] & 7 if grid.nifti else 0
+    unit = next((name for name, each in _UNITS.items() if each == code), "mm")
+    steps = zip(grid.spacing, header["pixdim"][1:], strict=False)
+    space = [
+        Axis("space", n, s / MILLIMETRES[unit] if given else None, unit)
+        for n, (s, given) in zip(shape, steps, strict=False)
+    ]
+    colours = int(np.prod(shape[4:])) * len(dtype.names or "a")
+    axes = [Axis("time", shape[3]), *space[::-1], Axis("channel", colours)]
+
+    def load(times: slice) -> tuple[NDArray[Any], Source]:
+        check_size(len(range(shape[3])[times]), *shape[:3], colours)
+        offset = max(int(header["vox_offset"]), (header.sizeof_hdr + 4) * (head == body))
+        with _stream(body) as file:
+            try:
+                array = ArrayProxy(file, (shape, dtype, offset), mmap=False)[:, :, :, times]
+            except (OSError, ValueError) as error:
+                raise ValueError(
+                    f"it is damaged, or ends before its last pixel: {error}"
+                ) from error
+            if file.seek(0, 2) < offset + np.prod(shape) * dtype.itemsize:  # this checks its sum
+                raise ValueError("it ends before the last of the pixels that its header claims")
+        array = structured_to_unstructured(array) if dtype.names else _real(array, header)
+        return array.reshape(*array.shape[:4], -1).transpose(3, 2, 1, 0, 4), Source(grid)
+
+    return Scan(axes, load, Source(grid))
+
+
+def _real(stored: NDArray[Any], header: Any) -> NDArray[Any]:  # noqa: ANN401
+    """Scale the values, and make 0 of those that are not finite, as ITK does."""
+    array = np.require(stored, stored.dtype.newbyteorder("="), "W")
+    if array.dtype.kind == "f":
+        array[~np.isfinite(array)] = 0
+    slope, intercept = header.get_slope_inter()
+    if slope is None or (slope, intercept) == (1, 0):
+        return array
+    return np.asarray(array * np.float64(slope) + intercept, "f8" if array.dtype == "f8" else "f4")
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     """Store labels, with the scan's own placement if it was NIfTI too."""
-    if max(labels.shape) > 32767:
-        raise ValueError("NIfTI holds at most 32767 pixels along an axis; use .nrrd or .tif")
-    grid = frame_of(like)
-    if grid and not grid.nifti:
-        axes = grid.affine()[:3, :3] / np.linalg.norm(grid.affine()[:3, :3], axis=0)
-        if not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3):
-            raise ValueError(
-                "the image's axes are sheared, which viewers refuse in NIfTI; use .nrrd"
-            )
-    if like.unit in MILLIMETRES and like.unit not in _UNITS:
-        scale = MILLIMETRES[like.unit]
-        like = Image(labels, tuple(scale * step for step in like.spacing), unit="mm")
-    data = bytearray(itk.encode(labels, like, ".nii"))
-    data[123] = _UNITS.get(like.unit or "", 0)
-    if grid and grid.nifti:
-        for (at, form), values in zip(_PLACEMENT.items(), grid.nifti, strict=True):
-            struct.pack_into(f"={form}", data, at, *values)
-        struct.pack_into("=h", data, 40, min(grid.nifti[0][0], 3))
-    return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else bytes(data)
+    grid, labels = grid_of(like), labels.astype(np.uint8) if labels.dtype == bool else labels
+    if (fields := grid.nifti) is None:
+        unit = like.unit if like.unit in _UNITS else "mm"
+        grid = grid.in_unit(unit)
+        fields = _placement(grid) | {"xyzt_units": _UNITS[unit] * (set(grid.units) == {unit})}
+    wide = fields.get("version") == 540 or max(labels.shape) > _LONGEST
+    image = (nibabel.Nifti2Image if wide else nibabel.Nifti1Image)(
+        labels.T.reshape((*labels.shape[::-1], 1)[: max(fields["dim"], labels.ndim)]),
+        None,
+        dtype=labels.dtype,
+    )
+    for name in _PLACEMENT:
+        image.header[name] = fields[name]
+    data: bytes = image.to_bytes()
+    return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else data
+
+
+def _placement(grid: Frame) -> dict[str, Any]:
+    """Return the fields that place a grid in both of NIfTI's ways."""
+    affine, header = np.diag([-1, -1, 1, 1]) @ grid.affine(), nibabel.Nifti2Header()
+    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    if not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3):
+        raise ValueError("the image's axes are sheared, which viewers refuse in NIfTI; use .nrrd")
+    header.set_qform(affine, "scanner")
+    header.set_sform(affine, "scanner")
+    return {name: header[name] for name in _PLACEMENT} | {"dim": len(grid.origin)}

@@ -8,19 +8,22 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from geoseg.io._axes import Axis
 from geoseg.io._image import Image, check_size
+from geoseg.io._scan import Choice, Scan
 
 
-def read(path: Path) -> Image:
-    """Read a 2-D or 3-D array as grey, and a 4-D one as a volume with its channels last."""
+def read(path: Path, choice: Choice) -> Scan:
+    """Read an array. If it is 4-D, a last axis of up to 4 is colour, unless another is named."""
     with path.open("rb") as file:
         old = npy.read_magic(file) == (1, 0)
         shape, _, _ = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     check_size(*shape)
     array = np.load(path, allow_pickle=False)
-    if array.ndim == 4 and array.shape[-1] <= 4:
-        return Image(array, (1.0,) * 3, channel_axis=-1)
-    return Image(array, (1.0,) * array.ndim)
+    axes = [Axis(None, length) for length in shape]
+    if len(shape) == 4 and shape[-1] <= 4 and choice.channel_axis is None:
+        axes[-1] = Axis("channel", shape[-1])
+    return Scan(axes, array)
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:

@@ -1,4 +1,4 @@
-"""PNG and JPEG, through Pillow. Their dots per inch are for printers, and are ignored."""
+"""PNG, JPEG and BMP, through Pillow. Their dots per inch are for printers, and are ignored."""
 
 import io
 from pathlib import Path
@@ -7,44 +7,69 @@ from typing import Any
 import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
-from PIL import ImageOps
+from PIL import ExifTags, ImageOps
+from PIL.BmpImagePlugin import BmpImageFile
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from geoseg.io._image import Image, check_size
+from geoseg.io._axes import Axis
+from geoseg.io._image import Image, Source, check_size
 from geoseg.io._image_files import itk
+from geoseg.io._scan import Choice, Scan
 
 
-def read(path: Path) -> Image:
+def colour_labels(array: NDArray[Any]) -> NDArray[np.float64]:
+    """Give each colour but black a label, though never 1 or 2."""
+    return np.asarray(array @ 257.0 ** np.arange(1, array.shape[-1] + 1))
+
+
+def painted_labels(colours: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any] | None:
+    """Return a layer's labels, in which even black paint counts. An opaque picture has none."""
+    if alpha.all():
+        return None
+    if colours[alpha > 0].any(axis=-1).all():
+        grey = (colours == colours[..., :1]).all()
+        return np.where(alpha > 0, colours[..., 0] if grey else colour_labels(colours), 0)
+    return np.where(alpha > 0, colour_labels(colours) + 3, 0)
+
+
+def read(path: Path, choice: Choice) -> Scan:
     """Read a picture as a viewer shows it: upright, and black where it is transparent."""
     with path.open("rb") as file:
         head = file.read(26)
         file.seek(0)
         png = head.startswith(b"\x89PNG")
         # Pillow's `open` has a smaller limit of its own, which only a global can change.
-        picture: PIL.Image.Image = PngImageFile(file) if png else JpegImageFile(file)
+        kind = PngImageFile if png else BmpImageFile if head.startswith(b"BM") else JpegImageFile
+        picture: PIL.Image.Image = kind(file)
         check_size(*picture.size, len(picture.getbands()))
         if png and getattr(picture, "is_animated", False):
             raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
-        indices = None
+        labels, turned, clear = None, False, picture.info.get("transparency")
         if png and head[24] == 16 and head[25]:  # Pillow would keep only 8 bits of each channel
             array = itk.pixels(itk.opened(path, "PNGImageIO"))
         else:
+            turned = picture.getexif().get(ExifTags.Base.Orientation, 1) in range(2, 9)
             picture = ImageOps.exif_transpose(picture)
             if picture.mode == "P":
-                indices = np.array(picture)
+                labels = np.array(picture)
             if picture.mode in ("P", "PA", "CMYK", "YCbCr"):
                 picture = picture.convert("RGBA")
-            array = np.array(picture)
-    if array.ndim == 3 and array.shape[-1] in (2, 4):
-        array = array[..., :-1] * (array[..., -1:] > 0)
-    if array.ndim == 3 and (array == array[..., :1]).all():
-        array = array[..., 0]
-    if array.dtype == bool:
-        array = (array.view(np.uint8) > 0).astype(np.uint8)  # Pillow's True is the byte 255
-    if indices is not None and array[indices == 0].any():  # then 0 is not the background
-        indices = None
-    return Image(array, (1.0, 1.0), -1 if array.ndim == 3 else None, _indices=indices)
+            elif png and picture.mode == "L" and clear is not None:
+                clear *= 255 // (2 ** head[24] - 1)  # as Pillow stretches the pixels
+            array = np.array(picture.convert("L") if picture.mode == "1" else picture)
+    array = array.reshape(*array.shape[:2], -1)
+    if array.shape[-1] in (2, 4):
+        array, alpha = array[..., :-1], array[..., -1]
+    else:
+        alpha = np.ones(array.shape[:2], bool) if clear is None else (array != clear).any(axis=-1)
+    array = array // 255 if picture.mode == "1" else array
+    painted, array = painted_labels(array, alpha), array * (alpha[..., None] > 0)
+    if labels is None or array[labels == 0].any() or alpha[labels == 0].any() > alpha.all():
+        labels = painted  # there is no palette, or its 0 is not the background
+    array = array[..., :1] if (array == array[..., :1]).all() else array
+    axes = [*(Axis("space", n) for n in array.shape[:2]), Axis("channel", array.shape[2])]
+    return Scan(axes, array, Source(labels=labels, turned=turned))
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:

@@ -9,42 +9,82 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from geoseg.io._image import MILLIMETRES, Image, check_size, unit_named
+from geoseg.io._axes import Axis, unit_named
+from geoseg.io._image import Image, ImageJView, Source, axes_of, check_size
+from geoseg.io._image_files.pictures import painted_labels
+from geoseg.io._scan import Choice, Scan
 
 _RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}  # not inches, which are usually a default DPI
 _ALPHA = (1, 2)  # of the tag ExtraSamples
+_KINDS: dict[str, Any] = {"C": "channel", "S": "channel", "T": "time"}
+_KINDS |= dict.fromkeys("ZYX", "space")
 
 
-def read(path: Path) -> Image:
-    """Read the one image or stack in a file. Its tags say which axis is colour."""
+def read(path: Path, choice: Choice) -> Scan:
+    """Read the one image or stack in a file. Its tags say what each axis is."""
     with tifffile.TiffFile(path) as file:
-        series, page = file.series, file.pages.first
-        axes, shape = series[0].axes, series[0].shape
+        series = [each for each in file.series if not each.keyframe.is_reduced] or file.series
+        page, names, shape = series[0].keyframe, series[0].axes, series[0].shape
         if len(series) > 1:
             # Programs that write a stack page by page leave each as a series.
             if file.is_ome or any(each.shape != page.shape for each in series):
                 raise ValueError(f"it holds {len(series)} separate images; save one of them")
-            axes, shape = "Z" + axes, (len(series), *shape)
+            names, shape = "I" + names, (len(series), *shape)
         check_size(*shape)
         _check_whole(file, series[0].size // page.size)
         parts = [each.asarray() for each in series]
         array = (np.stack(parts) if len(parts) > 1 else parts[0]).reshape(shape)
-        if "S" in axes and page.extrasamples and page.extrasamples[-1] in _ALPHA:
-            array = np.delete(array, -1, axes.index("S"))
-        array, colour = _arranged(array, axes)
-        spacing, unit = _calibration(file)
-        indices, palette = None, None if file.is_imagej or colour else page.colormap
+        real = [i for i, name in enumerate(names) if shape[i] > 1 or name in "YX"]
+        names, array = "".join(names[i] for i in real), array.reshape([shape[i] for i in real])
+        if "S" in names:
+            names, array = names.replace("S", "") + "S", np.moveaxis(array, names.index("S"), -1)
+        else:
+            names, array = names + "S", array[..., None]
+        array, source = _values(file, page, array)
+        steps, view = _calibration(file, page)
+    if "Z" not in names and "Z" in steps:  # then the planes of no named kind are the slices
+        steps |= dict.fromkeys("IQ", steps["Z"])
+    axes = [
+        Axis(_KINDS.get(name), n, *steps.get(name, ()))
+        for name, n in zip(names, array.shape, strict=True)
+    ]
+    return Scan(axes, array, source._replace(imagej=view))
+
+
+def _values(
+    file: tifffile.TiffFile, page: tifffile.TiffPage, array: NDArray[Any]
+) -> tuple[NDArray[Any], Source]:
+    """Return the real values of an array whose last axis is the samples."""
+    imagej, labels, alone = file.imagej_metadata or {}, None, "C" not in file.series[0].axes
+    if page.extrasamples and page.extrasamples[-1] in _ALPHA:
+        # Libraries tag any fourth plane as alpha, though it may be a channel.
+        colour = array.dtype == np.uint8 and page.planarconfig == 1 and array.shape[-1] == 4
+        if colour or array[..., -1].min() == array[..., -1].max():
+            labels = painted_labels(array[..., :-1], array[..., -1]) if colour and alone else None
+            array = array[..., :-1]
+    # Where white is 0, MATLAB means the white pixels, but ImageJ and tifffile the stored ones.
+    white_is_zero = page.photometric == 0 and not imagej
+    if array.dtype == bool:
+        inverted, white_is_zero = (
+            white_is_zero and not file.is_shaped,
+            white_is_zero and file.is_shaped,
+        )
+        array = (array != inverted).astype(np.uint8)
     # If the palette never darkens as the index rises, keep the indices; else convert to RGB.
-    if (
-        palette is not None
-        and (np.diff(palette.sum(axis=0, dtype=int)[: int(array.max()) + 1]) < 0).any()
-    ):
-        indices, array, colour = array, palette.T[array], True
-    if array.ndim - colour == 2:
-        spacing = spacing[1:]
-    elif not spacing[0]:  # the z spacing is unknown: use the x spacing
-        spacing, unit = [spacing[2], *spacing[1:]], None
-    return Image(array, tuple(spacing), -1 if colour else None, unit, _indices=indices)
+    palette = page.colormap if not imagej and alone and array.shape[-1] == 1 else None
+    if palette is not None and (np.diff(palette.sum(0, int)[: int(array.max()) + 1]) < 0).any():
+        labels, array = array, palette.T[array[..., 0]]
+    if "cf" in imagej:
+        if imagej["cf"] not in range(4):
+            raise ValueError(
+                "ImageJ calibrates it by a curve that is no polynomial; save it as 32-bit"
+            )
+        terms = [float(imagej.get(f"c{power}", 0)) for power in range(imagej["cf"] + 2)]
+        if terms == [-32768, 1]:  # this is how ImageJ stores signed values
+            array = (array.astype(np.int32) - 32768).astype(np.int16)
+        else:
+            labels, array = array if alone else None, np.polynomial.polynomial.polyval(array, terms)
+    return array, Source(labels=labels, maybe_inverted=white_is_zero)
 
 
 def _check_whole(file: tifffile.TiffFile, planes: int) -> None:
@@ -58,47 +98,34 @@ def _check_whole(file: tifffile.TiffFile, planes: int) -> None:
         raise ValueError("some of the planes that its header lists are missing")
 
 
-def _arranged(array: NDArray[Any], axes: str) -> tuple[NDArray[Any], bool]:
-    """Drop the axes of length 1, and put the channels last."""
-    real = [i for i, axis in enumerate(axes) if array.shape[i] > 1 or axis in "YX"]
-    kept, array = "".join(axes[i] for i in real), array.reshape([array.shape[i] for i in real])
-    channels = [i for i, axis in enumerate(kept) if axis in "CS"]
-    if len(channels) > 1 or len(kept) - len(channels) > 3:
-        raise ValueError(
-            f"its axes are {kept} with the shape {array.shape}; save one time point of it"
-        )
-    if array.dtype == bool:
-        array = array.astype(np.uint8)
-    return (np.moveaxis(array, channels[0], -1), True) if channels else (array, False)
-
-
-def _calibration(file: tifffile.TiffFile) -> tuple[list[float], str | None]:
-    """Return the spacing along z, y and x, and its unit. An unknown z is 0."""
+def _calibration(
+    file: tifffile.TiffFile, page: tifffile.TiffPage
+) -> tuple[dict[str, tuple[float, str | None]], ImageJView]:
+    """Return the step and the unit of each axis that has them, and how ImageJ measures."""
     if file.is_ome:
         pixels = ElementTree.fromstring(file.ome_metadata or "").find(".//{*}Pixels")
         sizes = {} if pixels is None else pixels.attrib
-        if "PhysicalSizeX" not in sizes or "PhysicalSizeY" not in sizes:
-            return [1.0, 1.0, 1.0], None
-        steps = [float(sizes.get(f"PhysicalSize{axis}", 0)) for axis in "ZYX"]
-        return _in_one_unit(steps, [sizes.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"])
-    tags = file.pages.first.tags
-    ratios = (tags.valueof(name, (1, 1)) for name in ("YResolution", "XResolution"))
+        keys = {axis: key for axis in "ZYX" if (key := f"PhysicalSize{axis}") in sizes}
+        steps = {
+            a: (float(sizes[k]), unit_named(sizes.get(f"{k}Unit", "µm"))) for a, k in keys.items()
+        }
+        return steps if {"X", "Y"} <= set(steps) else {}, ImageJView()
+    ratios = (page.tags.valueof(name, (1, 1)) for name in ("YResolution", "XResolution"))
     y, x = (length / count if count and length else 1.0 for count, length in ratios)
     if (imagej := file.imagej_metadata) is not None:
-        units = [imagej.get(f"{axis}unit", imagej.get("unit")) for axis in ("z", "y", "")]
-        return _in_one_unit([abs(float(imagej.get("spacing", 1))), y, x], units)
-    unit = _RESOLUTION_UNITS.get(tags.valueof("ResolutionUnit"))
-    return ([0, y, x], unit) if unit else ([0, y / x, 1.0], None)
-
-
-def _in_one_unit(steps: list[float], names: list[Any]) -> tuple[list[float], str | None]:
-    *units, unit = map(unit_named, names)
-    for axis, own in enumerate(units):
-        if own != unit and steps[axis]:
-            if own not in MILLIMETRES or unit not in MILLIMETRES:
-                raise ValueError(f"its axes are in units that cannot be compared: {own} and {unit}")
-            steps[axis] *= MILLIMETRES[own] / MILLIMETRES[unit]
-    return steps, unit
+        given = {"Z": abs(float(imagej.get("spacing", 1))), "Y": y, "X": x}
+        steps = {
+            a: (s, unit_named(imagej.get(f"{a.lower()}unit", imagej.get("unit"))))
+            for a, s in given.items()
+        }
+        origin = float(imagej.get("yorigin", 0)), float(imagej.get("xorigin", 0))
+        return steps, ImageJView((y, x), origin)
+    code = page.tags.valueof("ResolutionUnit")
+    if unit := _RESOLUTION_UNITS.get(code):
+        return {"Y": (y, unit), "X": (x, unit)}, ImageJView()
+    # ImageJ takes any resolution in inches but the usual 72 for a calibration.
+    view = ImageJView((y, x) if code == 2 and x != 1 / 72 else (1, 1))
+    return {"Y": (y / x, None), "X": (1.0, None)}, view
 
 
 def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
@@ -106,19 +133,20 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     labels = labels.astype(np.uint8) if labels.dtype == bool else labels
     if labels.itemsize == 8:
         raise ValueError("TIFF viewers hold only labels of up to 32 bits; use .nii.gz or .nrrd")
-    axes = "ZYX"[-labels.ndim :]
+    axes = dict(zip("ZYX"[-labels.ndim :], axes_of(like), strict=True))
     ome = end.startswith(".ome") or labels.dtype not in (np.uint8, np.uint16)
-    metadata: dict[str, object] = {"axes": axes}
-    if not ome:
-        metadata["unit"] = (
-            (like.unit or "pixel").replace("µ", "u").encode("unicode_escape").decode()
-        )
-        if labels.ndim == 3:
-            metadata["spacing"] = like.spacing[0]
-    elif like.unit or set(like.spacing) != {1}:
-        for axis, step in zip(axes, like.spacing, strict=True):
-            metadata[f"PhysicalSize{axis}"] = step
-            metadata[f"PhysicalSize{axis}Unit"] = like.unit or "pixel"
+    names = "".join("T" if axis.kind == "time" else name for name, axis in axes.items())
+    metadata: dict[str, object] = {"axes": names}
+    for name, (_, _, step, unit) in axes.items():
+        if not ome:
+            text = ((step and unit) or "pixel").replace("µ", "u").encode("unicode_escape").decode()
+            if name == "X" or not step or unit != axes["X"].unit:
+                metadata[{"X": "unit"}.get(name, f"{name.lower()}unit")] = text
+            if name == "Z" and step:
+                metadata["spacing"] = step
+        elif step and (unit or set(like.spacing) != {1}):
+            metadata[f"PhysicalSize{name}"] = step
+            metadata[f"PhysicalSize{name}Unit"] = {"inch": "in"}.get(unit or "", unit or "pixel")
     file = io.BytesIO()
     tifffile.imwrite(
         file,
@@ -127,7 +155,7 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
         ome=ome,
         photometric="minisblack",
         compression="zlib",
-        resolution=(1 / like.spacing[-1], 1 / like.spacing[-2]),
+        resolution=(1 / (axes["X"].step or 1), 1 / (axes["Y"].step or 1)),
         resolutionunit="none",
         metadata=metadata,
     )

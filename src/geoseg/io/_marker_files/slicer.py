@@ -1,39 +1,93 @@
-"""3D Slicer's markups, which are in patient coordinates."""
+"""3D Slicer's markups and tables, which are in patient coordinates."""
 
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from geoseg.io import _tables
-from geoseg.io._image import MILLIMETRES, Image, frame_of, unit_named
-from geoseg.io._marker_files.points import OUTSIDE, Point
+from geoseg.io._axes import MILLIMETRES, unit_named
+from geoseg.io._image import Image, source_of
+from geoseg.io._marker_files.marks import OUTSIDE, Point
+from geoseg.io._tables import Table
 
 _TO_LPS = {"LPS": (1, 1, 1), "RAS": (-1, -1, 1)}
+_DEEPEST = 32  # levels of JSON
 
 
-def read(path: Path, like: Image) -> list[Point]:
-    """Read the control points. One whose label starts with a word like `anti` is an anti-marker."""
-    if (frame := frame_of(like)) is None:
-        raise ValueError("its points are in patient coordinates, which the image does not have")
-    to_index, points = np.linalg.inv(frame.affine()), []
+def _point(where: str, position: Any, system: str, label: object, like: Image) -> Point:  # noqa: ANN401
+    """Place a point. Slicer's millimetres are the numbers that ITK gives, whatever their unit."""
+    if (frame := source_of(like).frame) is None:
+        raise ValueError(
+            "Slicer's points are in patient coordinates, which the image does not have"
+        )
+    if system not in _TO_LPS:
+        raise ValueError(f"Slicer's points are in the coordinates {system}, not LPS or RAS")
+    at = np.linalg.solve(frame.affine(), [*np.multiply(position, _TO_LPS[system]), 1])[2::-1]
+    word = re.split(r"[\W\d_]", str(label).casefold())[0]
+    return Point(
+        where, tuple(at.tolist()), word in OUTSIDE or word.startswith(("anti", "background"))
+    )
+
+
+def _parsed(text: str) -> Any:  # noqa: ANN401
+    depth = 0
+    for token in re.finditer(r'"(?:[^"\\]|\\.)*+"?|[][{}]', text):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if depth > _DEEPEST:
+            raise ValueError(f"it is over the limit of {_DEEPEST} levels of nesting")
     try:
-        for markup in json.loads(_tables.decodings(path)[0])["markups"]:
-            if markup.get("type") in ("ROI", "Plane"):
-                raise ValueError(f"it holds a {markup['type']}, not points")
-            system = markup.get("coordinateSystem", "LPS")
-            unit = markup.get("coordinateUnits", "mm")
-            unit = unit_named(unit[0] if isinstance(unit, list) else unit)
-            if system not in _TO_LPS or unit not in MILLIMETRES:
-                raise ValueError(f"its coordinates are {system} in {unit}, not LPS or RAS lengths")
-            scale = np.multiply(_TO_LPS[system], MILLIMETRES[unit] / MILLIMETRES[like.unit or "mm"])
-            for number, point in enumerate(markup.get("controlPoints", []), 1):
-                if point.get("positionStatus", "defined") == "defined":
-                    at = (to_index @ [*(scale * point["position"]), 1])[2::-1]
-                    word = re.split(r"[\W\d_]", str(point.get("label", "")).casefold())[0]
-                    anti = word in OUTSIDE or word.startswith(("anti", "background"))
-                    points.append(Point(f"point {number}", tuple(at.tolist()), anti))
-    except (KeyError, TypeError, AttributeError) as error:
+        return json.loads(text, parse_int=float)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"it is not JSON: {error}") from error
+
+
+def _control_points(markups: Any, like: Image) -> Iterator[Point]:  # noqa: ANN401
+    for markup in markups:
+        if markup.get("type") in ("ROI", "Plane"):
+            raise ValueError(f"it holds a {markup['type']}, not points")
+        system, unit = markup.get("coordinateSystem", "LPS"), markup.get("coordinateUnits", "mm")
+        if (unit := unit_named(unit[0] if isinstance(unit, list) else unit)) not in MILLIMETRES:
+            raise ValueError(f"its coordinates are in {unit or 'no unit'}, which is not a length")
+        for number, point in enumerate(markup.get("controlPoints", []), 1):
+            if point.get("positionStatus", "defined") == "defined":
+                given = point.get("position")
+                three = isinstance(given, list) and list(map(type, given)) == [float] * 3
+                if not (three and all(abs(x) < 1e30 for x in given)):
+                    raise ValueError(
+                        f"point {number}: its position must be three numbers, not "
+                        f"{json.dumps(given)[:80]}"
+                    )
+                position = np.multiply(given, MILLIMETRES[unit])
+                yield _point(f"point {number}", position, system, point.get("label", ""), like)
+
+
+def read_markups(path: Path, like: Image) -> list[Point]:
+    """Read the control points. One whose label starts with a word like `anti` is an anti-marker."""
+    try:
+        return list(_control_points(_parsed(_tables.decodings(path)[0])["markups"], like))
+    except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"it is not a markups file of 3D Slicer ({error!r})") from error
-    return points
+
+
+def system_of(table: Table) -> tuple[str, list[str]] | None:
+    """Return the coordinate system and its columns, if a table is Slicer's own or its .fcsv."""
+    for system in _TO_LPS:
+        if set(system.lower()) <= set(table.columns) and not {"x", "row"} & set(table.columns):
+            return system, list(system.lower())
+    if "associatednodeid" not in table.columns and "markups fiducial" not in table.title.lower():
+        return None
+    named = re.search(r"COORDINATESYSTEM *= *(\w+)", table.title.upper())
+    if not named or not {"x", "y", "z"} <= set(table.columns):
+        raise ValueError("it is Slicer's .fcsv, but lacks its system or a column; save a .mrk.json")
+    return {"0": "RAS", "1": "LPS"}.get(named[1], named[1]), ["x", "y", "z"]
+
+
+def table_points(table: Table, system: str, columns: list[str], like: Image) -> list[Point]:
+    """Read a table that `system_of` knows."""
+    table = table._replace(rows=[row for row in table.rows if row.cells["defined"] != "0"])
+    rows = zip(table.rows, _tables.numbers(table, columns, 1000), strict=True)
+    return [_point(f"line {row.line}", at, system, row.cells["label"], like) for row, at in rows]

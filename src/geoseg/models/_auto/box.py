@@ -62,7 +62,7 @@ def _ranked_pixels(prompt: Prompt, window: Window, rank: Field, free: Mask) -> P
     within = ((prompt.anti_markers >= low) & (prompt.anti_markers <= high)).all(axis=1)
     allowed[tuple((prompt.anti_markers[within] - low).T)] = False
     pixels = pixels[allowed[tuple((pixels - low).T)]]
-    return pixels if len(pixels) else np.add(points_of(allowed), low)
+    return pixels if len(pixels) else np.asarray(points_of(allowed) + low)
 
 
 def _on_faces(term: Field) -> Field:
@@ -159,7 +159,7 @@ def _minimiser(prompt: Prompt, f: BoxFeatures, balloon: float) -> Mask:
     constraints = markers, anti_markers | f.holes & ~markers, nothing
     start = np.zeros_like(f.T)
     kept = f.window.cells_at(f.sources)
-    return solve_marked(problem, constraints, start, SOLVER, prompt.executor, kept).mask
+    return solve_marked(problem, constraints, start, SOLVER, prompt, kept).mask
 
 
 def _is_whole(box: Points, f: BoxFeatures, mask: Mask) -> bool:

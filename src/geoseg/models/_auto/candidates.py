@@ -68,8 +68,9 @@ def candidate_in(prompt: Prompt, f: Features) -> Candidate:
     size, depth = size_of(mask, window, image), depth_of(layout, mask, prompt.executor)
     sums = candidate_sums(f, mask, g)
     area, on_sides = sums["area"] + 1e-3, sums["on_sides"]
+    # The window's side is no edge, so g counts as 1 there.
     measures = {
-        "log_mean_g": math.log(sums["g"] / area + 0.003) if sums["area"] else 0.0,
+        "log_mean_g": math.log((sums["g"] + on_sides + 1e-3) / (area + on_sides) + 0.003),
         "weak_share": 1 - sums["strong"] / (area + on_sides),
         "path_cost": math.log(sums["path_cost"] / area + 0.01) if sums["area"] else 0.0,
         "side_share": math.sqrt(on_sides / (area + on_sides)),
@@ -91,16 +92,15 @@ def compare(candidates: list[Candidate], image: Layout) -> list[Candidate]:
         ratios = (math.log(other.size / each.size) for other in candidates if other is not each)
         each.measures["agreement"] = max((math.exp(-((x / 0.3) ** 2)) for x in ratios), default=0)
     for each in candidates:
-        inside = [other.measures for other in candidates if 30 * other.size < each.size]
+        inside = [other.measures for other in candidates if 100 * other.size < each.size]
         clear = [
-            m["agreement"] * (1 - m["weak_share"]) ** 4 * (1 - m["marker_share"])
+            (1 - m["weak_share"]) ** 2 * (1 - m["marker_share"])
             for m in inside
             if m["side_share"] < 0.1
         ]
         # The outline of a head or a body is the clearest boundary in a scan, but is rarely meant.
         fills = min(max((relative_size(each.size, image) - 0.6) / 0.3, 0), 1)
         each.measures["agreement"] *= 1 - fills  # the widest windows all hold that outline
-        each.measures["fills_volume"] = fills * (image.axes == 3)
         each.measures["encloses"] = fills * max(clear, default=0)
     return candidates
 

@@ -13,10 +13,11 @@ from geoseg._core.problem import Problem
 from geoseg._core.resampling import resampled_patch
 from geoseg._core.windows import Window
 from geoseg._ext import Executor
-from geoseg._ext.auto import energy_terms, pins
+from geoseg._ext.auto import energy_terms
 from geoseg._ext.auto.features import gradient_features, sample_weights
 from geoseg._ext.auto.likelihood import likelihood
 from geoseg._ext.image.components import marked_components
+from geoseg._ext.image.flipping import flip_in_place
 from geoseg._ext.marching import euclidean, marching
 from geoseg._results import Solution
 from geoseg._solver import Solver, solve
@@ -52,6 +53,13 @@ class Prompt(NamedTuple):
         if len(self.markers) == 1:
             return 0.0
         return math.sqrt((self.markers * self.image.layout.h).var(axis=0).sum())
+
+    @property
+    def flips(self) -> tuple[bool, ...]:
+        """For each axis, whether the box, or else the markers, lie in the image's first half."""
+        points = self.markers if self.box is None else self.box
+        sums = zip(points.sum(axis=0).tolist(), self.image.layout.dims, strict=True)
+        return tuple(2 * total < len(points) * (n - 1) for total, n in sums)
 
     def z(self, window: Window) -> Field:
         """Return the scaled image in a window."""
@@ -161,7 +169,7 @@ def minimise(prompt: Prompt, f: Features) -> tuple[Mask, Field]:
     g, weight, forcing = energy_terms.energy(f._replace(L=L), c, prompt.executor)
     problem = Problem(f.window.layout, weight, forcing)
     constraints = f.markers, f.anti_markers, f.excluded
-    return solve_marked(problem, constraints, np.zeros_like(g), SOLVER, prompt.executor).mask, g
+    return solve_marked(problem, constraints, np.zeros_like(g), SOLVER, prompt).mask, g
 
 
 def solve_marked(
@@ -169,7 +177,7 @@ def solve_marked(
     constraints: tuple[Mask, Mask, Mask],
     u: Field,
     solver: Solver,
-    executor: Executor,
+    prompt: Prompt,
     kept: Mask | None = None,
 ) -> Solution:
     """Solve with the constraints pinned, and keep the pieces that hold a marker or a kept cell.
@@ -177,15 +185,16 @@ def solve_marked(
     It overwrites the problem's arrays and u.
     """
     (markers, anti_markers, excluded), layout = constraints, problem.layout
-    # Forward differences favour one direction on each axis. Turning the problem by its own content
-    # makes the mask independent of the order in which the image is stored.
-    flips = pins.pin_in_place(layout, markers, anti_markers, problem.forcing, executor)
-    pins.flip_in_place(layout, flips, (problem.weight, problem.forcing, u), executor)
+    problem.forcing[anti_markers], problem.forcing[markers] = np.inf, -np.inf
+    # Forward differences favour one direction on each axis. Turning the problem towards the image's
+    # middle makes the mask independent of the order in which the image is stored.
+    flips, executor = prompt.flips, prompt.executor
+    flip_in_place(layout, flips, (problem.weight, problem.forcing, u), executor)
     if excluded.any():
         turned = np.flip(excluded, tuple(axis for axis in range(3) if flips[axis])).copy()
         energy_terms.exclude_in_place(layout, turned, problem.weight, problem.forcing, executor)
     found = solve(solver, problem, u, executor)
-    pins.flip_in_place(layout, flips, (u,), executor)
+    flip_in_place(layout, flips, (u,), executor)
     kept = markers if kept is None else kept
     return replace(found, mask=marked_components(layout, u > solver.threshold, kept, executor))
 

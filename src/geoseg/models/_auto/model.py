@@ -164,7 +164,7 @@ def _first_stroke(prompt: Prompt, marks: Points) -> Points:
     pixels = Window.of_box(prompt.image.layout, box_between(low, marks.max(axis=0)))
     every, first = pixels.cells_at(marks), pixels.cells_at(marks[:1])
     joined = marked_components(pixels.layout, every, first, prompt.executor, corners=True)
-    return np.add(points_of(joined), low)
+    return marks.compress(joined[tuple((marks - low).T)], axis=0)
 
 
 def _outside(prior: Patch, region: Region) -> Region:

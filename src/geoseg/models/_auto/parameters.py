@@ -96,16 +96,15 @@ REFINEMENT: Constants = {
 
 # The weights of a candidate's measures: for markers, and for a correction
 SCORE = {
-    "log_mean_g": -1.79,
-    "weak_share": -13.73,
-    "path_cost": -7.46,
-    "marker_share": -18.53,
-    "centrality": 4.57,
-    "agreement": 2.72,
-    "small": -5.81,
-    "outside_G": 1.6,
-    "fills_volume": -2.67,
-    "encloses": -12.0,
+    "log_mean_g": -1.71,
+    "weak_share": -17.03,
+    "path_cost": -6.39,
+    "marker_share": -9.4,
+    "centrality": 6.59,
+    "agreement": 4.21,
+    "small": -4.0,
+    "outside_G": 1.77,
+    "encloses": -20.0,
 }
 CORRECTION_SCORE = {
     "weak_share": 2.18,
