@@ -71,8 +71,10 @@ def _real(stored: NDArray[Any], plane: Plane) -> NDArray[Any]:
         return stored
     values: NDArray[Any] = stored * np.float64(slope) + intercept
     if stored.dtype.kind != "f" and slope % 1 == intercept % 1 == 0:
-        for dtype in np.int16, np.int32:
-            if np.iinfo(dtype).min <= values.min() and values.max() <= np.iinfo(dtype).max:
+        bits, signed = header.get("BitsStored") or 8 * stored.itemsize, stored.dtype.kind == "i"
+        ends = (np.array([0, 2.0**bits - 1]) - signed * 2.0 ** (bits - 1)) * slope + intercept
+        for dtype in np.uint8, np.int8, np.uint16, np.int16, np.uint32, np.int32:
+            if np.iinfo(dtype).min <= ends.min() and ends.max() <= np.iinfo(dtype).max:
                 return values.astype(dtype)
     return values
 

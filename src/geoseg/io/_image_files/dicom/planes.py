@@ -76,6 +76,8 @@ class Plane(NamedTuple):
             (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
             for region in self.header.get("SequenceOfUltrasoundRegions") or ()
             if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == 3
+            # A region that is wider than the image belongs to it before it was shrunk.
+            and region.get("RegionLocationMaxX1", 0) <= self.header.Columns
         }
         if len(regions) == 1 and min(*regions) > 0:  # the unit 3 is the centimetre
             return regions.pop(), "mm"
