@@ -8,7 +8,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test test-viewer lint wheel test-wheel library sanitize bench accuracy fit experiments clean
+.PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy fit experiments clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
@@ -20,6 +20,16 @@ test: $(VENV)/geoseg.done $(VENV)/group-test.done
 test-viewer: $(VENV)/geoseg.done $(VENV)/group-napari.done
 	$(VENV)/bin/npe2 validate --imports geoseg
 	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python -m pytest -W ignore tests/napari_plugin/viewer
+
+# The wheel, in an environment of its own. napari asks for later versions of the rest, so it has
+# another.
+test-oldest: wheel
+	$(PYTHON) .ci/oldest.py > build/oldest.txt
+	grep -v napari build/oldest.txt > build/oldest-but-napari.txt
+	$(PYTHON) -m venv --clear build/oldest
+	$(VENV)/bin/python -m pip --python build/oldest/bin/python install --quiet \
+	    --group test --constraint build/oldest-but-napari.txt dist/*.whl
+	build/oldest/bin/python -m pytest
 
 lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff check

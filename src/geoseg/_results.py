@@ -66,6 +66,8 @@ class Solution:
 class Segmentation(Solution):
     """A `Solution`, with the distance map and the values that the model used.
 
+    The default model makes `u` and `distance` when they are first read.
+
     Attributes
     ----------
     distance : ndarray of float32

@@ -56,7 +56,8 @@ class AOS(Solver):
     paper has 1.
 
     A convex model's means c₁ and c₂ are held at those of the markers' hull until the mask has
-    settled, or for half of `max_iter`, and then follow u. With no `patience` they always follow u.
+    nearly settled, or for half of `max_iter`, and then follow u. Steps are taken only on the box
+    where u can still change. With no `patience` the means always follow u, on the whole frame.
 
     AOS also moves the contour of a level-set model, by up to 50 τ pixels in a step. Such a model
     has no penalty, and so no use for `zeta` or `epsilon`.

@@ -16,7 +16,8 @@ ctypedef struct AOSSettings:
 
 
 # Algorithm 1 of the paper, for a finite forcing. u holds the start, and ends as the solution,
-# clipped to [0, 1]. With a `patience`, a fit's means are the hull's until the mask first settles.
+# clipped to [0, 1]. With a `patience`, a fit's means are the hull's until the mask nearly settles,
+# and steps are taken only on the box of active_box.pxd.
 cdef extern Status run_aos(
     const Problem* problem, const AOSSettings* settings, float* u, History* history,
     Executor* executor,
