@@ -21,15 +21,14 @@ test-viewer: $(VENV)/geoseg.done $(VENV)/group-napari.done
 	$(VENV)/bin/npe2 validate --imports geoseg
 	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python -m pytest -W ignore tests/napari_plugin/viewer
 
-# The wheel, in an environment of its own. napari asks for later versions of the rest, so it has
-# another.
+# The wheel, in an environment of its own. Its viewer's tests need what `test-viewer` does.
 test-oldest: wheel
 	$(PYTHON) .ci/oldest.py > build/oldest.txt
-	grep -v napari build/oldest.txt > build/oldest-but-napari.txt
 	$(PYTHON) -m venv --clear build/oldest
 	$(VENV)/bin/python -m pip --python build/oldest/bin/python install --quiet \
-	    --group test --constraint build/oldest-but-napari.txt dist/*.whl
+	    --group napari --constraint build/oldest.txt dist/*.whl
 	build/oldest/bin/python -m pytest
+	xvfb-run -a -s "-screen 0 1400x900x24" build/oldest/bin/python -m pytest -W ignore tests/napari_plugin/viewer
 
 lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff check

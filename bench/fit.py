@@ -23,7 +23,7 @@ from scipy import optimize, special
 from geoseg.models._auto import parameters
 
 # A small, clear lesion must beat the head round it, which too few cases show for the fit to learn.
-LIMITS = {"encloses": (-np.inf, -20), "small": (-4, np.inf)}
+LIMITS = {"encloses": (-np.inf, -28)}
 
 _T = TypeVar("_T")
 _jobs: Sequence[Callable[[], Any]] = ()

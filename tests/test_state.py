@@ -229,3 +229,8 @@ def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
 def test_subnormal_numbers_are_left_on(model):
     segment(DISCS, MARKER, model=model)
     assert np.float32(1e-30) * np.float32(1e-10) > 0
+
+
+def test_nan_written_into_the_image_during_a_call_does_no_harm():
+    image = DISCS.copy()
+    assert segment(image, MARKER, callback=lambda _: image.fill(np.nan)).mask[MARKER]

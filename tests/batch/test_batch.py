@@ -268,3 +268,10 @@ def test_a_cluster_finishes_the_rows_of_a_killed_worker():
         manifest("a.npy,first.csv,out/0.npy", "first.csv,first.csv,x.npy", "a.npy,twin.csv,y.npy")
         assert batch(*SLOW, "--scheduler", cluster.scheduler_address) == 1
         assert report() == ["kept", "failed", "done"]
+
+
+def test_a_segmentation_may_be_written_beside_its_slices():
+    files.dicom_series(Path("data/scan"))
+    Path("data/p.csv").write_text("slice,row,col\n7,15,32")
+    manifest("scan,p.csv,scan/mask.dcm")
+    assert [(batch(), report()) for _ in range(2)] == [(0, ["done"]), (0, ["kept"])]

@@ -138,3 +138,11 @@ def test_a_wide_front_of_equal_distances(dtype):
     cost, sources = np.ones((300, 400), dtype), np.indices((300, 400))[1] < 100
     cost[:, :200] = 0
     assert_allclose(fast_marching(cost, sources), (np.indices(cost.shape)[1] - 199).clip(0))
+
+
+@both_precisions
+def test_a_narrow_front_ahead_of_many_equal_distances(dtype):
+    cost, sources = np.ones((5, 3000), dtype), np.zeros((5, 3000), bool)
+    cost[2::2], cost[3], sources[0], sources[3, 0] = inf, 2.0**-20, True, True
+    distance = fast_marching(cost, sources)
+    assert_allclose(distance[[1, 3]], [np.ones(3000), 2.0**-20 * np.arange(3000)], rtol=1e-6)

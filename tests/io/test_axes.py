@@ -41,6 +41,7 @@ WRITERS = {
         path, SERIES, f"{SPACE} {STEPS} none\nkinds: space space space time"
     ),
     "bare.nrrd": lambda path: nrrd(path, SERIES, f"{SPACE} {STEPS} none"),
+    "nan.nrrd": lambda path: nrrd(path, np.moveaxis(SERIES, 0, -1), "spacings: nan .7 .9 3"),
     "list.nrrd": lambda path: nrrd(
         path, np.moveaxis(SERIES, 0, -1), f"{SPACE} none {STEPS}\nkinds: list domain domain domain"
     ),
@@ -215,3 +216,25 @@ def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
     monkeypatch.setattr(sitk.ImageFileReader, "Execute", fail)
     with pytest.raises(MemoryError, match=r"a\.nrrd: there is not enough memory"):
         read(nrrd(tmp_path / "a.nrrd", BALL, "content: a"))
+
+
+def test_a_nifti_mask_keeps_the_shape_of_voxels_with_an_unknown_step(tmp_path):
+    sizes = {"axes": "ZYX", "PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5}
+    tifffile.imwrite(tmp_path / "a.ome.tif", SERIES[0], metadata=sizes)
+    write(tmp_path / "mask.nii", BALL, read(tmp_path / "a.ome.tif"))
+    assert nibabel.load(tmp_path / "mask.nii").header.get_zooms() == (0.25, 0.5, 0.25)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("T2w_", (3, 40, 64)), ("a_c", (40, 64))])
+def test_the_word_before_a_pictures_number(tmp_path, name, shape):
+    for index in range(3):
+        PIL.Image.fromarray(SERIES[index, 7]).save(tmp_path / f"{name}{index}.png")
+    assert read(tmp_path).shape == shape
+
+
+@pytest.mark.parametrize("name", MASKS)
+def test_a_folder_of_masks_means_what_each_does(tmp_path, name):
+    for index in range(2):
+        MASKS[name](tmp_path / f"{index}{name}")
+    like = Image(np.array([FIRST] * 2), (1, 1, 1))
+    assert_array_equal(read_markers(tmp_path, like)[0], like.array)

@@ -248,7 +248,8 @@ def test_a_mosaic_is_refused_by_name(tmp_path):
 
 def test_what_is_not_a_slice_is_left_out(tmp_path):
     dicom_series(tmp_path)
-    (tmp_path / "copy").write_bytes((tmp_path / "3").read_bytes())
+    (tmp_path / "copy").write_bytes(b"resaved".ljust(128) + (tmp_path / "3").read_bytes()[128:])
+    (tmp_path / "index.dat").write_bytes(b"\2\0 not DICOM")
     dicom(tmp_path / "dose", BALL[:2, :5], (0, 0, 0), "1.9", Modality="RTDOSE")
     dicom(tmp_path / "scout", np.eye(5), (0, 0, 0), ImageType=["ORIGINAL", "LOCALIZER"])
     assert_array_equal(read(tmp_path).array, BALL)
@@ -294,3 +295,29 @@ def test_imagej_counts_slices_by_their_numbers(tmp_path):
     dicom(tmp_path / "scan/dose", BALL[0], (0, 0, 0), "1.9", Modality="RTDOSE")
     with pytest.raises(ValueError, match="Slice may count every image"):
         read_markers(table, read(tmp_path / "scan"))
+
+
+@pytest.mark.parametrize("tag", ["AcquisitionNumber", "DiffusionBValue"])
+def test_a_volume_has_no_slice_of_another(tmp_path, tag):
+    for t, z in np.ndindex(2, 3):
+        swapped = t ^ (z == 1)
+        tags = {"TriggerTime": 10 * z + swapped, "InstanceNumber": 3 * swapped + z, tag: t}
+        dicom(tmp_path / f"{t}{z}", np.full((2, 2), 100 * t + z), (0, 0, z), **tags)
+    assert read(tmp_path, time=1).array[:, 0, 0].tolist() == [100, 101, 102]
+
+
+def test_frames_that_run_against_the_normal_keep_their_order(tmp_path):
+    image = read(dicom(tmp_path / "a", BALL[3:], (0, 0, 9), SpacingBetweenSlices=-2))
+    assert_array_equal(image.array, BALL[3:])
+    assert_allclose(image._source.frame.affine()[2], [0, 0, -2, 9])
+
+
+@pytest.mark.parametrize("end", [".dcm", ".nii", ".nrrd", ".tif"])
+def test_a_films_mask_serves_each_frame_but_a_frames_mask_not_the_film(tmp_path, end):
+    path = dicom(tmp_path / "film", BALL, (0, 0, 0), StudyInstanceUID="1.2")
+    film, frame = read(path), read(path, time=6)
+    write(tmp_path / f"film{end}", BALL, film)
+    assert_array_equal(read_markers(tmp_path / f"film{end}", frame)[0], BALL[6])
+    write(tmp_path / f"frame{end}", BALL[6], frame)
+    with pytest.raises(ValueError, match="has the shape"):
+        read_markers(tmp_path / f"frame{end}", film)

@@ -42,7 +42,7 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
             )
             job = None
             if not error and not re.fullmatch(r"[0-9]{0,9}", time):
-                error = f"its time must be a whole number from 0, not {time[:40]!r}"
+                error = f"time is {time[:40]!r}; count from 0, or rename the column"
             if not error and image and output and (markers or (prior and anti_markers)):
                 chosen = replace(
                     options,

@@ -17,7 +17,8 @@ from geoseg._ext.energy import terms
 from geoseg._ext.image import resampling, scaling
 
 _T = TypeVar("_T")
-_MIN_RATIO = 3  # of a window's cells to those of a level, which then adds little to their blur
+# A window is read from a level whose cells are this many times finer, which adds little blur.
+_MIN_RATIO = 3
 
 
 class PreparedImage:

@@ -11,7 +11,8 @@ class Progress:
     Attributes
     ----------
     stage : str
-        ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it.
+        ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it. With
+        several workers, the reports of stages that run side by side are mixed.
     iteration : int
         The sweeps, pixels or steps that this stage has finished. It is 0 at the stage's start.
     residual : float or None

@@ -35,7 +35,7 @@ def resampled(array: NDArray[Any], source: Window, target: Window, executor: Exe
 
 
 def resampled_patch(patch: Patch, image: Layout, target: Window, executor: Executor) -> Field:
-    """Return `resampled` of the whole mask that a patch stands for. It may not be empty."""
+    """Return `resampled` of the whole mask that a patch stands for. The patch must have pixels."""
     axes = zip(samplings(Window.of_box(image), target), patch.origin, strict=True)
     moved = [
         (start - at, ratio, count, 0.0, -at, n - at) for (start, ratio, count, *_, n), at in axes

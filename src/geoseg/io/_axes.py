@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from geoseg.io._errors import one_line
 
-MILLIMETRES = {"Å": 1e-7, "nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "inch": 25.4, "m": 1e3}
+MILLIMETRES = {"pm": 1e-9, "Å": 1e-7, "nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
+MILLIMETRES["inch"] = 25.4
 _PREFIXES = {"nano": "nm", "micro": "µm", "milli": "mm", "centi": "cm", "": "m"}
 _SPELLINGS = {
     **{name.lower(): name for name in MILLIMETRES},

@@ -34,6 +34,7 @@ class Source(NamedTuple):
     planes: "tuple[Plane, ...]" = ()  # the DICOM frames that it is made of
     axes: tuple[Axis, ...] = ()  # those of its masks
     time: int | None = None  # that was chosen
+    times: int = 1  # that there were to choose from
     files: tuple[Path, ...] = ()
 
 
@@ -103,6 +104,8 @@ def grid_of(image: Image) -> Frame:
         units = [axis.unit if axis.step else None for axis in axes_of(image)]
         affine = np.diag([*image.spacing[::-1], 1.0, 1.0][:4])
         return Frame.of(affine, [image.unit] * n if image.unit else units[::-1])
+    if len(frame.origin) < n:  # a film of 2-D pictures
+        frame = Frame.of(frame.affine(), [*frame.units, None])
     if len(set(frame.units)) > 1:
         return frame
     # The caller may have replaced the spacing.

@@ -51,7 +51,7 @@ def _time_axis(axes: list[Axis], choice: Choice) -> int | None:
         shape = "×".join(str(axes[i].length) for i in others)
         raise ValueError(f"it has {len(others)} axes besides colour ({shape}); save fewer")
     count = axes[found[0]].length if found else 1
-    if found and not wanted and len(others) > 3:
+    if count > 1 and not wanted and len(others) > 3:
         colour = ", or name their axis with --channel-axis" * (axes[found[0]].kind is None)
         raise ValueError(
             f"it is a series of {count} volumes; choose one from 0 to {count - 1} with time= or "
@@ -60,7 +60,7 @@ def _time_axis(axes: list[Axis], choice: Choice) -> int | None:
     if (found or not choice.time_is_optional) and not 0 <= (choice.time or 0) < count:
         held = f"the times 0 to {count - 1}" if found else "no time axis"
         raise ValueError(f"the time is {choice.time}, but it has {held}")
-    return found[0] if found and wanted else None
+    return found[0] if found and (wanted or count == 1) else None
 
 
 def as_image(scan: Scan, choice: Choice) -> Image:
@@ -89,6 +89,7 @@ def as_image(scan: Scan, choice: Choice) -> Image:
         labels=None if source.labels is None else arranged(source.labels, 1),
         axes=tuple(axes[i] for i in kept),
         time=None if time is None else choice.time,
+        times=1 if time is None else axes[time].length,
     )
     spacing, unit = spacing_of(source.axes)
     return Image(arranged(array, count), spacing, -1 if count > 1 else None, unit, _source=source)

@@ -59,7 +59,7 @@ cdef inline Box active_box(
     const Grid* grid, const float* forcing, const float* u, Limits limits
 ) noexcept nogil:
     """The box round the active pixels, or the whole image if there are none."""
-    cdef Index width = grid.n[2], row, spare
+    cdef Index width = grid.n[2], row, padding
     cdef Box box
     cdef int axis
     for axis in range(3):
@@ -84,8 +84,8 @@ cdef inline Box active_box(
         box.low[axis] = max(box.low[axis] - MARGIN, 0)
         box.high[axis] = min(box.high[axis] + MARGIN, grid.n[axis])
         # Whole vectors and blocks take less time than a few pixels fewer.
-        spare = -(box.high[axis] - box.low[axis]) & (7 if axis else 0)
-        box.high[axis] = min(box.high[axis] + spare, grid.n[axis])
+        padding = -(box.high[axis] - box.low[axis]) & (7 if axis else 0)
+        box.high[axis] = min(box.high[axis] + padding, grid.n[axis])
     return box
 
 

@@ -19,7 +19,10 @@ from geoseg._ext.energy.fit cimport update_fit
 from geoseg._ext.energy.problem cimport as_problem
 
 cdef enum:
-    ROUND = 32  # steps on one box, with one pair of means
+    ROUND = 32        # steps on one box, with one pair of means
+    # A wide round's box also holds every pixel with a negative forcing.
+    FIRST_WIDE = 8    # rounds at the start that are wide
+    WIDE_PERIOD = 16  # of the later ones
 
 
 ctypedef struct Flow:
@@ -35,7 +38,7 @@ ctypedef struct Flow:
 ctypedef struct Stopping:
     Index steady_steps   # since a pixel last crossed the threshold, up to the patience
     double drift         # of u away from the mask, in those steps
-    double moved         # the pixels that crossed it and the drift, over the last `patience` steps
+    double moved         # the pixels that flipped plus the drift, in the last `patience` steps
     bint phases_changed  # since the means were found
     bint holding         # the means are still those of the markers' hull
 
@@ -134,6 +137,7 @@ cdef Status run_round_on_box(
     Stopping* stopping, History* history, Executor* executor,
 ) noexcept nogil:
     cdef Grid grid = grid_of(flow.grid, box)
+    # Arrays that start an odd number of cache lines apart do not evict each other.
     cdef Index size = pixel_count(&grid), span = 16 * (ceil_div(size, 16) | 1)
     if 3 * size > 2 * pixel_count(flow.grid):  # copies would cost memory, and save little time
         return run_round(problem, settings, flow, last_step, stopping, history, executor)
@@ -164,7 +168,7 @@ cdef extern Status run_aos(
     cdef Stopping stopping = Stopping(0, 0, 0, False, fitting and settings.patience > 0)
     cdef Box box = whole_box(flow.grid), before
     cdef Index rounds = 0, last_step, p
-    cdef bint wide = True, refused = False
+    cdef bint wide = True, unconfirmed = False
     cdef float least_u = <float>(settings.threshold / 10)
     cdef Status status = OK
     if fitting:
@@ -184,7 +188,7 @@ cdef extern Status run_aos(
             # A negative forcing away from the mask seldom raises u, so it only gets a few rounds:
             # the first, some later ones, and those in which the flow may end.
             wide = (
-                rounds < 8 or rounds % 16 == 0 or refused
+                rounds < FIRST_WIDE or rounds % WIDE_PERIOD == 0 or unconfirmed
                 or 2 * stopping.steady_steps >= settings.patience
             )
             box = active_box(flow.grid, flow.forcing, u, Limits(0 if wide else -INFINITY, least_u))
@@ -192,9 +196,9 @@ cdef extern Status run_aos(
         status = run_round_on_box(
             problem, settings, flow, joined(box, before), last_step, &stopping, history, executor
         )
-        rounds, refused = rounds + 1, history.converged and not wide and not stopping.holding
-        if refused:
-            history.converged = False
+        # Only a wide round may end the flow.
+        rounds, unconfirmed = rounds + 1, history.converged and not wide and not stopping.holding
+        history.converged &= not unconfirmed
         if stopping.holding and (history.converged or 2 * history.size >= settings.max_iter):
             history.converged, stopping = False, Stopping(0, 0, 0, True, False)
     for p in range(pixel_count(flow.grid) if status == OK else 0):

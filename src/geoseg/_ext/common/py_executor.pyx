@@ -37,7 +37,7 @@ cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
 
 
 cdef bint is_signalled(PyThread_type_lock signal) noexcept:
-    """Wait for a signal, but not for so long that Ctrl-C goes unheard."""
+    """Wait for a signal, but not for so long that Ctrl-C goes pending."""
     with nogil:
         return PyThread_acquire_lock_timed(signal, 20000, False) == 1
 
@@ -157,18 +157,18 @@ cdef class PyExecutor:
                     values[index] = step(values[index], self)
             return values
         waiting, errors = deque((index, 0) for index in range(len(values))), []
-        unheard = deque()
+        pending = deque()
 
-        def note(*progress):
-            unheard.append(progress)
+        def queue_progress(*progress):
+            pending.append(progress)
 
-        def tell(*progress):
-            while unheard and not errors:
-                self.callback(*unheard.popleft())
+        def report_progress(*progress):
+            while pending and not errors:
+                self.callback(*pending.popleft())
             if progress:
                 self.callback(*progress)
 
-        def work(callback=note):
+        def work(callback=queue_progress):
             try:
                 own = PyExecutor(1, None if self.callback is None else callback)
                 (<PyExecutor>own).errors = errors
@@ -183,14 +183,14 @@ cdef class PyExecutor:
         self.task, self.python_task = NULL, work
         for worker in range(1, self.workers):
             PyThread_release_lock(self.signals[worker].go)
-        work(tell)
+        work(report_progress)
         for worker in range(1, self.workers):
             done = False
             while not done:
                 done = is_signalled(self.signals[worker].done)
                 try:
                     PyErr_CheckSignals()
-                    tell()
+                    report_progress()
                 except BaseException as error:
                     errors.append(error)
         self.python_task = None

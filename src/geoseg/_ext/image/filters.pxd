@@ -50,8 +50,10 @@ cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcep
         and 0 <= s.start <= length - s.count
     )
     f.count, f.taps = s.count, 1 if f.copies else min(taps, length)
-    cdef Index spare = min(taps, s.high - s.low)
-    f.first = <Index*>allocate(f.count * (2 + f.taps) + spare, sizeof(float))
+    cdef Index scratch = min(taps, s.high - s.low)
+    f.first = <Index*>allocate(
+        f.count * sizeof(Index) + (f.count * f.taps + scratch) * sizeof(float), 1
+    )
     if f.first == NULL:
         return False
     f.weights = <float*>(f.first + f.count)

@@ -36,5 +36,8 @@ cdef inline Scale scale_between(double low, double high) noexcept nogil:
 
 
 cdef inline double shifted_value(Scale s, double value) noexcept nogil:
-    """The scaled value, but for the factor `inverse`."""
-    return s.factor * min(max(value, s.low), s.high) - s.factor * s.low
+    """The scaled value, but for the factor `inverse`.
+
+    NaN gives 0, since another thread may write to the caller's array after it has been checked.
+    """
+    return s.factor * min(value if value > s.low else s.low, s.high) - s.factor * s.low

@@ -59,7 +59,7 @@ cdef void add_pixels(
     cdef int32_t low, high
     if Pixel in NarrowInteger:
         if is_small_integer(scale.low) and is_small_integer(scale.high):
-            # These are the bits of the loop below, in twice as many lanes.
+            # This gives exactly what the loop below would, with twice as many pixels in a vector.
             low, high = <int32_t>scale.low, <int32_t>scale.high
             weight *= <float>(scale.inverse * scale.factor)
             for x in range(count):

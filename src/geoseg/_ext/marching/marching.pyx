@@ -116,6 +116,7 @@ cdef inline Index accept(
     cdef Real terms[3][4 * UPDATES]  # the accepted distance, the cost, and b and c of upwind.pxd
     cdef Index counts[3]
     cdef Offsets around[3]
+    cdef Offsets b, c
     cdef Index i, q, count = 0, first = 0
     cdef uint32_t p, line, z
     cdef Real current, old, new
@@ -129,11 +130,12 @@ cdef inline Index accept(
         around[1] = offsets(line - z * m.rows, m.rows, m.row)
         around[2] = offsets(z, m.planes, m.plane)
         for axis in range(axes):
+            b, c = around[1 if axis == 0 else 0], around[1 if axis == 2 else 2]  # the other axes
             for side in range(2):
                 counts[axis] = list_update(
                     axes, cost, distance, current,
-                    p + (around[axis].after if side else around[axis].before), around[axis == 0],
-                    around[2 - (axis == 2)], counts[axis], pixels[axis], terms[axis],
+                    p + (around[axis].after if side else around[axis].before), b, c, counts[axis],
+                    pixels[axis], terms[axis],
                 )
     for axis in range(axes):
         solve_updates(
@@ -163,6 +165,11 @@ cdef inline void drop_stale(const Real* distance, Entries* group, Entry* entries
     group.size = count
 
 
+cdef inline bint should_join(const Entries* nearest) noexcept nogil:
+    """A few entries join the next group, unless dividing that again would cost too much."""
+    return nearest.size == 0 or nearest.size < GROUP // 4 and (nearest - 1).size <= 4 * GROUP
+
+
 cdef inline Status propagate(
     const March* m, int axes, Real* distance, Entry* entry, Executor* executor
 ) noexcept nogil:
@@ -172,7 +179,7 @@ cdef inline Status propagate(
     cdef Index size, count, i
     cdef bint tied
     while True:
-        while front.count and front.groups[front.count].size < GROUP // 4:
+        while front.count and should_join(&front.groups[front.count]):
             if not remove_pivot(front, front.count - 1, sizeof(Entry)):
                 return NO_MEMORY
         group = &front.groups[front.count]

@@ -130,7 +130,7 @@ def _scan(path: Path, choice: Choice, files: list[Path]) -> Scan:
             )
         return dicom.read([path], choice)
     if choice.series is not None:
-        raise ValueError("a series was chosen, but only DICOM has those")
+        raise ValueError("a series was chosen, by its flag or column, but only DICOM has those")
     return READERS[end](path, choice) if end else numbered.read(files, read)
 
 

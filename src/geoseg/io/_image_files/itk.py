@@ -89,11 +89,15 @@ def read_nrrd(path: Path, choice: Choice) -> Scan:
     kinds = fields.get("kinds", ["domain"] * len(directions))
     pairs = zip(kinds, directions, strict=False)
     listed = ["list" if d == "none" and k in ("time", "domain") else k for k, d in pairs]
+    spacings = [step.lower() for step in fields.get("spacings", [])]
+    if not kinds and len(spacings) == 4 and spacings.count("nan") == 1:
+        fields["kinds"] = ["time" if step == "nan" else "domain" for step in spacings]
     if not directions or listed == kinds:
         return _scan(opened(path, "NrrdImageIO"), fields)
     # ITK takes an axis with no direction only under the kind `list`.
     line = f"kinds: {' '.join(listed)}\n".encode()
-    data = re.sub(rb"(?m)^kinds:.*\n", b"", path.read_bytes(), count="kinds" in fields or -1)
+    data = path.read_bytes()
+    data = re.sub(rb"(?m)^kinds:.*\n", b"", data, count=1) if "kinds" in fields else data
     data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
     if path.suffix.lower() == ".nhdr":
         folder = os.fsencode(path.absolute().parent)
@@ -137,7 +141,7 @@ def _scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
     axes = [
         Axis("space", n, *steps[i]) if i in steps else Axis("time", n) for i, n in enumerate(sizes)
     ]
-    listed = packed is not None and kinds[packed] == "list"
+    listed = packed is not None and (kinds[packed] == "list" or tag(reader, "modality") == "DWMRI")
     if listed and tag(reader, "Segment0_ID"):
         array = segments.merged(np.moveaxis(array, -1, 0))[..., None]
     last = Axis("time" if listed else "channel", array.shape[-1])

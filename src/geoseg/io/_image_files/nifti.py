@@ -38,7 +38,7 @@ def _stream(path: Path) -> io.BufferedIOBase:
 def _header(path: Path) -> Any:  # noqa: ANN401
     with _stream(path) as file:
         data = file.read(540)
-    for kind in nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.AnalyzeHeader:
+    for kind in nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader:
         if kind.may_contain_header(data):
             return kind(data[: kind.sizeof_hdr], check=False)
     raise ValueError("it has no whole NIfTI header")
@@ -52,6 +52,7 @@ def _frame(header: Any) -> Frame:  # noqa: ANN401
     fields = {name: header[name].copy() for name in _PLACEMENT} if nifti else {}
     for name, value in fields.items():
         small[name] = value
+    small["pixdim"][1:] = abs(small["pixdim"][1:])
     small["vox_offset"] = 352 * nifti
     with tempfile.TemporaryDirectory() as folder:
         for end in ".nii", ".hdr", ".img":
@@ -73,10 +74,8 @@ def read(path: Path, choice: Choice) -> Scan:
         next((f for f in files if e in f.name[-7:].lower()), path) for e in (".hdr", ".img")
     )
     header = _header(head)
-    shape, dtype = (
-        (*header.get_data_shape(), 1, 1, 1)[: max(header["dim"][0], 4)],
-        header.get_data_dtype(),
-    )
+    lengths, dtype = [max(n, 1) for n in header.get_data_shape()], header.get_data_dtype()
+    shape = (*lengths, 1, 1, 1)[: max(len(lengths), 4)]
     if 3000 <= header.get("intent_code", 0) < 3100:
         raise ValueError("it is CIFTI, which lists vertices and has no grid")
     check_size(*shape[:3], *shape[4:])
@@ -114,8 +113,8 @@ def _real(stored: NDArray[Any], header: Any) -> NDArray[Any]:  # noqa: ANN401
     array = np.require(stored, stored.dtype.newbyteorder("="), "W")
     if array.dtype.kind == "f":
         array[~np.isfinite(array)] = 0
-    slope, intercept = header.get_slope_inter()
-    if slope is None or (slope, intercept) == (1, 0):
+    slope, intercept = np.nan_to_num([header["scl_slope"], header["scl_inter"]], True, 0, 0, 0)
+    if slope == 0 or (slope, intercept) == (1, 0):
         return array
     return np.asarray(array * np.float64(slope) + intercept, "f8" if array.dtype == "f8" else "f4")
 
@@ -124,9 +123,10 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     """Store labels, with the scan's own placement if it was NIfTI too."""
     grid, labels = grid_of(like), labels.astype(np.uint8) if labels.dtype == bool else labels
     if (fields := grid.nifti) is None:
-        unit = like.unit if like.unit in _UNITS else "mm"
-        grid = grid.in_unit(unit)
-        fields = _placement(grid) | {"xyzt_units": _UNITS[unit] * (set(grid.units) == {unit})}
+        if None not in grid.units:
+            grid = grid.in_unit(like.unit if like.unit in _UNITS else "mm")
+        code = _UNITS.get(grid.units[0] or "", 0) if len(set(grid.units)) == 1 else 0
+        fields = _placement(grid) | {"xyzt_units": code}
     wide = fields.get("version") == 540 or max(labels.shape) > _LONGEST
     image = (nibabel.Nifti2Image if wide else nibabel.Nifti1Image)(
         labels.T.reshape((*labels.shape[::-1], 1)[: max(fields["dim"], labels.ndim)]),

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from geoseg.io._axes import Axis
-from geoseg.io._image import Image, Source, check_size, source_of
+from geoseg.io._image import Image, check_size, source_of
+from geoseg.io._image_files.pictures import stored_labels
 from geoseg.io._scan import Scan
 
 _ENDINGS = ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp"
 # The word before the number says what it counts.
-_KINDS: dict[str, Any] = dict.fromkeys(["t", "tp", "time", "frame"], "time")
-_KINDS |= dict.fromkeys(["c", "ch", "channel", "w"], "channel")
+_WORDS: dict[Any, str] = {
+    "time": r"[\W_](t|tp|(time|frame)[\W_]?)$",
+    "channel": r"[\W_](c|ch|w|channel[\W_]?)$",
+}
 
 
 def files_in(files: list[Path]) -> list[Path]:
@@ -48,11 +51,17 @@ def read(files: list[Path], read_one: Callable[[Path], Image]) -> Scan:
     check_size(len(files), first_image.array.size)
     images = [first_image, *map(read_one, files[1:])]
     for file, image in zip(files, images, strict=True):
-        if len(image.shape) != 2 or image.shape != first_image.shape:
-            raise ValueError(f"{file.name} is not one slice of the shape {first_image.shape[-2:]}")
+        if len(image.shape) != 2:
+            raise ValueError(f"{file.name} is not one slice; give it by itself")
+        if len({(each.shape, each.array.dtype, each.spacing) for each in (image, first_image)}) > 1:
+            raise ValueError(f"{file.name} differs from {files[0].name} in size, type or spacing")
     # A colour picture that happens to be all grey is read as grey.
     planes = np.broadcast_arrays(*(each.array.reshape(*each.shape, -1) for each in images))
-    word = re.findall(r"([^\W\d_]*)[\W_]*\d+", files[0].stem.lower())[changing[0]]
-    source = source_of(first_image)
-    axes = [Axis(_KINDS.get(word), len(files)), *source.axes, Axis("channel", planes[0].shape[-1])]
-    return Scan(axes, np.stack(planes), Source(turned=source.turned, imagej=source.imagej))
+    before = re.split(r"\d+", f"_{files[0].stem.lower()}")[changing[0]]
+    kind = next((kind for kind, words in _WORDS.items() if re.search(words, before)), None)
+    sources = list(map(source_of, images))
+    axes = [Axis(kind, len(files)), *sources[0].axes, Axis("channel", planes[0].shape[-1])]
+    source = sources[0]._replace(labels=None, maybe_inverted=all(s.maybe_inverted for s in sources))
+    if any(each.labels is not None for each in sources):
+        source = source._replace(labels=np.stack(list(map(stored_labels, images))))
+    return Scan(axes, np.stack(planes), source)

@@ -13,7 +13,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from geoseg.io._axes import Axis
-from geoseg.io._image import Image, Source, check_size
+from geoseg.io._image import Image, Source, check_size, source_of
 from geoseg.io._image_files import itk
 from geoseg.io._scan import Choice, Scan
 
@@ -21,6 +21,13 @@ from geoseg.io._scan import Choice, Scan
 def colour_labels(array: NDArray[Any]) -> NDArray[np.float64]:
     """Give each colour but black a label, though never 1 or 2."""
     return np.asarray(array @ 257.0 ** np.arange(1, array.shape[-1] + 1))
+
+
+def stored_labels(image: Image) -> NDArray[Any]:
+    """Return what an image means as a mask."""
+    if (labels := source_of(image).labels) is not None:
+        return labels
+    return image.array if image.channel_axis is None else colour_labels(image.array)
 
 
 def painted_labels(colours: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any] | None:

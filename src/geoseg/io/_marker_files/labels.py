@@ -1,6 +1,7 @@
 """A mask or labels from a file, on the pixels of their image."""
 
 import itertools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from geoseg.io import _image_files
 from geoseg.io._errors import errors_naming
 from geoseg.io._image import Image, source_of
-from geoseg.io._image_files.pictures import colour_labels
+from geoseg.io._image_files.pictures import stored_labels
 from geoseg.io._scan import Choice
 
 
@@ -19,43 +20,45 @@ def read_labels(path: Path, like: Image) -> NDArray[Any]:
     time = source_of(like).time
     with errors_naming(path):
         image = _image_files.read_chosen(path, Choice(time=time, time_is_optional=True))
-        labels, frames = _as_labels(image), (source_of(image).frame, source_of(like).frame)
-        ours, theirs = frames
-        if not (ours and theirs and ours.units[0] and theirs.units[0]):
-            if image.shape != like.shape:
-                raise ValueError(f"it has the shape {image.shape}, but the image has {like.shape}")
-            return labels
-        # 3D Slicer ignores a scan's unit, and so saves its masks in the scan's own numbers.
-        for a, b in (ours.in_unit("mm"), theirs.in_unit("mm")), (ours, theirs):
-            to_image = np.linalg.solve(b.affine(), a.affine())
+        labels, ours, theirs = _as_labels(image), source_of(image), source_of(like)
+        # A format with no axis for time holds a film's mask as slices.
+        if time is not None and labels.shape == (theirs.times, *like.shape):
+            return np.asarray(labels[time])
+        a, b = ours.frame, theirs.frame
+        # Slices an unknown distance apart cannot be matched by position, so none may be missing.
+        spaced = a and b and None not in a.units + b.units
+        if (
+            a
+            and b
+            and a.units[0]
+            and b.units[0]
+            and (spaced or labels.size == math.prod(like.shape))
+        ):
             # A DICOM Segmentation may leave out its empty slices.
-            skips = any(p.header.get("Modality") == "SEG" for p in source_of(image).planes[:1])
-            if (placed := _placed(labels, to_image, like.shape, skips)) is not None:
-                return placed
-        # A film's frames, or slices an unknown distance apart, are placed by their order alone.
-        unplaced = None in ours.units + theirs.units
-        if unplaced and image.shape == like.shape:
-            return labels
-        raise ValueError("its origin, spacing or direction is not the image's; resample it")
+            skips = any(plane.header.get("Modality") == "SEG" for plane in ours.planes[:1])
+            # 3D Slicer ignores a scan's unit, and so saves its masks in the scan's own numbers.
+            for mask, scan in (a.in_unit("mm"), b.in_unit("mm")), (a, b):
+                to_image = np.linalg.solve(scan.affine(), mask.affine())
+                if (placed := _placed(labels, to_image, like.shape, skips)) is not None:
+                    return placed
+        if spaced:
+            raise ValueError("its origin, spacing or direction is not the image's; resample it")
+        if image.shape != like.shape:
+            raise ValueError(f"it has the shape {image.shape}, but the image has {like.shape}")
+        return labels
 
 
 def _as_labels(image: Image) -> NDArray[Any]:
-    source = source_of(image)
-    if source.labels is not None:
-        return source.labels
-    if image.channel_axis is not None:
-        return colour_labels(image.array)
-    if not source.maybe_inverted or len(values := np.unique(image.array)) != 2:
-        return image.array
-    frame = np.concatenate(
-        [image.array[..., [0, -1], :].ravel(), image.array[..., [0, -1]].ravel()]
-    )
-    if frame.min() != frame.max():
+    labels, source = stored_labels(image), source_of(image)
+    if not source.maybe_inverted or len(values := np.unique(labels)) != 2:
+        return labels
+    border = np.concatenate([labels[..., [0, -1], :].ravel(), labels[..., [0, -1]].ravel()])
+    if border.min() != border.max():
         raise ValueError(
             "it stores white as 0, so its object may be the white pixels or the black ones; save "
             "it as PNG, or with black as 0"
         )
-    return np.asarray(image.array == values[int(frame[0] == values[0])], np.uint8)
+    return np.asarray(labels == values[int(border[0] == values[0])], np.uint8)
 
 
 def _placed(

@@ -94,13 +94,14 @@ def compare(candidates: list[Candidate], image: Layout) -> list[Candidate]:
     for each in candidates:
         inside = [other.measures for other in candidates if 100 * other.size < each.size]
         clear = [
-            (1 - m["weak_share"]) ** 2 * (1 - m["marker_share"])
+            m["agreement"] ** 0.5 * (1 - m["weak_share"]) * (1 - m["marker_share"])
             for m in inside
             if m["side_share"] < 0.1
         ]
         # The outline of a head or a body is the clearest boundary in a scan, but is rarely meant.
         fills = min(max((relative_size(each.size, image) - 0.6) / 0.3, 0), 1)
         each.measures["agreement"] *= 1 - fills  # the widest windows all hold that outline
+        each.measures["fills_volume"] = fills * (image.axes == 3)
         each.measures["encloses"] = fills * max(clear, default=0)
     return candidates
 

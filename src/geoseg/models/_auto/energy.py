@@ -36,7 +36,7 @@ class Prompt(NamedTuple):
     executor: Executor
     markers: Points
     anti_markers: Points
-    # For a correction, the prior and the side of it that is excluded, but may be run along
+    # For a correction: the prior, and whether its inside (True) or its outside cannot change
     excluded: tuple[Patch, bool] | None = None
     box: Points | None = None  # the least and the greatest corner
     grow: float = 0.0
@@ -56,10 +56,10 @@ class Prompt(NamedTuple):
 
     @property
     def flips(self) -> tuple[bool, ...]:
-        """For each axis, whether the box, or else the markers, lie in the image's first half."""
+        """For each axis, whether the box, or else the markers, lie in the image's second half."""
         points = self.markers if self.box is None else self.box
         sums = zip(points.sum(axis=0).tolist(), self.image.layout.dims, strict=True)
-        return tuple(2 * total < len(points) * (n - 1) for total, n in sums)
+        return tuple(2 * total > len(points) * (n - 1) for total, n in sums)
 
     def z(self, window: Window) -> Field:
         """Return the scaled image in a window."""
@@ -186,8 +186,8 @@ def solve_marked(
     """
     (markers, anti_markers, excluded), layout = constraints, problem.layout
     problem.forcing[anti_markers], problem.forcing[markers] = np.inf, -np.inf
-    # Forward differences favour one direction on each axis. Turning the problem towards the image's
-    # middle makes the mask independent of the order in which the image is stored.
+    # Forward differences favour one direction on each axis. Turning the problem by the markers'
+    # place makes the mask independent of the order in which the image is stored.
     flips, executor = prompt.flips, prompt.executor
     flip_in_place(layout, flips, (problem.weight, problem.forcing, u), executor)
     if excluded.any():

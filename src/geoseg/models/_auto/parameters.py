@@ -96,39 +96,40 @@ REFINEMENT: Constants = {
 
 # The weights of a candidate's measures: for markers, and for a correction
 SCORE = {
-    "log_mean_g": -1.71,
-    "weak_share": -17.03,
-    "path_cost": -6.39,
-    "marker_share": -9.4,
-    "centrality": 6.59,
-    "agreement": 4.21,
-    "small": -4.0,
-    "outside_G": 1.77,
-    "encloses": -20.0,
+    "log_mean_g": -1.79,
+    "weak_share": -13.73,
+    "path_cost": -7.46,
+    "marker_share": -18.53,
+    "centrality": 4.57,
+    "agreement": 2.72,
+    "small": -5.81,
+    "outside_G": 1.6,
+    "fills_volume": -2.67,
+    "encloses": -28.0,
 }
 CORRECTION_SCORE = {
-    "weak_share": 2.18,
-    "afresh": 3.58,
-    "log_mean_g": -3.25,
-    "agreement": 2.51,
-    "piece_centrality": 29.0,
-    "nearly_central": 16.07,
-    "log_size": -1.67,
-    "log_size_squared": -0.07,
-    "log_size_added": 0.54,
-    "log_depth": 3.88,
-    "log_depth_squared": -1.72,
-    "new_boundary": -1.49,
+    "weak_share": -10.54,
+    "afresh": 2.12,
+    "log_mean_g": -0.37,
+    "agreement": 4.29,
+    "piece_centrality": 20.52,
+    "nearly_central": 20.19,
+    "log_size": -0.8,
+    "log_size_squared": 0.04,
+    "log_size_added": 0.27,
+    "log_depth": 2.89,
+    "log_depth_squared": -1.51,
+    "new_boundary": -4.42,
 }
 
 # The weights of a mask's measures
 CONFIDENCE = {
-    "constant": -0.66,
-    "separation": 1.44,
-    "edge_contrast": 0.28,
-    "roughness": -0.5,
-    "large": -2.16,
-    "small": -0.55,
+    "constant": 0.11,
+    "separation": 1.17,
+    "edge_contrast": 0.23,
+    "roughness": -0.93,
+    "large": -3.33,
+    "small": -0.71,
 }
 
 

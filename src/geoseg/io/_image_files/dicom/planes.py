@@ -12,23 +12,6 @@ from pydicom.tag import Tag
 from geoseg.io._image import check_size
 
 _SPACINGS = "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing"
-# What orders the frames at one position, the strongest first
-_TIMES = [
-    "TemporalPositionIndex",
-    "TemporalPositionIdentifier",
-    "NominalCardiacTriggerDelayTime",
-    "NominalPercentageOfCardiacPhase",
-    "TriggerTime",
-    "EffectiveEchoTime",
-    "EchoTime",
-    "EchoNumbers",
-    "FrameReferenceTime",
-    "AcquisitionNumber",
-    "AcquisitionDate",
-    "AcquisitionTime",
-    "FrameAcquisitionDateTime",
-    "InstanceNumber",
-]
 
 
 class Tags(NamedTuple):
@@ -84,12 +67,6 @@ class Plane(NamedTuple):
         shape = self.numbers("PixelAspectRatio", 2)
         return (1.0 if shape is None or not shape.all() else float(shape[0] / shape[1]), 1.0), None
 
-    @property
-    def moment(self) -> list[Any]:
-        """A key that sorts the frames at one position."""
-        values = (_numbers(str(self.tags.get(name)).split("+")[0], 1) for name in _TIMES)
-        return [0 if value is None else float(value[0]) for value in values] + [self.frame]
-
 
 def _numbers(value: object, count: int) -> NDArray[np.float64] | None:
     try:
@@ -129,7 +106,9 @@ def _offsets(header: Dataset, count: int) -> NDArray[np.float64] | None:
 
 def planes_of(path: Path, header: Dataset) -> list[Plane]:
     """Return a file's frames."""
-    count = int(header.get("NumberOfFrames") or 1)
+    if not (given := str(header.get("NumberOfFrames") or 1)).isdigit():
+        raise ValueError(f"its NumberOfFrames is {given[:20]!r}, which is not a count")
+    count = int(given)
     check_size(count, header.Rows, header.Columns)
     if "MOSAIC" in (header.get("ImageType") or ()):
         raise ValueError("it is a Siemens mosaic of many slices; convert it with dcm2niix")

@@ -42,10 +42,9 @@ def _slices(planes: list[Plane]) -> tuple[NDArray[np.intp], float | None]:
         return indices, None if indices.any() else 1.0
     heights = heights_of(planes)
     gaps = np.diff(np.unique(heights.round(2)))
-    steps = [
-        abs(s[0]) for s in [planes[0].numbers("SpacingBetweenSlices", 1)] if s is not None and s[0]
-    ]
-    for step in [*steps, *((gaps.min() if len(gaps) else 1.0) / np.arange(1, 17))]:
+    lone = planes[0].numbers("SpacingBetweenSlices", 1)
+    least = gaps.min() if len(gaps) else 1.0 if lone is None else abs(lone[0]) or 1.0
+    for step in least / np.arange(1, 17):
         indices = np.rint(heights / step).astype(np.intp)
         step = heights.max() / indices.max() if indices.any() else step
         if abs(heights - step * indices).max() <= 0.1 * step:

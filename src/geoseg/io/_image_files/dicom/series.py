@@ -10,6 +10,7 @@ from pydicom import Dataset, uid
 from geoseg.io._errors import errors_naming
 
 _PIXELS = "PixelData", "FloatPixelData", "DoubleFloatPixelData"
+_SEGMENTATION = rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.66\.[47]"  # its classes
 _LISTED = 20  # series in a message
 
 
@@ -32,7 +33,8 @@ def files_in(files: list[Path]) -> list[Path]:
     """Return the DICOM files among a folder's, whatever their names, or those of a whole disc."""
     found = [file for file in files if file.suffix.lower() == ".dcm" or is_dicom(file)]
     if [file.name.upper() for file in found] != ["DICOMDIR"]:
-        return found
+        # A batch may write a scan's segmentation beside its slices.
+        return [file for file in found if not re.search(_SEGMENTATION, _head(file))] or found
     folder = found[0].parent
     below = (f for f in sorted(folder.rglob("*")) if f.parent != folder and f.is_file())
     return [file for file in below if not file.name.startswith(".") and is_dicom(file)]
@@ -71,6 +73,16 @@ def _is_extra(header: Dataset) -> bool:
     )
 
 
+def _names_dicom(path: Path) -> bool:
+    return has_magic(path) or b"1.2.840.10008" in _head(path)
+
+
+def _content(path: Path) -> list[object]:
+    """Return what two copies of a slice share, whichever programs saved them."""
+    data = opened(path, None)
+    return [data.get(name) for name in (*_PIXELS, "ImagePositionPatient", "InstanceNumber")]
+
+
 def _described(name: str, images: dict[Path, Dataset]) -> str:
     header = next(iter(images.values()))
     words = header.get("Modality"), header.get("SeriesDescription"), f"{len(images)} files", name
@@ -83,10 +95,15 @@ def chosen(files: list[Path], wanted: int | str | None) -> dict[Path, Dataset]:
     copies: dict[object, Path] = {}
     for path in files:
         with errors_naming(path):
-            if not _is_image(header := opened(path)):
-                continue
+            try:
+                if not _is_image(header := opened(path)):
+                    continue
+            except Exception:
+                if len(files) == 1 or path.suffix.lower() == ".dcm" or _names_dicom(path):
+                    raise
+                continue  # its first two bytes looked like DICOM by chance
             first = copies.setdefault(header.get("SOPInstanceUID"), path)
-            if first == path or first.read_bytes() != path.read_bytes():
+            if first == path or _content(first) != _content(path):
                 series[str(header.get("SeriesInstanceUID", ""))][path] = header
     if not series:
         raise ValueError("it holds no DICOM image, but only such things as reports or outlines")

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg.io._axes import Axis, Frame
+from geoseg.io._image_files.dicom import phases
 from geoseg.io._image_files.dicom.planes import Plane
 
 SAME_PLACE = 1e-3  # mm
@@ -37,23 +38,18 @@ def heights_of(planes: list[Plane]) -> NDArray[np.float64]:
     return np.asarray(places[:, 2])
 
 
-def placed(lowest: Plane, count: int, step: float | None) -> tuple[list[Axis], Frame]:
-    """Return the axes and the grid of slices above a plane. A `step` of None is not known."""
-    (down, across), unit = lowest.spacing
-    origin = (
-        lowest.numbers("ImagePositionPatient", 3) if lowest.position is None else lowest.position
-    )
+def placed(first: Plane, count: int, step: float | None) -> tuple[list[Axis], Frame]:
+    """Return the axes and the grid of slices along a plane's normal. The step may not be known."""
+    (down, across), unit = first.spacing
+    origin = first.numbers("ImagePositionPatient", 3) if first.position is None else first.position
     frame = Frame(
-        (across, down, step or across),
+        (across, down, abs(step or across)),
         (0.0, 0.0, 0.0) if origin is None else tuple(origin.tolist()),
-        tuple(lowest.orientation.ravel().tolist()),
+        tuple((first.orientation * (1, 1, np.sign(step or 1))).ravel().tolist()),
         (unit, unit, unit if step else None),
     )
-    rows, columns = (
-        Axis("space", lowest.header.Rows, down, unit),
-        Axis("space", lowest.header.Columns, across, unit),
-    )
-    return [Axis("space", count, step, "mm"), rows, columns], frame
+    steps = (count, step and abs(step)), (first.header.Rows, down), (first.header.Columns, across)
+    return [Axis("space", length, each, unit) for length, each in steps], frame
 
 
 def stacked(planes: list[Plane]) -> tuple[list[list[Plane]], list[Axis], Frame]:
@@ -71,20 +67,7 @@ def stacked(planes: list[Plane]) -> tuple[list[list[Plane]], list[Axis], Frame]:
     order = np.argsort(heights, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(heights[order]) > SAME_PLACE) + 1)
     columns = [[planes[i] for i in group] for group in groups]
-    fullest = max(columns, key=len)
-    for column in columns if len(fullest) > 1 else ():
-        column.sort(key=lambda plane: plane.moment)
-        if len(column) < len(fullest):
-            raise ValueError(
-                f"{fullest[0].name} and {fullest[1].name} are at one position, but "
-                f"{column[0].name} has fewer phases or echoes; remove the extra images, or add the "
-                "missing ones"
-            )
-        if len({tuple(plane.moment) for plane in column}) < len(column):
-            raise ValueError(
-                f"{column[0].name} and {column[1].name} are at one position, and no tag orders "
-                "them; keep one phase or echo"
-            )
+    phases.sort_in_place(columns)
     heights, count = heights[[group[0] for group in groups]], len(groups)
     gaps, step = np.diff(heights), float(heights[-1]) / (count - 1) if count > 1 else lone_step
     # Positions are often rounded to a few decimals.
@@ -94,6 +77,10 @@ def stacked(planes: list[Plane]) -> tuple[list[list[Plane]], list[Axis], Frame]:
             f"a slice is missing, or the spacing is uneven: {below} and {above} are {gaps.max():g} "
             f"mm apart, and others {gaps.min():g} mm; add the slice, or {_RESAMPLE}"
         )
+    # A file that spaces its own frames, such as a dose, keeps their order.
+    lowest, highest = columns[0][0], columns[-1][0]
+    if lowest.frame > highest.frame and "PerFrameFunctionalGroupsSequence" not in lowest.header:
+        columns, step = columns[::-1], -step
     axes, frame = placed(columns[0][0], count, step)
     table = [list(volume) for volume in zip(*columns, strict=True)]
     return table, [Axis("time", len(table)), *axes], frame
