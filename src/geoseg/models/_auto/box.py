@@ -159,7 +159,7 @@ def _minimiser(prompt: Prompt, f: BoxFeatures, balloon: float) -> Mask:
     constraints = markers, anti_markers | f.holes & ~markers, nothing
     start = np.zeros_like(f.T)
     kept = f.window.cells_at(f.sources)
-    return solve_marked(problem, constraints, start, SOLVER, prompt, kept).mask
+    return solve_marked(problem, constraints, start, SOLVER, prompt.executor, kept).mask
 
 
 def _is_whole(box: Points, f: BoxFeatures, mask: Mask) -> bool:

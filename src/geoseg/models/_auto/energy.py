@@ -54,13 +54,6 @@ class Prompt(NamedTuple):
             return 0.0
         return math.sqrt((self.markers * self.image.layout.h).var(axis=0).sum())
 
-    @property
-    def flips(self) -> tuple[bool, ...]:
-        """For each axis, whether the box, or else the markers, lie in the image's second half."""
-        points = self.markers if self.box is None else self.box
-        sums = zip(points.sum(axis=0).tolist(), self.image.layout.dims, strict=True)
-        return tuple(2 * total > len(points) * (n - 1) for total, n in sums)
-
     def z(self, window: Window) -> Field:
         """Return the scaled image in a window."""
         return self.image.sample(window, self.executor)
@@ -169,7 +162,7 @@ def minimise(prompt: Prompt, f: Features) -> tuple[Mask, Field]:
     g, weight, forcing = energy_terms.energy(f._replace(L=L), c, prompt.executor)
     problem = Problem(f.window.layout, weight, forcing)
     constraints = f.markers, f.anti_markers, f.excluded
-    return solve_marked(problem, constraints, np.zeros_like(g), SOLVER, prompt).mask, g
+    return solve_marked(problem, constraints, np.zeros_like(g), SOLVER, prompt.executor).mask, g
 
 
 def solve_marked(
@@ -177,7 +170,7 @@ def solve_marked(
     constraints: tuple[Mask, Mask, Mask],
     u: Field,
     solver: Solver,
-    prompt: Prompt,
+    executor: Executor,
     kept: Mask | None = None,
 ) -> Solution:
     """Solve with the constraints pinned, and keep the pieces that hold a marker or a kept cell.
@@ -186,9 +179,10 @@ def solve_marked(
     """
     (markers, anti_markers, excluded), layout = constraints, problem.layout
     problem.forcing[anti_markers], problem.forcing[markers] = np.inf, -np.inf
-    # Forward differences favour one direction on each axis. Turning the problem by the markers'
-    # place makes the mask independent of the order in which the image is stored.
-    flips, executor = prompt.flips, prompt.executor
+    # Forward differences favour one direction on each axis. Turning the problem by its own content
+    # makes the mask independent of the order in which the image is stored.
+    negative = problem.forcing < 0
+    flips = [_leans_back(negative, axis) for axis in range(3)]
     flip_in_place(layout, flips, (problem.weight, problem.forcing, u), executor)
     if excluded.any():
         turned = np.flip(excluded, tuple(axis for axis in range(3) if flips[axis])).copy()
@@ -197,6 +191,12 @@ def solve_marked(
     flip_in_place(layout, flips, (u,), executor)
     kept = markers if kept is None else kept
     return replace(found, mask=marked_components(layout, u > solver.threshold, kept, executor))
+
+
+def _leans_back(mask: Mask, axis: int) -> bool:
+    """Return whether a mask has more cells in the first half of an axis than in the second."""
+    along, half = mask.swapaxes(0, axis), mask.shape[axis] // 2
+    return bool(np.count_nonzero(along[:half]) > np.count_nonzero(along[::-1][:half]))
 
 
 def depth_of(layout: Layout, mask: Mask, executor: Executor) -> Field:

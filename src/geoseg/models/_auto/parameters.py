@@ -108,18 +108,18 @@ SCORE = {
     "encloses": -28.0,
 }
 CORRECTION_SCORE = {
-    "weak_share": -10.54,
-    "afresh": 2.12,
-    "log_mean_g": -0.37,
-    "agreement": 4.29,
-    "piece_centrality": 20.52,
-    "nearly_central": 20.19,
-    "log_size": -0.8,
-    "log_size_squared": 0.04,
-    "log_size_added": 0.27,
-    "log_depth": 2.89,
-    "log_depth_squared": -1.51,
-    "new_boundary": -4.42,
+    "weak_share": 2.18,
+    "afresh": 3.58,
+    "log_mean_g": -3.25,
+    "agreement": 2.51,
+    "piece_centrality": 29.0,
+    "nearly_central": 16.07,
+    "log_size": -1.67,
+    "log_size_squared": -0.07,
+    "log_size_added": 0.54,
+    "log_depth": 3.88,
+    "log_depth_squared": -1.72,
+    "new_boundary": -1.49,
 }
 
 # The weights of a mask's measures

@@ -90,7 +90,7 @@ def refined(prompt: Prompt, vote: Vote, solver: Solver) -> Region:
     band.add_fit_in_place(fine.layout, prompt.z(fine), line, scale * c["fit"], forcing, executor)
     forcing[share < _BAND_LIMIT], forcing[share > 1 - _BAND_LIMIT] = np.inf, -np.inf
     problem = Problem(fine.layout, np.ones_like(forcing), forcing, warm=True)
-    found = solve_marked(problem, prompt.constraints(fine), share.clip(0, 1), solver, prompt)
+    found = solve_marked(problem, prompt.constraints(fine), share.clip(0, 1), solver, executor)
     if fine is not pixels:
         markers, anti_markers, excluded = prompt.constraints(pixels)
         u = resampled(found.u, fine, pixels, executor)
