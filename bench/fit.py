@@ -22,8 +22,8 @@ from scipy import optimize, special
 
 from geoseg.models._auto import parameters
 
-# A small, clear lesion must beat the head round it, which too few cases show for the fit to learn.
-LIMITS = {"encloses": (-np.inf, -28)}
+# A small object must beat the head or the body round it, which too few cases show for a fit.
+LIMITS = {"encloses": (-np.inf, -28), "runs_away": (-np.inf, -12)}
 
 _T = TypeVar("_T")
 _jobs: Sequence[Callable[[], Any]] = ()

@@ -18,7 +18,7 @@ from timing import heading, machine, race, row
 import geoseg
 
 SHAPES = (50, 64, 64), (100, 128, 128), None, (252, 322, 322), (400, 512, 512)  # None is its own
-PEER_LIMIT = 3e7  # voxels; the peers take minutes and gigabytes beyond it
+PEER_LIMIT = 1e7  # voxels; the peers take minutes and gigabytes beyond it
 
 
 def resampled(case: inputs.Case, shape: tuple[int, ...]) -> inputs.Case:

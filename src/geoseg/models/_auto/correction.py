@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Mask
-from geoseg._core.patches import Patch, Points, corners_of
+from geoseg._core.patches import Patch, Points, box_between, corners_of
 from geoseg._core.resampling import resampled
 from geoseg._core.windows import Window
 from geoseg._ext.auto.boundary import face_areas
@@ -74,6 +74,7 @@ def search_pieces(prompt: Prompt, stroke: Stroke) -> list[Piece]:
         log_size, log_depth = math.log(size / prior_size), math.log(depth.max() / 6)
         measures = each.measures | {
             "afresh": float(afresh),
+            "runs_away": each.measures["fills_volume"] * min(max(log_size - 2.5, 0) / 2, 1),
             "piece_centrality": centrality,
             "nearly_central": min(centrality, 0.8),
             "log_size": log_size,
@@ -91,6 +92,15 @@ def search_pieces(prompt: Prompt, stroke: Stroke) -> list[Piece]:
     return [piece for piece in found if piece.mask.any()]
 
 
+def _near(patch: Patch, piece: Piece) -> Patch:
+    """Return the part of a mask that lies within a few cells of a piece's box."""
+    low, high = piece.window.corners(piece.mask)
+    margin = 3 * np.array(piece.window.step) + 0.25 * (high - low)
+    first, last = corners_of(patch.box)
+    box = box_between(np.maximum(low - margin, first), np.minimum(high + margin, last))
+    return Patch(box, patch.on(box))
+
+
 def corrections(
     prompt: Prompt, stroke: Stroke, pieces: list[Piece], solver: Solver
 ) -> Iterator[Region]:
@@ -106,6 +116,9 @@ def corrections(
         whole, part = (
             (region.patch, stroke.prior) if stroke.adding else (stroke.prior, region.patch)
         )
+        if stroke.adding:  # on the pixels, a thin rim could join the piece to others
+            source = next(piece for piece in pieces if piece.candidate is vote[0][0])
+            whole = _near(whole, source)
         box, changed = Patch.of(whole.mask & ~part.on(whole.box), whole.origin)
         pixels = Window.of_box(prompt.image.layout, box)
         cells, outside, _ = local._replace(excluded=None).constraints(pixels)

@@ -112,6 +112,7 @@ CORRECTION_SCORE = {
     "afresh": 3.58,
     "log_mean_g": -3.25,
     "agreement": 2.51,
+    "runs_away": -12.0,
     "piece_centrality": 29.0,
     "nearly_central": 16.07,
     "log_size": -1.67,
