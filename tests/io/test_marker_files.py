@@ -137,7 +137,7 @@ def test_a_mask_image_of_markers(tmp_path):
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 0, 2)])
-@pytest.mark.parametrize("part", [np.s_[:, ::-1, ::-1], np.s_[20:45, 25:3:-1, 3:12]])
+@pytest.mark.parametrize("part", [np.s_[:, 39::-1, 13::-1], np.s_[20:45, 25:3:-1, 3:12]])
 def test_a_mask_may_be_stored_flipped_permuted_or_cropped(tmp_path, order, part):
     scan = read(files.nifti(tmp_path / "scan.nii"))
     mask = nibabel.load(tmp_path / "scan.nii").slicer[part]
