@@ -93,9 +93,11 @@ class Patch(NamedTuple):
         """Return the mask with a value on the pixels of a piece."""
         boxes = zip(*(each.box for each in (self, piece) if each.mask.size), strict=True)
         box = tuple(slice(min(p.start for p in at), max(p.stop for p in at)) for at in boxes)
-        mask = self.on(box or self.box)
-        np.copyto(mask[_part_in(box or self.box, piece.box)], value, where=piece.mask)
-        return Patch.of(mask, tuple(part.start for part in box or self.box))
+        if not box:  # both are empty
+            return self
+        mask = self.on(box)
+        np.copyto(mask[_part_in(box, piece.box)], value, where=piece.mask)
+        return Patch.of(mask, corners_of(box)[0])
 
 
 NO_PIXELS = Patch.of(np.zeros((1, 1, 1), bool))

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from geoseg.io import _tables
 from geoseg.io._image import Image, source_of
+from geoseg.io._marker_files.marks import check_upright
 from geoseg.io._tables import Table
 
 _MEASURES = {"Area", "Mean", "Min", "Max", "StdDev", "XM", "YM", "IntDen", "RawIntDen"}
@@ -48,11 +49,7 @@ def _in_pixels(given: NDArray[np.float64], like: Image) -> NDArray[np.float64]:
 def places(table: Table, like: Image) -> NDArray[np.float64]:
     """Return the points in array coordinates."""
     source, longest = source_of(like), max(like.shape)
-    if source.turned:
-        raise ValueError(
-            "the picture is stored turned, and ImageJ may have shown it either way; save it "
-            "upright, and click again"
-        )
+    check_upright(like, "ImageJ")
     plane = _in_pixels(_tables.numbers(table, ["y", "x"], longest), like)
     counts = {
         n: _tables.numbers(table, [n], longest)[:, 0] - 1

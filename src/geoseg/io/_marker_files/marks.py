@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoseg._core.layout import Mask
+from geoseg.io._image import Image, source_of
 
 OUTSIDE = {"anti", "antimarker", "background", "bg", "negative", "outside", "exclude"}
 
@@ -25,6 +26,15 @@ class Marks(NamedTuple):
     markers: Mask
     anti_markers: Mask
     box: tuple[tuple[float, ...], ...] | None = None  # two corners
+
+
+def check_upright(like: Image, viewer: str) -> None:
+    """Refuse a viewer's points on a picture that is stored turned."""
+    if source_of(like).turned:
+        raise ValueError(
+            f"the picture is stored turned, and {viewer} may have shown it either way; save it "
+            "upright, and click again"
+        )
 
 
 def marked(given: Iterable[Point], shape: tuple[int, ...]) -> Marks:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geoseg._shapes import polygon
 from geoseg.io import _tables
 from geoseg.io._image import Image, source_of
-from geoseg.io._marker_files.marks import Point
+from geoseg.io._marker_files.marks import Point, check_upright
 from geoseg.io._tables import Table
 
 
@@ -17,11 +17,7 @@ def places(table: Table, like: Image) -> NDArray[np.float64]:
     """Return the points in array coordinates. Any further axes are the time, or of length 1."""
     source, n = source_of(like), len(like.shape)
     axes = sorted(name for name in table.columns if re.fullmatch(r"axis\d", name))
-    if source.turned:
-        raise ValueError(
-            "the picture is stored turned, and napari may have shown it either way; save it "
-            "upright, and click again"
-        )
+    check_upright(like, "napari")
     if len(axes) < n or (len(axes) > n == 3 and like.channel_axis is not None):
         raise ValueError(
             f"line {table.line}: the points are {','.join(axes)}, but the image has the shape "
