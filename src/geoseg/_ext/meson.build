@@ -9,6 +9,12 @@ c_args = gnu_like ? ['-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off
 # Kernels pass constants to inline functions to get a specialised loop, so inlining is not optional.
 inline = gnu_like ? 'inline __attribute__((always_inline, unused))' : '__forceinline'
 c_args += f'-DCYTHON_INLINE=@inline@'
+
+# On Windows gcc aligns the stack to only 16 bytes, and yet spills wider vectors to it with aligned
+# moves (gcc bug 54412).
+if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+  c_args += '-Wa,-muse-unaligned-vector-move'
+endif
 libm = cc.find_library('m', required: false)
 
 # _ext/__init__.py picks one of these when it is imported.

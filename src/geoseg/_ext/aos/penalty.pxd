@@ -1,9 +1,9 @@
 # The penalty ν(u) = H(q) q of equation (7), which holds u near [0, 1].
 # q = √((2u − 1)² + ε) − 1, and H(q) = ½ + atan(q/ε)/π.
 
-from libc.math cimport M_PI, atan, copysignf, fabsf, sqrt, sqrtf
+from libc.math cimport atan, copysignf, fabsf, sqrt, sqrtf
 
-from geoseg._ext.common.platform cimport HALF, ONE, TWO, In, Index, Out
+from geoseg._ext.common.platform cimport HALF, ONE, PI, TWO, In, Index, Out
 
 
 cdef inline float arctangent(float x) noexcept nogil:
@@ -36,13 +36,13 @@ cdef inline void penalty_slopes(
         rational[x] = q * epsilon * (magnitude * root) * inverse
         quotient[x] = (TWO * u[x] - ONE) * (magnitude * square) * inverse
     for x in range(count):
-        factor = HALF + <float>(2 / M_PI) * (arctangent(slope[x]) + fabsf(rational[x]))
+        factor = HALF + <float>(2 / PI) * (arctangent(slope[x]) + fabsf(rational[x]))
         slope[x] = (ONE + copysignf(factor, rational[x])) * quotient[x]
 
 
 cdef inline double penalty_curvature(double epsilon) noexcept nogil:
     """b = ν″(0) = ν″(1)"""
     cdef double root = sqrt(1 + epsilon), q = root - 1, t = q / epsilon
-    cdef double slope = 0.5 + (atan(t) + t / (1 + t * t)) / M_PI
-    cdef double bend = 2 / (M_PI * epsilon * (1 + t * t) * (1 + t * t))
+    cdef double slope = 0.5 + (atan(t) + t / (1 + t * t)) / PI
+    cdef double bend = 2 / (PI * epsilon * (1 + t * t) * (1 + t * t))
     return 4 * (bend + slope * epsilon / root) / (root * root)

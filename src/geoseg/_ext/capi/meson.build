@@ -1,5 +1,5 @@
 # libgeoseg is the kernels' own C, compiled again with nothing exported. Python's half of each file
-# is then unreachable, and the linker drops it.
+# is then unreachable. The compiler drops it, or else the linker does.
 exported = [
   'geoseg_aos', 'geoseg_fast_marching', 'geoseg_fast_marching_double', 'geoseg_geodesic_distance',
   'geoseg_primal_dual', 'geoseg_segment_geodesic', 'geoseg_smooth',
@@ -21,11 +21,11 @@ members = []
 symbols = []
 foreach path, names : kernels
   members += sources.get(path, functions)
-  symbols += names + ['PyInit_' + fs.name(path)]
+  symbols += names
   symbols += '__pyx_module_is_main_geoseg___ext__' + path.replace('/', '__')
 endforeach
 
-unexported = c_args + ['-DCYTHON_NO_PYINIT_EXPORT', '-DGEOSEG_API=', '-DPy_LIMITED_API=0x030B0000']
+unexported = c_args + ['-DGEOSEG_WITHOUT_PYTHON', '-DGEOSEG_API=', '-DPy_LIMITED_API=0x030B0000']
 unexported += gnu_like ? ['-ffunction-sections', '-fdata-sections'] : ['/Gy', '/Gw']
 part = {
   'dependencies': py.dependency().partial_dependency(compile_args: true, includes: true),
@@ -47,23 +47,29 @@ foreach suffix, flags : instruction_sets
 endforeach
 
 link_args = ['-Wl,--gc-sections'] + (get_option('debug') ? [] : ['-Wl,--discard-all'])
-definitions = []
 if host_machine.system() == 'darwin'
   link_args = ['-Wl,-dead_strip']
-elif host_machine.system() == 'windows'
-  # The linker must resolve Python's names before it drops the code that uses them.
-  link_args = gnu_like ? link_args : ['/OPT:REF']
-  definitions = ['-DGEOSEG_API=__declspec(dllexport)']
+elif not gnu_like
+  link_args = ['/OPT:REF']
 endif
 kernels_dep = declare_dependency(
   sources: files('dispatch.c'),
   include_directories: headers,
   link_with: parts,
   link_args: link_args,
-  dependencies: [libm] + (definitions != [] ? [py.dependency()] : []),
+  dependencies: libm,
 )
 
-target = {'c_args': definitions, 'dependencies': kernels_dep, 'install': true}
+target = {'dependencies': kernels_dep, 'install': true}
+if host_machine.system() == 'windows'
+  # If the compiler leaves Python's half, the linker must resolve its names before dropping it. For
+  # MSVC, Python's headers also ask for python3.lib, which is in no folder that the linker searches.
+  target += {
+    'c_args': '-DGEOSEG_API=__declspec(dllexport)',
+    'dependencies': [kernels_dep, py.dependency()],
+    'link_args': gnu_like ? [] : ['/NODEFAULTLIB:python3.lib'],
+  }
+endif
 if get_option('wheel')
   # A wheel cannot hold the links that a versioned library needs.
   shared_library('geoseg', install_dir: py.get_install_dir() / 'geoseg/lib', kwargs: target)

@@ -13,6 +13,7 @@ cdef extern from "platform.h" nogil:
     const float HALF "0.5f"
     const float ONE "1.0f"
     const float TWO "2.0f"
+    const double PI "3.14159265358979323846"  # M_PI is not standard C
 
     void* allocate "geoseg_allocate" (Index count, size_t item_size)  # zeroed, or NULL
     void release "geoseg_release" (void* block)  # takes NULL
