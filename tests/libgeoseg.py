@@ -10,7 +10,11 @@ from samples import blob
 import geoseg
 
 HEADER = Path(geoseg.get_include(), "geoseg.h")
-PATH = next(Path(geoseg.get_library_dir()).glob("*geoseg.[sd][oyl]*"))
+PATH = next(
+    file
+    for file in Path(geoseg.get_library_dir()).iterdir()
+    if file.suffix in (".so", ".dylib", ".dll")
+)
 LIBRARY = ctypes.CDLL(str(PATH))
 LIBRARY.geoseg_message.restype = ctypes.c_char_p
 Poll = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)

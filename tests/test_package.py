@@ -93,6 +93,7 @@ def test_the_version_is_the_distributions():
     assert geoseg.__version__ == importlib.metadata.version("geoseg")
 
 
+@pytest.mark.smoke
 def test_numpy_is_the_only_import():
     code = (
         "import sys, numpy; before = set(sys.modules); import geoseg;"

@@ -6,6 +6,7 @@ from importlib import resources
 from pathlib import Path
 
 import libgeoseg
+import pytest
 
 import geoseg.io
 from geoseg import cython_api, numba_api
@@ -80,5 +81,6 @@ def test_the_pxd():
     assert pxd() == pinned("cython.txt")
 
 
+@pytest.mark.smoke
 def test_cython_has_the_headers_constants():
     assert {name: getattr(cython_api, name) for name in libgeoseg.C} == libgeoseg.C

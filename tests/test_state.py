@@ -138,6 +138,7 @@ def test_arrays_that_are_read_late_are_those_read_at_once():
         _ = late.masks
 
 
+@pytest.mark.smoke
 def test_two_marchings_on_two_workers():
     image, centre = blob((40, 50, 60))
     found = (geoseg.geodesic_distance(image, centre, (0, 0, 0), workers=n) for n in (1, 2))
@@ -208,6 +209,7 @@ def test_a_cancelled_call_leaves_the_segmenter_sound(model):
 
 
 @pytest.mark.parametrize("kernel", ENDLESS)
+@pytest.mark.smoke
 def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
     # The kernel never ends, so this returns only if the thread runs and its signal is heard.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -225,7 +227,17 @@ def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
         signal.signal(signal.SIGINT, previous)
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.smoke
+def test_kernels_flush_subnormal_numbers(workers):
+    image = np.zeros((300, 300))
+    image[150, 150] = 1
+    smoothed = geoseg.smooth(image, sweeps=60, beta=0, workers=workers)  # it fades to nothing
+    assert np.finfo(np.float32).smallest_normal <= smoothed[smoothed > 0].min() < 1e-36
+
+
 @each_model
+@pytest.mark.smoke
 def test_subnormal_numbers_are_left_on(model):
     segment(DISCS, MARKER, model=model)
     assert np.float32(1e-30) * np.float32(1e-10) > 0

@@ -13,6 +13,7 @@ import files
 import numpy as np
 import psutil
 import pytest
+from emulators import needs_dask
 from numpy.testing import assert_array_equal
 from samples import DISCS, FIRST, TWIN
 
@@ -254,6 +255,7 @@ def test_reading_the_manifests_own_folder_keeps_the_lock():
         assert b"another batch" in subprocess.run(command, capture_output=True).stderr
 
 
+@needs_dask
 @pytest.mark.filterwarnings("ignore")
 def test_a_cluster_finishes_the_rows_of_a_killed_worker():
     from distributed import Client, LocalCluster

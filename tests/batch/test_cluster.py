@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from emulators import needs_dask
 from samples import DISCS
 
 from geoseg._cli import main
 
-pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.unsanitized]
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.unsanitized, needs_dask]
 
 # Each worker runs this first. Opening one file kills it, and opening another kills the scheduler.
 PRELOAD = """
@@ -79,7 +80,7 @@ def test_a_batch_with_no_worker_left_says_so(cluster, capfd, monkeypatch):
     cluster.add_workers("--no-nanny")
     status, rows = cluster.batch("good", "good", "good", "fatal")
     assert (status, rows[0], rows[-1]) == (1, "done", "waiting")
-    assert re.search(r"waiting for one\n.*no worker left.*\n$", capfd.readouterr().err)
+    assert re.search(r"waiting for one\r?\n.*no worker left.*\n$", capfd.readouterr().err)
 
 
 def test_a_batch_goes_on_after_its_scheduler_stopped(cluster, capfd):
@@ -88,6 +89,6 @@ def test_a_batch_goes_on_after_its_scheduler_stopped(cluster, capfd):
     status, rows = cluster.batch(*images)
     assert (status, rows[0], rows[-1], "failed" in rows) == (1, "done", "waiting", False)
     assert re.fullmatch(
-        r"(.*waiting for one\n)?geoseg: .* has stopped; .*\n", capfd.readouterr().err
+        r"(.*waiting for one\r?\n)?geoseg: .* has stopped; .*\n", capfd.readouterr().err
     )
     assert main(["batch", "jobs.csv"]) == 0

@@ -16,7 +16,7 @@ STORED = Path(__file__).with_name("format_1")
 
 @pytest.mark.parametrize("command", (STORED / "commands.txt").read_text().splitlines())
 def test_a_released_batch_resumes_with_every_row_kept(tmp_path, monkeypatch, capfd, command):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "batch"))
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "batch", copy_function=shutil.copyfile))
     assert main(["batch", *command.split()]) == 0
     rows = len(Path(command.split()[0]).read_text().splitlines()) - 1
     assert capfd.readouterr().out.startswith(f"0 done, {rows} kept, 0 failed")

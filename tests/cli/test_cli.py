@@ -116,8 +116,8 @@ def test_a_colour_array_needs_its_axis_named(geoseg):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("segment none.png --marker 1,1 -o m.png", "none.png: No such file"),
-        ("segment new\nline.png --marker 1,1 -o m.png", r"new\nline.png: No such file"),
+        ("segment none.png --marker 1,1 -o m.png", "geoseg: none.png: "),
+        ("segment new\nline.png --marker 1,1 -o m.png", r"new\nline.png: "),
         ("segment cut.mha --marker 1,1,1 -o m.npy", "cut.mha: it is damaged"),
         (
             "segment a.png --marker 48,12 -o m.png",
@@ -168,6 +168,24 @@ def test_a_missing_extra_says_what_to_install():
     child = subprocess.run(command, capture_output=True, text=True)
     assert child.returncode == 1
     assert child.stderr == "geoseg: geoseg.io needs tifffile: pip install 'geoseg[io]'\n"
+
+
+@pytest.mark.parametrize("end", ["nrrd", "mha"])
+@pytest.mark.smoke
+def test_no_path_need_be_ascii_or_fit_the_terminals_encoding(end):
+    (folder := Path("größe 肝臓").absolute()).mkdir()
+    write(folder / f"肝.{end}", 9 * BALL)
+    (folder / "p.csv").write_text("slice,row,col\n7,15,32")
+    rows = "".join(f"\n肝.{end},p.csv,臓{n}.{end}" for n in (1, 2))
+    (folder / "jobs.csv").write_text(f"image,markers,output{rows}", "utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252", "TMPDIR": str(folder)}
+    for words in (
+        ["segment", folder / f"肝.{end}", "--marker", "7,15,32", "-o", folder / f"臓0.{end}"],
+        ["batch", folder / "jobs.csv", "--jobs", "2"],
+    ):
+        subprocess.run([sys.executable, "-m", "geoseg", *words], env=environment, check=True)
+    for n in range(3):
+        assert_array_equal(read(folder / f"臓{n}.{end}").array, BALL)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

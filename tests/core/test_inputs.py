@@ -42,6 +42,7 @@ FORMS = {
     "large uint64": BINARY + np.uint64(2**64 - 2),
     "full float64": np.where(BINARY, 1.7e308, -1.7e308),
     "subnormal": BINARY * 5e-324,
+    "subnormal float32": BINARY * np.float32(1e-45),
 }
 
 

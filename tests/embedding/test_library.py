@@ -92,6 +92,7 @@ def test_the_solvers_are_pythons_to_the_bit(shape, spacing, name, kind, settings
         ),
     ],
 )
+@pytest.mark.smoke
 def test_the_mask_is_pythons(shape, spacing, settings, model, solver):
     c = arguments("segment_geodesic", shape, spacing, 2) | {"options": options(**settings)}
     c["markers"] |= blob(shape, noise=1)[0] > 2.5  # scattered, so that their hull is larger
@@ -215,6 +216,7 @@ def test_threads_give_what_one_does():
 
 @each_function
 @pytest.mark.unsanitized
+@pytest.mark.smoke
 def test_the_stack_that_the_header_asks_for_is_enough(name):
     before = threading.stack_size(256 * 1024)
     try:

@@ -21,7 +21,8 @@ from geoseg import models, segment
 @pytest.mark.unsanitized
 def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
     source, shim = Path(__file__).with_name("failing_allocator.c"), tmp_path / "allocator.so"
-    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", shim, "-ldl"], check=True)
+    compiler = os.environ.get("CC", "cc").split()
+    subprocess.run([*compiler, "-shared", "-fPIC", source, "-o", shim, "-ldl"], check=True)
     environment = os.environ | {"LD_PRELOAD": f"./{shim.name}", "OPENBLAS_NUM_THREADS": "1"}
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)
     command = sys.executable, __file__  # run beside the shim, since LD_PRELOAD splits at spaces

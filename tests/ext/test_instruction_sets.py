@@ -36,6 +36,7 @@ def child(instruction_set):
 
 
 @pytest.mark.parametrize("vectors", instruction_sets()[1:])
+@pytest.mark.smoke
 def test_vector_and_baseline_kernels_agree_to_the_bit(vectors):
     plain, fast = (child(name).stdout.splitlines() for name in ("baseline", vectors))
     assert (plain[0], fast[0]) == ("baseline", vectors)

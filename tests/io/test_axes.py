@@ -238,3 +238,15 @@ def test_a_folder_of_masks_means_what_each_does(tmp_path, name):
         MASKS[name](tmp_path / f"{index}{name}")
     like = Image(np.array([FIRST] * 2), (1, 1, 1))
     assert_array_equal(read_markers(tmp_path, like)[0], like.array)
+
+
+@pytest.mark.parametrize("whole", [False, True], ids=["relative", "absolute"])
+def test_a_detached_nrrd_series_finds_its_pixels(tmp_path, whole):
+    (pixels := np.arange(120, dtype="u1").reshape(2, 3, 4, 5)).tofile(tmp_path / "größe.raw")
+    (tmp_path / "a.nhdr").write_text(
+        "NRRD0004\ntype: uint8\ndimension: 4\nspace: LPS\nsizes: 5 4 3 2\nencoding: raw\n"
+        "space directions: (1,0,0) (0,1,0) (0,0,1) none\nkinds: domain domain domain time\n"
+        f"data file: {tmp_path / 'größe.raw' if whole else 'größe.raw'}\n",
+        "utf-8",
+    )
+    assert_array_equal(read(tmp_path / "a.nhdr", time=1).array, pixels[1])

@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
+from io import TextIOWrapper
 
 from geoseg._cli import arguments
 from geoseg._core.extras import MissingExtraError, needs
@@ -11,6 +12,8 @@ from geoseg._core.extras import MissingExtraError, needs
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
+    if isinstance(sys.stdout, TextIOWrapper):  # on Windows, a pipe's encoding lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _run(arguments.parse(sys.argv[1:] if argv is None else argv))
     except KeyboardInterrupt:

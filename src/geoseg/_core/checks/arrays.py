@@ -111,6 +111,10 @@ class Image:
             low, high = 0, int(high) - int(low)
         dtype = next((d for d in _KERNEL_DTYPES if np.can_cast(planes.dtype, d)), np.dtype(float))
         low, high = self._window or (float(low), float(high))
+        if dtype.kind == "f" and 0 < max(-low, high) < float(np.finfo(dtype).tiny) * 2.0**64:
+            # On Arm the kernels read subnormal numbers as 0. A power of 2 rounds nothing.
+            planes = np.ldexp(np.clip(planes, low, high, dtype=dtype), 64)
+            low, high = math.ldexp(low, 64), math.ldexp(high, 64)
         pixels = np.array(planes, dtype, order="C") if private else contiguous(planes, dtype)
         return pixels.reshape(-1, *self.layout.dims), low, high
 

@@ -1,7 +1,10 @@
 """NRRD and MetaImage, and what every format that SimpleITK reads has in common."""
 
+import ctypes
+import locale
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,13 +21,31 @@ from geoseg.io._image_files import segments
 from geoseg.io._scan import Choice, Scan
 
 _UNIT = "spacing_unit"  # our key, with one unit or one for each axis; without it, millimetres
+_OWN_LOCALE = 1  # _ENABLE_PER_THREAD_LOCALE, in Windows' locale.h
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def _utf8_paths() -> Iterator[None]:
+    """On Windows, have this thread's C library take paths as UTF-8, which is how ITK gives them."""
+    if sys.platform != "win32":
+        yield
+        return
+    configure = ctypes.cdll.ucrtbase._configthreadlocale  # noqa: SLF001
+    scope, before = configure(_OWN_LOCALE), locale.setlocale(locale.LC_CTYPE)
+    try:
+        locale.setlocale(locale.LC_CTYPE, ".UTF8")
+        yield
+    finally:
+        locale.setlocale(locale.LC_CTYPE, before)
+        configure(scope)
+
+
+@contextmanager
+def _calling_itk() -> Iterator[None]:
     """Keep the cause of an ITK exception, without its source file and addresses."""
     try:
-        yield
+        with _utf8_paths():
+            yield
     except RuntimeError as error:
         if re.search("Failed to allocate|bad_alloc|couldn't alloc", str(error)):
             raise MemoryError("there is not enough memory for the image's pixels") from error
@@ -46,7 +67,7 @@ def opened(path: Path, kind: str) -> sitk.ImageFileReader:
     reader = sitk.ImageFileReader()
     reader.SetImageIO(kind)
     reader.SetFileName(text(path))
-    with _plain_errors():
+    with _calling_itk():
         reader.ReadImageInformation()
     check_size(*reader.GetSize(), reader.GetNumberOfComponents())
     return reader
@@ -59,7 +80,7 @@ def tag(reader: sitk.ImageFileReader, key: str) -> str:
 
 def pixels(reader: sitk.ImageFileReader) -> NDArray[Any]:
     """Load the pixels, with every axis and then the components."""
-    with _plain_errors():
+    with _calling_itk():
         array: NDArray[Any] = sitk.GetArrayFromImage(reader.Execute())
     return array.reshape(*reader.GetSize()[::-1], -1)
 
@@ -101,7 +122,7 @@ def read_nrrd(path: Path, choice: Choice) -> Scan:
     data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
     if path.suffix.lower() == ".nhdr":
         folder = os.fsencode(path.absolute().parent)
-        data = re.sub(rb"(?m)^data ?file: *(?!/)", lambda m: m[0] + folder + b"/", data)
+        data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda m: m[0] + folder + b"/", data)
     with tempfile.TemporaryDirectory() as name:
         (copy := Path(name, f"image{path.suffix.lower()}")).write_bytes(data)
         return _scan(opened(copy, "NrrdImageIO"), fields | {"kinds": listed})
@@ -164,7 +185,7 @@ def encoded(labels: NDArray[Any], grid: Frame, end: str, keys: dict[str, str]) -
         image.SetMetaData(_UNIT, ",".join(names if len(set(names)) > 1 else names[:1]))
     for key, value in keys.items():
         image.SetMetaData(key, value)
-    with tempfile.TemporaryDirectory() as folder, _plain_errors():
+    with tempfile.TemporaryDirectory() as folder, _calling_itk():
         path = Path(folder, f"mask{end}")
         sitk.WriteImage(image, text(path), useCompression=True)
         data = path.read_bytes()
