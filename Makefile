@@ -8,7 +8,8 @@ PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy fit experiments clean
+.PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy fit
+.PHONY: experiments test-aarch64 test-windows wheel-windows build-macos check-msvc lint-ci clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
@@ -46,6 +47,22 @@ wheel: $(VENV)/group-wheel.done
 
 test-wheel: wheel
 	.ci/test-wheel dist/*.whl
+
+# Other platforms, from x86-64 Linux. Their masks are compared with this one's. ARGS go to pytest.
+test-aarch64 test-windows: $(VENV)/geoseg.done $(VENV)/group-extras.done $(VENV)/group-cross.done
+	.ci/cross/$(@:test-%=%) $(ARGS)
+
+wheel-windows: $(VENV)/group-cross.done
+	.ci/cross/windows-wheel
+
+build-macos: $(VENV)/group-zig.done
+	.ci/cross/macos
+
+check-msvc: $(VENV)/group-zig.done
+	.ci/cross/msvc
+
+lint-ci:
+	.ci/lint
 
 # libgeoseg alone, with its header and pkg-config file.
 library: $(VENV)/group-build.done

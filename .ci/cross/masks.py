@@ -1,0 +1,53 @@
+"""Save this platform's masks of a real slice and a real volume, or compare with saved ones."""
+
+import argparse
+from importlib.resources import files
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import geoseg
+
+MARKERS = {"slice": [(160, 380)], "volume": list(product((4, 8), (12, 20), (17, 25)))}
+MODELS = {"default": None, "paper": geoseg.models.Geodesic()}
+LEAST_TANIMOTO = 0.99
+
+
+def scans() -> dict[str, NDArray[Any]]:
+    """Return an MR slice that ships with pydicom, and an MR volume that ships with nibabel."""
+    from geoseg import io
+
+    slice_ = files("pydicom") / "data/test_files/examples_overlay.dcm"
+    series = files("nibabel") / "tests/data/example4d.nii.gz"
+    volume = io.read(str(series), time=0).array[::2, ::3, ::3]  # emulated kernels are slow
+    return {"slice": io.read(str(slice_)).array, "volume": volume}
+
+
+def main() -> None:
+    """Exit with an error if a mask differs too much."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("action", choices=["save", "compare"])
+    parser.add_argument("file", type=Path)
+    args = parser.parse_args()
+
+    arrays = scans() if args.action == "save" else dict(np.load(args.file))
+    masks = {
+        f"{scan}, {name} model": geoseg.segment(arrays[scan], points, model=model, workers=2).mask
+        for scan, points in MARKERS.items()
+        for name, model in MODELS.items()
+    }
+    if args.action == "save":
+        np.savez(args.file, allow_pickle=False, **arrays, **masks)
+        return
+    for name, mask in masks.items():
+        overlap = geoseg.tanimoto(mask, arrays[name])
+        print(f"{name}: {mask.sum()} pixels, Tanimoto {overlap:.4f}")
+        if overlap < LEAST_TANIMOTO or not mask.any():
+            raise SystemExit(f"it must have pixels, and a Tanimoto of at least {LEAST_TANIMOTO}")
+
+
+if __name__ == "__main__":
+    main()
