@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 import geoseg
 
-MARKERS = {"slice": [(160, 380)], "volume": list(product((4, 8), (12, 20), (17, 25)))}
+MARKERS: dict[str, Any] = {
+    "slice": [(160, 380)],
+    "volume": list(product((4, 8), (12, 20), (17, 25))),
+}
 MODELS = {"default": None, "paper": geoseg.models.Geodesic()}
 LEAST_TANIMOTO = 0.99
 

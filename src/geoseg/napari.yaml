@@ -8,16 +8,16 @@ contributions:
       python_name: geoseg._napari.widget:Panel
     - id: geoseg.read
       title: Read a scan with its geometry
-      python_name: geoseg._napari.layers:reader
+      python_name: geoseg._napari.reading:reader
     - id: geoseg.sample
       title: Make a picture of cells
-      python_name: geoseg._napari.layers:sample
+      python_name: geoseg._napari.reading:sample
   widgets:
     - command: geoseg.panel
       display_name: Segment by clicking
   readers:
     - command: geoseg.read
-      filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm"]
+      filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.zarr"]
       accepts_directories: true
   sample_data:
     - command: geoseg.sample

@@ -1,5 +1,8 @@
 """What the napari plugin remembers."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,24 +10,33 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN, ball
 
-from geoseg import Segmenter
-from geoseg._napari.session import Session
+from geoseg import candidates
+from geoseg._napari.image import Reader, Source
+from geoseg._napari.marks import drawn
+from geoseg._napari.session import Object, Session
 from geoseg.models import AutoGeodesic, Geodesic
 
 OTHER = (28, 14)
 NESTED = 0.5 * ball((121, 121), (60, 60), 15) + 0.5 * ball((121, 121), (60, 60), 40)
 
 
-def finish(session, model=None, image=DISCS):
+def mark(session, label, *path, remove=False, tool="stroke", model=None, time=()):
+    shape = session.labels(0, time).shape
+    if made := drawn(np.array(path, float), shape, tool, remove):
+        made = replace(made, model=model or AutoGeodesic())
+        session.add(session.planned(Object(label, time), 0, made))
+
+
+def finish(session, image=DISCS):
     for plan in list(session.waiting.values()):
-        result = plan.run(Segmenter(image), image.shape, model or AutoGeodesic(), None)
-        session.commit(plan, result.mask)
-    return session.labels
+        source = Source([image], plan.object.time, (1,) * len(plan.shape))
+        session.commit(plan, plan.run(partial(Reader().segment, source, callback=None)))
+    return session.levels[0]
 
 
-def click(session, label, *path, remove=False, **options):
-    session.mark(label, np.array(path, float), remove)
-    return finish(session, **options)
+def click(session, label, *path, image=DISCS, **options):
+    mark(session, label, *path, **options)
+    return finish(session, image)
 
 
 @pytest.fixture
@@ -40,15 +52,15 @@ def test_clicks_add_and_remove_pieces(session):
 
 
 def test_a_stroke_is_joined_up_and_cut_at_the_frame(session):
-    session.mark(1, np.array([(12, 46), (12, 1e9)]), False)
-    session.mark(2, np.array([(-5.0, 3)]), False)
-    session.mark(3, np.array([(5.0, 60), (5, 70)]), False)
-    assert list(session.waiting) == [1, 3]
-    assert session.waiting[3].markers.tolist() == [5 * 64 + x for x in range(60, 64)]
+    mark(session, 1, (12, 46), (12, 1e9))
+    mark(session, 2, (-5, 3))
+    mark(session, 3, (5, 60), (5, 70))
+    assert list(session.waiting) == [Object(1), Object(3)]
+    assert session.marks(Object(3))[0].markers.tolist() == [5 * 64 + x for x in range(60, 64)]
 
 
 def test_a_click_that_overtakes_another_keeps_both(session):
-    session.mark(1, np.array([MARKER], float), False)
+    mark(session, 1, MARKER)
     assert_array_equal(click(session, 1, OTHER), FIRST | TWIN)
 
 
@@ -63,7 +75,7 @@ def test_the_papers_model_starts_again_but_will_not_replace_another_tools_work(s
     model = Geodesic(theta=5)
     click(session, 1, MARKER)
     assert click(session, 1, OTHER, model=model)[[12, 28], [48, 14]].all()
-    session.labels[0, 0] = 1
+    session.levels[0][0, 0] = 1
     with pytest.raises(ValueError, match="cannot correct a prior"):
         click(session, 1, MARKER, model=model)
 
@@ -72,33 +84,38 @@ def test_grow_takes_the_last_step_again_and_gives_back_what_it_took():
     session = Session(np.where(NESTED > 0, 5, 0))
     small = click(session, 1, (60, 60), image=NESTED).copy()
     assert_array_equal(small == 1, NESTED == 1)
-    session.again(1)
-    assert_array_equal(finish(session, AutoGeodesic(grow=2), NESTED), NESTED > 0)
-    session.again(1)
+    session.again(Object(1), AutoGeodesic(grow=2))
+    assert_array_equal(finish(session, NESTED), NESTED > 0)
+    session.again(Object(1), AutoGeodesic())
     assert_array_equal(finish(session, image=NESTED), small)
 
 
 def test_undo_and_grow_keep_what_was_painted_since(session):
     click(session, 1, MARKER)
-    session.labels[MARKER] = 9
-    session.again(1)
+    session.levels[0][MARKER] = 9
+    assert not session.again(Object(1), AutoGeodesic())
     assert not session.waiting
-    assert session.undo() == 1
-    assert np.argwhere(session.labels).tolist() == [list(MARKER)]
+    assert session.undo() == Object(1)
+    assert np.argwhere(session.levels[0]).tolist() == [list(MARKER)]
     assert session.undo() is None
 
 
 @given(
     st.lists(st.tuples(st.integers(1, 3), st.integers(0, 39), st.integers(0, 63), st.booleans()))
 )
-def test_undo_gives_back_exactly_each_earlier_mask(clicks):
+def test_undo_and_redo_give_back_exactly_each_mask(clicks):
     session, earlier = Session(2 * TWIN.astype(np.uint8)), []
     for label, row, column, remove in clicks[:6]:
-        earlier.append(session.labels.copy())
+        earlier.append(session.levels[0].copy())
         click(session, label, (row, column), remove=remove)
-    while earlier:
+    masks = [*earlier, session.levels[0].copy()]
+    for expected in masks[-2::-1]:
         session.undo()
-        assert_array_equal(session.labels, earlier.pop())
+        assert_array_equal(session.levels[0], expected)
+    for expected in masks[1:]:
+        session.redo()
+        assert_array_equal(session.levels[0], expected)
+    assert session.redo() is None
 
 
 @pytest.mark.parametrize("label", [0, 256])
@@ -109,8 +126,8 @@ def test_a_label_that_the_array_cannot_hold_is_refused(session, label):
 
 def test_painting_while_a_click_runs_is_kept(session):
     expected = click(session, 1, MARKER) | TWIN
-    session.mark(1, np.array([OTHER], float), False)
-    for labels in session.labels, expected:
+    mark(session, 1, OTHER)
+    for labels in session.levels[0], expected:
         labels[0, 0], labels[12, 50] = 1, 0
     assert_array_equal(finish(session), expected)
 
@@ -118,3 +135,82 @@ def test_painting_while_a_click_runs_is_kept(session):
 def test_the_papers_model_can_remove_its_only_piece(session):
     assert click(session, 1, MARKER, model=Geodesic()).any()
     assert not click(session, 1, MARKER, remove=True, model=Geodesic()).any()
+
+
+def test_a_new_mark_ends_redo(session):
+    click(session, 1, MARKER)
+    session.undo()
+    click(session, 1, OTHER)
+    assert session.redo() is None
+    assert_array_equal(session.levels[0], TWIN)
+
+
+def test_any_mark_can_be_taken_back_and_painting_stays(session):
+    click(session, 1, MARKER)
+    session.levels[0][0, :3] = 1
+    click(session, 1, OTHER)
+    session.levels[0][0, 2:5] = 0, 1, 1
+    painted = np.zeros_like(FIRST)
+    painted[0, [0, 1, 3, 4]] = True
+    session.take_back(Object(1), [0])
+    assert_array_equal(finish(session), TWIN | painted)
+    session.take_back(Object(1), [1])
+    assert_array_equal(finish(session), painted)
+    session.undo()
+    assert_array_equal(session.levels[0], TWIN | painted)
+    assert [each.taken_back for each in session.marks(Object(1))] == [True, False]
+
+
+@pytest.mark.parametrize("remove", [False, True])
+def test_taking_back_restores_another_tools_labels(remove):
+    session = Session(labels := np.where(FIRST, 1 if remove else 5, 0))
+    before = labels.copy()
+    assert (click(session, 1, MARKER, remove=remove) != before).any()
+    click(session, 1, OTHER)
+    session.take_back(Object(1), [0])
+    assert_array_equal(finish(session), before + TWIN)
+
+
+def test_candidates_come_in_turn_and_then_the_first_again():
+    session = Session(np.zeros(NESTED.shape, int))
+    areas = [click(session, 1, (60, 60), image=NESTED).sum()]
+    while len(areas) < 2 or areas[-1] != areas[0]:
+        assert session.again(Object(1))
+        areas.append(finish(session, NESTED).sum())
+    assert areas[:-1] == [each.mask.sum() for each in candidates(NESTED, (60, 60), count=5)]
+    assert (NESTED > 0).sum() in areas
+
+
+LASSO = (3, 48), (6, 56), (12, 57), (18, 56), (21, 48), (18, 40), (12, 39), (6, 40)
+
+
+@pytest.mark.parametrize(("tool", "path"), [("box", [(19, 55), (5, 41)]), ("lasso", LASSO)])
+def test_a_box_or_a_lasso_adds_or_removes_an_object_and_finds_its_depth(session, tool, path):
+    click(session, 1, OTHER)
+    assert_array_equal(click(session, 1, *path, tool=tool), FIRST | TWIN)
+    assert_array_equal(click(session, 1, *path, tool=tool, remove=True), TWIN)
+    volume = ball((21, 40, 64), (10, *MARKER), 6)
+    on_slice = [(10, *point) for point in path]
+    found = click(Session(np.zeros(volume.shape, int)), 1, *on_slice, tool=tool, image=volume)
+    assert_array_equal(found, volume)
+
+
+def test_a_lasso_leaves_out_what_its_box_would_take(session):
+    image = np.zeros(DISCS.shape)
+    image[10:30, 10:30] = 1
+    found = click(session, 1, (8, 8), (8, 32), (32, 8), tool="lasso", image=image)
+    assert found[12, 12]
+    assert not found[28, 28]
+
+
+def test_a_box_with_no_width_is_refused(session):
+    with pytest.raises(ValueError, match="the box is too thin"):
+        mark(session, 1, (5, 5), (5, 30), tool="box")
+
+
+def test_each_time_point_has_its_own_objects():
+    film, session = np.array([FIRST, TWIN]), Session(np.zeros((2, *FIRST.shape), int))
+    click(session, 1, OTHER, time=(1,), image=film)
+    assert_array_equal(click(session, 1, MARKER, time=(0,), image=film), film)
+    assert session.undo() == Object(1, (0,))
+    assert session.labels(0, (1,)).counts() == {1: TWIN.sum()}

@@ -3,12 +3,17 @@
 import os
 import sys
 from argparse import Namespace
+from pathlib import Path
+from typing import Any
 
 import napari
 import numpy as np
 
+from geoseg import io
 from geoseg._cli.terminal import silence_libraries
-from geoseg._napari import layers
+from geoseg._napari import ome_zarr, reading
+from geoseg._napari.geometry import aligned
+from geoseg._napari.orientation import keep_upright
 from geoseg.io._errors import errors_naming
 from geoseg.io._marker_files.labels import read_labels
 
@@ -23,22 +28,40 @@ def run(args: Namespace) -> int:
 def opened(args: Namespace) -> "napari.Viewer":
     """Read the files, so that an error is one line, and then make the window."""
     with silence_libraries():
-        data, options, _ = (
-            layers.scan(args.image, args.series, args.time) if args.image else layers.sample()[0]
-        )
-        labels = None
-        if args.labels:
-            labels = read_labels(args.labels, options["metadata"]["geoseg"])
-            with errors_naming(args.labels):
-                if (labels != labels.astype(np.int32)).any():
-                    raise ValueError("labels must be whole numbers of up to 32 bits")
+        found = reading.scan(args.image, args.series, args.time) if args.image else reading.sample()
+        if found[0][2] != "image":
+            raise ValueError(f"{args.image}: it holds labels; give it as --labels, with its image")
+        labels = _labels(args.labels, *found[0][:2]) if args.labels else None
     screens = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         raise OSError("there is no screen; geoseg segment works without one")
     viewer = napari.Viewer()
-    image = viewer.add_image(data, **options)
+    keep_upright(viewer)
+    for data, options, _ in found:
+        viewer.add_image(data, **options)
     _, panel = viewer.window.add_plugin_dock_widget("geoseg")
     if labels is not None:
-        name = args.labels.name
-        panel.masks.value = viewer.add_labels(labels.astype(np.int32), name=name, scale=image.scale)
+        layer = aligned(viewer.layers[0], napari.layers.Labels, labels, name=args.labels.name)
+        panel.masks.value = viewer.add_layer(layer)
     return viewer
+
+
+def _labels(path: Path, data: Any, options: dict[str, Any]) -> Any:  # noqa: ANN401
+    """Read the labels of an image layer. One volume's serve for each time point of a series."""
+    shape = (data[0] if isinstance(data, list) else data).shape[: len(options["scale"])]
+    like, read = (options["metadata"].get(key) for key in ("geoseg", "geoseg reader"))
+    if ome_zarr.is_zarr(path):
+        labels = ome_zarr.read(path)[0][0]
+    elif read:
+        labels = np.stack([read_labels(path, read(time=time)) for time in range(shape[0])])
+    else:
+        labels = read_labels(path, like or io.read(path))  # on its own grid, beside OME-Zarr
+    finest = labels[0] if isinstance(labels, list) else labels
+    with errors_naming(path):
+        if finest.shape != shape:
+            raise ValueError(f"it has the shape {finest.shape}, but the image has {shape}")
+        if not isinstance(labels, np.ndarray) and finest.dtype.kind in "iu":
+            return labels
+        if not isinstance(labels, np.ndarray) or (labels != labels.astype(np.int32)).any():
+            raise ValueError("labels must be whole numbers of up to 32 bits")
+    return labels.astype(np.int32)

@@ -1,27 +1,30 @@
-"""The panel, the mouse and the keys."""
+"""The panel and the keys."""
 
-from collections.abc import Callable, Iterator
-from functools import wraps
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
 from weakref import WeakValueDictionary
 
 import napari
 import numpy as np
 from magicgui import widgets
 from napari import layers
-from napari.utils.notifications import show_error, show_info
-from qtpy.QtCore import QObject, Qt, Signal
-from qtpy.QtWidgets import QFileDialog
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
+from geoseg._napari import dialogs
 from geoseg._napari.editor import Editor
-from geoseg._napari.layers import save
+from geoseg._napari.labelling import Labelling
+from geoseg._napari.mouse import Mouse
+from geoseg._napari.table import Table
 from geoseg.models import AutoGeodesic, Geodesic
 
-_HINT = "Click inside an object. Shift-click removes a piece, and Ctrl-drag draws a stroke."
+_HINT = (
+    "Click inside an object. Shift-click removes a piece, Ctrl-drag draws a stroke, and Delete "
+    "takes back the marker under the mouse."
+)
 _MODELS = "AutoGeodesic", "Geodesic (the paper's)"
-_FORMATS = "Masks (*.nii.gz *.nii *.nrrd *.mha *.tif *.png *.npy)"
-_CLICK_TOLERANCE = 4  # screen pixels that the mouse may move in a click
+_DRAGS = ("Pan", None), ("Box", "box"), ("Lasso", "lasso")
+_TABLE_DELAY = 100  # ms; counting a volume's labels would slow a slider or a brush
 
 
 class _MainThreadCaller(QObject):
@@ -37,17 +40,10 @@ class _MainThreadCaller(QObject):
         function()
 
 
-def _notifying(action: Callable[..., None]) -> Callable[..., None]:
-    """Show an error as a notification."""
-
-    @wraps(action)
-    def guarded(*args: object) -> None:
-        try:
-            action(*args)
-        except (ValueError, OSError, MemoryError) as error:
-            show_error(f"geoseg: {error}")
-
-    return guarded
+def _side_by_side(*controls: widgets.Widget) -> widgets.Container:
+    row = widgets.Container(widgets=controls, layout="horizontal", labels=False)
+    row.margins = 0, 0, 0, 0
+    return row
 
 
 class Panel(widgets.Container):
@@ -57,52 +53,101 @@ class Panel(widgets.Container):
         # napari hands plugins a proxy, whose layers are not the ones that its events name.
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._caller = caller = _MainThreadCaller()
-        self.editor = editor = Editor(viewer, lambda function: caller.posted.emit(function))
-
+        self.editor = editor = Editor(viewer, lambda f: caller.posted.emit(f), self._edited)
+        self.mouse = Mouse(editor, lambda: self.active.value and self.native.isVisible(), self._act)
+        self.unsaved = dialogs.UnsavedLabels.of(viewer)
         self._labels_of_image: WeakValueDictionary[int, layers.Labels] = WeakValueDictionary()
+        self._followed: layers.Labels | None = None
+        self._time: tuple[int, ...] = ()
 
-        hint = widgets.Label(value=_HINT, label="")
+        self._lay_out()
+        self._keys: dict[str, Callable[[], object]] = {
+            "U": editor.undo,
+            "R": editor.redo,
+            "A": editor.next_candidate,
+            "N": editor.next_object,
+            "W": lambda: dialogs.save_labels(self.native, self._to_save()),
+            "K": lambda: editor.pick(viewer.cursor.position),
+            "Delete": self._take_back,
+            "Backspace": self._take_back,
+            "T": self._next_drag,
+            "H": lambda: setattr(self.preview, "value", not self.preview.value),
+            "D": lambda: setattr(self.distance, "value", not self.distance.value),
+            "G": lambda: self._change_grow(0.5),
+            "Shift-G": lambda: self._change_grow(-0.5),
+        }
+        self._connect()
+        self._choose()
+
+    def _lay_out(self) -> None:
+        hint = widgets.Label(value=_HINT)
         hint.native.setWordWrap(True)
         self.active = widgets.CheckBox(value=True, text="Clicks segment")
+        self.preview = widgets.CheckBox(text="Preview (H)")
+        self.distance = widgets.CheckBox(text="Show distance (D)")
+        self.depth = widgets.CheckBox(text="3-D objects", tooltip="Turn it off for a 2-D film")
         self.image = widgets.ComboBox(label="Image", choices=lambda _: self._image_layers())
         self.masks = widgets.ComboBox(label="Labels", choices=lambda _: self._label_layers())
+        self.drag = widgets.RadioButtons(
+            label="Drag (T)",
+            choices=[name for name, _ in _DRAGS],
+            value="Pan",
+            orientation="horizontal",
+        )
         self.model = widgets.ComboBox(label="Model", choices=_MODELS)
         self.grow = widgets.FloatSlider(label="Grow", min=-3, max=3, step=0.25, tracking=False)
         self.lam = widgets.FloatSpinBox(label="λ", value=Geodesic.lam, max=1e4, visible=False)
         self.theta = widgets.FloatSpinBox(label="θ", value=Geodesic.theta, max=1e4, visible=False)
-        self.distance = widgets.CheckBox(text="Show distance (D)")
-        self.undo, self.next, self.save = buttons = [
-            widgets.PushButton(text=text) for text in ("Undo (U)", "Next object (N)", "Save… (W)")
-        ]
-        settings = [self.model, self.grow, self.lam, self.theta]
-        super().__init__(
-            widgets=[hint, self.active, self.image, self.masks, *settings, self.distance, *buttons]
+        texts = "Undo (U)", "Redo (R)", "Another candidate (A)", "Next object (N)", "Save… (W)"
+        self.undo, self.redo, self.candidate, self.next, self.save, self.save_table = (
+            widgets.PushButton(text=text) for text in (*texts, "Save table…")
         )
-        self.native.layout().addStretch()
+        form = [self.image, self.masks, self.drag, self.model, self.grow, self.lam, self.theta]
+        rows = [
+            hint,
+            _side_by_side(self.active, self.preview),
+            _side_by_side(self.depth, self.distance),
+            widgets.Container(widgets=form),
+            _side_by_side(self.undo, self.redo),
+            _side_by_side(self.candidate, self.next),
+            _side_by_side(self.save, self.save_table),
+        ]
+        super().__init__(widgets=rows, labels=False)
+        self.table = Table()
+        self.native.layout().addWidget(self.table, 1)
+        self.table_timer = QTimer(self.native, singleShot=True, interval=_TABLE_DELAY)
 
-        for control in settings:
-            control.changed.connect(lambda: self._update_model())
+    def _connect(self) -> None:
+        viewer, editor = self._viewer, self.editor
+        for control in self.model, self.grow, self.lam, self.theta:
+            control.changed.connect(lambda: self._act(self._update_model))
         self.image.changed.connect(lambda: self._choose())
         self.masks.changed.connect(lambda: self._choose())
-        self.distance.changed.connect(_notifying(editor.show_distance))
-        self._keys: dict[str, Callable[[], object]] = {
-            "U": editor.undo,
-            "N": editor.next_object,
-            "W": self._save,
-            "K": lambda: editor.pick(viewer.cursor.position),
-            "G": lambda: self._change_grow(0.5),
-            "Shift-G": lambda: self._change_grow(-0.5),
-            "D": lambda: setattr(self.distance, "value", not self.distance.value),
-        }
-        for button, key in zip(buttons, "UNW", strict=True):
-            button.native.clicked.connect(lambda *_, key=key: self._act(self._keys[key]))
+        self.depth.changed.connect(self._set_depth)
+        self.distance.changed.connect(editor.overlays.show_distance)
+        self.preview.changed.connect(self._set_preview)
+        self.drag.changed.connect(lambda name: setattr(self.mouse, "tool", dict(_DRAGS)[name]))
+        self.table_timer.timeout.connect(self._fill_table)
+        buttons = self.undo, self.redo, self.candidate, self.next, self.save, self.save_table
+        actions = (
+            *map(self._keys.get, "URANW"),
+            lambda: dialogs.save_table(self.native, self._to_save()),
+        )
+        for button, action in zip(buttons, actions, strict=True):
+            button.native.clicked.connect(lambda *_, action=action: self._act(action))
         for key, action in self._keys.items():
             viewer.bind_key(key, lambda _, action=action: self._act(action), overwrite=True)
-        viewer.mouse_drag_callbacks.append(self._drag)
-        viewer.layers.events.removed.connect(self.reset_choices)
-        viewer.layers.events.inserted.connect(self.reset_choices)
+        viewer.mouse_drag_callbacks.append(self.mouse.drag)
+        viewer.mouse_move_callbacks.append(self.mouse.move)
+        self._events = [
+            (viewer.layers.events.removed, self.reset_choices),
+            (viewer.layers.events.inserted, self.reset_choices),
+            (viewer.dims.events.point, self._view_moved),
+            (viewer.scene.camera.events.zoom, editor.overlays.resize),
+        ]
+        for event, callback in self._events:
+            event.connect(callback)
         self.native_parent_changed.connect(self._leave)
-        self._choose()
 
     def _image_layers(self) -> list[tuple[str, layers.Image]]:
         return [(layer.name, layer) for layer in self.editor.images()]
@@ -121,27 +166,73 @@ class Panel(widgets.Container):
         self._choose()
 
     def _choose(self) -> None:
-        if (image := self.image.value) is not self.editor.image:
+        editor = self.editor
+        if (image := self.image.value) is not editor.image:
             # Another image's clicks must not go into this one's labels.
-            self.editor.choose(image, None)
+            editor.choose(image, None)
             last = self._labels_of_image.get(id(image))
             self.masks.value = last if last in self.masks.choices else ""
-            self.distance.value = False
+            self.distance.value, self.depth.value = False, editor.has_depth
+            self.depth.enabled = image is not None and image.ndim > 2
         chosen = self.masks.value if isinstance(self.masks.value, layers.Labels) else None
-        self.editor.choose(image, chosen)
-        if chosen is not None:
-            self._labels_of_image[id(image)] = chosen
+        editor.choose(self.image.value, chosen)
+        if chosen is not self._followed:
+            self._follow(chosen)
 
-    @_notifying
+    def _follow(self, labels: layers.Labels | None) -> None:
+        """Have the table, the marks and the question follow another labels layer."""
+        for name in "paint", "data", "selected_label":
+            if self._followed is not None:
+                getattr(self._followed.events, name).disconnect(self._edited_elsewhere)
+            if labels is not None:
+                getattr(labels.events, name).connect(self._edited_elsewhere)
+        self._followed = labels
+        if labels is not None:
+            self._labels_of_image[id(self.editor.image)] = labels
+        self._edited_elsewhere()
+
+    def _labelling(self) -> Labelling | None:
+        """Return the chosen labels, if they fit the image. A click says why they do not."""
+        with suppress(ValueError):
+            return None if self.editor.labels is None else self.editor.labelling()
+        return None
+
+    def _edited(self) -> None:
+        self.mouse.preview.clear()
+        self.table_timer.start()
+
+    def _edited_elsewhere(self) -> None:
+        if labelling := self._labelling():
+            self.unsaved.watch(labelling)
+        with suppress(ValueError):
+            self.editor.show_marks()
+        self._edited()
+
+    def _view_moved(self) -> None:
+        self.mouse.preview.clear()
+        if self.editor.image in self._viewer.layers and (time := self.editor.time()) != self._time:
+            self._time = time
+            self._edited_elsewhere()
+
+    def _fill_table(self) -> None:
+        labelling = self._labelling()
+        self.table.show_objects(labelling, self.editor.time() if labelling else ())
+
     def _act(self, action: Callable[[], object]) -> None:
+        """Do something, and show any error as a notification."""
         try:
             action()
-        finally:
-            if self.editor.labels is not None:  # the editor may have made it
-                self.masks.value = self.editor.labels
-                self._choose()
+        except (ValueError, OSError, MemoryError) as error:
+            show_error(f"geoseg: {error}")
 
-    @_notifying
+    def _set_depth(self, value: bool) -> None:
+        self.editor.has_depth = value
+        self._edited_elsewhere()
+
+    def _set_preview(self, value: bool) -> None:
+        self.mouse.previews = value
+        self.mouse.preview.clear()
+
     def _update_model(self) -> None:
         paper = self.model.value == _MODELS[1]
         self.grow.visible, self.lam.visible, self.theta.visible = not paper, paper, paper
@@ -154,47 +245,32 @@ class Panel(widgets.Container):
     def _change_grow(self, step: float) -> None:
         self.grow.value = float(np.clip(self.grow.value + step, self.grow.min, self.grow.max))
 
-    def _save(self) -> None:
-        image, labels = self.editor.image, self.editor.labels
-        if image is None or labels is None:
-            raise ValueError("there is no mask to save yet")
-        if name := QFileDialog.getSaveFileName(self.native, "Save", "mask.nii.gz", _FORMATS)[0]:
-            save(Path(name), labels, image)
-            show_info(f"Saved {name}")
+    def _next_drag(self) -> None:
+        names = self.drag.choices
+        self.drag.value = names[(names.index(self.drag.value) + 1) % len(names)]
 
-    def _drag(self, viewer: "napari.Viewer", event: Any) -> Iterator[None]:  # noqa: ANN401
-        """Follow the mouse from press to release. A plain drag still pans."""
-        layer = viewer.layers.selection.active
-        other_tool = layer is not None and layer.mode != "pan_zoom"
-        listening = self.active.value and self.native.isVisible() and self.editor.image is not None
-        if other_tool or not listening or event.button > 2:
-            return
-        drawing = "Control" in event.modifiers or "Meta" in event.modifiers
-        remove = "Shift" in event.modifiers or event.button == 2
-        path, start, dragged = [event.position], np.array(event.pos), False
-        pans = viewer.scene.camera.mouse_pan
-        viewer.scene.camera.mouse_pan = pans and not drawing
-        try:
-            yield
-            while event.type == "mouse_move":
-                path.append(event.position)
-                dragged |= abs(event.pos - start).max() > _CLICK_TOLERANCE
-                yield
-        finally:
-            viewer.scene.camera.mouse_pan = pans
-        if viewer.dims.ndisplay == 3:
-            if not dragged:
-                show_info("geoseg: click in the 2-D view")
-        elif drawing or not dragged:
-            self._act(lambda: self.editor.mark(path if drawing else path[:1], remove))
+    def _take_back(self) -> None:
+        if self.editor.image is not None:
+            point = self.editor.in_pixels(self._viewer.cursor.position)[0]
+            if (number := self.editor.overlays.mark_near(point)) is not None:
+                self.editor.take_back([number])
+
+    def _to_save(self) -> Labelling:
+        if self.editor.image is None or self.editor.labels is None:
+            raise ValueError("there is no mask to save yet")
+        return self.editor.labelling()
 
     def _leave(self, parent: object) -> None:
         """Give the viewer its mouse and keys back, once the panel has been closed."""
-        if parent is not None or self._drag not in self._viewer.mouse_drag_callbacks:
+        viewer = self._viewer
+        if parent is not None or self.mouse.drag not in viewer.mouse_drag_callbacks:
             return
+        for event, callback in self._events:
+            event.disconnect(callback)
         self.editor.close()
-        self._viewer.mouse_drag_callbacks.remove(self._drag)
-        self._viewer.layers.events.removed.disconnect(self.reset_choices)
-        self._viewer.layers.events.inserted.disconnect(self.reset_choices)
+        self._follow(None)
+        self.table_timer.stop()
+        viewer.mouse_drag_callbacks.remove(self.mouse.drag)
+        viewer.mouse_move_callbacks.remove(self.mouse.move)
         for key in self._keys:
-            self._viewer.bind_key(key, None, overwrite=True)
+            viewer.bind_key(key, None, overwrite=True)

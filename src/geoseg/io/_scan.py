@@ -11,6 +11,10 @@ from geoseg.io._axes import Axis, spacing_of
 from geoseg.io._image import Image, Source
 
 
+class TimeNeededError(ValueError):
+    """A file holds a series of volumes, and none was chosen."""
+
+
 class Choice(NamedTuple):
     """Which image of a file is wanted."""
 
@@ -53,7 +57,7 @@ def _time_axis(axes: list[Axis], choice: Choice) -> int | None:
     count = axes[found[0]].length if found else 1
     if count > 1 and not wanted and len(others) > 3:
         colour = ", or name their axis with --channel-axis" * (axes[found[0]].kind is None)
-        raise ValueError(
+        raise TimeNeededError(
             f"it is a series of {count} volumes; choose one from 0 to {count - 1} with time= or "
             f"--time{colour}"
         )

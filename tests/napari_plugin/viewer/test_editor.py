@@ -1,32 +1,49 @@
 """The plugin on napari's model of a viewer, with no window."""
 
+import csv
 from queue import Queue
 
+import dask.array
 import files
 import nibabel
 import numpy as np
 import pytest
+import tifffile
+import zarr
+from files import BALL
 from napari.components import ViewerModel
 from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import DISCS, FIRST, MARKER, TWIN
+from samples import DISCS, FIRST, MARKER, TWIN, ball
 
-from geoseg import io
+from geoseg import io, segment
 from geoseg._napari import editor as module
-from geoseg._napari import layers
+from geoseg._napari import reading, saving
+from geoseg._napari.preview import Preview
+from geoseg.io._image_files import _ENCODERS
 from geoseg.models import Geodesic
 
 
 class Editor(module.Editor):
-    def __init__(self, data, **options):
+    def __init__(self, data=None, *, path=None, **options):
         self.mail = Queue()
         super().__init__(ViewerModel(), self.mail.put)
-        self.choose(self.viewer.add_image(data, **options), None)
+        for each, settings, _ in reading.scan(path) if path else [(data, options, "image")]:
+            self.viewer.add_image(each, **settings)
+        self.choose(self.viewer.layers[0], None)
 
     def settled(self):
         while self.running:
             self.mail.get(timeout=60)()
         return self.labels.data
+
+    def click(self, *position):
+        self.viewer.dims.point = position
+        self.mark([position])
+        return self.settled()
+
+    def save(self, path):
+        return saving.save(path, self.labelling())
 
 
 def test_a_click_follows_the_layers_scale_and_so_does_the_mask():
@@ -77,7 +94,7 @@ def test_a_fault_is_a_notification_and_loses_no_mask(monkeypatch):
 
 def test_the_distance_is_shown_and_is_not_offered_as_an_image():
     editor = Editor(DISCS)
-    editor.show_distance(True)
+    editor.overlays.show_distance(True)
     editor.mark([MARKER])
     editor.settled()
     distance = editor.viewer.layers["distance"].data
@@ -86,16 +103,15 @@ def test_the_distance_is_shown_and_is_not_offered_as_an_image():
 
 
 def test_a_mask_is_saved_with_its_files_geometry_or_else_its_layers(tmp_path):
-    path = str(files.nifti(tmp_path / "scan.nii"))
-    data, options, _ = layers.reader(path)(path)[0]
-    editor = Editor(data, **options)
-    layers.save(tmp_path / "mask.nii", editor.session()[1], editor.image)
+    editor = Editor(path=files.nifti(tmp_path / "scan.nii"))
+    editor.save(tmp_path / "mask.nii")
     assert_allclose(nibabel.load(tmp_path / "mask.nii").affine, files.AFFINE, atol=1e-5)
     with pytest.raises(ValueError, match="never overwritten"):
-        layers.save(tmp_path / "scan.nii", editor.labels, editor.image)
+        editor.save(tmp_path / "scan.nii")
 
-    editor = Editor(DISCS, scale=(0.5, 0.2), translate=(7, 3), units=("um", "um"))
-    layers.save(tmp_path / "mask.nrrd", editor.session()[1], editor.image)
+    Editor(DISCS, scale=(0.5, 0.2), translate=(7, 3), units=("um", "um")).save(
+        tmp_path / "mask.nrrd"
+    )
     saved = io.read(tmp_path / "mask.nrrd")
     assert_allclose([saved.spacing, saved._source.frame.origin], [(0.5, 0.2), (3, 7)])
     assert saved.unit == "µm"
@@ -116,3 +132,133 @@ def test_the_sample_opens_and_its_cells_can_be_clicked():
     editor = Editor(layer.data)
     editor.mark([(55, 55)])
     assert 200 < editor.settled().sum() < 6000
+
+
+def test_channels_that_differ_in_opposite_ways_give_the_command_lines_mask(tmp_path):
+    pixels = np.array([100 + 50 * FIRST, 100 - 50 * FIRST], np.uint16)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, imagej=True, metadata={"axes": "CYX"})
+    assert_array_equal(segment(pixels, MARKER, channel_axis=0).mask, FIRST)
+    assert_array_equal(Editor(path=tmp_path / "a.tif").click(*MARKER), FIRST)
+
+
+def test_a_hidden_channel_is_left_out():
+    small, large = (ball((121, 121), (60, 60), radius) for radius in (15, 40))
+    editor = Editor(np.array([large, small]), channel_axis=0)
+    assert_array_equal(editor.click(60, 60), small)
+    editor.undo()
+    editor.viewer.layers[1].visible = False
+    assert_array_equal(editor.click(60, 60), large)
+
+
+def test_another_image_of_the_same_shape_is_no_channel():
+    editor = Editor(np.array([DISCS, DISCS]), channel_axis=0)
+    first, second = editor.viewer.layers
+    other = editor.viewer.add_image(DISCS)
+    for image, channels in (first, [first, second]), (second, [first, second]), (other, [other]):
+        editor.choose(image, None)
+        assert editor.channels() == channels
+
+
+def test_each_axis_may_have_its_own_unit(tmp_path):
+    volume = ball((14, 40, 64), (7, 15, 32), 12, (4, 1, 1))
+    editor = Editor(volume, scale=(2, 500, 500), units=("um", "nm", "nm"))
+    assert_array_equal(editor.click(14_000, 7500, 16_000), volume)  # the viewer is in nm
+    (row,) = editor.labelling().rows(())
+    assert (row.size, row.unit) == (pytest.approx(volume.sum() * 2000 * 500 * 500), "nm^3")
+    editor.save(tmp_path / "mask.nrrd")
+    assert_allclose(io.read(tmp_path / "mask.nrrd").spacing, (2000, 500, 500))
+
+
+def test_a_series_of_volumes_is_saved_as_a_file_for_each_time_with_labels(tmp_path):
+    series = np.array([0 * BALL, np.roll(BALL, 9, 2), BALL])
+    editor = Editor(path=files.nifti(tmp_path / "scan.nii", series))
+    editor.click(1, 21, 13.5, 28.7)
+    assert_array_equal(editor.click(2, 21, 13.5, 22.4), series)
+    assert [path.name for path in editor.save(tmp_path / "m.nii.gz")] == [
+        "m_t1.nii.gz",
+        "m_t2.nii.gz",
+    ]
+    assert_allclose(nibabel.load(tmp_path / "m_t1.nii.gz").affine, files.AFFINE, atol=1e-5)
+    assert_array_equal(io.read(tmp_path / "m_t1.nii.gz").array, series[1])
+    table = csv.DictReader(editor.labelling().table().decode("utf-8-sig").splitlines())
+    assert [(row["time"], row["unit"]) for row in table] == [("1", "mm^3"), ("2", "mm^3")]
+
+    editor.viewer.dims.set_point(0, 0)
+    editor.undo()
+    assert editor.time() == (2,)
+    editor.save(tmp_path / "m.nii.gz")
+    assert not io.read(tmp_path / "m_t2.nii.gz").array.any()
+
+
+def test_a_film_is_segmented_on_the_frame_in_view(tmp_path):
+    film = np.array([FIRST] * 5, np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", film, imagej=True, metadata={"axes": "TYX"})
+    editor = Editor(path=tmp_path / "a.tif")
+    assert editor.click(3, *MARKER).sum(axis=(1, 2)).tolist() == [0, 0, 0, FIRST.sum(), 0]
+    editor.viewer.dims.roll()
+    with pytest.raises(ValueError, match="not space"):
+        editor.click(3, *MARKER)
+
+
+def test_save_offers_every_format_and_each_holds_the_labels(tmp_path):
+    ends = {end for each in saving.FORMATS.values() for end in each if "zarr" not in end}
+    assert ends == set(_ENCODERS)
+    editor = Editor(path=files.dicom_series(tmp_path / "scan", 9 * BALL[7:8]))
+    expected = editor.click(13.5, 22.4)
+    assert expected.any()
+    for end in ends:
+        editor.save(tmp_path / f"mask{end}")
+        assert_array_equal(io.read(tmp_path / f"mask{end}").array.squeeze(), expected)
+
+
+def test_a_lazy_volume_keeps_its_labels_in_chunks_and_can_be_painted(tmp_path):
+    editor = Editor(dask.array.from_array(np.pad(BALL, [(0, 0), (0, 300), (0, 0)]).astype("u1")))
+    editor.image.scale = files.SPACING
+    labels = editor.click(21, 13.5, 22.4)
+    assert_array_equal(np.asarray(labels)[:, :40], BALL)
+    editor.labels.brush_size = 1
+    editor.labels.paint((7, 300, 3), 4)
+    assert labels[7, 300, 3] == 4
+    assert len(labels.arrays[0].chunks) == BALL.any(axis=(1, 2)).sum() + 1
+    editor.labels.undo()
+    editor.save(tmp_path / "mask.nrrd")
+    assert_array_equal(io.read(tmp_path / "mask.nrrd").array[:, :40], BALL)
+
+
+def test_an_object_stays_on_the_level_of_its_first_click():
+    image = np.kron(DISCS, np.ones((4, 4)))
+    editor = Editor([image, image[::2, ::2], DISCS], multiscale=True)
+    editor.click(49.5, 193.5)
+    editor.image.locked_data_level = 0
+    fine, _, coarse = editor.click(113.5, 57.5)
+    assert not fine.arrays[0].chunks
+    assert_array_equal(np.asarray(coarse), FIRST | TWIN)
+    assert_array_equal(np.asarray(fine), np.kron(FIRST | TWIN, np.ones((4, 4))))
+    assert editor.labelling().rows(())[0].size == 16 * (FIRST | TWIN).sum()
+
+
+def test_zarr_replaces_nothing_but_labels(tmp_path):
+    zarr.open_group(tmp_path / "other.zarr", mode="w").attrs["mine"] = 1
+    editor = Editor(DISCS)
+    with pytest.raises(ValueError, match="never replaced"):
+        editor.save(tmp_path / "other.zarr")
+    with pytest.raises(ValueError, match=r"other\.zarr: it is not an OME-Zarr image"):
+        reading.scan(tmp_path / "other.zarr")
+    for _ in range(2):
+        editor.save(tmp_path / "mask.zarr")
+        editor.click(*MARKER)
+    assert_array_equal(zarr.open_array(tmp_path / "mask.zarr/0")[:], FIRST)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["mask.zarr", "other.zarr"]
+
+
+def test_a_stale_preview_is_dropped_and_never_waited_for():
+    editor, default = Editor(DISCS), Editor(DISCS).model
+    preview, editor.model = Preview(editor), Geodesic(sweeps=2**40)  # which never ends
+    preview.move(MARKER)
+    editor.model = default
+    preview.move((28, 14))
+    while preview.wanted:
+        editor.mail.get(timeout=60)()
+    starts = editor.viewer.layers["outline"].data[:, 0]
+    assert_array_equal([starts.min(axis=0), starts.max(axis=0)], [(21.5, 7.5), (34.5, 20.5)])
+    assert not editor.labels.data.any()

@@ -109,7 +109,9 @@ class Image:
             # float64 would round away small differences between large integers.
             planes = np.subtract(planes, low, dtype=np.uint64, casting="unsafe")
             low, high = 0, int(high) - int(low)
-        dtype = next((d for d in _KERNEL_DTYPES if np.can_cast(planes.dtype, d)), np.dtype(float))
+        dtype: np.dtype[Any] = next(
+            (d for d in _KERNEL_DTYPES if np.can_cast(planes.dtype, d)), np.dtype(float)
+        )
         low, high = self._window or (float(low), float(high))
         if dtype.kind == "f" and 0 < max(-low, high) < float(np.finfo(dtype).tiny) * 2.0**64:
             # On Arm the kernels read subnormal numbers as 0. A power of 2 rounds nothing.

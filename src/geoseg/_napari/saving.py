@@ -1,0 +1,115 @@
+"""From a labels layer to files that lie on its image."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari import layers
+from numpy.typing import NDArray
+
+from geoseg import io
+from geoseg._core.checks.arrays import MAX_PIXELS
+from geoseg._napari import ome_zarr
+from geoseg._napari.geometry import matrix, shapes_of, space_of
+from geoseg._napari.labelling import Labelling, levels_of
+from geoseg._napari.session import Time
+from geoseg.io._axes import MILLIMETRES, Frame, unit_named
+from geoseg.io._files import atomic_write, refuse_inputs
+from geoseg.io._image import Source, source_of
+from geoseg.io._image_files import check_output
+
+FORMATS = {
+    "NIfTI": [".nii.gz", ".nii"],
+    "NRRD": [".nrrd"],
+    "3D Slicer segmentation": [".seg.nrrd"],
+    "DICOM Segmentation": [".dcm"],
+    "MetaImage": [".mha"],
+    "TIFF": [".tif", ".tiff"],
+    "OME-TIFF": [".ome.tif", ".ome.tiff"],
+    "PNG": [".png"],
+    "NumPy": [".npy"],
+    "OME-Zarr": [".ome.zarr", ".zarr"],
+}
+
+
+def targets(path: Path, labelling: Labelling) -> dict[Path, Time]:
+    """Return the files that `save` writes. A series of volumes has one for each with labels."""
+    shape = shapes_of(labelling.labels)[0]
+    if len(shape) <= 3 or path.name.lower().endswith(".zarr"):
+        return {path: ()}
+    end, session = check_output(path), labelling.session
+    files = {
+        path.with_name(f"{path.name[: -len(end)]}_t{'_'.join(map(str, time))}{end}"): time
+        for time in np.ndindex(shape[:-3])
+    }
+    return {
+        file: time
+        for file, time in files.items()
+        if file.exists()
+        or any(session.labels(n, time).counts() for n in range(len(session.levels)))
+    }
+
+
+def save(path: Path, labelling: Labelling) -> list[Path]:
+    """Write the labels with the geometry of the image's file, or else of its layer."""
+    image, levels = labelling.image, levels_of(labelling.labels)
+    files = targets(path, labelling)
+    if not files:
+        raise ValueError("no time point has a label to save")
+    _refuse_image(path, image)
+    if path.name.lower().endswith(".zarr"):
+        _save_zarr(path, labelling)
+    elif (count := math.prod(levels[0].shape[-3:])) > MAX_PIXELS:
+        raise ValueError(f"{count:,} pixels are too many for {path.name}; save them as .ome.zarr")
+    else:
+        for file, time in files.items():
+            labels = np.asarray(levels[0][time])
+            io.write(file, labels, _like(image, labels, time))
+    labelling.note_saved(labels=True)
+    return list(files)
+
+
+def save_table(path: Path, labelling: Labelling) -> None:
+    """Write the table of objects."""
+    _refuse_image(path, labelling.image)
+    atomic_write(path, labelling.table())
+    labelling.note_saved(names=True)
+
+
+def _refuse_image(path: Path, image: layers.Image) -> None:
+    like = image.metadata.get("geoseg")
+    named = filter(None, [image.source.path, image.metadata.get("geoseg folder")])
+    refuse_inputs(path, [*map(Path, named), *(source_of(like).files if like else ())])
+
+
+def _like(image: layers.Image, labels: NDArray[Any], time: Time) -> io.Image:
+    like: io.Image | None = image.metadata.get("geoseg")
+    if time and (read := image.metadata.get("geoseg reader")):
+        like = read(time=time[0])
+    elif like is None and image.source.path:
+        with suppress(OSError, ValueError):
+            like = io.read(image.source.path, time=time[0] if time else None)
+    if like is not None and like.shape == labels.shape and (like.unit or source_of(like).frame):
+        return like
+    steps, origin, unit = space_of(image, labels.ndim)
+    spacing = np.linalg.norm(steps, axis=0)
+    affine, n = np.eye(4), labels.ndim
+    affine[:n, :n], affine[:n, 3] = steps[::-1, ::-1], origin[::-1]
+    frame = Frame.of(affine, [unit] * n)
+    source = Source(frame, files=source_of(like).files if like else ())
+    return io.Image(labels, tuple(spacing.tolist()), None, unit, _source=source)
+
+
+def _save_zarr(path: Path, labelling: Labelling) -> None:
+    image, affine = labelling.image, matrix(labelling.image)
+    if image.ndim > 5:
+        raise ValueError(f"OME-Zarr has at most 5 axes, but the labels have {image.ndim}")
+    names = {2: "yx", 3: "zyx" if labelling.axes == 3 else "tyx", 4: "tzyx", 5: "tczyx"}[image.ndim]
+    axes = [{"name": n, "type": {"t": "time", "c": "channel"}.get(n, "space")} for n in names]
+    for axis, unit in zip(axes, image.units, strict=True):
+        if unit_named(f"{unit:~}") in MILLIMETRES:
+            axis["unit"] = str(unit)
+    scale = np.linalg.norm(affine[:-1, :-1], axis=0)
+    ome_zarr.write(path, levels_of(labelling.labels), axes, scale, affine[:-1, -1])
