@@ -9,7 +9,7 @@ BUILD := $(PIP) --no-build-isolation --no-deps
 SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
 .PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy fit
-.PHONY: experiments test-aarch64 test-windows wheel-windows build-macos check-msvc lint-ci clean
+.PHONY: docs animation bench-lazy experiments test-aarch64 test-windows wheel-windows build-macos check-msvc lint-ci clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
@@ -36,6 +36,14 @@ lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
 	$(VENV)/bin/cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
+
+docs: $(VENV)/geoseg.done $(VENV)/group-docs.done
+	rm -rf docs/gallery
+	$(VENV)/bin/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+
+# The pictures of napari in the README and the docs. It needs what `test-viewer` does.
+animation: $(VENV)/geoseg.done $(VENV)/group-napari.done
+	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python docs/animation.py docs
 
 # The wheel is built from the sdist, which holds what is committed.
 wheel: $(VENV)/group-wheel.done
@@ -86,6 +94,9 @@ bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
 	$(VENV)/bin/python bench/sizes.py build/sizes.png $(if $(VOLUME),--case "$(VOLUME)")
 	$(VENV)/bin/python bench/batch.py
+
+bench-lazy: $(VENV)/geoseg.done $(VENV)/group-napari.done
+	$(VENV)/bin/python bench/lazy.py
 
 accuracy: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
 	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)

@@ -32,7 +32,8 @@ def test_every_public_name_has_an_example_that_runs(name):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
-def test_the_examples_in_the_docs_run(page):
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = (ROOT / page).read_text(encoding="utf-8").replace("```", "")
     results = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(text, {}, page, page, 0)
@@ -41,9 +42,10 @@ def test_the_examples_in_the_docs_run(page):
     assert not results.failed
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_reference_has_every_public_module():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert [name for name in PUBLIC if f"`{name.split('.')[-1]}" not in text] == []
+    modules = {name.rpartition(".")[0] for name in PUBLIC}
+    assert set(re.findall(r"automodule:: (\S+)", text)) == modules
 
 
 def test_links_in_the_docs_lead_somewhere():

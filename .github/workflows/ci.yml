@@ -17,7 +17,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [test, lint]
+        target: [test, lint, docs]
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v4
