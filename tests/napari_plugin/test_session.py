@@ -175,7 +175,7 @@ def test_candidates_come_in_turn_and_then_the_first_again():
     session = Session(np.zeros(NESTED.shape, int))
     areas = [click(session, 1, (60, 60), image=NESTED).sum()]
     while len(areas) < 2 or areas[-1] != areas[0]:
-        assert session.again(Object(1))
+        assert session.next_candidate(Object(1))
         areas.append(finish(session, NESTED).sum())
     assert areas[:-1] == [each.mask.sum() for each in candidates(NESTED, (60, 60), count=5)]
     assert (NESTED > 0).sum() in areas

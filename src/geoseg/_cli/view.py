@@ -43,6 +43,7 @@ def opened(args: Namespace) -> "napari.Viewer":
     if labels is not None:
         layer = aligned(viewer.layers[0], napari.layers.Labels, labels, name=args.labels.name)
         panel.masks.value = viewer.add_layer(layer)
+        panel.editor.labelling().note_saved(labels=True)
     return viewer
 
 

@@ -1,7 +1,7 @@
 """Labels for an image that does not fit in memory. Only the chunks that hold a label are stored."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, TypeAlias
@@ -172,6 +172,22 @@ class Level:
                 lengths = zip(axes, self.arrays[self._level].shape, array.shape, strict=True)
                 array.draw(out, [(2 * i + 1) * new // (2 * old) for i, old, new in lengths])
         return np.asarray(out.reshape(self.shape), dtype)
+
+
+def covered(arrays: Sequence[ChunkedArray], time: Key) -> dict[int, float]:
+    """Return how many of each label's pixels lie under a finer level's, in the finest pixels."""
+    result = defaultdict[int, float](float)
+    for level, array in enumerate(arrays):
+        if any(coarser.chunks for coarser in arrays[level + 1 :]):
+            below = Level([ChunkedArray(array.shape, array.dtype), *arrays[level + 1 :]], 0)
+            area = math.prod(arrays[0].shape) / math.prod(array.shape)
+            for (*plane, y, x), chunk in array.chunks.items():
+                if tuple(plane[: len(time)]) == time:
+                    part = below[*plane, *(slice(n * _SIDE, (n + 1) * _SIDE) for n in (y, x))]
+                    hidden = part[chunk[: len(part), : part.shape[1]] != 0]
+                    for label, count in count_labels(hidden).items():
+                        result[label] += count * area
+    return dict(result)
 
 
 def pyramid(shapes: Sequence[Sequence[int]], dtype: DTypeLike) -> list[Level]:

@@ -16,7 +16,7 @@ from geoseg._napari import geometry
 from geoseg._napari.image import Found, Reader, Source
 from geoseg._napari.labelling import Labelling, empty_labels, is_lazy
 from geoseg._napari.marks import Mark, Tool, drawn, outline
-from geoseg._napari.overlays import Overlays
+from geoseg._napari.overlays import OVERLAY, Overlays
 from geoseg._napari.session import Object, Outcome, Plan, Time
 from geoseg.models import AutoGeodesic
 from geoseg.models._base import Model
@@ -49,7 +49,7 @@ class Editor:
         self.model: Model = AutoGeodesic()
         self.has_depth = False  # an object spans the third axis from the end
         self.running: Plan | None = None
-        self.overlays = Overlays(viewer, self.take_back)
+        self.overlays = Overlays(viewer, post, self.take_back)
         self._thread, self._reader = ThreadPoolExecutor(1), Reader()
         self._labellings: dict[layers.Labels, Labelling] = {}
 
@@ -81,7 +81,7 @@ class Editor:
     def images(self) -> list[layers.Image]:
         """Return the layers that can be segmented."""
         found = (layer for layer in self.viewer.layers if isinstance(layer, layers.Image))
-        return [layer for layer in found if layer not in self.overlays]
+        return [layer for layer in found if OVERLAY not in layer.metadata]
 
     def channels(self) -> list[layers.Image]:
         """Return the image, and the visible layers that are blended with it as its channels.
@@ -192,7 +192,7 @@ class Editor:
 
     def next_candidate(self) -> None:
         """Give the present object's last mark its next reading."""
-        if self.labels is None or not self.labelling().session.again(self.object()):
+        if self.labels is None or not self.labelling().session.next_candidate(self.object()):
             raise ValueError("candidates are those of an object's last click; click first")
         self._advance()
 
@@ -226,7 +226,9 @@ class Editor:
         """Start a label that is not in use."""
         labelling = self.labelling()
         layer, dtype = labelling.labels, labelling.session.levels[0].dtype
-        if (label := labelling.session.next_label()) > np.iinfo(dtype).max:
+        # An object that was undone keeps its name, for redo.
+        label = max([labelling.session.next_label(), *(named + 1 for named in labelling.names)])
+        if label > np.iinfo(dtype).max:
             raise ValueError(f"{layer.name} is {dtype}, and has no room for {label}")
         layer.selected_label = label
 

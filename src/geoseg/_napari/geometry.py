@@ -14,6 +14,12 @@ _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units"
 _NOT_SPACE = "t", "time", "frame", "c", "channel"  # as the label of an axis
 
 
+def place(layer: layers.Layer, image: layers.Image) -> None:
+    """Put a layer on top of an image."""
+    for name in _PLACEMENT:
+        setattr(layer, name, getattr(image, name))
+
+
 def aligned(
     image: layers.Image, kind: type[layers.Layer], *data: object, **options: object
 ) -> layers.Layer:
@@ -23,9 +29,8 @@ def aligned(
     reference = weakref.ref(layer)  # or the image would keep every layer that was ever removed
 
     def follow() -> None:
-        for name in _PLACEMENT:
-            if (alive := reference()) is not None:
-                setattr(alive, name, getattr(image, name))
+        if (alive := reference()) is not None:
+            place(alive, image)
 
     for name in _PLACEMENT:
         getattr(image.events, name).connect(follow)

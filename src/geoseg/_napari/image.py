@@ -67,7 +67,8 @@ class Reader:
         """Return the segmenter of a box."""
         index = *source.time, *box_between(low, high)
         key: Hashable = tuple(map(id, source.channels)), repr(index), source.spacing
-        if not source.lazy:  # a layer's pixels can change with no event
+        # An array in memory can change with no event.
+        if not source.lazy and isinstance(source.channels[0], np.ndarray):
             key = key, checksum([channel[index] for channel in source.channels])
         if self._kept is None or self._kept[0] != key:
             self._kept = None  # so that two are never in memory at once

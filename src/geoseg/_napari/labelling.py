@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari import layers
+from napari.utils.notifications import show_info
 
-from geoseg._napari.chunks import ChunkedArray, Level, pyramid
-from geoseg._napari.geometry import aligned, shapes_of, space_of
+from geoseg._napari.chunks import ChunkedArray, Level, covered, pyramid
+from geoseg._napari.geometry import aligned, matrix, place, shapes_of, space_of
 from geoseg._napari.image import LOW_CONFIDENCE, checksum
 from geoseg._napari.session import Object, Session, Time
 from geoseg.io._spreadsheets import as_text, encoded_rows
@@ -57,13 +58,18 @@ class Labelling:
         if shapes_of(labels)[0] != (shape := shapes_of(image)[0]):
             raise ValueError(f"{labels.name} must have the shape of {image.name}, {shape}")
         self.labels, self.image, self.axes = labels, image, min(image.ndim, 3)
+        if not np.allclose(matrix(labels), matrix(image)):
+            show_info(f"geoseg: {labels.name} was moved to lie on {image.name}")
+            place(labels, image)
         self._make_editable()
         self.data = labels.data
         first = levels_of(labels)[0]
         self.session = Session(*(first.arrays if isinstance(first, Level) else [first]))
         self.names: dict[int, str] = labels.metadata.setdefault("geoseg names", {})
         if "geoseg saved" not in labels.metadata:
-            labels.metadata["geoseg saved"] = {"labels": self._checksum(), "names": {}}
+            saved = labels.source.path or self.session.next_label() == 1  # from a file, or empty
+            checked = self._checksum() if saved else None
+            labels.metadata["geoseg saved"] = {"labels": checked, "names": {}}
         self._saved: dict[str, Any] = labels.metadata["geoseg saved"]
 
     def _make_editable(self) -> None:
@@ -116,13 +122,15 @@ class Labelling:
         pixel = abs(float(np.linalg.det(steps))) if unit else 1
         unit = f"{unit}^{self.axes}" if unit else "pixels" if self.axes == 2 else "voxels"
         found: dict[int, Row] = {}
+        hidden = covered(levels_of(self.labels)[0].arrays, time) if self._chunked else {}
         for level in range(len(self.session.levels)):
             labels = self.session.labels(level, time)
-            each = pixel * math.prod(self.session.labels(0, time).shape) / math.prod(labels.shape)
+            each = math.prod(self.session.labels(0, time).shape) / math.prod(labels.shape)
             for label, count in labels.counts().items():
                 object, name = Object(label, time), self.names.get(label, "")
+                size = pixel * max(count * each - hidden.get(label, 0), 0)
                 confidence = self.session.confidence(object, count)
-                found[label] = Row(object, name, count * each, unit, confidence)
+                found[label] = Row(object, name, size, unit, confidence)
         return [found[label] for label in sorted(found)]
 
     def table(self) -> bytes:

@@ -5,6 +5,7 @@ saves are still those of `geoseg segment --marker`.
 """
 
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from napari import layers
@@ -18,6 +19,7 @@ _DOWN_OR_RIGHT = np.array([1, 1, -1])
 _THICK = (
     1.5  # slices that are this many times as far apart as any pixels are shown as they were cut
 )
+_UPRIGHT: WeakSet[ViewerModel] = WeakSet()
 
 
 def _directions(layer: layers.Layer) -> NDArray[Any] | None:
@@ -42,10 +44,15 @@ def _order(directions: NDArray[Any], spacing: NDArray[Any]) -> list[int]:
 
 def keep_upright(viewer: ViewerModel) -> None:
     """Turn the view to each scan that is opened, and keep it upright when its axes are rolled."""
-    if any(
-        getattr(each, "__name__", "") == "_turn" for each in viewer.layers.events.inserted.callbacks
-    ):
+    if viewer in _UPRIGHT:
         return
+    _UPRIGHT.add(viewer)
+    usual = viewer.scene.camera.orientation
+
+    def _turn_back(event: Any) -> None:  # noqa: ANN401
+        if _directions(event.value) is not None:
+            viewer.scene.camera.orientation = usual
+            _flip()
 
     def _turn(event: Any) -> None:  # noqa: ANN401
         if (directions := _directions(event.value)) is not None:
@@ -72,4 +79,5 @@ def keep_upright(viewer: ViewerModel) -> None:
         )
 
     viewer.layers.events.inserted.connect(_turn, position="last")
+    viewer.layers.events.removed.connect(_turn_back)
     viewer.dims.events.order.connect(_flip)

@@ -1,6 +1,7 @@
 """The layers that the plugin draws over an image: marks, an outline, and the distance."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +15,7 @@ from geoseg._napari.image import Found
 from geoseg._napari.marks import Mark
 from geoseg._napari.session import Time
 
+OVERLAY = "geoseg overlay"  # in the metadata of each
 _POINT_SIZE, _LINE_WIDTH = 9, 2  # in screen pixels
 _POINTS_IN_A_LINE = 40  # at most, to show a stroke, a box or a lasso
 
@@ -21,8 +23,13 @@ _POINTS_IN_A_LINE = 40  # at most, to show a stroke, a box or a lasso
 class Overlays:
     """Each layer is made when it is first needed, and again if the user has removed it."""
 
-    def __init__(self, viewer: ViewerModel, take_back: Callable[[Collection[int]], None]) -> None:
-        self._viewer, self._take_back = viewer, take_back
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        post: Callable[[Callable[[], None]], None],
+        take_back: Callable[[Collection[int]], None],
+    ) -> None:
+        self._viewer, self._post, self._take_back = viewer, post, take_back
         self._image: layers.Image = None
         self._layers: dict[str, layers.Layer] = {}
         self._numbers = np.empty(0, int)  # of the mark that each point shows
@@ -30,15 +37,13 @@ class Overlays:
         self._distance: tuple[Found, Time, NDArray[Any]] | None = None
         self._shows_distance = False
 
-    def __contains__(self, layer: layers.Layer) -> bool:
-        return layer in self._layers.values()
-
     def follow(self, image: layers.Image | None) -> None:
         """Start on another image."""
         if image is not self._image:
             self._image, self._distance, self._shows_distance = image, None, False
-            for name in list(self._layers):
-                self._remove(name)
+            for layer in self._layers.values():  # later, since napari may be removing them too
+                self._post(partial(self._remove, layer))
+            self._layers = {}
 
     def _get(self, name: str) -> Any:  # noqa: ANN401
         layer = self._layers.get(name)
@@ -47,15 +52,15 @@ class Overlays:
     def _add(self, layer: layers.Layer) -> None:
         """Add a layer, and leave the selection as it was, since that decides whose tools work."""
         self._layers[layer.name], selected = layer, set(self._viewer.layers.selection)
+        layer.metadata[OVERLAY] = True
         self._viewer.add_layer(layer)
         self._viewer.layers.selection = selected
 
-    def _remove(self, name: str) -> None:
-        if (layer := self._get(name)) is not None:
+    def _remove(self, layer: layers.Layer | None) -> None:
+        if layer is not None and layer in self._viewer.layers:
             selected = set(self._viewer.layers.selection) - {layer}
             self._viewer.layers.remove(layer)
             self._viewer.layers.selection = selected
-        self._layers.pop(name, None)
 
     def _screen_pixel(self) -> float:
         """Return the size of one in the image's pixels."""
@@ -128,7 +133,7 @@ class Overlays:
     def show_distance(self, shown: bool) -> None:
         """Show the latest distance map in a layer of its own, or take that away."""
         self._shows_distance = shown
-        self._remove("distance")
+        self._remove(self._layers.pop("distance", None))
         if shown and self._distance is not None:
             found, time, factors = self._distance
             to_image = np.diag([*[1.0] * len(time), *factors, 1])

@@ -111,5 +111,5 @@ def _save_zarr(path: Path, labelling: Labelling) -> None:
     for axis, unit in zip(axes, image.units, strict=True):
         if unit_named(f"{unit:~}") in MILLIMETRES:
             axis["unit"] = str(unit)
-    scale = np.linalg.norm(affine[:-1, :-1], axis=0)
+    scale = np.linalg.norm(affine[:-1, :-1], axis=0) * np.where(affine.diagonal()[:-1] < 0, -1, 1)
     ome_zarr.write(path, levels_of(labelling.labels), axes, scale, affine[:-1, -1])

@@ -216,11 +216,18 @@ class Session:
         self.waiting[plan.object] = plan
         self._undone.clear()
 
-    def again(self, object: Object, model: Model | None = None) -> bool:
-        """Plan an object's last mark with another model, or else with its next candidate.
+    def again(self, object: Object, model: Model) -> bool:
+        """Plan an object's last mark with another model."""
+        return self._again(object, lambda mark: replace(mark, model=model, candidate=0))
 
-        Return False, and do nothing, if it has no mark or was edited since.
-        """
+    def next_candidate(self, object: Object) -> bool:
+        """Plan an object's last mark with its next candidate."""
+        return self._again(
+            object, lambda mark: replace(mark, candidate=(mark.candidate + 1) % _MAX_CANDIDATES)
+        )
+
+    def _again(self, object: Object, changed: Callable[[Mark], Mark]) -> bool:
+        """Return False, and do nothing, if the object has no mark or was edited since its last."""
         plan, last = self.waiting.get(object), self._last(object)
         if plan is None and last:
             pixels = self.labels(last.plan.level, object.time).pixels(object.label)
@@ -228,8 +235,7 @@ class Session:
                 plan = replace(last.plan, planned_from=last.result)
         if plan is None or (mark := plan.last_mark) is None:
             return False
-        candidate = 0 if model else (mark.candidate + 1) % _MAX_CANDIDATES
-        self.add(plan.with_last_mark(replace(mark, model=model or mark.model, candidate=candidate)))
+        self.add(plan.with_last_mark(changed(mark)))
         return True
 
     def take_back(self, object: Object, numbers: Collection[int]) -> None:

@@ -24,6 +24,8 @@ class Table(QTableWidget):
         self.verticalHeader().hide()
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
+        self.setEditTriggers(QTableWidget.EditTrigger.DoubleClicked)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # so that the keys stay with the canvas
         self.cellClicked.connect(self._take_up)
         self.itemChanged.connect(self._rename)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from weakref import WeakValueDictionary
+from typing import Any
 
 import napari
 import numpy as np
@@ -24,6 +24,7 @@ _HINT = (
 )
 _MODELS = "AutoGeodesic", "Geodesic (the paper's)"
 _DRAGS = ("Pan", None), ("Box", "box"), ("Lasso", "lasso")
+_IMAGE = "geoseg image"  # in the metadata of labels, the image that they were last used with
 _TABLE_DELAY = 100  # ms; counting a volume's labels would slow a slider or a brush
 
 
@@ -56,7 +57,6 @@ class Panel(widgets.Container):
         self.editor = editor = Editor(viewer, lambda f: caller.posted.emit(f), self._edited)
         self.mouse = Mouse(editor, lambda: self.active.value and self.native.isVisible(), self._act)
         self.unsaved = dialogs.UnsavedLabels.of(viewer)
-        self._labels_of_image: WeakValueDictionary[int, layers.Labels] = WeakValueDictionary()
         self._followed: layers.Labels | None = None
         self._time: tuple[int, ...] = ()
 
@@ -128,12 +128,15 @@ class Panel(widgets.Container):
         self.preview.changed.connect(self._set_preview)
         self.drag.changed.connect(lambda name: setattr(self.mouse, "tool", dict(_DRAGS)[name]))
         self.table_timer.timeout.connect(self._fill_table)
-        buttons = self.undo, self.redo, self.candidate, self.next, self.save, self.save_table
-        actions = (
-            *map(self._keys.get, "URANW"),
-            lambda: dialogs.save_table(self.native, self._to_save()),
-        )
-        for button, action in zip(buttons, actions, strict=True):
+        buttons = {
+            self.undo: editor.undo,
+            self.redo: editor.redo,
+            self.candidate: editor.next_candidate,
+            self.next: editor.next_object,
+            self.save: self._keys["W"],
+            self.save_table: lambda: dialogs.save_table(self.native, self._to_save()),
+        }
+        for button, action in buttons.items():
             button.native.clicked.connect(lambda *_, action=action: self._act(action))
         for key, action in self._keys.items():
             viewer.bind_key(key, lambda _, action=action: self._act(action), overwrite=True)
@@ -141,7 +144,7 @@ class Panel(widgets.Container):
         viewer.mouse_move_callbacks.append(self.mouse.move)
         self._events = [
             (viewer.layers.events.removed, self.reset_choices),
-            (viewer.layers.events.inserted, self.reset_choices),
+            (viewer.layers.events.inserted, self._layer_added),
             (viewer.dims.events.point, self._view_moved),
             (viewer.scene.camera.events.zoom, editor.overlays.resize),
         ]
@@ -152,7 +155,7 @@ class Panel(widgets.Container):
     def _image_layers(self) -> list[tuple[str, layers.Image]]:
         return [(layer.name, layer) for layer in self.editor.images()]
 
-    def _label_layers(self) -> list[tuple[str, object]]:
+    def _label_layers(self) -> list[tuple[str, Any]]:
         found = (layer for layer in self._viewer.layers if isinstance(layer, layers.Labels))
         return [("New layer", ""), *((layer.name, layer) for layer in found)]
 
@@ -165,13 +168,27 @@ class Panel(widgets.Container):
                     box.value = layer
         self._choose()
 
+    def _layer_added(self, event: Any) -> None:  # noqa: ANN401
+        """Turn to a scan that has just been opened, since it hides the one before."""
+        self.reset_choices()
+        shown = self.editor.image and self.editor.image.metadata.get("geoseg")
+        if (
+            event.value in self.editor.images()
+            and event.value.metadata.get("geoseg", shown) != shown
+        ):
+            self.image.value = event.value
+
     def _choose(self) -> None:
         editor = self.editor
         if (image := self.image.value) is not editor.image:
             # Another image's clicks must not go into this one's labels.
             editor.choose(image, None)
-            last = self._labels_of_image.get(id(image))
-            self.masks.value = last if last in self.masks.choices else ""
+            own = (
+                layer
+                for _, layer in self._label_layers()[:0:-1]
+                if image is not None and layer.metadata.get(_IMAGE) == image.unique_id
+            )
+            self.masks.value = next(own, "")
             self.distance.value, self.depth.value = False, editor.has_depth
             self.depth.enabled = image is not None and image.ndim > 2
         chosen = self.masks.value if isinstance(self.masks.value, layers.Labels) else None
@@ -181,14 +198,17 @@ class Panel(widgets.Container):
 
     def _follow(self, labels: layers.Labels | None) -> None:
         """Have the table, the marks and the question follow another labels layer."""
-        for name in "paint", "data", "selected_label":
+        callbacks = dict.fromkeys(["paint", "data", "selected_label"], self._edited_elsewhere)
+        # napari's own undo tells of nothing but a new picture.
+        callbacks |= dict.fromkeys(["set_data", "labels_update"], self._count_again)
+        for name, callback in callbacks.items():
             if self._followed is not None:
-                getattr(self._followed.events, name).disconnect(self._edited_elsewhere)
+                getattr(self._followed.events, name).disconnect(callback)
             if labels is not None:
-                getattr(labels.events, name).connect(self._edited_elsewhere)
+                getattr(labels.events, name).connect(callback)
         self._followed = labels
-        if labels is not None:
-            self._labels_of_image[id(self.editor.image)] = labels
+        if labels is not None and self.editor.image is not None:
+            labels.metadata[_IMAGE] = self.editor.image.unique_id
         self._edited_elsewhere()
 
     def _labelling(self) -> Labelling | None:
@@ -197,9 +217,12 @@ class Panel(widgets.Container):
             return None if self.editor.labels is None else self.editor.labelling()
         return None
 
+    def _count_again(self) -> None:
+        self.table_timer.start()
+
     def _edited(self) -> None:
         self.mouse.preview.clear()
-        self.table_timer.start()
+        self._count_again()
 
     def _edited_elsewhere(self) -> None:
         if labelling := self._labelling():
@@ -257,7 +280,9 @@ class Panel(widgets.Container):
 
     def _to_save(self) -> Labelling:
         if self.editor.image is None or self.editor.labels is None:
-            raise ValueError("there is no mask to save yet")
+            raise ValueError("choose an image and its labels to save")
+        if self.editor.running:
+            raise ValueError("a click is still running; save when it has finished")
         return self.editor.labelling()
 
     def _leave(self, parent: object) -> None:

@@ -21,6 +21,7 @@ from geoseg._napari import editor as module
 from geoseg._napari import reading, saving
 from geoseg._napari.preview import Preview
 from geoseg.io._image_files import _ENCODERS
+from geoseg.io._marker_files.labels import read_labels
 from geoseg.models import Geodesic
 
 
@@ -262,3 +263,53 @@ def test_a_stale_preview_is_dropped_and_never_waited_for():
     starts = editor.viewer.layers["outline"].data[:, 0]
     assert_array_equal([starts.min(axis=0), starts.max(axis=0)], [(21.5, 7.5), (34.5, 20.5)])
     assert not editor.labels.data.any()
+
+
+def test_a_size_leaves_out_what_a_finer_object_covers():
+    radius = np.hypot(*np.mgrid[-199.5:200, -199.5:200])
+    image = 1.0 * (radius < 150) + (np.roll(radius, 80, 1) < 20)
+    editor = Editor([image, image[1::4, 1::4].clip(0, 1)], multiscale=True)
+    editor.click(200, 170)
+    editor.next_object()
+    editor.image.locked_data_level = 0
+    counts = np.bincount(np.asarray(editor.click(200, 280)[0]).ravel())[1:]
+    assert counts[0] + counts[1] == 16 * editor.labelling().session.levels[1].counts(())[1]
+    assert [row.size for row in editor.labelling().rows(())] == counts.tolist()
+
+
+def test_labels_made_elsewhere_are_moved_onto_the_image_and_count_as_unsaved():
+    editor = Editor(DISCS, scale=(0.5, 0.2))
+    editor.choose(editor.image, editor.viewer.add_labels(5 * TWIN))
+    assert not editor.labelling().labels_are_saved
+    assert editor.labels.get_value((14, 2.8), world=True) == 5
+
+
+def test_a_new_object_does_not_take_the_name_of_one_that_was_undone():
+    editor = Editor(DISCS)
+    editor.click(*MARKER)
+    editor.labelling().names[1] = "liver"
+    editor.undo()
+    editor.next_object()
+    assert editor.labels.selected_label == 2
+
+
+def test_a_colour_pyramid_with_time_is_labelled_and_saved(tmp_path):
+    film = np.moveaxis(np.array([[FIRST, TWIN]] * 3, np.uint8) * 200, 0, -1)
+    levels = [film.repeat(2, 1).repeat(2, 2), film]
+    editor = Editor(levels, multiscale=True, rgb=True, axis_labels="tyx", scale=(1, -1, 1))
+    assert_array_equal(np.asarray(editor.click(1, -56.5, 28.5)[1]), [0 * TWIN, TWIN])
+    editor.save(tmp_path / "mask.zarr")
+    ((data, options, kind),) = reading.scan(tmp_path / "mask.zarr")
+    assert_array_equal(data[0].compute()[:, ::2, ::2], [0 * TWIN, TWIN])
+    assert (kind, options["scale"].tolist()) == ("labels", [1, -1, 1])
+
+
+def test_each_echo_of_a_dicom_series_is_a_time_point(tmp_path):
+    for echo in 1, 2:
+        files.dicom_series(
+            tmp_path / "scan", 9 * BALL * (echo == 2), f"{echo}-{{}}", EchoNumbers=echo
+        )
+    editor = Editor(path=tmp_path / "scan")
+    editor.click(1, 21, 13.5, 22.4)
+    (saved,) = editor.save(tmp_path / "mask.dcm")
+    assert_array_equal(read_labels(saved, io.read(tmp_path / "scan", time=1)), BALL)

@@ -203,6 +203,16 @@ def test_the_table_names_measures_and_saves_the_objects(start, tmp_path, save_as
     assert ["low" in row[3] for row in cells] == [False, True]
     user.look()
 
+    user.press(table.viewport(), table.visualItemRect(table.item(0, 1)).center())
+    user.do("key", "n")
+    assert (user.panel.editor.labels.selected_label, table.item(0, 1).text()) == (3, "=kidney")
+    user.panel.editor.labels.paint((35, 5), 3)
+    user.idle()
+    assert table.rowCount() == 3
+    user.panel.editor.labels.undo()
+    user.idle()
+    assert table.rowCount() == 2
+
     save_as(tmp_path / "objects")
     user.press(user.panel.save_table)
     with (tmp_path / "objects.csv").open(encoding="utf-8-sig") as file:
@@ -329,3 +339,26 @@ def test_unsaved_labels_are_not_lost_without_a_question(start, tmp_path, save_as
     user.press(unsaved.question.button(button.Save))
     assert_array_equal(io.read(tmp_path / "mask.png").array, A[7])
     assert closed or not window.isVisible()
+
+
+def test_reopening_the_panel_opening_another_scan_and_removing_every_layer(start, tmp_path):
+    user = start(files.nifti(tmp_path / "scan.nii", A[7]))
+    viewer, upright = user.viewer, user.viewer.scene.camera.orientation
+    user.click(CENTRES[0])
+    labels = user.panel.editor.labels
+    viewer.window.remove_dock_widget("all")
+    user.idle()
+    assert [layer.name for layer in viewer.layers] == ["scan", "scan masks"]
+    _, user.panel = viewer.window.add_plugin_dock_widget("geoseg")
+    assert user.panel.editor.labels is labels
+
+    viewer.open(files.nifti(tmp_path / "next.nii", B[7]), plugin="geoseg")
+    user.click(CENTRES[1])
+    assert_array_equal(user.labels, B[7])
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    for _ in range(2):
+        user.idle()
+        user.press(user.panel.unsaved.question.button(QMessageBox.StandardButton.Discard))
+    assert (len(viewer.layers), user.panel.unsaved.question) == (0, None)
+    assert viewer.scene.camera.orientation != upright
