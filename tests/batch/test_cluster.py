@@ -37,10 +37,11 @@ class Cluster:
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port, self.processes = str(free.getsockname()[1]), []
         self.address = f"tcp://127.0.0.1:{self.port}"
-        self.start("scheduler", "--port", self.port, "--dashboard-address", "127.0.0.1:0")
+        self.start("scheduler", "--port", self.port)
 
     def start(self, *words):
-        command = sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"
+        local = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"
+        command = sys.executable, "-m", "dask", *words, *local
         self.processes.append(psutil.Popen(command, stderr=subprocess.DEVNULL))
 
     def add_workers(self, *options):

@@ -124,7 +124,12 @@ def _parser() -> argparse.ArgumentParser:
         help="two opposite corners of a box round the object, each a POINT",
     )
     add("--prior", type=Path, metavar="FILE", help="a mask to correct")
-    add("--overlay", type=Path, metavar="FILE", help="also draw the outline, as PNG, PDF or SVG")
+    add(
+        "--overlay",
+        type=Path,
+        metavar="FILE",
+        help="also draw the outline, as PNG, JPEG, PDF or SVG",
+    )
     add("--json", action="store_true", help="print the result as JSON")
     _add_options(segment)
 

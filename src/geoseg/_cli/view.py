@@ -8,6 +8,7 @@ from typing import Any
 
 import napari
 import numpy as np
+from napari.qt import get_qapp
 
 from geoseg import io
 from geoseg._cli.terminal import silence_libraries
@@ -44,6 +45,8 @@ def opened(args: Namespace) -> "napari.Viewer":
         layer = aligned(viewer.layers[0], napari.layers.Labels, labels, name=args.labels.name)
         panel.masks.value = viewer.add_layer(layer)
         panel.editor.labelling().note_saved(labels=True)
+    get_qapp().processEvents()  # so that the view is fitted to what the panel leaves
+    viewer.reset_view()
     return viewer
 
 

@@ -1,7 +1,7 @@
 """Showing a medical scan the way up that radiologists expect.
 
-Only the view turns. A layer keeps its file's order, so that the coordinates which napari shows and
-saves are still those of `geoseg segment --marker`.
+Only the view turns. A layer keeps its file's order, so that the points which napari saves are
+still those of `geoseg segment --markers`.
 """
 
 from typing import Any
