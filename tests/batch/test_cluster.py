@@ -77,8 +77,11 @@ def test_a_row_that_kills_its_worker_fails_alone(cluster):
 
 
 def test_a_batch_with_no_worker_left_says_so(cluster, capfd, monkeypatch):
-    monkeypatch.setattr("geoseg._batch.pools._PATIENCE", 5)
     cluster.add_workers("--no-nanny")
+    assert cluster.batch("good") == (0, ["done"])  # starting can take longer than the time below
+    Path("0.npy").unlink()
+    capfd.readouterr()
+    monkeypatch.setattr("geoseg._batch.pools._PATIENCE", 5)
     status, rows = cluster.batch("good", "good", "good", "fatal")
     assert (status, rows[0], rows[-1]) == (1, "done", "waiting")
     assert re.search(r"waiting for one\r?\n.*no worker left.*\n$", capfd.readouterr().err)
