@@ -39,7 +39,7 @@ lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 
 docs: $(VENV)/geoseg.done $(VENV)/group-docs.done
 	rm -rf docs/gallery
-	$(VENV)/bin/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	$(VENV)/bin/sphinx-build --fresh-env --fail-on-warning docs build/docs
 
 # The pictures of napari in the README and the docs. It needs what `test-viewer` does.
 animation: $(VENV)/geoseg.done $(VENV)/group-napari.done

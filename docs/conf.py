@@ -1,5 +1,7 @@
 """Sphinx's settings. `make docs` builds the site in build/docs."""
 
+import logging
+
 import geoseg
 from geoseg import numba_api
 
@@ -27,3 +29,6 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "write_computation_times": False,
 }
+
+# It warns of a space anywhere in an example's whole path, though only its own name goes into links.
+logging.getLogger("sphinx.sphinx-gallery").addFilter(lambda r: "with spaces" not in str(r.msg))

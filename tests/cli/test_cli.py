@@ -87,7 +87,7 @@ def test_a_box(geoseg, box):
 def test_a_bad_box_is_one_line(geoseg, options, cause):
     Path("half.csv").write_text("row,col,type\n5,41,box")
     Path("box.csv").write_text("row,col,type\n5,41,box\n19,55,box")
-    status, _, err = geoseg(f"segment a.png {options} -o m.png")
+    status, _, err = geoseg(f"segment a.png -o m.png {options}")
     assert status != 0
     assert cause in err
     assert err.count("\n") == 1
