@@ -87,7 +87,7 @@ class Reader:
         shape, last = source.shape, np.subtract(source.shape, 1)
         if not source.lazy:
             return self._in_box(source, prompt, np.zeros_like(last), last, callback)
-        needed = [prompt.markers, prompt.anti_markers, *[prompt.prior] * (prompt.prior is not None)]
+        needed = prompt.markers, prompt.anti_markers, prompt.prior
         ends = [_corners(pixels, shape) for pixels in needed if pixels is not None and pixels.size]
         points = np.concatenate(ends + ([] if prompt.box is None else [prompt.box]))
         size = _FIRST_READ[len(shape)]

@@ -16,9 +16,8 @@ from geoseg.io._image import source_of
 
 # In LPS. The patient's left is on the right of the screen, and the back and the feet are down.
 _DOWN_OR_RIGHT = np.array([1, 1, -1])
-_THICK = (
-    1.5  # slices that are this many times as far apart as any pixels are shown as they were cut
-)
+# Slices that are this many times as far apart as any pixels are shown as they were cut.
+_THICK = 1.5
 _UPRIGHT: WeakSet[ViewerModel] = WeakSet()
 
 

@@ -130,7 +130,7 @@ def _union(sets: Iterable[Pixels]) -> Pixels:
 
 
 def _painted(pixels: Pixels, added: Pixels, erased: Pixels) -> Pixels:
-    pixels = np.setdiff1d(pixels, erased, assume_unique=True) if erased.size else pixels
+    pixels = _without(pixels, erased) if erased.size else pixels
     return np.union1d(pixels, added) if added.size else pixels
 
 

@@ -48,12 +48,12 @@ class Table(NamedTuple):
 
 def decodings(path: Path) -> list[str]:
     """Return a file's text. If it does not show its encoding, return each text that it may be."""
-    data = bytearray()
+    data, size = bytearray(), path.stat().st_size  # a pipe's is 0, so what is read counts too
     with path.open("rb") as file:
         # In parts, since Windows would set aside memory for all that one call asks for.
-        while len(data) <= _LARGEST and (part := file.read(1 << 20)):
+        while max(size, len(data)) <= _LARGEST and (part := file.read(1 << 20)):
             data += part
-    if len(data) > _LARGEST:
+    if max(size, len(data)) > _LARGEST:
         raise ValueError(f"it is over the limit of {_LARGEST >> 20} MB for a table or markups")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is not a text table; save it as CSV")
