@@ -16,6 +16,14 @@ from geoseg._napari.labelling import Labelling, is_lazy
 _Button = QMessageBox.StandardButton
 
 
+def attempt(action: Callable[[], object]) -> None:
+    """Do something, and show any error as a notification."""
+    try:
+        action()
+    except (ValueError, OSError, MemoryError) as error:
+        show_error(f"geoseg: {error}")
+
+
 def _chosen_path(
     parent: QWidget, title: str, stem: str, formats: dict[str, list[str]]
 ) -> Path | None:
@@ -127,18 +135,19 @@ class UnsavedLabels(QObject):
         buttons = _Button.Save | _Button.Discard | _Button.Cancel
         self.question = box = _question(self.parent(), text, buttons)
 
+        def save() -> None:
+            if not labelling.labels_are_saved:
+                save_labels(self.parent(), labelling)
+            if labelling.labels_are_saved and "names" in parts:
+                save_table(self.parent(), labelling)
+
         def answered() -> None:
             answer, self.question = box.standardButton(box.clickedButton()), None
             box.deleteLater()
-            try:
-                if answer == _Button.Discard:
-                    self._watched.pop(labelling.labels, None)
-                if answer == _Button.Save and not labelling.labels_are_saved:
-                    save_labels(self.parent(), labelling)
-                if answer == _Button.Save and labelling.labels_are_saved and "names" in parts:
-                    save_table(self.parent(), labelling)
-            except (ValueError, OSError, MemoryError) as error:
-                show_error(f"geoseg: {error}")
+            if answer == _Button.Discard:
+                self._watched.pop(labelling.labels, None)
+            if answer == _Button.Save:
+                attempt(save)
             self._timer.start()
             then(answer == _Button.Discard or not _unsaved(labelling))
 

@@ -8,7 +8,6 @@ import napari
 import numpy as np
 from magicgui import widgets
 from napari import layers
-from napari.utils.notifications import show_error
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from geoseg._napari import dialogs
@@ -55,10 +54,13 @@ class Panel(widgets.Container):
         self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._caller = caller = _MainThreadCaller()
         self.editor = editor = Editor(viewer, lambda f: caller.posted.emit(f), self._edited)
-        self.mouse = Mouse(editor, lambda: self.active.value and self.native.isVisible(), self._act)
+        self.mouse = Mouse(
+            editor, lambda: self.active.value and self.native.isVisible(), dialogs.attempt
+        )
         self.unsaved = dialogs.UnsavedLabels.of(viewer)
         self._followed: layers.Labels | None = None
         self._time: tuple[int, ...] = ()
+        self._point = viewer.dims.point
 
         self._lay_out()
         self._keys: dict[str, Callable[[], object]] = {
@@ -120,7 +122,7 @@ class Panel(widgets.Container):
     def _connect(self) -> None:
         viewer, editor = self._viewer, self.editor
         for control in self.model, self.grow, self.lam, self.theta:
-            control.changed.connect(lambda: self._act(self._update_model))
+            control.changed.connect(lambda: dialogs.attempt(self._update_model))
         self.image.changed.connect(lambda: self._choose())
         self.masks.changed.connect(lambda: self._choose())
         self.depth.changed.connect(self._set_depth)
@@ -137,9 +139,9 @@ class Panel(widgets.Container):
             self.save_table: lambda: dialogs.save_table(self.native, self._to_save()),
         }
         for button, action in buttons.items():
-            button.native.clicked.connect(lambda *_, action=action: self._act(action))
+            button.native.clicked.connect(lambda *_, action=action: dialogs.attempt(action))
         for key, action in self._keys.items():
-            viewer.bind_key(key, lambda _, action=action: self._act(action), overwrite=True)
+            viewer.bind_key(key, lambda _, action=action: dialogs.attempt(action), overwrite=True)
         viewer.mouse_drag_callbacks.append(self.mouse.drag)
         viewer.mouse_move_callbacks.append(self.mouse.move)
         self._events = [
@@ -199,8 +201,7 @@ class Panel(widgets.Container):
     def _follow(self, labels: layers.Labels | None) -> None:
         """Have the table, the marks and the question follow another labels layer."""
         callbacks = dict.fromkeys(["paint", "data", "selected_label"], self._edited_elsewhere)
-        # napari's own undo tells of nothing but a new picture.
-        callbacks |= dict.fromkeys(["set_data", "labels_update"], self._count_again)
+        callbacks |= {"labels_update": self._count_again, "set_data": self._redrawn}
         for name, callback in callbacks.items():
             if self._followed is not None:
                 getattr(self._followed.events, name).disconnect(callback)
@@ -218,7 +219,13 @@ class Panel(widgets.Container):
         return None
 
     def _count_again(self) -> None:
+        self._point = self._viewer.dims.point
         self.table_timer.start()
+
+    def _redrawn(self) -> None:
+        """Count after napari's own undo, whose only sign is that one slice is drawn again."""
+        if self._viewer.dims.point == self._point:
+            self._count_again()
 
     def _edited(self) -> None:
         self.mouse.preview.clear()
@@ -232,6 +239,7 @@ class Panel(widgets.Container):
         self._edited()
 
     def _view_moved(self) -> None:
+        self._point = self._viewer.dims.point
         self.mouse.preview.clear()
         if self.editor.image in self._viewer.layers and (time := self.editor.time()) != self._time:
             self._time = time
@@ -240,13 +248,6 @@ class Panel(widgets.Container):
     def _fill_table(self) -> None:
         labelling = self._labelling()
         self.table.show_objects(labelling, self.editor.time() if labelling else ())
-
-    def _act(self, action: Callable[[], object]) -> None:
-        """Do something, and show any error as a notification."""
-        try:
-            action()
-        except (ValueError, OSError, MemoryError) as error:
-            show_error(f"geoseg: {error}")
 
     def _set_depth(self, value: bool) -> None:
         self.editor.has_depth = value

@@ -221,6 +221,20 @@ def test_the_table_names_measures_and_saves_the_objects(start, tmp_path, save_as
     assert float(first["size"]) == pytest.approx(A[7].sum() * 0.63)
 
 
+def test_scrolling_through_slices_does_not_count_the_volume_again(start, tmp_path):
+    user = start(files.nifti(tmp_path / "scan.nii", 200 * A))
+    user.click(CENTRES[0])
+    panel, counted = user.panel, []
+    panel.editor.labels.paint((7, 35, 5), 2)
+    user.idle()
+    panel.table_timer.timeout.connect(lambda: counted.append(panel.table.rowCount()))
+    user.do("key", "Right", "Right")
+    assert (user.viewer.dims.current_step[0] != 7, counted) == (True, [])
+    panel.editor.labels.undo()
+    user.idle()
+    assert counted == [1]
+
+
 def test_channels_and_time_points(start, tmp_path):
     series = np.array(
         [[[100 + 50 * each, 100 - 50 * each] for each in volume] for volume in (A, B)]
