@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+from concurrent.futures import wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import pytest
 from emulators import needs_dask
 from samples import DISCS
 
+from geoseg._batch import pools
 from geoseg._cli import main
 
 pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.unsanitized, needs_dask]
@@ -85,6 +87,15 @@ def test_a_batch_with_no_worker_left_says_so(cluster, capfd, monkeypatch):
     status, rows = cluster.batch("good", "good", "good", "fatal")
     assert (status, rows[0], rows[-1]) == (1, "done", "waiting")
     assert re.search(r"waiting for one\r?\n.*no worker left.*\n$", capfd.readouterr().err)
+
+
+def test_leaving_a_cluster_ends_the_wait_for_every_job(cluster):
+    # A wait that outlives the client keeps the process from ending. It is a race, so try it often.
+    for _ in range(5):
+        pool = pools.Cluster(cluster.address, print)
+        futures = [pool.submit(None) for _ in range(64)]  # with no worker, none of them starts
+        pool.close()
+        assert not wait(futures, timeout=30).not_done
 
 
 def test_a_batch_goes_on_after_its_scheduler_stopped(cluster, capfd):

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -111,7 +111,7 @@ class Cluster:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
-        self._address, self._say, self._tasks = address, say, dict[Future[Output | str], Any]()
+        self._address, self._say = address, say
         self._had_workers, self._idle_since, self._said = False, time.monotonic(), False
         self.check()
 
@@ -119,16 +119,16 @@ class Cluster:
         """Start a task. Dask tries it again elsewhere if its worker dies."""
         future: Future[Output | str] = Future()
 
-        def finish(task: Any) -> None:  # noqa: ANN401
+        async def finish(task: Awaitable[Output | str]) -> None:
             try:
-                future.set_result(task.result())
+                future.set_result(await task)
             except BaseException as error:
                 future.set_exception(error)
-            del self._tasks[future]
 
+        # Wait on the client's event loop, which ends with the client. Dask's `add_done_callback`
+        # uses a thread, where a wait can outlive the client and keep Python from exiting.
         with self._reaching_scheduler():
-            self._tasks[future] = self._client.submit(work, job, pure=False)
-            self._tasks[future].add_done_callback(finish)
+            self._client.loop.add_callback(finish, self._client.submit(work, job, pure=False))
         return future
 
     @contextmanager

@@ -1,7 +1,7 @@
 """Taking a manifest's rows through a pool, a few at a time."""
 
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from geoseg._batch.journal import Journal
 from geoseg._batch.key import job_key
@@ -54,11 +54,10 @@ def outcomes(entries: list[Entry], journal: Journal, pool: Pool) -> Iterator[Out
 
 def _outcome(future: Future[Output | str], entry: Entry, key: str, journal: Journal) -> Outcome:
     assert entry.job
-    try:
-        output = future.result()
-    except (Exception, CancelledError) as error:
-        message = f"{entry.job.image}: its worker was lost ({type(error).__name__}: {error})"
+    if loss := future.exception():
+        message = f"{entry.job.image}: its worker was lost ({type(loss).__name__}: {loss})"
         return Outcome(entry, "failed", message=one_line(message))
+    output = future.result()
     if isinstance(output, str):
         return Outcome(entry, "failed", message=output)
     try:
