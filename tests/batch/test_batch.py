@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import files
@@ -160,7 +161,7 @@ def test_the_journal_admits_one_batch_and_no_later_format(capfd):
 
 def started(*options):
     """Start a long batch, and return it once some rows are done."""
-    np.save("data/a.npy", np.pad(DISCS, [(0, 400)] * 2, "edge"))
+    np.save("data/a.npy", np.pad(DISCS, [(0, 500)] * 2, "edge"))
     manifest(*(f"a.npy,first.csv,out/{n}.npy" for n in range(ROWS)))
     command = [sys.executable, "-m", "geoseg", "batch", "data/jobs.csv", *SLOW, *options]
     child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -173,7 +174,7 @@ SLOW = "--model", "geodesic", "--set", "max_iter=40"
 
 def whole_outputs():
     masks = [np.load(path) for path in Path("data/out").glob("*.npy")]
-    assert all(mask[12, 48] and mask.shape == (440, 464) for mask in masks)
+    assert all(mask[12, 48] and mask.shape == (540, 564) for mask in masks)
     return len(masks)
 
 
@@ -224,6 +225,28 @@ def test_a_killed_worker_loses_its_row_alone():
     assert (report().count("failed"), whole_outputs()) == (1, ROWS - 1)
     assert batch(*SLOW) == 0
     assert whole_outputs() == ROWS
+
+
+def is_waiting(process):
+    before = process.cpu_times()
+    time.sleep(0.5)
+    return process.cpu_times() == before
+
+
+def test_a_worker_killed_while_it_sends_its_result_does_not_stop_the_batch():
+    child = started("--jobs", "2")
+    workers = [w for w in child.children() if "spawn_main" in " ".join(w.cmdline())]
+    child.suspend()  # a result is larger than a pipe holds, so a worker stops partway through it
+    for worker in workers:
+        until(partial(is_waiting, worker))
+        worker.kill()
+    child.resume()
+    try:
+        child.wait(600)
+    except psutil.TimeoutExpired:
+        child.kill()
+        raise
+    assert ROWS - report().count("failed") == whole_outputs() >= ROWS - 2
 
 
 def test_the_series_and_the_time_are_columns():

@@ -6,9 +6,9 @@ import signal
 import threading
 import time
 from collections.abc import Awaitable, Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, Protocol
 
 from geoseg import _job
@@ -51,8 +51,8 @@ class Pool(Protocol):
         """Drop any job that is still running."""
 
 
-def _start_worker() -> None:
-    """Make a worker quiet, and have it end with its parent."""
+def _serve(pipe: Connection) -> None:
+    """Run the jobs that come through a pipe, quietly, until it closes or the parent ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for stream in 1, 2:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
@@ -63,40 +63,66 @@ def _start_worker() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(work(pipe.recv()))
+
+
+class _Worker:
+    """A process that runs one job at a time.
+
+    `ProcessPoolExecutor` would wait for ever on a process that dies while it sends its result.
+    """
+
+    def __init__(self) -> None:
+        self.pipe, far_end = multiprocessing.Pipe()
+        self.process = multiprocessing.get_context("spawn").Process(target=_serve, args=[far_end])
+        self.process.start()
+        far_end.close()  # so that the process's death ends a read
+
+    def run(self, job: _job.Job) -> Output | str:
+        """Send a job, and wait for its result."""
+        with suppress(EOFError, OSError):
+            self.pipe.send(job)
+            # On Windows the pipe stays open if the process dies before it has taken its end.
+            if self.pipe in wait([self.pipe, self.process.sentinel]):
+                result: Output | str = self.pipe.recv()
+                return result
+        raise ChildProcessError("the process ended before its job did")
 
 
 class Local:
-    """Processes on this machine. Each has its own executor, since one death breaks an executor."""
+    """Processes on this machine."""
 
     shares_workers = False
 
     def __init__(self, jobs: int) -> None:
         self.capacity = jobs
-        self._latest: dict[ProcessPoolExecutor, Future[Output | str]] = {}
+        self._threads = ThreadPoolExecutor(jobs)
+        self._latest: dict[_Worker, Future[Output | str]] = {}
 
     def submit(self, job: _job.Job) -> Future[Output | str]:
         """Start a job on an idle process, or on a new one."""
-        executor = next((e for e, future in self._latest.items() if future.done()), None)
-        executor = executor or ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), _start_worker
-        )
-        try:
-            self._latest[executor] = executor.submit(work, job)
-        except BrokenProcessPool:
-            del self._latest[executor]
-            return self.submit(job)
-        return self._latest[executor]
+        for worker, future in list(self._latest.items()):
+            if future.done() and (future.exception() or not worker.process.is_alive()):
+                del self._latest[worker]
+        worker = next((w for w, future in self._latest.items() if future.done()), None) or _Worker()
+        self._latest[worker] = self._threads.submit(worker.run, job)
+        return self._latest[worker]
 
     def check(self) -> None:
         """Do nothing, since a process is started whenever one is needed."""
 
     def close(self) -> None:
         """End the processes."""
-        if not all(future.done() for future in self._latest.values()):
-            for child in multiprocessing.active_children():
-                child.kill()
-        for executor in self._latest:
-            executor.shutdown()
+        for worker, future in self._latest.items():
+            if not future.done():
+                worker.process.kill()
+        self._threads.shutdown()
+        for worker in self._latest:
+            worker.pipe.close()
+        for worker in self._latest:
+            worker.process.join()
 
 
 class Cluster:
