@@ -2,6 +2,7 @@
 
 import nibabel
 import numpy as np
+import tifffile
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 from samples import ball
@@ -46,3 +47,29 @@ def item(**tags):
     data = Dataset()
     data.update(tags)
     return [data]
+
+
+def plain_tiff(path, array, description, **options):
+    """Save a TIFF whose description is another program's."""
+    tifffile.imwrite(
+        path, array, photometric="minisblack", description=description, metadata=None, **options
+    )
+    return path
+
+
+def ome_tiff_in_two_files(folder, volume):
+    """Save the halves of a volume as first.ome.tif and second.ome.tif, and return the first."""
+    names, (depth, height, width) = ["first.ome.tif", "second.ome.tif"], volume.shape
+    parts = "".join(
+        f'<TiffData FirstZ="{n * depth // 2}" PlaneCount="{depth // 2}">'
+        f'<UUID FileName="{name}">urn:uuid:{n}</UUID></TiffData>'
+        for n, name in enumerate(names)
+    )
+    for n, half in enumerate(np.split(volume.astype(np.uint8), 2)):
+        text = (
+            f'<?xml version="1.0"?><OME UUID="urn:uuid:{n}"><Image><Pixels Type="uint8" '
+            f'DimensionOrder="XYZCT" SizeX="{width}" SizeY="{height}" SizeZ="{depth}" SizeC="1" '
+            f'SizeT="1"><Channel SamplesPerPixel="1"/>{parts}</Pixels></Image></OME>'
+        )
+        plain_tiff(folder / names[n], half, text)
+    return folder / names[0]

@@ -13,7 +13,7 @@ from typing import Any
 
 from geoseg._batch.key import file_digest
 from geoseg.io._errors import FileError, errors_naming
-from geoseg.io._files import atomic_write
+from geoseg.io._files import atomic_write, resolved, would_replace
 
 _FORMAT = 1
 _APPLICATION = int.from_bytes(b"gseg")
@@ -65,10 +65,11 @@ class Journal:
 
     def finished(self, path: Path, job: str) -> dict[str, Any] | None:
         """Return the summary if this job made the file there. Refuse a file that is not ours."""
-        if not os.path.lexists(path):
+        if not would_replace(path):
             return None
         query = "SELECT job, summary FROM written WHERE path = ? AND digest = ?"
-        records = dict(self._database.execute(query, (self._key(path), file_digest(path))))
+        digest = file_digest(resolved(path))
+        records = dict(self._database.execute(query, (self._key(path), digest)))
         if not records and not self._force:
             raise FileError(f"{path}: it is not as this batch wrote it; --force replaces it")
         return json.loads(records[job]) if job in records else None

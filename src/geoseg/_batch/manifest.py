@@ -3,7 +3,6 @@
 import os
 import re
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from geoseg._job import Job, Options
 from geoseg.io import _tables
 from geoseg.io._errors import errors_naming
 from geoseg.io._files import identity
+from geoseg.io._image_files import protected
 
 _NEEDED = "image", "markers", "output"
 _INPUTS = "image", "markers", "antimarkers", "prior"
@@ -24,6 +24,7 @@ class Entry(NamedTuple):
     output: str
     job: Job | None
     error: str | None
+    inputs: tuple[Path, ...] = ()  # Even a row with an error has these, and they are kept safe.
 
 
 def read(path: Path, options: Options, workers: int) -> list[Entry]:
@@ -31,6 +32,9 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
     with errors_naming(path):
         folder, entries = path.absolute().parent, []
         for line, cells, error in _table(path, folder).rows:
+            # If a row's cells have shifted, any of them may be an input.
+            named = cells.values() if error else [cells[name] for name in _INPUTS]
+            inputs = tuple(filter(None, (_path(folder, cell) for cell in named)))
             error = error or (
                 "it has a null character" if "\0" in "".join(cells.values()) else None
             )
@@ -52,7 +56,7 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
                 job = Job(image, output, chosen, workers, markers, anti_markers, prior)
             elif not error:
                 error = f"it has no {next(name for name in _NEEDED if not paths[name])}"
-            entries.append(Entry(line, cells["image"], cells["output"], job, error))
+            entries.append(Entry(line, cells["image"], cells["output"], job, error, inputs))
         if not entries:
             raise ValueError("it has no rows")
         return entries
@@ -96,11 +100,7 @@ def check_outputs(path: Path, entries: list[Entry], own: dict[str, Path]) -> Non
     """Refuse two writers of one file, and any writer of an input. `own` are the batch's files."""
     readers, writers = {identity(path): "the manifest"}, dict[object, str]()
     for entry in entries:
-        if entry.job:
-            try:
-                files = list(chain(*entry.job.inputs().values()))
-            except (OSError, ValueError):  # the row will fail in its turn
-                files = list(filter(None, entry.job.named()))
+        for files in map(protected, entry.inputs):
             readers |= dict.fromkeys(map(identity, files), f"an input of line {entry.line}")
     rows = {f"line {entry.line}": entry.job.output for entry in entries if entry.job}
     with errors_naming(path):

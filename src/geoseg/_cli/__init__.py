@@ -1,8 +1,11 @@
 """The command line."""
 
+import signal
 import sys
+import threading
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from io import TextIOWrapper
 
@@ -15,10 +18,38 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, TextIOWrapper):  # on Windows, a pipe's encoding lacks most letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return _run(arguments.parse(sys.argv[1:] if argv is None else argv))
+        args = arguments.parse(sys.argv[1:] if argv is None else argv)
+        # Qt's event loop would not see the exception, so a signal must still end the viewer.
+        with nullcontext() if args.command == "view" else _stop_signals_interrupt():
+            return _run(args)
     except KeyboardInterrupt:
-        print("geoseg: interrupted", file=sys.stderr)
+        with suppress(OSError):  # After SIGHUP the terminal is gone.
+            print("geoseg: interrupted", file=sys.stderr)
         return 130
+
+
+@contextmanager
+def _stop_signals_interrupt() -> Iterator[None]:
+    """Have SIGTERM and SIGHUP, which schedulers send, act as Ctrl-C does."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # A signal that is ignored, as under nohup, stays so.
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+
+    def interrupt(*_: object) -> None:
+        # A second signal must not stop the report from being written.
+        for number in numbers:
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _run(args: Namespace) -> int:

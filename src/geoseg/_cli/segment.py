@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 from argparse import Namespace
 from itertools import chain
 from pathlib import Path
@@ -11,7 +10,7 @@ from geoseg import Progress, _job
 from geoseg._cli.terminal import bar, silence_libraries
 from geoseg._core.extras import needs
 from geoseg.io._errors import FileError
-from geoseg.io._files import atomic_write, identity, refuse_inputs
+from geoseg.io._files import atomic_write, identity, refuse_inputs, would_replace
 from geoseg.io._image_files import check_output
 from geoseg.io._marker_files.marks import Point
 
@@ -28,7 +27,7 @@ def run(args: Namespace) -> int:
         args.image, args.output, _job.Options.of(args), args.workers, *files, tuple(points)
     )
     inputs = job.inputs()
-    _check_outputs(job, list(chain(*inputs.values())), args.overlay, args.force)
+    _check_outputs(job, list(chain(inputs, *inputs.values())), args.overlay, args.force)
 
     with (
         silence_libraries() as terminal,
@@ -72,9 +71,7 @@ def _check_outputs(job: _job.Job, inputs: list[Path], overlay: Path | None, forc
             raise FileError(f"{overlay}: it cannot be both the mask and the overlay")
     for output in filter(None, [job.output, overlay]):
         refuse_inputs(output, inputs)
-        if output.is_dir():
-            raise FileError(f"{output}: it is a folder")
-        if os.path.lexists(output) and not force:
+        if (would_replace(output) or output.is_symlink()) and not force:
             raise FileError(f"{output}: it exists; --force replaces it")
 
 

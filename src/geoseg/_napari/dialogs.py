@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from geoseg._napari import saving
 from geoseg._napari.labelling import Labelling, is_lazy
+from geoseg.io._files import resolved
 
 _Button = QMessageBox.StandardButton
 
@@ -42,7 +43,7 @@ def _chosen_path(
 
 def _may_replace(parent: QWidget, paths: list[Path]) -> bool:
     """Ask about files whose names the user did not type, as the dialog asks about those."""
-    names = [path.name for path in paths if path.exists()]
+    names = [path.name for path in paths if resolved(path).exists()]
     if not names:
         return True
     text = f"Replace {', '.join(names[:3])}{f' and {len(names) - 3} more' * (len(names) > 3)}?"

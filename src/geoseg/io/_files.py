@@ -1,7 +1,6 @@
 """Files on disk: which ones are inputs, and writing one whole or not at all."""
 
 import os
-import re
 import secrets
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,43 +9,37 @@ from typing import BinaryIO
 
 from geoseg.io._errors import FileError, errors_naming
 
-_MOST_FILES = 100_000  # that one header names by a pattern
-
 
 def listed(folder: Path) -> list[Path]:
-    """Return the files in a folder, but for hidden ones and a batch's own.
+    """Return the files in a folder, but for hidden ones and a batch's journal.
 
-    Closing any descriptor of a journal would drop the lock that this process has on it.
+    Opening and closing a journal would release the lock that SQLite holds on it.
     """
     files = (f for f in sorted(folder.iterdir()) if f.is_file() and not f.name.startswith("."))
     return [file for file in files if file.suffix != ".journal"]
 
 
-def companions(path: Path) -> list[Path]:
-    """Return a path, and the files of pixels that belong to it if it is a header."""
-    name, found = path.name.lower().removesuffix(".gz"), []
-    if name.endswith((".hdr", ".img")):
-        stem = path.name[: len(name) - 4]
-        ends = ".hdr", ".img", ".hdr.gz", ".img.gz"
-        found = [path.with_name(stem + case) for end in ends for case in (end, end.upper())]
-    elif name.endswith((".mhd", ".nhdr")):
-        named = re.search(rb"(?:ElementDataFile *=|data ?file:)(.*)", path.read_bytes(), re.S)
-        lines = named[1].splitlines() if named else []
-        names = [os.fsdecode(line.strip()) for line in lines]
-        if names and (numbered := re.fullmatch(r"(.*%\d*d.*?)((?: +-?\d+){3})(?: \d)?", names[0])):
-            first, last, step = map(int, numbered[2].split())
-            numbers = range(first, last + (1 if step > 0 else -1), step or 1)[:_MOST_FILES]
-            names = [numbered[1] % number for number in numbers]
-        found = [path.parent / name for name in names]
-    return [path, *(file for file in found if file != path and os.path.isfile(file))]  # noqa: PTH113
+def with_existing(path: Path, others: Iterable[Path]) -> list[Path]:
+    """Return a path, and then those of some other files that exist."""
+    # Unlike Path.is_file, this does not raise for a name that is too long.
+    return [path, *(file for file in others if file != path and os.path.isfile(file))]  # noqa: PTH113
+
+
+def resolved(path: Path) -> Path:
+    """Return where a write to this path lands, which is what every check must look at.
+
+    The system says that `missing/../scan.npy` does not exist, but a write to it replaces the scan.
+    """
+    return Path(os.path.realpath(str(path).replace("\0", "")))
 
 
 def identity(path: Path) -> object:
     """Return a key that is the same for every name of one file, whether or not it exists yet."""
+    path = resolved(path)
     try:
         status = path.stat()
-    except (OSError, ValueError):
-        return os.path.normcase(os.path.realpath(str(path).replace("\0", "")))
+    except OSError:
+        return os.path.normcase(path)
     return status.st_dev, status.st_ino
 
 
@@ -56,9 +49,23 @@ def refuse_inputs(output: Path, inputs: Iterable[Path]) -> None:
         raise FileError(f"{output}: it is an input, and is never overwritten")
 
 
+def would_replace(path: Path) -> bool:
+    """Tell whether a write would replace a file. Refuse a folder, a device or a pipe."""
+    with errors_naming(path):
+        if "\0" in str(path):
+            raise ValueError("its name has a null character")
+        target = resolved(path)
+        if target.is_dir():
+            raise ValueError("it is a folder")
+        # The link /dev/stdout may lead to a pipe, which has no path of its own.
+        if any(each.exists() and not each.is_file() for each in (path, target)):
+            raise ValueError("it is a device or a pipe, and only ordinary files are written")
+        return target.exists()
+
+
 def atomic_write(path: Path, data: bytes) -> None:
     """Write a file, so that whenever the process dies there is the old one or all of the new."""
-    path = Path(os.path.realpath(path))
+    replaces, path = would_replace(path), resolved(path)
     temporary = path.with_name(f".geoseg-{secrets.token_hex(8)}")
     with errors_naming(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -66,7 +73,7 @@ def atomic_write(path: Path, data: bytes) -> None:
             if not _write_then_link(temporary, data):
                 with temporary.open("xb") as file:
                     _write(file, data)
-            with suppress(FileNotFoundError):
+            if replaces:
                 temporary.chmod(path.stat().st_mode)
             temporary.replace(path)
         finally:
@@ -88,7 +95,7 @@ def _write_then_link(path: Path, data: bytes) -> bool:
     with os.fdopen(descriptor, "wb") as file:
         _write(file, data)
         with suppress(OSError):
-            # Giving any folder makes Python follow the link.
+            # With any src_dir_fd, os.link follows symbolic links, as the one in /proc needs.
             os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
             return True
     return False

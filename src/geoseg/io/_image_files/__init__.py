@@ -1,6 +1,7 @@
 """Choosing a format by a file's name."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
 from geoseg.io._errors import PathLike, errors_naming
-from geoseg.io._files import atomic_write, companions, listed, refuse_inputs
+from geoseg.io._files import atomic_write, listed, refuse_inputs
 from geoseg.io._image import Image, source_of
-from geoseg.io._image_files import dicom, itk, nifti, npy, numbered, pictures, tiff
+from geoseg.io._image_files import dicom, meta_image, nifti, npy, nrrd, numbered, pictures, tiff
 from geoseg.io._image_files.dicom import segmentation
 from geoseg.io._image_files.dicom import series as dicom_series
 from geoseg.io._scan import Choice, Scan, as_image
@@ -21,15 +22,16 @@ _Encoder: TypeAlias = Callable[[NDArray[Any], Image, str], bytes]
 
 READERS: dict[str, Callable[[Path, Choice], Scan]] = {
     **dict.fromkeys([".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz"], nifti.read),
-    **dict.fromkeys([".nrrd", ".nhdr"], itk.read_nrrd),
-    **dict.fromkeys([".mha", ".mhd"], itk.read_meta_image),
+    **dict.fromkeys([".nrrd", ".nhdr"], nrrd.read),
+    **dict.fromkeys([".mha", ".mhd"], meta_image.read),
     **dict.fromkeys([".tif", ".tiff"], tiff.read),
     **dict.fromkeys([".png", ".jpg", ".jpeg", ".bmp"], pictures.read),
     ".npy": npy.read,
 }
 _ENCODERS: dict[str, _Encoder] = {
     **dict.fromkeys([".nii", ".nii.gz"], nifti.encode),
-    **dict.fromkeys([".seg.nrrd", ".nrrd", ".mha"], itk.encode),
+    **dict.fromkeys([".seg.nrrd", ".nrrd"], nrrd.encode),
+    ".mha": meta_image.encode,
     **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff"], tiff.encode),
     ".dcm": segmentation.encode,
     ".png": pictures.encode,
@@ -48,9 +50,23 @@ def sources(path: Path) -> list[Path]:
         if path.name.upper() == "DICOMDIR":
             return dicom_series.files_in([path])
         if not path.is_dir():
-            return companions(path)
+            reader = READERS.get(ending(path, READERS) or "")
+            formats = nifti, nrrd, meta_image, tiff
+            if not path.is_file() or not path.stat().st_size or dicom_series.has_magic(path):
+                return [path]
+            return next((each.files(path) for each in formats if each.read is reader), [path])
         files = listed(path)
         return dicom_series.files_in(files) or numbered.files_in(files)
+
+
+def protected(path: Path) -> list[Path]:
+    """Return the files that no output may replace if this path is an input, even a bad one."""
+    with suppress(OSError, ValueError):
+        if found := sources(path):
+            return [path, *found]
+    with suppress(OSError, ValueError):
+        return [path, *listed(path)]
+    return [path]
 
 
 def is_image(path: Path) -> bool:

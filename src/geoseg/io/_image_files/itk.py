@@ -1,12 +1,12 @@
-"""NRRD and MetaImage, and what every format that SimpleITK reads has in common."""
+"""What the formats that SimpleITK reads and writes have in common."""
 
 import ctypes
+import errno
 import locale
-import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io._axes import MILLIMETRES, Axis, Frame, unit_named
-from geoseg.io._image import Image, Source, check_size, grid_of
+from geoseg.io._axes import Axis, Frame, unit_named
+from geoseg.io._image import Source, check_size
 from geoseg.io._image_files import segments
-from geoseg.io._scan import Choice, Scan
+from geoseg.io._scan import Scan
 
 _UNIT = "spacing_unit"  # our key, with one unit or one for each axis; without it, millimetres
 _OWN_LOCALE = 1  # _ENABLE_PER_THREAD_LOCALE, in Windows' locale.h
@@ -93,50 +93,7 @@ def frame(reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str
     return Frame(spacing, origin, tuple(direction.tolist()), tuple(units))
 
 
-def _nrrd_fields(path: Path) -> dict[str, list[str]]:
-    """Return the words of each field, since ITK does not report them all."""
-    with path.open("rb") as file:
-        header = re.split(rb"\r?\n\r?\n", file.read(1 << 20))[0].decode(errors="replace")
-    return {
-        name.lower(): [w.strip('"') for w in re.findall(r'"[^"]*"|\([^)]*\)|\S+', value)]
-        for name, value in re.findall(r"^([a-zA-Z ]+): (.*)", header, re.M)
-    }
-
-
-def read_nrrd(path: Path, choice: Choice) -> Scan:
-    """Read NRRD. Its one axis that is not space may be anywhere."""
-    fields = _nrrd_fields(path)
-    directions = fields.get("space directions", [])
-    kinds = fields.get("kinds", ["domain"] * len(directions))
-    pairs = zip(kinds, directions, strict=False)
-    listed = ["list" if d == "none" and k in ("time", "domain") else k for k, d in pairs]
-    spacings = [step.lower() for step in fields.get("spacings", [])]
-    if not kinds and len(spacings) == 4 and spacings.count("nan") == 1:
-        fields["kinds"] = ["time" if step == "nan" else "domain" for step in spacings]
-    if not directions or listed == kinds:
-        return _scan(opened(path, "NrrdImageIO"), fields)
-    # ITK takes an axis with no direction only under the kind `list`.
-    line = f"kinds: {' '.join(listed)}\n".encode()
-    data = path.read_bytes()
-    data = re.sub(rb"(?m)^kinds:.*\n", b"", data, count=1) if "kinds" in fields else data
-    data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
-    if path.suffix.lower() == ".nhdr":
-        folder = os.fsencode(path.absolute().parent)
-        data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda m: m[0] + folder + b"/", data)
-    with tempfile.TemporaryDirectory() as name:
-        (copy := Path(name, f"image{path.suffix.lower()}")).write_bytes(data)
-        return _scan(opened(copy, "NrrdImageIO"), fields | {"kinds": listed})
-
-
-def read_meta_image(path: Path, choice: Choice) -> Scan:
-    """Read MetaImage, whose fourth axis is time."""
-    reader = opened(path, "MetaImageIO")
-    with path.open("rb") as file:
-        spaced = re.search(rb"Element(Spacing|Size) *=", file.read(1 << 20))
-    return _scan(reader, {"spacings": ["1" if spaced else "nan"] * reader.GetDimension()})
-
-
-def _scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
+def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
     """Describe the axes, from ITK and from the fields that a NRRD header has for them."""
     sizes, array = reader.GetSize(), pixels(reader)
     kinds = fields.get("kinds", ["domain"] * len(sizes))
@@ -171,8 +128,15 @@ def _scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
     return Scan([*axes[::-1], last], array, Source(grid))
 
 
-def encoded(labels: NDArray[Any], grid: Frame, end: str, keys: dict[str, str]) -> bytes:
-    """Store labels on a grid, compressed if the format can be."""
+def unit_names(grid: Frame) -> list[str]:
+    """Return the unit of each coordinate, as a header spells it."""
+    return [(unit or "pixel").replace("µ", "u") for unit in grid.units]
+
+
+def encoded(
+    labels: NDArray[Any], grid: Frame, end: str, keys: dict[str, str], check: Callable[[Path], None]
+) -> bytes:
+    """Store labels on a grid, compressed. `check` raises ValueError for a partial file."""
     labels = labels.astype(np.uint8) if labels.dtype == bool else labels
     if (n := max(labels.ndim, len(grid.origin))) > len(grid.origin):
         grid = Frame.of(grid.affine(), [*grid.units, None])
@@ -180,26 +144,20 @@ def encoded(labels: NDArray[Any], grid: Frame, end: str, keys: dict[str, str]) -
     image.SetSpacing(grid.spacing)
     image.SetOrigin(grid.origin)
     image.SetDirection(grid.direction)
-    names = [(unit or "pixel").replace("µ", "u") for unit in grid.units]
+    names = unit_names(grid)
     if set(names) != {"mm"}:
         image.SetMetaData(_UNIT, ",".join(names if len(set(names)) > 1 else names[:1]))
     for key, value in keys.items():
         image.SetMetaData(key, value)
-    with tempfile.TemporaryDirectory() as folder, _calling_itk():
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"mask{end}")
-        sitk.WriteImage(image, text(path), useCompression=True)
-        data = path.read_bytes()
-    if end == ".nrrd" and set(names) != {"mm"} and set(grid.units) <= set(MILLIMETRES):
-        line = "".join(f' "{name}"' for name in names)
-        data = data.replace(b"\nencoding:", f"\nspace units:{line}\nencoding:".encode(), 1)
-    return data
-
-
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
-    """Store labels on the image's grid. A .seg.nrrd also names them, for 3D Slicer."""
-    if end != ".seg.nrrd":
-        return encoded(labels, grid_of(like), end, {})
-    labels, grid = labels.reshape((1, *labels.shape)[-3:]), grid_of(like)
-    if len(grid.origin) == 2:
-        grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
-    return encoded(labels, grid, ".nrrd", segments.slicer_keys(labels))
+        name = text(path)
+        try:
+            with _calling_itk():
+                sitk.WriteImage(image, name, useCompression=True)
+            # ITK does not report a write that failed near the end of the file.
+            check(path)
+        except ValueError as error:
+            cause = f"it could not be written whole in {tempfile.gettempdir()}; is that disk full?"
+            raise OSError(errno.EIO, cause) from error
+        return path.read_bytes()

@@ -18,7 +18,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
 from geoseg.io._axes import MILLIMETRES, Axis, Frame
-from geoseg.io._files import companions
+from geoseg.io._files import with_existing
 from geoseg.io._image import Image, Source, check_size, grid_of
 from geoseg.io._image_files import itk
 from geoseg.io._scan import Choice, Scan
@@ -29,6 +29,16 @@ _PLACEMENT = [
 ]
 _UNITS = {"m": 1, "mm": 2, "µm": 3}
 _LONGEST = 32767  # axis of NIfTI-1
+
+
+def files(path: Path) -> list[Path]:
+    """Return a file, and the other half if it is a pair of a header and its pixels."""
+    name = path.name.lower().removesuffix(".gz")
+    if not name.endswith((".hdr", ".img")):
+        return [path]
+    stem, ends = path.name[: len(name) - len(".hdr")], (".hdr", ".img", ".hdr.gz", ".img.gz")
+    others = (path.with_name(stem + case) for end in ends for case in (end, end.upper()))
+    return with_existing(path, others)
 
 
 def _stream(path: Path) -> io.BufferedIOBase:
@@ -69,9 +79,9 @@ def _frame(header: Any) -> Frame:  # noqa: ANN401
 
 def read(path: Path, choice: Choice) -> Scan:
     """Read a file, or a pair of a header and its pixels."""
-    files = companions(path)
+    pair = files(path)
     head, body = (
-        next((f for f in files if e in f.name[-7:].lower()), path) for e in (".hdr", ".img")
+        next((f for f in pair if e in f.name[-7:].lower()), path) for e in (".hdr", ".img")
     )
     header = _header(head)
     lengths, dtype = [max(n, 1) for n in header.get_data_shape()], header.get_data_dtype()

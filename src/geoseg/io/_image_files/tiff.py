@@ -1,6 +1,8 @@
 """TIFF, with ImageJ's and OME's calibration, through tifffile."""
 
 import io
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,6 +12,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from geoseg.io._axes import Axis, unit_named
+from geoseg.io._files import listed, with_existing
 from geoseg.io._image import Image, ImageJView, Source, axes_of, check_size
 from geoseg.io._image_files.pictures import painted_labels
 from geoseg.io._scan import Choice, Scan
@@ -18,6 +21,22 @@ _RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}  # not inches, which are usuall
 _ALPHA = (1, 2)  # of the tag ExtraSamples
 _KINDS: dict[str, Any] = {"C": "channel", "S": "channel", "T": "time"}
 _KINDS |= dict.fromkeys("ZYX", "space")
+
+
+def files(path: Path) -> list[Path]:
+    """Return a file, and the others that OME or Micro-Manager spreads the same scan over."""
+    others: list[Path] = []
+    # A damaged file is reported when it is read.
+    with suppress(Exception), tifffile.TiffFile(path) as file:
+        if file.is_mmstack or file.is_ndtiff:
+            prefix = re.split("(?<=_MMStack)|(?<=NDTiffStack)", path.name)[0]
+            others += [f for f in listed(path.parent) if f.name.startswith(prefix)]
+            others = [f for f in others if f.suffix.lower() in (".tif", ".tiff")]
+        if file.is_ome:
+            for element in ElementTree.fromstring(file.ome_metadata or "").iter():
+                if name := element.get("FileName") or element.get("MetadataFile"):
+                    others.append(path.parent / name)
+    return with_existing(path, dict.fromkeys(others))
 
 
 def read(path: Path, choice: Choice) -> Scan:

@@ -1,0 +1,131 @@
+"""NRRD, and 3D Slicer's .seg.nrrd. SimpleITK reads the pixels, once we have checked them."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from geoseg.io._axes import MILLIMETRES, Frame
+from geoseg.io._files import with_existing
+from geoseg.io._image import Image, grid_of
+from geoseg.io._image_files import itk, segments, streams
+from geoseg.io._scan import Choice, Scan
+
+_LONGEST_HEADER = 16 << 20  # In bytes. Slicer writes about 500 for each segment.
+_MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
+
+
+class _Header(NamedTuple):
+    """The parts of a header that ITK does not report."""
+
+    fields: dict[str, str]  # The names are in lower case.
+    data_files: list[Path]  # This is empty if the pixels follow the header.
+    length: int  # In bytes.
+
+    def words(self, name: str) -> list[str]:
+        """Split a field, keeping each quoted text and each vector in brackets whole."""
+        found = re.findall(r'"[^"]*"|\([^()]*\)|\S+', self.fields.get(name, ""))
+        return [word.strip('"') for word in found]
+
+
+def _header(path: Path) -> _Header:
+    fields: dict[str, str] = {}
+    names: list[str] = []
+    with path.open("rb") as file:
+        while line := file.readline(_LONGEST_HEADER).rstrip(b"\r\n"):
+            if file.tell() >= _LONGEST_HEADER:
+                raise ValueError(f"its header is over the limit of {_LONGEST_HEADER >> 20} MB")
+            if fields.get("data file", "").startswith("LIST"):
+                names.append(os.fsdecode(line))
+            elif field := re.match(rb"([a-zA-Z ]+): (.*)", line):
+                name = field[1].decode().lower().replace("datafile", "data file")
+                decoded = os.fsdecode(field[2]) if name == "data file" else None
+                fields[name] = (decoded or field[2].decode(errors="replace")).strip()
+        length = file.tell()
+    if "data file" in fields and not names:
+        names = _expanded(fields["data file"])
+    return _Header(fields, [path.parent / name for name in names], length)
+
+
+def _expanded(name: str) -> list[str]:
+    """Return the names that a pattern with its first number, last number and step stands for."""
+    pattern = re.fullmatch(r"([^%]*%\d{0,2}d\S*)((?:\s+-?\d+){3})(?:\s+\d)?", name)
+    if not pattern:
+        return [name]
+    first, last, step = map(int, pattern[2].split())
+    if step == 0:
+        raise ValueError("the numbers of its data files have a step of 0")
+    numbers = range(first, last + (1 if step > 0 else -1), step)
+    return [pattern[1] % number for number in numbers[:_MOST_FILES]]
+
+
+def files(path: Path) -> list[Path]:
+    """Return a header, and the files that hold its pixels."""
+    return with_existing(path, _header(path).data_files)
+
+
+def _check_pixels(path: Path) -> None:
+    """Verify the checksum of compressed pixels. ITK itself notices if there are too few."""
+    header = _header(path)
+    if "encoding" not in header.fields:
+        raise ValueError("it is damaged: its header gives no encoding")
+    if header.fields["encoding"].lower() not in ("gz", "gzip"):
+        return
+    skipped_lines = int(header.fields.get("line skip", header.fields.get("lineskip", 0)))
+    for data_file in header.data_files or [path]:
+        if not data_file.is_file():
+            raise ValueError(f"its data file {data_file.name} is missing")
+        with data_file.open("rb") as file:
+            file.seek(0 if header.data_files else header.length)
+            for _ in zip(range(skipped_lines), file, strict=False):
+                pass
+            streams.unpacked_size(file)
+
+
+def read(path: Path, choice: Choice) -> Scan:
+    """Read NRRD. Its one axis that is not space may be anywhere."""
+    header = _header(path)
+    wanted = "kinds", "spacings", "space directions", "space units", "units"
+    fields = {name: header.words(name) for name in wanted if name in header.fields}
+    directions = fields.get("space directions", [])
+    kinds = fields.get("kinds", ["domain"] * len(directions))
+    pairs = zip(kinds, directions, strict=False)
+    listed = ["list" if d == "none" and k in ("time", "domain") else k for k, d in pairs]
+    spacings = [step.lower() for step in fields.get("spacings", [])]
+    if not kinds and len(spacings) == 4 and spacings.count("nan") == 1:
+        fields["kinds"] = ["time" if step == "nan" else "domain" for step in spacings]
+    _check_pixels(path)
+    if not directions or listed == kinds:
+        return itk.scan(itk.opened(path, "NrrdImageIO"), fields)
+    # ITK takes an axis with no direction only under the kind `list`, so it gets an edited copy.
+    line = f"kinds: {' '.join(listed)}\n".encode()
+    data = path.read_bytes()
+    data = re.sub(rb"(?m)^kinds:.*\n", b"", data, count=1) if "kinds" in fields else data
+    data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
+    if header.data_files:
+        folder = os.fsencode(path.absolute().parent)
+        data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda m: m[0] + folder + b"/", data)
+    with tempfile.TemporaryDirectory() as name:
+        (copy := Path(name, f"image{path.suffix.lower()}")).write_bytes(data)
+        return itk.scan(itk.opened(copy, "NrrdImageIO"), fields | {"kinds": listed})
+
+
+def _encoded(labels: NDArray[Any], grid: Frame, keys: dict[str, str]) -> bytes:
+    data = itk.encoded(labels, grid, ".nrrd", keys, _check_pixels)
+    if set(grid.units) != {"mm"} and set(grid.units) <= set(MILLIMETRES):
+        line = "".join(f' "{name}"' for name in itk.unit_names(grid))
+        data = data.replace(b"\nencoding:", f"\nspace units:{line}\nencoding:".encode(), 1)
+    return data
+
+
+def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+    """Store labels on the image's grid. A .seg.nrrd also names them, for 3D Slicer."""
+    if end != ".seg.nrrd":
+        return _encoded(labels, grid_of(like), {})
+    labels, grid = labels.reshape((1, *labels.shape)[-3:]), grid_of(like)
+    if len(grid.origin) == 2:
+        grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
+    return _encoded(labels, grid, segments.slicer_keys(labels))
