@@ -1,6 +1,6 @@
 """Filled shapes through points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,33 +40,37 @@ def polygon(points: ArrayLike, shape: Sequence[int]) -> Mask:
     if len(shape) == 3:
         axis, index = markers.slice_of(vertices, shape)
         plane, vertices = np.moveaxis(result, axis, 0)[index], np.delete(vertices, axis, axis=1)
-    _fill(plane, vertices)
+    plane[:] = filled([vertices], plane.shape)
     if not plane.any():
         raise ValueError(f"points enclose no pixel of the shape {shape}")
     return result
 
 
-def _fill(plane: Mask, vertices: NDArray[np.float64]) -> None:
-    """Draw a polygon on an empty plane."""
-    height, width = plane.shape
-    outline = np.zeros_like(plane)
-    for (r0, c0), (r1, c1) in zip(vertices, np.roll(vertices, -1, axis=0), strict=True):
-        rows = np.arange(*_covered(r0, r1, height))
-        if r0 == r1:
-            outline[rows, slice(*_covered(c0, c1, width))] = True
-            continue
-        crossings = c0 + (rows - r0) * (c1 - c0) / (r1 - r0)
-        # Mark where each row enters or leaves. An edge counts at only one of its two ends.
-        columns = np.ceil(crossings.clip(0, width)).astype(np.intp)
-        toggles = (rows < max(r0, r1)) & (columns < width)
-        plane[rows[toggles], columns[toggles]] ^= True
-        nearest = np.rint(crossings)
-        hits = (abs(crossings - nearest) <= _ON_EDGE) & (nearest >= 0) & (nearest < width)
-        outline[rows[hits], nearest[hits].astype(np.intp)] = True
-    plane[:] = np.logical_xor.accumulate(plane, axis=1) | outline
+def filled(
+    polygons: Iterable[NDArray[np.float64]], shape: tuple[int, ...], tolerance: float = _ON_EDGE
+) -> Mask:
+    """Return the pixels whose centres are in an odd number of polygons, or on an edge of one."""
+    height, width = shape
+    edges = np.concatenate([np.hstack([each, np.roll(each, -1, axis=0)]) for each in polygons])
+    edges = np.where(abs(edges - edges.round()) <= tolerance, edges.round(), edges)
+    r0, c0, r1, c1 = edges.T
 
+    # Mark where each row enters or leaves. An edge counts at its upper end, but not at its lower.
+    first, stop = np.ceil(np.sort([r0, r1], axis=0)).clip(0, height).astype(np.intp)
+    counts = stop - first
+    edge = np.repeat(np.arange(len(edges)), counts)
+    rows = first[edge] + np.arange(len(edge)) - np.repeat(counts.cumsum() - counts, counts)
+    columns = c0[edge] + (rows - r0[edge]) * (c1 - c0)[edge] / (r1 - r0)[edge]
+    crossings = np.zeros((height, width + 1), bool)
+    np.logical_xor.at(crossings, (rows, np.ceil(columns).clip(0, width).astype(np.intp)), True)
+    mask: Mask = np.logical_xor.accumulate(crossings[:, :-1], axis=1)
 
-def _covered(a: float, b: float, size: int) -> tuple[int, int]:
-    """Return the range of indices between two coordinates."""
-    first, last = np.ceil(min(a, b)), np.floor(max(a, b))
-    return int(min(max(first, 0), size)), int(min(max(last + 1, 0), size))
+    # Add the pixels on the edges: at the crossings, at the vertices, and along the level edges.
+    points = np.concatenate([np.column_stack([rows, columns]), edges[:, :2]])
+    nearest = points.round()
+    on_edge = (abs(points - nearest) <= tolerance) & (nearest >= 0) & (nearest < shape)
+    mask[tuple(nearest[on_edge.all(axis=1)].astype(np.intp).T)] = True
+    for row, start, _, end in edges[(r0 == r1) & (r0 % 1 == 0) & (r0 >= 0) & (r0 < height)]:
+        low, high = np.clip([np.ceil(min(start, end)), np.floor(max(start, end)) + 1], 0, width)
+        mask[int(row), int(low) : int(high)] = True
+    return mask
