@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
 from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.checks.images import ImageLike, described
 from geoseg._core.layout import Field, Mask
 from geoseg._core.patches import mask_at
 from geoseg._core.prepared import PreparedImage
@@ -19,7 +20,7 @@ from geoseg._smoothing import Smoothing
 
 
 def fast_marching(
-    cost: ArrayLike,
+    cost: ImageLike,
     sources: ArrayLike,
     *,
     spacing: ArrayLike | None = None,
@@ -58,6 +59,9 @@ def fast_marching(
     >>> geoseg.fast_marching([[1, 1, 5, np.inf, 1]], (0, 0), spacing=2)
     array([[ 0.,  2., 12., inf, inf]])
     """
+    cost, spacing, channel_axis, _ = described(cost, spacing)
+    if channel_axis is not None:
+        raise ValueError("cost must have one value for each pixel, but it has channels")
     array = arrays.real_array("cost", cost)
     layout = arrays.layout("cost", array.shape, spacing)
     limit = math.inf if max_distance is None else max_distance
@@ -114,7 +118,7 @@ class Distance(EdgeCost):
 
 
 def geodesic_distance(
-    image: ArrayLike,
+    image: ImageLike,
     markers: ArrayLike,
     anti_markers: ArrayLike | None = None,
     *,

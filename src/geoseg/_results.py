@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geoseg._core.checks.images import ImageLike
 from geoseg._core.drawing import draw
 from geoseg._core.layout import Field, Mask
 
@@ -117,7 +118,7 @@ class Segmentation(Solution):
 
     def plot(
         self,
-        image: ArrayLike,
+        image: ImageLike,
         markers: ArrayLike | None = None,
         anti_markers: ArrayLike | None = None,
         *,

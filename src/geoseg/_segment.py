@@ -1,12 +1,13 @@
 """From an image and markers to a mask."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
 from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.checks.images import ImageLike
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.progress import Callback
 from geoseg._results import Segmentation
@@ -24,7 +25,7 @@ def _checked_model(model: object, default: Model) -> Model:
 
 
 def segment(
-    image: ArrayLike,
+    image: ImageLike,
     markers: ArrayLike | None = None,
     anti_markers: ArrayLike | None = None,
     *,
@@ -43,8 +44,9 @@ def segment(
 
     Parameters
     ----------
-    image : array_like
-        A slice or a volume, of any real dtype and memory layout.
+    image : array_like, geoseg.io.Image or SimpleITK image
+        A slice or a volume, of any real dtype and memory layout. The last two bring their own
+        spacing and channels, unless you give those.
     markers : array_like, optional
         Pixels of the object: a mask of the image's shape, a list of points, or one point. Points
         are in array order, such as (row, column), and round to the nearest pixel. They are needed
@@ -58,7 +60,7 @@ def segment(
     prior : array_like, optional
         A mask to correct, from any tool. A marker outside it adds its piece, an anti-marker inside
         it removes its piece, and the rest stays as it is.
-    spacing : float or sequence of float, optional
+    spacing : float or array_like, optional
         The distance between pixels along each axis, in any one unit.
     channel_axis : int, optional
         The axis of a colour image's channels. Markers, spacing and results do not have it.
@@ -110,7 +112,7 @@ def segment(
 
 
 def candidates(
-    image: ArrayLike,
+    image: ImageLike,
     markers: ArrayLike | None = None,
     anti_markers: ArrayLike | None = None,
     *,
@@ -192,7 +194,7 @@ class Segmenter:
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: ImageLike,
         *,
         spacing: ArrayLike | None = None,
         channel_axis: int | None = None,
@@ -310,7 +312,7 @@ class _OneCall(Segmenter):
 
 
 def segment_labels(
-    image: ArrayLike,
+    image: ImageLike,
     labels: ArrayLike,
     anti_markers: ArrayLike | None = None,
     *,
@@ -363,16 +365,38 @@ def segment_labels(
         solver=solver,
         workers=workers,
     )
+    return grow_labels(segmenter, labels, anti_markers, callback).labels
+
+
+class GrownLabels(NamedTuple):
+    """The result of `segment_labels`, with the worst of what its objects' results say."""
+
+    labels: NDArray[np.integer[Any]]
+    converged: bool
+    confidence: float | None
+
+
+def grow_labels(
+    segmenter: Segmenter,
+    labels: ArrayLike,
+    anti_markers: ArrayLike | None,
+    callback: Callback | None,
+) -> GrownLabels:
+    """Do the work of `segment_labels`."""
     strokes, background = marker_inputs.labelled(labels, anti_markers, segmenter._image.layout)
-    marked = (strokes != 0) | background
-    check_anti_markers(segmenter._model, bool(background.any()))
-    objects = []
-    for label in np.unique(strokes[strokes != 0]):
+    marked, found = (strokes != 0) | background, np.unique(strokes[strokes != 0])
+    labels_are_anti_markers = accepts(segmenter._model).anti_markers and len(found) > 1
+    check_anti_markers(segmenter._model, bool(background.any()) or labels_are_anti_markers)
+    objects, converged, confidences = [], True, []
+    for label in found:
         own = strokes == label
         others = marked & ~own if accepts(segmenter._model).anti_markers else None
-        mask = segmenter.segment(own, others, callback=callback).mask
-        objects.append((label, np.flatnonzero(mask & ~marked)))
-    result = strokes.copy()
-    for label, pixels in sorted(objects, key=lambda found: -found[1].size):
-        result.flat[pixels] = label
-    return result
+        result = segmenter.segment(own, others, callback=callback)
+        objects.append((label, np.flatnonzero(result.mask & ~marked)))
+        converged = converged and result.converged
+        if result.confidence is not None:
+            confidences.append(result.confidence)
+    grown = strokes.copy()
+    for label, pixels in sorted(objects, key=lambda each: -each[1].size):
+        grown.flat[pixels] = label
+    return GrownLabels(grown, converged, min(confidences, default=None))

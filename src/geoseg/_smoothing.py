@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoseg._core.checks import arrays, values
+from geoseg._core.checks.images import ImageLike
 from geoseg._core.layout import Field
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.progress import Callback
@@ -28,7 +29,7 @@ class Smoothing(values.Settings):
 
 
 def smooth(
-    image: ArrayLike,
+    image: ImageLike,
     *,
     sweeps: int = Smoothing.sweeps,
     spacing: ArrayLike | None = None,
@@ -46,8 +47,8 @@ def smooth(
 
     Parameters
     ----------
-    image : array_like
-        A slice or a volume of any real dtype.
+    image : array_like, geoseg.io.Image or SimpleITK image
+        As in `segment`.
     sweeps : int
         The number of sweeps, k.
     spacing, channel_axis, window : optional

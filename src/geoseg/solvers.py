@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoseg._core.checks import arrays, values
+from geoseg._core.checks.images import described
 from geoseg._core.layout import Field
 from geoseg._core.problem import Convergence, Problem
 from geoseg._core.progress import Callback
@@ -186,6 +187,7 @@ def minimize(
     (False, True)
     """
     solver = checked_solver(solver) or PrimalDual()
+    forcing, spacing, *_ = described(forcing, spacing)
     array = arrays.real_array("forcing", forcing)
     layout = arrays.layout("forcing", array.shape, spacing)
     executor = values.executor(workers, callback)

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN, ball, grids, marked, scattered
 
 import geoseg
-from geoseg.models import AutoGeodesic, Geodesic
+from geoseg.models import AutoGeodesic, Geodesic, Nguyen
 from geoseg.solvers import AOS, PrimalDual
 
 MODELS = [AutoGeodesic(), Geodesic()]
@@ -256,3 +256,18 @@ def test_too_many_pixels_are_refused_with_nothing_allocated(call):
         assert tracemalloc.get_traced_memory()[1] < 1e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", ["markers", "prior"])
+def test_a_label_image_counts_as_one_mask_with_a_warning(name):
+    labels, given = FIRST + 2 * TWIN, {"markers": MARKER}
+    with pytest.warns(UserWarning, match=f"{name} has several values.*`{name} == 1`") as caught:
+        found = geoseg.segment(DISCS, **given | {name: labels})
+    assert [each.filename for each in caught] == [__file__]
+    assert_array_equal(found.mask, geoseg.segment(DISCS, **given | {name: 7 * (labels != 0)}).mask)
+
+
+def test_each_label_is_an_anti_marker_for_a_model_that_needs_them():
+    image, strokes = np.tile(np.arange(64) > 30, (40, 1)), np.zeros((40, 64), int)
+    strokes[10:30, 10], strokes[10:30, 50] = 1, 2
+    assert_array_equal(geoseg.segment_labels(image, strokes, model=Nguyen()), 1 + image)

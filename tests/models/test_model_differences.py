@@ -152,4 +152,4 @@ def test_labels_with_a_model_that_has_no_anti_markers_or_needs_them():
     found = segment_labels(ELLIPSES, strokes, model=models.BadshahChen())
     assert (found != 3 * ELLIPSE + 7 * TWIN_ELLIPSE).mean() < 0.01
     with pytest.raises(ValueError, match="Nguyen needs anti_markers"):
-        segment_labels(ELLIPSES, strokes, model=models.Nguyen())
+        segment_labels(ELLIPSES, 3 * OUTLINE, model=models.Nguyen())

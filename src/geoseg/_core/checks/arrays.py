@@ -1,6 +1,8 @@
 """Checks of images and of other arrays with a value at every pixel."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import values
+from geoseg._core.checks.images import ImageLike, described, own_description
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._core.patches import Patch
 
@@ -18,8 +21,9 @@ _KERNEL_DTYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "i8", 
 _Real = TypeVar("_Real", bound=np.floating)
 
 
-def real_array(name: str, value: ArrayLike | None) -> NDArray[Any]:
+def real_array(name: str, value: ImageLike | None) -> NDArray[Any]:
     """Return the value as a real array. An existing array is not copied or scanned."""
+    value = own_description(value).array
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values; fill them first")
     try:
@@ -73,11 +77,12 @@ class Image:
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: ImageLike,
         spacing: ArrayLike | None,
         channel_axis: int | None,
         window: ArrayLike | None,
     ) -> None:
+        image, spacing, channel_axis, window = described(image, spacing, channel_axis, window)
         array = real_array("image", image)
         if channel_axis is not None:
             channel_axis = values.count("channel_axis", channel_axis, low=-array.ndim)
@@ -100,7 +105,7 @@ class Image:
             raise _pixel_error("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
 
     def pixels(self, private: bool) -> tuple[NDArray[Any], float, float]:
-        """Return the pixels on the kernels' grid, channel first, and the values of 0 and 1.
+        """Return the pixels on the kernels' grid, channel first, and the intensities of 0 and 1.
 
         Unless they are `private`, they may be the caller's own memory.
         """
@@ -182,6 +187,24 @@ def mask(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> M
     return contiguous(array, bool)
 
 
+def warn_of_several_values(name: str, array: NDArray[Any], inside: Mask) -> None:
+    """Warn that a label image is taken for one mask. `inside` is where it is not 0."""
+    if array.dtype == bool or not inside.any():
+        return
+    found = array[inside]
+    low, high = found.min(), found.max()
+    if low != high:
+        # Blame the first caller outside this package, however deep the call is.
+        level, frame = 1, inspect.currentframe()
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "geoseg":
+            level, frame = level + 1, frame.f_back
+        warnings.warn(
+            f"{name} has several values besides 0, from {low:g} to {high:g}, and all count as "
+            f"one mask; choose one, as in `{name} == {low:g}`, or pass `{name} != 0` for them all",
+            stacklevel=level,
+        )
+
+
 def prior(value: ArrayLike, grid: Layout) -> Patch:
     """Return `prior` as a patch. Values between 0 and 1 would count as inside, so are refused."""
     array = real_array("prior", value)
@@ -189,4 +212,5 @@ def prior(value: ArrayLike, grid: Layout) -> Patch:
     if array.dtype.kind == "f" and ((array > 0) & (array < 1)).any():
         rule = "a mask, such as `prior > 0.5`"
         raise _pixel_error("prior", array, rule, lambda a: (a <= 0) | (a >= 1))
+    warn_of_several_values("prior", array, result)
     return Patch.of(result.reshape(grid.dims))

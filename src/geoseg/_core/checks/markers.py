@@ -72,7 +72,9 @@ def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Indices:
         )
     if as_points:
         return _marked(name, points(name, array, shape), shape)
-    return np.flatnonzero(arrays.mask(name, array))
+    inside = arrays.mask(name, array)
+    arrays.warn_of_several_values(name, array, inside)
+    return np.flatnonzero(inside)
 
 
 def required(name: str, value: ArrayLike | None, grid: Layout) -> Indices:

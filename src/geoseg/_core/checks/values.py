@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import TypeVar
@@ -20,6 +20,10 @@ SMALLEST = 1e-12
 
 
 def _unwrapped(value: object) -> object:
+    """Turn any array-like into an array, and one with no axes into its number."""
+    array_like = hasattr(value, "__array__") or isinstance(value, Sequence)
+    if array_like and not isinstance(value, list | tuple | str | bytes):
+        value = np.asanyarray(value)
     return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
