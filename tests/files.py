@@ -73,3 +73,20 @@ def ome_tiff_in_two_files(folder, volume):
         )
         plain_tiff(folder / names[n], half, text)
     return folder / names[0]
+
+
+def ome_zarr(path, array, axes, scale, translation=None, version="0.4", **attributes):
+    """Save one level. `axes` maps each axis' name to its unit."""
+    import zarr
+
+    group = zarr.open_group(path, mode="w", zarr_format=2 if version == "0.4" else 3)
+    group.create_array("s0", shape=array.shape, dtype=array.dtype)[:] = array
+    kinds = {"t": "time", "c": "channel"}
+    listed = [{"name": n, "type": kinds.get(n, "space"), "unit": u} for n, u in axes.items()]
+    steps = [{"type": "scale", "scale": scale}]
+    if translation:
+        steps.append({"type": "translation", "translation": translation})
+    image = {"axes": listed, "datasets": [{"path": "s0", "coordinateTransformations": steps}]}
+    attributes |= {"multiscales": [image | {"version": version}]}
+    group.attrs.update(attributes if version == "0.4" else {"ome": attributes})
+    return path

@@ -1,5 +1,6 @@
 import ast
 import doctest
+import graphlib
 import importlib.metadata
 import inspect
 import re
@@ -31,7 +32,7 @@ def test_every_public_name_has_an_example_that_runs(name):
     assert not runner.failures
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/files.md"])
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / page).read_text(encoding="utf-8").replace("```", "")
@@ -89,6 +90,22 @@ def test_imports_point_down_the_layers():
                     if parts[0] == "geoseg":
                         used = parts[1] if parts[1] in depth else "__init__"
                         assert used == own or depth[used] > depth[own], (path, used)
+
+
+def test_the_modules_that_read_and_write_files_import_no_cycle():
+    source, imports = ROOT / "src", {}
+    for path in (source / "geoseg/io").rglob("*.py"):
+        own = ".".join(path.relative_to(source).with_suffix("").parts).removesuffix(".__init__")
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        found = (node for node in nodes if isinstance(node, ast.ImportFrom))
+        imports[own] = [(node.module, alias.name) for node in found for alias in node.names]
+    graph = {
+        own: {
+            f"{module}.{name}" if f"{module}.{name}" in imports else module for module, name in used
+        }
+        for own, used in imports.items()
+    }
+    assert set(imports) <= set(graphlib.TopologicalSorter(graph).static_order())
 
 
 def test_the_version_is_the_distributions():

@@ -17,7 +17,9 @@ contributions:
       display_name: Segment by clicking
   readers:
     - command: geoseg.read
-      filename_patterns: ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm", "*.zarr"]
+      filename_patterns:
+        # napari reads this file without importing geoseg. A test holds it to the table of formats.
+        ["*.dcm", "*.nii.gz", "*.nii", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.mgz", "*.mgh", "*.zarr"]
       accepts_directories: true
   sample_data:
     - command: geoseg.sample

@@ -1,6 +1,7 @@
 """``geoseg batch``."""
 
 import csv
+import json
 import os
 import sqlite3
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import time
 from contextlib import closing
 from functools import partial
+from html.parser import HTMLParser
 from pathlib import Path
 
 import files
@@ -20,6 +22,7 @@ from samples import DISCS, FIRST, TWIN
 
 from geoseg._batch.journal import Journal
 from geoseg._cli import main
+from geoseg.io import read, write
 from geoseg.io._image_files import sources
 
 ROWS = 30
@@ -305,8 +308,93 @@ def test_a_cluster_finishes_the_rows_of_a_killed_worker():
         assert report() == ["kept", "failed", "done"]
 
 
-def test_a_segmentation_may_be_written_beside_its_slices():
+@pytest.mark.parametrize("end", ["dcm", "rtstruct.dcm"])
+def test_a_segmentation_may_be_written_beside_its_slices(end):
     files.dicom_series(Path("data/scan"))
     Path("data/p.csv").write_text("slice,row,col\n7,15,32")
-    manifest("scan,p.csv,scan/mask.dcm")
+    manifest(f"scan,p.csv,scan/mask.{end}")
     assert [(batch(), report()) for _ in range(2)] == [(0, ["done"]), (0, ["kept"])]
+
+
+def test_a_row_may_give_its_click_in_columns():
+    np.save("data/ball.npy", files.BALL)
+    rows = ["a.npy;;12;48,2;1.npy", "ball.npy;7;15;32;2.npy", "a.npy;;12;left;3.npy"]
+    manifest(*rows, "a.npy;;12;;4.npy", header="image;z;y;x;output")
+    assert batch() == 1
+    assert report("message") == ["", "", "x must be a number, not 'left'", "it has no markers"]
+    assert_array_equal(np.load("data/1.npy"), FIRST)
+    manifest("a.npy;;28;14;1.npy", rows[1], header="image;slice;row;col;output")
+    assert (batch(), report()) == (0, ["done", "kept"])
+    assert_array_equal(np.load("data/1.npy"), TWIN)
+
+
+def test_columns_of_a_click_or_a_segment_mean_nothing_to_a_row_that_cannot_use_them():
+    manifest("a.npy,first.csv,1.npy")
+    assert batch() == 0
+    manifest("a.npy,first.csv,1.npy,B,7,VII", header="image,markers,output,row,col,segment")
+    assert (batch(), report()) == (0, ["kept"])
+
+
+def test_the_segment_is_a_column():
+    write("data/both.seg.nrrd", FIRST + 2 * TWIN, names={1: "first", 2: "twin"})
+    rows = "a.npy,twin.csv,1.npy,both.seg.nrrd,2.0", "a.npy,first.csv,2.npy,both.seg.nrrd,"
+    manifest(*rows, header="image,markers,output,prior,segment")
+    assert batch("--segment", "first") == 0
+    assert_array_equal([np.load("data/1.npy"), np.load("data/2.npy")], [TWIN, FIRST])
+
+
+def test_the_report_holds_no_control_character():
+    manifest("a\x1b[2J.npy,first.csv,1.npy")
+    batch()
+    assert report("image") == [r"a\x1b[2J.npy"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.pictures, self.text = set(), [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag == "img":
+            self.pictures.append(dict(attributes)["src"])
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_shows_the_least_confident_first_and_names_stay_text():
+    name = "<script>alert(1)</script>&amp;"
+    Path("data/named.csv").write_text(f"row,col,label\n12,48,{name}")
+    manifest(*(f"a.npy,{n}.csv,{n}.npy" for n in ("first", "twin", "named")), "<u>.npy,first.csv,x")
+    assert batch() == 1
+    with closing(sqlite3.connect("data/jobs.csv.journal", isolation_level=None)) as base:
+        for path, summary in base.execute("SELECT path, summary FROM written").fetchall():
+            confidence = {b"first.npy": 0.9, b"twin.npy": None, b"named.npy": 0.2}.get(path)
+            changed = json.dumps(json.loads(summary) | {"confidence": confidence})
+            base.execute("UPDATE written SET summary = ? WHERE path = ?", (changed, path))
+    assert (batch("--overlay"), report()) == (1, ["kept", "kept", "kept", "failed"])
+    page = Page("data/jobs.overlays/index.html")
+    assert [picture.split("_")[0] for picture in page.pictures] == ["named", "first", "twin"]
+    assert name in page.text
+    assert "<u>.npy" in page.text
+    assert not {"script", "u"} & page.tags
+    for picture in page.pictures:
+        assert (read(f"data/jobs.overlays/{picture}").array == (255, 0, 0)).all(axis=-1).any()
+
+
+def test_a_picture_follows_its_row_and_replaces_no_other_file(capfd):
+    manifest("a.npy,first.csv,1.npy")
+    assert batch("--overlay", "checks") == 0
+    (picture,) = Path("checks").glob("*.png")
+    before = picture.read_bytes()
+    Path("data/first.csv").write_text("row,col\n28,14")
+    assert batch() == batch("--overlay", "checks") == 0
+    assert picture.read_bytes() != before
+    Path("checks/index.html").write_text("mine")
+    assert batch("--overlay", "checks") == 1
+    assert Path("checks/index.html").read_text() == "mine"
+    manifest("a.npy,first.csv,1.npy", f"../{picture},first.csv,2.npy")
+    assert batch("--overlay", "checks", "--force") == 1
+    assert "which is an input of line 3" in capfd.readouterr().err

@@ -19,7 +19,7 @@ from samples import DISCS, FIRST, MARKER, TWIN
 
 from geoseg import models, segment, solvers
 from geoseg._cli import main
-from geoseg.io import read, write
+from geoseg.io import read, read_labels, write
 from geoseg.io._image_files.dicom import series
 
 CLICK = "segment a.png --marker 12,48"
@@ -269,3 +269,52 @@ def test_a_dicom_segmentation_of_one_series_and_phase_serves_as_a_prior(geoseg):
     assert geoseg(f"{command} -o mask.dcm")[0] == 0
     assert geoseg(f"{command} --prior mask.dcm -o again.npy")[0] == 0
     assert_array_equal(np.load("again.npy"), BALL)
+
+
+def test_one_segment_of_a_prior_is_corrected_and_keeps_its_name(geoseg):
+    scan = read("a.png")
+    write("both.seg.nrrd", FIRST + 2 * TWIN, scan, names={1: "first", 2: "twin"})
+    command = "segment a.png --prior both.seg.nrrd --marker 28,14 -o m.seg.nrrd"
+    assert "choose one with --segment: 1 (first), 2 (twin)" in geoseg(command)[2]
+    assert geoseg(f"{command} --segment twin")[0] == 0
+    labels, names = read_labels("m.seg.nrrd", scan)
+    assert_array_equal(labels, TWIN)
+    assert names == {1: "twin"}
+    write("both.png", FIRST + 2 * TWIN)
+    assert geoseg("segment a.png --prior both.png --segment 1 --marker 12,48 -o m.npy")[0] == 0
+    assert_array_equal(np.load("m.npy"), FIRST)
+    assert "--segment needs --prior" in geoseg(f"{CLICK} --segment 1 -o n.npy")[2]
+
+
+@pytest.mark.parametrize(
+    ("table", "labels", "names"),
+    [
+        ("label\n12,48,7\n28,14,2.0\n2,2,0", (7, 2), {2: "Label 2", 7: "Label 7"}),
+        ("label\n12,48,Liver\n28,14,肝\n12,49,liver\n2,2,bg", (1, 2), {1: "Liver", 2: "肝"}),
+        ("label,name\n12,48,1,liver\n28,14,4,spleen", (1, 4), {1: "liver", 4: "spleen"}),
+    ],
+)
+def test_a_table_with_several_labels_gives_a_label_image(geoseg, table, labels, names):
+    Path("p.csv").write_text(f"row,col,{table}", "utf-8")
+    status, out, _ = geoseg("segment a.png --markers p.csv -o m.seg.nrrd --json --overlay o.png")
+    assert status == 0
+    assert [each["pixels"] for each in json.loads(out)["labels"]] == [113, 113]
+    found = read_labels("m.seg.nrrd", read("a.png"))
+    assert_array_equal(found[0], labels[0] * FIRST + labels[1] * TWIN)
+    assert found[1] == names
+    assert read_labels("p.csv", read("a.png"))[0][12, 48] == labels[0]
+    assert geoseg("segment a.png --markers p.csv -o m.npy")[1].count(": 113 pixels\n") == 2
+    assert "cannot go with --marker" in geoseg(f"{CLICK} --markers p.csv -o n.npy")[2]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdin")
+def test_markers_may_come_from_a_pipe_and_standard_output_may_be_closed():
+    words = ["segment", "a.png", "--markers", "/dev/stdin", "-o", "m.npy"]
+    child = subprocess.run(
+        [sys.executable, "-m", "geoseg", *words],
+        input=b"row,col\n12,48",
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: os.close(1),
+    )
+    assert (child.returncode, child.stderr) == (0, b"")
+    assert_array_equal(np.load("m.npy"), FIRST)

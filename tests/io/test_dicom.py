@@ -10,6 +10,7 @@ import pytest
 from files import BALL, dicom, dicom_series, item
 from numpy.testing import assert_allclose, assert_array_equal
 
+from geoseg import smooth
 from geoseg.io import read, read_markers, write
 
 SHIPPED = Path(pydicom.__file__).parent / "data/test_files"
@@ -319,5 +320,55 @@ def test_a_films_mask_serves_each_frame_but_a_frames_mask_not_the_film(tmp_path,
     write(tmp_path / f"film{end}", BALL, film)
     assert_array_equal(read_markers(tmp_path / f"film{end}", frame)[0], BALL[6])
     write(tmp_path / f"frame{end}", BALL[6], frame)
-    with pytest.raises(ValueError, match="has the shape"):
-        read_markers(tmp_path / f"frame{end}", film)
+    if end == ".dcm":  # Only a Segmentation says which frame it is of.
+        markers, _ = read_markers(tmp_path / "frame.dcm", film)
+        assert_array_equal(markers, BALL & (np.arange(len(BALL)) == 6)[:, None, None])
+    else:
+        with pytest.raises(ValueError, match="has the shape"):
+            read_markers(tmp_path / f"frame{end}", film)
+
+
+@pytest.mark.parametrize(
+    ("mapping", "expected"),
+    [
+        ({"RealWorldValueSlope": 0.25, "RealWorldValueIntercept": -5.0}, [-4.5, -4.25]),
+        ({"RealWorldValueLUTData": [9.0, 0.5, 7.0], "RealWorldValueFirstValueMapped": 1}, [0.5, 7]),
+    ],
+)
+@pytest.mark.parametrize("enhanced", [False, True])
+def test_a_real_world_mapping_takes_the_place_of_the_rescaling(
+    tmp_path, mapping, expected, enhanced
+):
+    tags = {"RealWorldValueMappingSequence": item(**mapping)}
+    tags = {"SharedFunctionalGroupsSequence": item(**tags)} if enhanced else tags
+    path = dicom(tmp_path / "a", [[2, 3], [2, 3]], (0, 0, 0), RescaleSlope=100, **tags)
+    assert read(path).array[0].tolist() == expected
+
+
+@pytest.mark.parametrize("stated", [("SS", -32000), ("US", 2**16 - 32000)])
+def test_padding_does_not_set_the_range_of_intensity(tmp_path, stated):
+    data = pydicom.dcmread(dicom(tmp_path / "a", [[-32000, 10], [20, 30]], (0, 0, 0)))
+    data.add_new("PixelPaddingValue", *stated)
+    data.RescaleIntercept = -1000
+    data.save_as(tmp_path / "a")
+    scan = read(tmp_path / "a")
+    assert scan.array[0, 0] == -33000
+    assert smooth(scan, sweeps=0).tolist() == [[0, 0], [0.5, 1]]
+
+
+def test_an_ultrasound_volume_is_placed_in_its_own_coordinates(tmp_path):
+    shared = item(PlaneOrientationVolumeSequence=item(ImageOrientationVolume=[1, 0, 0, 0, 1, 0]))
+    own = [
+        item(PlanePositionVolumeSequence=item(ImagePositionVolume=[0, 0, 3 * z]))[0]
+        for z in range(len(BALL))
+    ]
+    tags = {"SharedFunctionalGroupsSequence": shared, "PerFrameFunctionalGroupsSequence": own}
+    scan = read(dicom(tmp_path / "a", BALL, (), ImageOrientationPatient=None, **tags))
+    assert (scan.spacing, scan.unit) == (pytest.approx((3, 0.9, 0.7)), "mm")
+
+
+@pytest.mark.parametrize("name", ["!first", "~last"])
+def test_the_planning_picture_of_a_reformat_is_left_out(tmp_path, name):
+    tags = {"ImageOrientationPatient": [1, 0, 0, 0, 0, -1]}
+    dicom(dicom_series(tmp_path) / name, np.ones((9, 9)), (0, 0, 0), **tags)
+    assert_array_equal(read(tmp_path).array, BALL)

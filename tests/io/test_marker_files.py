@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import files
 import nibabel
@@ -41,7 +42,7 @@ def points(tmp_path):
         "column,row,type\n48,12,marker\n14,28,background",
         "index,axis-0,axis-1,label\n0,12.0,48.0,1.0\n1,28.0,14.0,0.0",
         ",x,y,foreground\n0,48,12,yes\n1,14,28,no",
-        " ,Label,Area,Mean,X,Y,anti\n1,a.png,0,9,48.833,12.500,0\n2,a.png,0,9,14.000,28.167,1",
+        " ,Label,Area,Mean,X,Y,anti\n1,a.png,0,9,47.833,12.500,0\n2,a.png,0,9,14.000,28.167,1",
     ],
 )
 def test_every_spelling_gives_the_same_points(points, text):
@@ -187,7 +188,7 @@ def test_slicer_ignores_a_nrrds_unit(points, tmp_path):
     ("options", "row"),
     [
         ({"resolution": (300, 300), "resolutionunit": "inch"}, "0.162,0.042"),
-        ({"resolution": (300, 300), "resolutionunit": "inch"}, "48.3,12.9"),
+        ({"resolution": (300, 300), "resolutionunit": "inch"}, "48.3,11.9"),
         ({"resolution": (72, 72), "resolutionunit": "inch"}, "48,12"),
         ({"imagej": True, "resolution": (2, 2), "metadata": {"unit": "um", "xorigin": 50}}, "-1,6"),
     ],
@@ -238,3 +239,84 @@ def test_naparis_shapes(points, tmp_path):
         with pytest.raises(ValueError, match=cause):
             points(table(kind))
     assert read_marks(tmp_path / "points.csv", SLICE).box == ((4, 40), (6, 43))
+
+
+# ImageJ 1.53t gave each X and Y for a point at (19.625, 9.875), whose pixel it read as (20, 10).
+@pytest.mark.parametrize(
+    ("description", "per_unit", "unit", "row"),
+    [
+        ("ImageJ=1.53t\n", 1, "none", "0,19.625,9.875"),
+        ("ImageJ=1.53t\n", 1, "none", "4,20.75,10.75"),  # This is the centroid of an area.
+        ("ImageJ=1.53t\ninverty=true\n", 1, "none", "0,19.625,29.125"),
+        (
+            "ImageJ=1.53t\nunit=um\ninverty=true\nyorigin=30\nxorigin=3\n",
+            2,
+            "none",
+            "0,8.312,10.062",
+        ),
+        ("ImageJ=1.53t\nunit=um\n", 20000, "centimeter", "0,9.812,4.938"),
+        ("ImageJ=1.53t\nunit=cm\n", 20000, "centimeter", "0,9.812,4.938"),
+        ("ImageJ=\n", 20000, "centimeter", "0,0.000981,0.000494"),
+        (None, 5000, "centimeter", "0,39.25,19.75"),
+        (None, 4, "millimeter", "0,19.625,9.875"),
+        (None, 2, "none", "0,9.812,4.938"),
+    ],
+)
+def test_imagejs_point_is_on_the_pixel_that_it_measured(
+    points, tmp_path, description, per_unit, unit, row
+):
+    tags = {"resolution": (per_unit, per_unit), "resolutionunit": unit}
+    path = files.plain_tiff(tmp_path / "a.tif", np.zeros((40, 40), "u1"), description, **tags)
+    assert points(f" ,Area,X,Y\n1,{row}", read(path))[0] == [[10, 20]]
+
+
+def test_imagejs_point_with_too_few_decimals_is_refused(points):
+    with pytest.raises(ValueError, match="too few decimals"):
+        points(" ,Area,X,Y\n1,0,0.010,0.005", Image(SLICE.array, (5e-4, 5e-4), unit="mm"))
+
+
+def test_imagej_measures_in_pixels_where_dicom_has_only_a_nominal_spacing(points, tmp_path):
+    tags = {"PixelSpacing": None, "NominalScannedPixelSpacing": [0.5, 0.5]}
+    scan = read(files.dicom(tmp_path / "a.dcm", SLICE.array, (0, 0, 0), **tags))
+    assert points(" ,Area,X,Y\n1,0,10,16", scan)[0] == [[16, 10]]
+
+
+def test_slicer_5s_fcsv_is_read_without_its_unplaced_points(points, tmp_path):
+    scan, header = read(files.nifti(tmp_path / "scan.nii")), FCSV.format("LPS").strip()
+    rows = "1,53.4,-25.5,101,F-1,node,2,0", "2,0,0,0,F-2,,0,0", "3,33.1,-13.8,83,F-3,,1,0"
+    assert points("\n".join([f"{header},associatedNodeID", *rows]), scan) == [[[7, 15, 32]], []]
+    with pytest.raises(ValueError, match="line 4: it has more cells"):
+        points(f"{header},associatedNodeID\n1,53,4,-25.5,101,F-1,node,2,0", scan)
+
+
+def test_slicers_unit_and_status_are_read_or_refused(points, tmp_path):
+    write(tmp_path / "a.nrrd", BALL, Image(BALL, (3, 2, 1), unit="µm"))
+
+    def found(status):
+        point = {"position": [32, 30, 21], "positionStatus": status}
+        text = json.dumps({"markups": [{"coordinateUnits": "um", "controlPoints": [point]}]})
+        return points(text, read(tmp_path / "a.nrrd"), "a.json")[0]
+
+    assert found("defined") == found("Defined") == [[7, 15, 32]]
+    with pytest.raises(ValueError, match="point 1: its status is 'placed'"):
+        found("placed")
+
+
+@pytest.mark.parametrize("dtype", ["i2", "u1"])
+def test_seeds_that_were_scaled_into_their_scans_type_are_still_1_and_2(tmp_path, dtype):
+    scan, seeds = read(files.nifti(tmp_path / "scan.nii")), BALL + 2.0 * np.roll(BALL, 20, 1)
+    nibabel.Nifti1Image(seeds.T, AFFINE, dtype=dtype).to_filename(tmp_path / "seeds.nii")
+    assert 1 not in read(tmp_path / "seeds.nii").array
+    assert_array_equal(read_markers(tmp_path / "seeds.nii", scan), [seeds == 1, seeds == 2])
+
+
+def test_a_long_table_takes_little_memory(points):
+    text = "slice,row,col\n" + "".join(f"1,{n % 40},{n % 64}\n" for n in range(10_000))
+    like = Image(np.zeros((2, 40, 64)), (1, 1, 1))
+    tracemalloc.start()
+    try:
+        assert len(points(text, like)[0]) == 320
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2**20 + 20 * len(text)  # A file is read a megabyte at a time.

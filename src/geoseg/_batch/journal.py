@@ -4,16 +4,15 @@ A file is recorded, by its digest, before it is written. So whenever the batch i
 its files on disk has a record, and a record with no such file means nothing.
 """
 
-import hashlib
 import json
 import os
 import sqlite3
 from pathlib import Path
 from typing import Any
 
-from geoseg._batch.key import file_digest
+from geoseg._batch.key import data_digest, output_digest
 from geoseg.io._errors import FileError, errors_naming
-from geoseg.io._files import atomic_write, resolved, would_replace
+from geoseg.io._files import Folder, atomic_write, resolved, would_replace
 
 _FORMAT = 1
 _APPLICATION = int.from_bytes(b"gseg")
@@ -68,16 +67,16 @@ class Journal:
         if not would_replace(path):
             return None
         query = "SELECT job, summary FROM written WHERE path = ? AND digest = ?"
-        digest = file_digest(resolved(path))
+        digest = output_digest(resolved(path))
         records = dict(self._database.execute(query, (self._key(path), digest)))
         if not records and not self._force:
             raise FileError(f"{path}: it is not as this batch wrote it; --force replaces it")
         return json.loads(records[job]) if job in records else None
 
-    def write(self, path: Path, data: bytes, job: str, summary: dict[str, Any]) -> None:
+    def write(self, path: Path, data: bytes | Folder, job: str, summary: dict[str, Any]) -> None:
         """Record a file, and then write it."""
         self.finished(path, job)  # somebody may have made one meanwhile
-        record = self._key(path), hashlib.sha256(data).hexdigest(), job, json.dumps(summary)
+        record = self._key(path), data_digest(data), job, json.dumps(summary)
         with errors_naming(path):
             self._database.execute("INSERT OR REPLACE INTO written VALUES (?, ?, ?, ?)", record)
         atomic_write(path, data)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from geoseg._job import Job
 from geoseg.io._errors import errors_naming
+from geoseg.io._files import Folder, files_under
 from geoseg.io._image_files import sources
 
 _COST = "sweeps beta diffusion fidelity cost_floor"
@@ -34,8 +35,29 @@ _LISTED = {
 
 def file_digest(path: Path) -> str:
     """Return the SHA-256 of a file."""
-    with errors_naming(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    with errors_naming(path):
+        if path.exists() and not path.is_file():
+            raise ValueError("a batch reads each input twice, so it cannot be a pipe or a device")
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def data_digest(data: bytes | Folder) -> str:
+    """Return the digest of an output that is about to be written."""
+    if isinstance(data, bytes):
+        return hashlib.sha256(data).hexdigest()
+    return data_digest(
+        str(sorted((name, data_digest(each)) for name, each in data.items())).encode()
+    )
+
+
+def output_digest(path: Path) -> str:
+    """Return the same digest for an output on disk."""
+    if not path.is_dir():
+        return file_digest(path)
+    with errors_naming(path):
+        files = files_under(path)
+        return data_digest({file.relative_to(path).as_posix(): file.read_bytes() for file in files})
 
 
 def describe(value: object, name: str | None = None) -> str:
@@ -50,6 +72,9 @@ def describe(value: object, name: str | None = None) -> str:
 
 
 def job_key(job: Job) -> str:
-    """Return a digest of the contents of a job's inputs, and of its options."""
+    """Return a digest of the contents of a job's inputs, of its options and of its click."""
     digests = [list(map(file_digest, sources(path))) if path else None for path in job.named()]
-    return hashlib.sha256(f"{digests} {describe(job.options, 'Options')}".encode()).hexdigest()
+    text = f"{digests} {describe(job.options, 'Options')}"
+    if job.points:
+        text += f" {[point.at for point in job.points]}"
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,5 +1,6 @@
 """The table of jobs."""
 
+import math
 import os
 import re
 from dataclasses import replace
@@ -9,11 +10,14 @@ from typing import NamedTuple
 from geoseg._job import Job, Options
 from geoseg.io import _tables
 from geoseg.io._errors import errors_naming
-from geoseg.io._files import identity
+from geoseg.io._files import identity, replaced_by
 from geoseg.io._image_files import protected
+from geoseg.io._marker_files import points
+from geoseg.io._marker_files.marks import Point
+from geoseg.io._tables import Row, Table
 
-_NEEDED = "image", "markers", "output"
 _INPUTS = "image", "markers", "antimarkers", "prior"
+_MOST_ROWS = 1_000_000
 
 
 class Entry(NamedTuple):
@@ -30,36 +34,68 @@ class Entry(NamedTuple):
 def read(path: Path, options: Options, workers: int) -> list[Entry]:
     """Read a manifest. Its paths are relative to its own folder."""
     with errors_naming(path):
-        folder, entries = path.absolute().parent, []
-        for line, cells, error in _table(path, folder).rows:
+        folder, entries = path.absolute().parent, list[Entry]()
+        table = _table(path, folder)
+        for row in table.rows:
+            if len(entries) == _MOST_ROWS:
+                raise ValueError(f"it is over the limit of {_MOST_ROWS:,} rows")
             # If a row's cells have shifted, any of them may be an input.
-            named = cells.values() if error else [cells[name] for name in _INPUTS]
-            inputs = tuple(filter(None, (_path(folder, cell) for cell in named)))
-            error = error or (
-                "it has a null character" if "\0" in "".join(cells.values()) else None
+            named = [*row.cells.values(), *row.extra] if row.error else map(row.cells.get, _INPUTS)
+            inputs = tuple(filter(None, (_path(folder, cell or "") for cell in named)))
+            try:
+                job, error = _job(row, table, folder, options, workers), None
+            except ValueError as fault:
+                job, error = None, str(fault).removeprefix(f"line {row.line}: ")
+            entries.append(
+                Entry(row.line, row.cells["image"], row.cells["output"], job, error, inputs)
             )
-            paths = {n: _path(folder, cells.get(n, "")) for n in (*_INPUTS, "output")}
-            image, markers, anti_markers, prior, output = paths.values()
-            # A spreadsheet may write a whole number with decimals.
-            series, time = (
-                re.sub(r"^([0-9]+)[.,]0+$", r"\1", cells[n]) for n in ("series", "time")
-            )
-            job = None
-            if not error and not re.fullmatch(r"[0-9]{0,9}", time):
-                error = f"time is {time[:40]!r}; count from 0, or rename the column"
-            if not error and image and output and (markers or (prior and anti_markers)):
-                chosen = replace(
-                    options,
-                    series=series or options.series,
-                    time=int(time) if time else options.time,
-                )
-                job = Job(image, output, chosen, workers, markers, anti_markers, prior)
-            elif not error:
-                error = f"it has no {next(name for name in _NEEDED if not paths[name])}"
-            entries.append(Entry(line, cells["image"], cells["output"], job, error, inputs))
         if not entries:
             raise ValueError("it has no rows")
         return entries
+
+
+def _job(row: Row, table: Table, folder: Path, options: Options, workers: int) -> Job:
+    """Return a row's job, or raise ValueError with what is wrong with the row."""
+    if row.error or "\0" in "".join(row.cells.values()):
+        raise ValueError(row.error or "it has a null character")
+    paths = (_path(folder, row.cells[name]) for name in (*_INPUTS, "output"))
+    image, markers, anti_markers, prior, output = paths
+    series, time, segment = (
+        _tables.whole_number(row.cells[name]) for name in ("series", "time", "segment")
+    )
+    if not re.fullmatch(r"[0-9]{0,9}", time):
+        raise ValueError(f"time is {time[:40]!r}; count from 0, or rename the column")
+    if not image:
+        raise ValueError("it has no image")
+    # Beside a file of markers, columns such as row and col may mean something else, like a well.
+    click = () if markers else _click(row, table)
+    if not (markers or click or (prior and anti_markers)):
+        raise ValueError("it has no markers")
+    if not output:
+        raise ValueError("it has no output")
+    chosen = replace(
+        options,
+        series=series or options.series,
+        time=int(time) if time else options.time,
+        segment=(segment or options.segment) if prior else None,
+    )
+    return Job(image, output, chosen, workers, markers, anti_markers, prior, click)
+
+
+def _click(row: Row, table: Table) -> tuple[Point, ...]:
+    """Return the marker that a row gives in its own columns, if it has one."""
+    # Columns that this row leaves empty do not count, so slices and volumes can share a manifest.
+    filled = [name for name in table.columns if row.cells[name]]
+    if not points.has_point_columns(filled):
+        return ()
+    own = table._replace(columns=filled, names=[], rows=[row])
+    (at,) = _tables.numbers(own, points.point_columns(own), math.inf).tolist()
+    return (Point("the click", tuple(at), anti=False),)
+
+
+def _is_header(columns: list[str]) -> bool:
+    has_markers = "markers" in columns or points.has_point_columns(columns)
+    return has_markers and {"image", "output"} <= set(columns)
 
 
 def _path(folder: Path, cell: str) -> Path | None:
@@ -68,21 +104,18 @@ def _path(folder: Path, cell: str) -> Path | None:
     return folder / cell if cell else None
 
 
-def _table(path: Path, folder: Path) -> _tables.Table:
+def _table(path: Path, folder: Path) -> Table:
     """Parse the file. Of the code pages that it may be in, take the one whose inputs exist."""
 
-    def existing(table: _tables.Table) -> int:
+    def existing(table: Table) -> int:
         cells = (row.cells.get(name, "") for row in table.rows for name in _INPUTS)
         return sum(os.path.lexists(_path(folder, cell) or "") for cell in cells)
 
-    def paths(row: _tables.Row) -> list[str]:
-        return [row.cells.get(name, "") for name in (*_INPUTS, "output")]
+    def paths(row: Row) -> list[str]:
+        return [row.cells.get(name, "") for name in (*_INPUTS, "output", "segment")]
 
-    wanted = "the columns image, markers and output"
-    tables = [
-        _tables.parse(text, lambda columns: set(_NEEDED) <= set(columns), wanted)
-        for text in _tables.decodings(path)
-    ]
+    wanted = "the columns image and output, with markers or with row,col"
+    tables = [_tables.parse(text, _is_header, wanted) for text in _tables.decodings(path)]
     if len(tables) == 1:
         return tables[0]
     most = max(counts := list(map(existing, tables)))
@@ -104,9 +137,9 @@ def check_outputs(path: Path, entries: list[Entry], own: dict[str, Path]) -> Non
             readers |= dict.fromkeys(map(identity, files), f"an input of line {entry.line}")
     rows = {f"line {entry.line}": entry.job.output for entry in entries if entry.job}
     with errors_naming(path):
-        for writer, output in (own | rows).items():
-            key = identity(output)
-            if key in readers:
-                raise ValueError(f"{writer} would overwrite {output}, which is {readers[key]}")
-            if writers.setdefault(key, writer) != writer:
-                raise ValueError(f"{writers[key]} and {writer} have the same output, {output}")
+        for writer, output in (rows | own).items():
+            for key in replaced_by(output):
+                if key in readers:
+                    raise ValueError(f"{writer} would overwrite {output}, which is {readers[key]}")
+                if writers.setdefault(key, writer) != writer:
+                    raise ValueError(f"{writers[key]} and {writer} have the same output, {output}")

@@ -14,25 +14,41 @@ from typing import Any, NamedTuple, Protocol
 from geoseg import _job
 from geoseg._core.extras import needs
 from geoseg.io._errors import one_line
+from geoseg.io._files import Folder
 
 _PATIENCE = 30  # seconds, for a scheduler to answer and for lost workers to come back
 
 
+class Task(NamedTuple):
+    """What a worker is to do for one row."""
+
+    job: _job.Job
+    draws: bool = False
+    segments: bool = True  # This is false if the mask is there already, and lacks only its picture.
+
+
 class Output(NamedTuple):
-    """A finished job's file and summary."""
+    """A finished task's mask, summary and picture. Each is None if it was not asked for."""
 
-    data: bytes
-    summary: dict[str, Any]
+    data: bytes | Folder | None
+    summary: dict[str, Any] | None
+    picture: bytes | None
 
 
-def work(job: _job.Job) -> Output | str:
-    """Run a job, and return its output or else its error."""
-    start = time.perf_counter()
+def work(task: Task) -> Output | str:
+    """Run a task, and return its output or else its error."""
+    job, start, data, summary = task.job, time.perf_counter(), None, None
     try:
-        done = _job.run(job)
+        if task.segments:
+            done = _job.run(job)
+            drawing, data = done.drawing, done.data
+            summary = done.summary() | {"seconds": time.perf_counter() - start}
+        else:
+            drawing = _job.drawing_of_output(job)
+        picture = _job.overlay(drawing, job.options.window, "png") if task.draws else None
     except Exception as error:
         return one_line(error)
-    return Output(done.data, done.summary() | {"seconds": time.perf_counter() - start})
+    return Output(data, summary, picture)
 
 
 class Pool(Protocol):
@@ -41,7 +57,7 @@ class Pool(Protocol):
     capacity: int
     shares_workers: bool  # so that one job's death can take others with it
 
-    def submit(self, job: _job.Job) -> Future[Output | str]:
+    def submit(self, task: Task) -> Future[Output | str]:
         """Start a job."""
 
     def check(self) -> None:
@@ -80,11 +96,11 @@ class _Worker:
         self.process.start()
         far_end.close()  # so that the process's death ends a read
 
-    def run(self, job: _job.Job) -> Output | str:
+    def run(self, task: Task) -> Output | str:
         """Send a job, and wait for its result."""
         with suppress(EOFError, OSError):
-            self.pipe.send(job)
-            # On Windows the pipe stays open if the process dies before it has taken its end.
+            self.pipe.send(task)
+            # On Windows the pipe stays open if the process dies before it inherits its own end.
             if self.pipe in wait([self.pipe, self.process.sentinel]):
                 result: Output | str = self.pipe.recv()
                 return result
@@ -101,13 +117,13 @@ class Local:
         self._threads = ThreadPoolExecutor(jobs)
         self._latest: dict[_Worker, Future[Output | str]] = {}
 
-    def submit(self, job: _job.Job) -> Future[Output | str]:
+    def submit(self, task: Task) -> Future[Output | str]:
         """Start a job on an idle process, or on a new one."""
         for worker, future in list(self._latest.items()):
             if future.done() and (future.exception() or not worker.process.is_alive()):
                 del self._latest[worker]
         worker = next((w for w, future in self._latest.items() if future.done()), None) or _Worker()
-        self._latest[worker] = self._threads.submit(worker.run, job)
+        self._latest[worker] = self._threads.submit(worker.run, task)
         return self._latest[worker]
 
     def check(self) -> None:
@@ -141,20 +157,20 @@ class Cluster:
         self._had_workers, self._idle_since, self._said = False, time.monotonic(), False
         self.check()
 
-    def submit(self, job: _job.Job) -> Future[Output | str]:
+    def submit(self, task: Task) -> Future[Output | str]:
         """Start a task. Dask tries it again elsewhere if its worker dies."""
         future: Future[Output | str] = Future()
 
-        async def finish(task: Awaitable[Output | str]) -> None:
+        async def finish(result: Awaitable[Output | str]) -> None:
             try:
-                future.set_result(await task)
+                future.set_result(await result)
             except BaseException as error:
                 future.set_exception(error)
 
         # Wait on the client's event loop, which ends with the client. Dask's `add_done_callback`
         # uses a thread, where a wait can outlive the client and keep Python from exiting.
         with self._reaching_scheduler():
-            self._client.loop.add_callback(finish, self._client.submit(work, job, pure=False))
+            self._client.loop.add_callback(finish, self._client.submit(work, task, pure=False))
         return future
 
     @contextmanager

@@ -1,5 +1,6 @@
 """The command line."""
 
+import os
 import signal
 import sys
 import threading
@@ -15,6 +16,7 @@ from geoseg._core.extras import MissingExtraError, needs
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return the exit status."""
+    _open_closed_streams()
     if isinstance(sys.stdout, TextIOWrapper):  # on Windows, a pipe's encoding lacks most letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -26,6 +28,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         with suppress(OSError):  # After SIGHUP the terminal is gone.
             print("geoseg: interrupted", file=sys.stderr)
         return 130
+
+
+def _open_closed_streams() -> None:
+    """Open any closed standard stream, or the next file to be opened would take its place."""
+    for number, name in enumerate(["stdin", "stdout", "stderr"]):
+        try:
+            os.fstat(number)
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            os.set_inheritable(number, True)
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(number, "r" if name == "stdin" else "w", closefd=False))
 
 
 @contextmanager
@@ -62,7 +76,11 @@ def _run(args: Namespace) -> int:
         print(f"geoseg: {error}", file=sys.stderr)
         return 1
     try:
-        return int(command.run(args))
+        status = int(command.run(args))
+        sys.stdout.flush()
+        return status
     except (OSError, ValueError, MemoryError, MissingExtraError) as error:
+        if isinstance(error, BrokenPipeError):  # Python would report it again when it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         print(f"geoseg: {one_line(error)}", file=sys.stderr)
         return 1

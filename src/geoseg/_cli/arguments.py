@@ -63,7 +63,8 @@ def _time(text: str) -> int:
 
 
 def _add_choices(add: Callable[..., object]) -> None:
-    add("--series", metavar="NUMBER|UID", help="one DICOM series of several")
+    add("--segment", metavar="NAME", help="one segment of a prior or of labels, by name or label")
+    add("--series", metavar="NUMBER|UID", help="one DICOM series, or one scene of a TIFF from 0")
     add(
         "--time", type=_time, metavar="N", help="one volume of a series, or frame of a film, from 0"
     )
@@ -138,8 +139,18 @@ def _parser() -> argparse.ArgumentParser:
         help="segment every row of a table",
         description="Segment every row of a table. A second run goes on where the first stopped.",
     )
-    batch.add_argument("manifest", type=Path, help="a table of image, markers and output")
+    batch.add_argument(
+        "manifest", type=Path, help="a table of image, output, and markers or a click"
+    )
     batch.add_argument("--report", type=Path, metavar="FILE", help="in place of NAME.report.csv")
+    batch.add_argument(
+        "--overlay",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="FOLDER",
+        help="also draw each row, and a page of them all; the default folder is NAME.overlays",
+    )
     add = batch.add_mutually_exclusive_group().add_argument
     add("--jobs", type=int, default=1, metavar="N", help="processes on this machine; -1 for all")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
@@ -159,8 +170,8 @@ def _build(args: argparse.Namespace) -> None:
     given = dict(args.set)
     kinds = args.model, args.solver or accepts(args.model).solvers[0]
     names = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
-    for name in given.keys() - {*names[0], *names[1]}:
-        raise ValueError(f"{args.model.__name__} has no {name}; it has {', '.join(names[0])}")
+    if unknown := sorted(given.keys() - {*names[0], *names[1]}):
+        raise ValueError(f"{args.model.__name__} has no {unknown[0]}; it has {', '.join(names[0])}")
     ours, theirs = ({n: given[n] for n in each if n in given} for each in names)
     args.model = kinds[0](**ours)
     args.solver = kinds[1](**theirs) if args.solver or theirs else None
@@ -180,6 +191,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     args = parser.parse_args(words)
     if args.command == "segment" and not (args.marker or args.markers or args.box or args.prior):
         parser.error("segment needs --marker, --markers, --box or --prior")
+    if args.command == "segment" and args.segment is not None and not args.prior:
+        parser.error("--segment needs --prior")
+    if args.command == "view" and args.segment is not None and not args.labels:
+        parser.error("--segment needs --labels")
     if args.command == "view" and args.labels and not args.image:
         parser.error("--labels needs its image")
     if args.command == "batch" and args.jobs < 1 and args.jobs != -1:

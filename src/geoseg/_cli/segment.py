@@ -1,18 +1,18 @@
 """``geoseg segment``."""
 
-import io
 import json
 from argparse import Namespace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from geoseg import Progress, _job
 from geoseg._cli.terminal import bar, silence_libraries
-from geoseg._core.extras import needs
-from geoseg.io._errors import FileError
+from geoseg.io._errors import FileError, one_line
 from geoseg.io._files import atomic_write, identity, refuse_inputs, would_replace
 from geoseg.io._image_files import check_output
 from geoseg.io._marker_files.marks import Point
+from geoseg.io._segments import listing
 
 _PICTURES = "png", "jpg", "jpeg", "pdf", "svg"
 
@@ -39,21 +39,27 @@ def run(args: Namespace) -> int:
             progress.update()
 
         result = _job.run(job, None if progress.disable else show, inputs[job.image])
-        picture = _overlay(result, args.overlay, args.window) if args.overlay else None
+        if args.overlay:
+            picture = _job.overlay(result.drawing, args.window, args.overlay.suffix.lower()[1:])
     atomic_write(args.output, result.data)
-    if picture:
+    if args.overlay:
         atomic_write(args.overlay, picture)
 
-    summary = result.summary()
+    summary, image = result.summary(), result.drawing.image
     if args.json:
         print(json.dumps({"image": str(args.image), "output": str(args.output), **summary}))
         return 0
-    size = f"{summary['pixels']} {'pixels' if len(result.image.shape) == 2 else 'voxels'}"
-    if result.image.unit:
-        size = f"{summary['size']:.7g} {summary['unit']} ({size})"
+    measure, counted = ("Area", "pixels") if len(image.shape) == 2 else ("Volume", "voxels")
+
+    def size(part: dict[str, Any]) -> str:
+        count = f"{part['pixels']} {counted}"
+        unit = summary["unit"].replace("µ", "u")
+        return f"{part['size']:.7g} {unit} ({count})" if image.unit else count
+
     warning = "" if summary["converged"] else "; the solver did not converge"
-    line = f"{'Area' if len(result.image.shape) == 2 else 'Volume'}: {size}{warning}"
-    print(line.replace("µ", "u"))
+    print(f"{measure}: {size(summary)}{warning}")
+    for part in summary.get("labels", ()):
+        print(one_line(f"  {listing({part['label']: part['name']})}: {size(part)}"))
     return 0
 
 
@@ -61,8 +67,7 @@ def _check_outputs(job: _job.Job, inputs: list[Path], overlay: Path | None, forc
     """Find every error that can be found before the work."""
     check_output(job.output)
     if overlay:
-        with needs("plot", "--overlay"):
-            import matplotlib  # noqa: F401
+        _job.check_can_draw()
         if overlay.suffix.lower()[1:] not in _PICTURES:
             raise FileError(
                 f"{overlay}: an overlay's name must end in one of {', '.join(_PICTURES)}"
@@ -73,21 +78,3 @@ def _check_outputs(job: _job.Job, inputs: list[Path], overlay: Path | None, forc
         refuse_inputs(output, inputs)
         if (would_replace(output) or output.is_symlink()) and not force:
             raise FileError(f"{output}: it exists; --force replaces it")
-
-
-def _overlay(result: _job.Result, path: Path, window: tuple[float, ...] | None) -> bytes:
-    from matplotlib.figure import Figure
-
-    count = 1 if len(result.image.shape) == 2 else 3
-    figure, file = Figure(figsize=(5 * count + 1, 5), layout="constrained"), io.BytesIO()
-    result.segmentation.plot(
-        result.image.array,
-        result.markers,
-        result.anti_markers,
-        spacing=result.image.spacing,
-        channel_axis=result.image.channel_axis,
-        window=window,
-        axes=figure.subplots(1, count),
-    )
-    figure.savefig(file, format=path.suffix.lower()[1:], dpi=120, bbox_inches="tight")
-    return file.getvalue()

@@ -17,6 +17,7 @@ from geoseg.io._axes import MILLIMETRES
 from geoseg.io._files import listed
 from geoseg.io._image import source_of
 from geoseg.io._image_files.dicom.series import files_in
+from geoseg.io._image_files.ome_zarr import is_zarr
 from geoseg.io._scan import TimeNeededError
 
 LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
@@ -27,7 +28,7 @@ _COLOURS = "magenta", "green", "cyan", "yellow", "red", "blue"
 def scan(path: Path, series: str | None = None, time: int | None = None) -> list[LayerData]:
     """Read a file as one layer for each channel. Each remembers the file's geometry."""
     name = Path(path.absolute().name.removesuffix(".gz")).stem.removesuffix(".ome")
-    if ome_zarr.is_zarr(path):
+    if is_zarr(path):
         if series is not None or time is not None:
             raise ValueError(f"{path}: OME-Zarr opens whole, so choose no series or time")
         channels, options, kind = ome_zarr.read(path)
@@ -43,12 +44,13 @@ def scan(path: Path, series: str | None = None, time: int | None = None) -> list
         "units": [unit if axis.step and axis.unit else "pixel" for axis in axes],
         "axis_labels": labels[::-1],
         "metadata": {"geoseg": image},
+        "contrast_limits": source_of(image).window,
     }
     if times > 1:
         load = dask.delayed(lambda time: read(time=time).array)
         volumes = (dask.array.from_delayed(load(t), array.shape, array.dtype) for t in range(times))
         array = dask.array.stack(list(volumes))
-        low, high = float(image.array.min()), float(image.array.max())
+        low, high = source_of(image).window or (float(image.array.min()), float(image.array.max()))
         options["contrast_limits"] = (low, high) if low < high else None  # not of one slice alone
         options["metadata"]["geoseg reader"] = read
         for key, first in ("scale", 1.0), ("units", "pixel"), ("axis_labels", "time"):
@@ -84,7 +86,7 @@ def reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
     """Offer to read one file, a folder of DICOM, or OME-Zarr."""
     if not isinstance(path, str):
         return None
-    if Path(path).is_dir() and not (ome_zarr.is_zarr(Path(path)) or files_in(listed(Path(path)))):
+    if Path(path).is_dir() and not (is_zarr(Path(path)) or files_in(listed(Path(path)))):
         return None
     return _read
 

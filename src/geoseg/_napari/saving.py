@@ -12,26 +12,15 @@ from numpy.typing import NDArray
 from geoseg import io
 from geoseg._core.checks.arrays import MAX_PIXELS
 from geoseg._napari import ome_zarr
-from geoseg._napari.geometry import matrix, shapes_of, space_of
+from geoseg._napari.geometry import shapes_of, space_of
 from geoseg._napari.labelling import Labelling, levels_of
 from geoseg._napari.session import Time
-from geoseg.io._axes import MILLIMETRES, Frame, unit_named
+from geoseg.io._axes import Frame
 from geoseg.io._files import atomic_write, refuse_inputs
 from geoseg.io._image import Source, source_of
-from geoseg.io._image_files import check_output
+from geoseg.io._image_files import check_output, formats
 
-FORMATS = {
-    "NIfTI": [".nii.gz", ".nii"],
-    "NRRD": [".nrrd"],
-    "3D Slicer segmentation": [".seg.nrrd"],
-    "DICOM Segmentation": [".dcm"],
-    "MetaImage": [".mha"],
-    "TIFF": [".tif", ".tiff"],
-    "OME-TIFF": [".ome.tif", ".ome.tiff"],
-    "PNG": [".png"],
-    "NumPy": [".npy"],
-    "OME-Zarr": [".ome.zarr", ".zarr"],
-}
+FORMATS = {each.name: list(each.writes) for each in formats.FORMATS if each.writes}
 
 
 def targets(path: Path, labelling: Labelling) -> dict[Path, Time]:
@@ -39,7 +28,7 @@ def targets(path: Path, labelling: Labelling) -> dict[Path, Time]:
     shape = shapes_of(labelling.labels)[0]
     if len(shape) <= 3 or path.name.lower().endswith(".zarr"):
         return {path: ()}
-    end, session = check_output(path), labelling.session
+    (_, end), session = check_output(path), labelling.session
     files = {
         path.with_name(f"{path.name[: -len(end)]}_t{'_'.join(map(str, time))}{end}"): time
         for time in np.ndindex(shape[:-3])
@@ -60,7 +49,7 @@ def save(path: Path, labelling: Labelling) -> list[Path]:
         raise ValueError("no time point has a label to save")
     _refuse_image(path, image)
     if path.name.lower().endswith(".zarr"):
-        _save_zarr(path, labelling)
+        ome_zarr.write(path, labelling)
     elif (count := math.prod(levels[0].shape[-3:])) > MAX_PIXELS:
         raise ValueError(f"{count:,} pixels are too many for {path.name}; save them as .ome.zarr")
     else:
@@ -100,16 +89,3 @@ def _like(image: layers.Image, labels: NDArray[Any], time: Time) -> io.Image:
     frame = Frame.of(affine, [unit] * n)
     source = Source(frame, files=source_of(like).files if like else ())
     return io.Image(labels, tuple(spacing.tolist()), None, unit, _source=source)
-
-
-def _save_zarr(path: Path, labelling: Labelling) -> None:
-    image, affine = labelling.image, matrix(labelling.image)
-    if image.ndim > 5:
-        raise ValueError(f"OME-Zarr has at most 5 axes, but the labels have {image.ndim}")
-    names = {2: "yx", 3: "zyx" if labelling.axes == 3 else "tyx", 4: "tzyx", 5: "tczyx"}[image.ndim]
-    axes = [{"name": n, "type": {"t": "time", "c": "channel"}.get(n, "space")} for n in names]
-    for axis, unit in zip(axes, image.units, strict=True):
-        if unit_named(f"{unit:~}") in MILLIMETRES:
-            axis["unit"] = str(unit)
-    scale = np.linalg.norm(affine[:-1, :-1], axis=0) * np.where(affine.diagonal()[:-1] < 0, -1, 1)
-    ome_zarr.write(path, levels_of(labelling.labels), axes, scale, affine[:-1, -1])

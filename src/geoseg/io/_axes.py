@@ -1,5 +1,6 @@
 """What a scan's axes are, in any format: their kinds, steps and units, and where they lie."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self
@@ -7,16 +8,24 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from geoseg._core.checks.arrays import MAX_PIXELS
 from geoseg.io._errors import one_line
 
-MILLIMETRES = {"pm": 1e-9, "Å": 1e-7, "nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
-MILLIMETRES["inch"] = 25.4
-_PREFIXES = {"nano": "nm", "micro": "µm", "milli": "mm", "centi": "cm", "": "m"}
+MILLIMETRES = {
+    **{"fm": 1e-12, "pm": 1e-9, "Å": 1e-7, "nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0},
+    **{"dm": 100.0, "m": 1e3, "km": 1e6, "inch": 25.4},
+}
+LONG_NAMES = {
+    **{"fm": "femtometer", "pm": "picometer", "Å": "angstrom", "nm": "nanometer"},
+    **{"µm": "micrometer", "mm": "millimeter", "cm": "centimeter", "dm": "decimeter"},
+    **{"m": "meter", "km": "kilometer", "inch": "inch"},
+}
 _SPELLINGS = {
     **{name.lower(): name for name in MILLIMETRES},
-    **{f"{p}{word}": name for p, name in _PREFIXES.items() for word in ("meter", "metre")},
+    **{long: name for name, long in LONG_NAMES.items()},
+    **{long.replace("meter", "metre"): name for name, long in LONG_NAMES.items()},
     **dict.fromkeys(["um", "μm", "micron", "\\u00b5m"], "µm"),
-    **{"angstrom": "Å", "in": "inch", "inche": "inch"},
+    **{"ångström": "Å", "in": "inch", "inche": "inch"},
     **dict.fromkeys(["", "pixel", "px", "voxel", "reference frame"]),
     **dict.fromkeys(["ms", "msec", "sec", "second", "min", "minute", "h", "hour", "frame"]),
 }
@@ -89,3 +98,9 @@ class Frame:
         affine[: len(ratios)] *= [[each or 1] for each in ratios]
         units = [unit if each else own for each, own in zip(ratios, self.units, strict=True)]
         return replace(Frame.of(affine, units), nifti=self.nifti)
+
+
+def check_size(*lengths: int) -> None:
+    """Refuse what a header claims, before anything is allocated for it."""
+    if (count := math.prod(map(int, lengths))) > MAX_PIXELS:
+        raise ValueError(f"its header claims {count:,} values, over the limit of 2**31 - 1")

@@ -3,44 +3,59 @@
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._core.checks import arrays
+from geoseg._core.checks import arrays, values
+from geoseg._core.checks.images import Described, own_description
 from geoseg.io._axes import Axis, Frame, ratio
-
-if TYPE_CHECKING:
-    from geoseg.io._image_files.dicom.planes import Plane
+from geoseg.io._planes import Plane
 
 
 class ImageJView(NamedTuple):
-    """How ImageJ measures a file, where that is not by the steps of its axes."""
+    """ImageJ's calibration of a file, where it differs from our spacing."""
 
-    steps: tuple[float, float] | None = None  # along y and x
-    origin: tuple[float, float] = (0, 0)  # in pixels
-    slices: tuple[int, ...] | None = None  # ours, in its order; empty if that is not known
+    steps: tuple[float, float] | None = None  # Along y and x.
+    origin: tuple[float, float] = (0, 0)  # In pixels.
+    inverts_y: bool = False
+    # For each of ImageJ's slices, the index of ours. None is the same order, and () is unknown.
+    slices: tuple[int, ...] | None = None
+
+
+class Resolution(NamedTuple):
+    """A TIFF's own tags, which are all that ITK reads of its spacing."""
+
+    x: tuple[int, int]  # Pixels for each unit, as a fraction.
+    y: tuple[int, int]
+    unit: int | None  # The value of the tag ResolutionUnit.
 
 
 class Source(NamedTuple):
     """What a file says of its image, beyond the pixels."""
 
     frame: Frame | None = None
-    labels: NDArray[Any] | None = None  # what it means as a mask, if that is not its values
-    maybe_inverted: bool = False  # as a mask, either of its two values may be the object
-    turned: bool = False  # it is read upright, and not as it is stored
+    # The labels to use if the file is read as a mask, where they differ from its pixels.
+    labels: NDArray[Any] | None = None
+    names: dict[int, str] | None = None  # The name of each label, if the file is a segmentation.
+    maybe_inverted: bool = False  # As a mask, either of its two values may be the object.
+    turned: bool = False  # It is read upright, and not as it is stored.
+    window: tuple[float, float] | None = None  # The range of intensity, if padding lies outside it.
     imagej: ImageJView = ImageJView()
-    planes: "tuple[Plane, ...]" = ()  # the DICOM frames that it is made of
-    axes: tuple[Axis, ...] = ()  # those of its masks
-    time: int | None = None  # that was chosen
-    times: int = 1  # that there were to choose from
+    resolution: Resolution | None = None
+    planes: tuple[Plane, ...] = ()  # The DICOM frames that it is made of.
+    axes: tuple[Axis, ...] = ()  # The axes of its masks.
+    time: int | None = None  # The time point that was chosen.
+    times: int = 1  # The number of time points in the file.
     files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Image:
     """What `read` returns, and what `write` copies the geometry of.
+
+    `geoseg.segment` takes it in place of an array, and then uses its spacing and channels.
 
     Attributes
     ----------
@@ -69,6 +84,9 @@ class Image:
     def __post_init__(self) -> None:
         arrays.real_array("image", self.array)
         arrays.layout("image", self.shape, self.spacing)
+        given = 1 if self.spacing is None else self.spacing
+        spacing = values.numbers("spacing", given, len(self.shape), 0, math.inf)
+        object.__setattr__(self, "spacing", spacing)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,6 +100,11 @@ class Image:
         steps = "×".join(f"{step:g}" for step in self.spacing)
         shape = "×".join(map(str, self.array.shape))
         return f"<Image: {shape} {self.array.dtype}, spacing {steps} {self.unit or 'pixels'}>"
+
+
+@own_description.register
+def _description(image: Image) -> Described:
+    return Described(image.array, image.spacing, image.channel_axis, image._source.window)
 
 
 def source_of(image: Image) -> Source:
@@ -112,9 +135,3 @@ def grid_of(image: Image) -> Frame:
     scale = ratio(image.unit, frame.units[0]) or 1
     steps = *(scale * float(step) for step in image.spacing[::-1]), *frame.spacing[n:]
     return replace(frame, spacing=steps)
-
-
-def check_size(*lengths: int) -> None:
-    """Refuse what a header claims, before anything is allocated for it."""
-    if (count := math.prod(map(int, lengths))) > arrays.MAX_PIXELS:
-        raise ValueError(f"its header claims {count:,} values, over the limit of 2**31 - 1")

@@ -22,13 +22,14 @@ class Choice(NamedTuple):
     time: int | None = None
     channel_axis: int | None = None  # for a file that names none
     time_is_optional: bool = False  # as for a mask, which may serve every time point
+    segment: int | str | None = None  # A reader of segments that may overlap gives only this one.
 
 
 class Scan(NamedTuple):
     """All that a file holds."""
 
     axes: Sequence[Axis]
-    # Or a function that loads only a range of the first axis, and says what it then knows
+    # The array, or a loader that takes a slice of axis 0 and returns its pixels and their Source.
     pixels: NDArray[Any] | Callable[[slice], tuple[NDArray[Any], Source]]
     source: Source = Source()
 
@@ -56,7 +57,7 @@ def _time_axis(axes: list[Axis], choice: Choice) -> int | None:
         raise ValueError(f"it has {len(others)} axes besides colour ({shape}); save fewer")
     count = axes[found[0]].length if found else 1
     if count > 1 and not wanted and len(others) > 3:
-        colour = ", or name their axis with --channel-axis" * (axes[found[0]].kind is None)
+        colour = ", or name their axis with --channel-axis" if axes[found[0]].kind is None else ""
         raise TimeNeededError(
             f"it is a series of {count} volumes; choose one from 0 to {count - 1} with time= or "
             f"--time{colour}"

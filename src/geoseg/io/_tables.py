@@ -5,7 +5,9 @@ import csv
 import io
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +26,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gbk", "cp949"
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a decimal or a thousand.
+_THOUSANDS_MARK = re.compile(r"\.(?=\d{3},)|,(?=\d{3}\.)")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?")
+_LONGEST_NUMBER = 99
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
@@ -33,6 +39,7 @@ class Row(NamedTuple):
     line: int
     cells: dict[str, str]  # one that the row lacks is empty
     error: str | None  # why the cells may be in the wrong columns
+    extra: list[str]  # The cells beyond the last column that has a name.
 
 
 class Table(NamedTuple):
@@ -43,7 +50,7 @@ class Table(NamedTuple):
     names: list[str]  # as they are written
     title: str  # the text down to the end of the header
     separator: str
-    rows: list[Row]
+    rows: Iterable[Row]  # This can be gone through many times.
 
 
 def decodings(path: Path) -> list[str]:
@@ -102,7 +109,7 @@ def _header(
                     break
         except ValueError as error:
             errors.append(error)
-    if found:  # under spaces, a title's words could pass for a header
+    if found:  # Try the space separator last, since a title splits into words too.
         return min(found, key=lambda each: (each[1] == " ", each[0]))
     if errors:
         raise errors[0]
@@ -124,52 +131,90 @@ def parse(text: str, is_header: Callable[[list[str]], bool], wanted: str) -> Tab
     for name, count in Counter(filter(None, columns)).items():
         if count > 1:
             raise ValueError(f"line {start} has two columns named {name}")
-    rows: list[Row] = []
-    named = max(i for i, name in enumerate(columns) if name) + 1
-    for line, cells in _records(text, separator):
-        if line <= start or not any(cells) or list(map(plain, cells)) == columns:
-            continue
-        if cells[0].startswith("#") and (cells[0][1:2] in " " or not any(cells[1:])):
-            continue
-        # A last column with no name may number the rows. Anything else there has been pushed out.
-        extra, error = [cell for cell in cells[named:] if cell], None
-        if extra and (any(cells[len(columns) :]) or extra != [str(len(rows) + 1)]):
-            error = f"it has more cells than the header; does one hold a {separator!r}?"
-        # Of the columns with no name, the first is kept.
-        pairs = reversed(list(zip(columns, cells, strict=False)))
-        rows.append(Row(line, defaultdict(str, pairs), error))
     title = "".join(islice(io.StringIO(text, newline=None), start))
-    return Table(start, columns, names, title, separator, rows)
+    return Table(start, columns, names, title, separator, _Rows(text, separator, start, columns))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Parses the rows anew for each loop. A list of them would take 100 times the file's size."""
+
+    text: str
+    separator: str
+    header_line: int
+    columns: list[str]
+
+    def __iter__(self) -> Iterator[Row]:
+        columns, count = self.columns, 0
+        named = max(i for i, name in enumerate(columns) if name) + 1
+        for line, cells in _records(self.text, self.separator):
+            if line <= self.header_line or not any(cells) or self._repeats_header(cells):
+                continue
+            if cells[0].startswith("#") and (cells[0][1:2] in " " or not any(cells[1:])):
+                continue
+            # A last column with no name may number the rows. Any other extra cell means that an
+            # unquoted separator shifted the row.
+            extra, error, count = [cell for cell in cells[named:] if cell], None, count + 1
+            if extra and (any(cells[len(columns) :]) or extra != [str(count)]):
+                error = f"it has more cells than the header; does one hold a {self.separator!r}?"
+            # Of the columns with no name, the first is kept.
+            pairs = reversed(list(zip(columns, cells, strict=False)))
+            yield Row(line, defaultdict(str, pairs), error, extra)
+
+    def _repeats_header(self, cells: list[str]) -> bool:
+        pairs = zip(cells, self.columns, strict=False)
+        return len(cells) == len(self.columns) and all(plain(cell) == name for cell, name in pairs)
+
+
+@dataclass(frozen=True)
+class _SomeRows:
+    """The rows that pass a test, with no list of them."""
+
+    rows: Iterable[Row]
+    test: Callable[[Row], bool]
+
+    def __iter__(self) -> Iterator[Row]:
+        return filter(self.test, self.rows)
+
+
+def only(table: Table, test: Callable[[Row], bool]) -> Table:
+    """Return a table of the rows that pass a test."""
+    return table._replace(rows=_SomeRows(table.rows, test))
+
+
+@lru_cache(maxsize=4096)
+def _tidied(cell: str) -> str:
+    """Drop the spaces and apostrophes that group a number's digits."""
+    return re.sub(r"[\s'’]", "", normalize("NFKC", cell)).replace("−", "-")
 
 
 def numbers(table: Table, columns: list[str], longest: float) -> NDArray[np.float64]:
     """Read some columns, with either decimal mark. No number in them reaches `longest`."""
-    cells = [
-        re.sub(r"[\s'’]", "", normalize("NFKC", row.cells[a])).replace("−", "-")
-        for row in table.rows
-        for a in columns
-    ]
-    grouped = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 could be either
-    marks = {
-        re.findall("[.,]", c)[-1]
-        for c in cells
-        if re.search("[.,]", c) and not grouped.fullmatch(c)
-    }
-    values = []
-    for index, cell in enumerate(cells):
-        line, name = table.rows[index // len(columns)].line, columns[index % len(columns)]
-        whole = re.sub("[.,]", "", cell)
-        if grouped.fullmatch(cell) and cell[-4] not in marks and abs(int(whole)) < longest:
-            if marks:
+    cells = (_tidied(row.cells[name]) for row in table.rows for name in columns)
+    certain = (re.findall("[.,]", cell) for cell in cells if not _GROUPED.fullmatch(cell))
+    decimal_marks = {found[-1] for found in certain if found}
+
+    def number(row: Row, name: str) -> float:
+        cell = _tidied(row.cells[name])
+        if _GROUPED.fullmatch(cell) and cell[-4] not in decimal_marks:
+            whole = re.sub("[.,]", "", cell)
+            if abs(int(whole)) < longest and decimal_marks:
                 cell = whole
-            elif table.separator != "," or "," in cell:
+            elif abs(int(whole)) < longest and (table.separator != "," or "," in cell):
                 raise ValueError(
-                    f"line {line}: {name} is {cell}, which may be a decimal or {whole}; "
+                    f"line {row.line}: {name} is {cell}, which may be a decimal or {whole}; "
                     "save the numbers with no thousands separator and another count of decimals"
                 )
-        cell = re.sub(r"\.(?=\d{3},)|,(?=\d{3}\.)", "", cell).replace(",", ".")
-        if not re.fullmatch(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", cell) or len(cell) > 99:
-            given = table.rows[index // len(columns)].cells[name]
-            raise ValueError(f"line {line}: {name} must be a number, not {given[:40]!r}")
-        values.append(float(cell))
-    return np.reshape(values, (-1, len(columns)))
+        cell = _THOUSANDS_MARK.sub("", cell).replace(",", ".")
+        if not _NUMBER.fullmatch(cell) or len(cell) > _LONGEST_NUMBER:
+            given = row.cells[name][:40]
+            raise ValueError(f"line {row.line}: {name} must be a number, not {given!r}")
+        return float(cell)
+
+    values = (number(row, name) for row in table.rows for name in columns)
+    return np.fromiter(values, np.float64).reshape(-1, len(columns))
+
+
+def whole_number(cell: str) -> str:
+    """Drop the decimals that a spreadsheet may give to a whole number, and keep other text."""
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", cell)

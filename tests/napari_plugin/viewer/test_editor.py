@@ -17,11 +17,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN, ball
 
 from geoseg import io, segment
+from geoseg._cli import view
 from geoseg._napari import editor as module
 from geoseg._napari import reading, saving
 from geoseg._napari.preview import Preview
-from geoseg.io._image_files import _ENCODERS
-from geoseg.io._marker_files.labels import read_labels
+from geoseg.io import read_labels
 from geoseg.models import Geodesic
 
 
@@ -202,14 +202,15 @@ def test_a_film_is_segmented_on_the_frame_in_view(tmp_path):
 
 
 def test_save_offers_every_format_and_each_holds_the_labels(tmp_path):
-    ends = {end for each in saving.FORMATS.values() for end in each if "zarr" not in end}
-    assert ends == set(_ENCODERS)
+    ends = {end for each in saving.FORMATS.values() for end in each}
+    assert {".nii.gz", ".seg.nrrd", ".rtstruct.dcm", ".ome.zarr"} < ends
     editor = Editor(path=files.dicom_series(tmp_path / "scan", 9 * BALL[7:8]))
     expected = editor.click(13.5, 22.4)
     assert expected.any()
     for end in ends:
         editor.save(tmp_path / f"mask{end}")
-        assert_array_equal(io.read(tmp_path / f"mask{end}").array.squeeze(), expected)
+        labels, _ = read_labels(tmp_path / f"mask{end}", io.read(tmp_path / "scan"))
+        assert_array_equal(labels, expected)
 
 
 def test_a_lazy_volume_keeps_its_labels_in_chunks_and_can_be_painted(tmp_path):
@@ -250,6 +251,17 @@ def test_zarr_replaces_nothing_but_labels(tmp_path):
         editor.click(*MARKER)
     assert_array_equal(zarr.open_array(tmp_path / "mask.zarr/0")[:], FIRST)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["mask.zarr", "other.zarr"]
+
+
+def test_zarr_labels_open_where_their_translation_puts_them(tmp_path):
+    axes, volume = {"z": "nanometer", "y": "picometer", "x": "picometer"}, BALL.astype("u1")
+    scan = files.ome_zarr(tmp_path / "a.zarr", volume, axes, [1, 500, 500])
+    mask = files.ome_zarr(
+        tmp_path / "b.zarr", volume, axes, [1, 500, 500], [0, 5000, 0], **{"image-label": {}}
+    )
+    ((data, options, _),) = reading.scan(scan)
+    assert options["units"] == ["nm", "pm", "pm"]
+    assert_array_equal(view._labels(mask, None, data, options), np.roll(BALL, 10, 1))
 
 
 def test_a_stale_preview_is_dropped_and_never_waited_for():
@@ -312,4 +324,4 @@ def test_each_echo_of_a_dicom_series_is_a_time_point(tmp_path):
     editor = Editor(path=tmp_path / "scan")
     editor.click(1, 21, 13.5, 22.4)
     (saved,) = editor.save(tmp_path / "mask.dcm")
-    assert_array_equal(read_labels(saved, io.read(tmp_path / "scan", time=1)), BALL)
+    assert_array_equal(read_labels(saved, io.read(tmp_path / "scan", time=1))[0], BALL)

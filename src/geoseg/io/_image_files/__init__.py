@@ -1,62 +1,52 @@
-"""Choosing a format by a file's name."""
+"""Reading an image and writing a mask, in the format that a file's name and start ask for."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
+from geoseg.io import _segments
+from geoseg.io._axes import unit_named
 from geoseg.io._errors import PathLike, errors_naming
-from geoseg.io._files import atomic_write, listed, refuse_inputs
+from geoseg.io._files import Folder, atomic_write, listed, refuse_inputs
 from geoseg.io._image import Image, source_of
-from geoseg.io._image_files import dicom, meta_image, nifti, npy, nrrd, numbered, pictures, tiff
-from geoseg.io._image_files.dicom import segmentation
+from geoseg.io._image_files import dicom, formats, numbered, ome_zarr
 from geoseg.io._image_files.dicom import series as dicom_series
+from geoseg.io._image_files.formats import Format
+from geoseg.io._image_files.other_libraries import Like, as_like
 from geoseg.io._scan import Choice, Scan, as_image
 
-_Encoder: TypeAlias = Callable[[NDArray[Any], Image, str], bytes]
 
-READERS: dict[str, Callable[[Path, Choice], Scan]] = {
-    **dict.fromkeys([".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz"], nifti.read),
-    **dict.fromkeys([".nrrd", ".nhdr"], nrrd.read),
-    **dict.fromkeys([".mha", ".mhd"], meta_image.read),
-    **dict.fromkeys([".tif", ".tiff"], tiff.read),
-    **dict.fromkeys([".png", ".jpg", ".jpeg", ".bmp"], pictures.read),
-    ".npy": npy.read,
-}
-_ENCODERS: dict[str, _Encoder] = {
-    **dict.fromkeys([".nii", ".nii.gz"], nifti.encode),
-    **dict.fromkeys([".seg.nrrd", ".nrrd"], nrrd.encode),
-    ".mha": meta_image.encode,
-    **dict.fromkeys([".ome.tif", ".ome.tiff", ".tif", ".tiff"], tiff.encode),
-    ".dcm": segmentation.encode,
-    ".png": pictures.encode,
-    ".npy": npy.encode,
-}
+def _is_collection(path: Path) -> bool:
+    """Tell whether a path stands for many files that are each an image."""
+    return path.name.upper() == "DICOMDIR" or (path.is_dir() and not ome_zarr.is_zarr(path))
 
 
-def ending(path: Path, known: dict[str, Any]) -> str | None:
-    """Return the first of some endings that a file's name has."""
-    return next((end for end in known if path.name.lower().endswith(end)), None)
+def _format_of(path: Path) -> Format | None:
+    """Return the format of one file, or of a folder of OME-Zarr."""
+    if ome_zarr.is_zarr(path):
+        return formats.OME_ZARR
+    named = formats.reader_of(path)
+    if named is None or named is formats.DICOM:
+        return formats.DICOM if dicom_series.is_dicom(path) else None
+    # Scanners give DICOM files any ending. One that is TIFF as well is read by its name.
+    return formats.DICOM if named is not formats.TIFF and dicom_series.has_magic(path) else named
 
 
 def sources(path: Path) -> list[Path]:
     """Return every file that `read` may take an image from."""
     with errors_naming(path):
-        if path.name.upper() == "DICOMDIR":
-            return dicom_series.files_in([path])
-        if not path.is_dir():
-            reader = READERS.get(ending(path, READERS) or "")
-            formats = nifti, nrrd, meta_image, tiff
-            if not path.is_file() or not path.stat().st_size or dicom_series.has_magic(path):
-                return [path]
-            return next((each.files(path) for each in formats if each.read is reader), [path])
-        files = listed(path)
-        return dicom_series.files_in(files) or numbered.files_in(files)
+        if _is_collection(path):
+            files = listed(path) if path.is_dir() else [path]
+            return dicom_series.files_in(files) or numbered.files_in(files)
+        has_content = path.is_dir() or (path.is_file() and path.stat().st_size > 0)
+        kind = _format_of(path) if has_content else None
+        return kind.files(path) if kind else [path]
 
 
 def protected(path: Path) -> list[Path]:
@@ -71,7 +61,15 @@ def protected(path: Path) -> list[Path]:
 
 def is_image(path: Path) -> bool:
     """Tell whether a file is an image by its name, or says that it is DICOM."""
-    return bool(ending(path, READERS)) or path.is_dir() or dicom_series.has_magic(path)
+    named = formats.reader_of(path) or path.suffix.lower() in formats.OTHER_LIBRARIES
+    return bool(named) or path.is_dir() or dicom_series.has_magic(path)
+
+
+def is_dicom(path: Path, files: list[Path]) -> bool:
+    """Tell whether a path is read as DICOM. `files` are its `sources`."""
+    if not _is_collection(path):
+        return _format_of(path) is formats.DICOM
+    return bool(files) and (files[0].suffix.lower() == ".dcm" or dicom_series.is_dicom(files[0]))
 
 
 def read(path: PathLike, *, series: int | str | None = None, time: int | None = None) -> Image:
@@ -80,10 +78,11 @@ def read(path: PathLike, *, series: int | str | None = None, time: int | None = 
     Parameters
     ----------
     path : str or path
-        A DICOM, NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG, BMP or ``.npy`` file, or a folder of DICOM
-        or of numbered pictures.
+        A file in one of the formats that the manual lists, such as DICOM, NIfTI, NRRD, TIFF or
+        PNG. Or a folder of DICOM, of OME-Zarr or of numbered pictures.
     series : int or str, optional
-        The number or the UID of a DICOM series, where a folder holds several.
+        The number or the UID of a DICOM series, where a folder holds several. In a TIFF, a scene
+        or a stage position, counted from 0.
     time : int, optional
         One volume of a series, or one frame of a film, counted from 0 along the axis that is
         neither space nor channel: time, phase, echo or diffusion direction.
@@ -131,40 +130,31 @@ def _scan(path: Path, choice: Choice, files: list[Path]) -> Scan:
             "it holds no DICOM image, and no numbered TIFF, PNG, JPEG or BMP pictures; give the "
             "folder that has the slices themselves"
         )
-    first, end = files[0], ending(path, READERS)
-    if path.is_dir() or path.name.upper() == "DICOMDIR":
-        if first.suffix.lower() == ".dcm" or dicom_series.is_dicom(first):
-            return dicom.read(files, choice)
-        end = None
-    elif not path.stat().st_size:
-        raise ValueError("the file is empty")
-    # Scanners give DICOM files any ending. One that is TIFF as well is read by its name.
-    elif end is None or (READERS[end] is not tiff.read and dicom_series.has_magic(path)):
-        if not dicom_series.is_dicom(path):
-            raise ValueError(
-                "it is not DICOM, nor named as NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG, BMP or .npy"
-            )
-        return dicom.read([path], choice)
-    if choice.series is not None:
-        raise ValueError("a series was chosen, by its flag or column, but only DICOM has those")
-    return READERS[end](path, choice) if end else numbered.read(files, read)
+    if not path.is_dir() and not path.stat().st_size:
+        raise ValueError("the file is empty" if path.is_file() else "a pipe cannot hold an image")
+    if is_dicom(path, files):
+        return dicom.read(files, choice)
+    kind = None if _is_collection(path) else _format_of(path)
+    if kind is None and not _is_collection(path):
+        raise ValueError(formats.unknown(path))
+    if choice.series is not None and not (kind and kind.has_series):
+        having = " and ".join(each.name for each in formats.FORMATS if each.has_series)
+        raise ValueError(
+            f"a series was chosen, by its flag or column, but only {having} have those"
+        )
+    return kind.read(path, choice) if kind and kind.read else numbered.read(files, read)
 
 
-def check_output(path: Path, like: Image | None = None) -> str:
-    """Return the ending of a file that can hold a mask of this image."""
+def check_output(path: Path, like: Image | None = None) -> tuple[Format, str]:
+    """Return the format and the ending of a file that can hold a mask of this image."""
     with errors_naming(path):
-        end = ending(path, _ENCODERS)
-        if end is None:
-            lossy = "JPEG would change the mask; " * path.name.lower().endswith((".jpg", ".jpeg"))
-            raise ValueError(f"{lossy}a mask's name must end in one of {' '.join(_ENCODERS)}")
-        if end == ".png" and like is not None and len(like.shape) == 3:
-            raise ValueError("PNG cannot hold a volume; use .nii.gz, .nrrd or .tif")
-        if end == ".dcm" and like is not None:
-            segmentation.check_source(like)
-        return end
+        kind, end = formats.writer_of(path)
+        if like is not None:
+            kind.check_scan(like)
+        return kind, end
 
 
-def _labels(mask: ArrayLike) -> NDArray[Any]:
+def whole_numbers(mask: ArrayLike) -> NDArray[Any]:
     """Return a boolean mask, or labels in the smallest type that holds them."""
     array = arrays.real_array("mask", mask)
     if array.dtype == bool or array.size == 0:
@@ -178,20 +168,31 @@ def _labels(mask: ArrayLike) -> NDArray[Any]:
     return array
 
 
-def encoded(path: Path, mask: ArrayLike, like: Image | None) -> bytes:
-    """Return the bytes of the file that `write` would make."""
-    if not isinstance(like, Image | None):
-        raise TypeError(f"like must be an Image, not {type(like).__name__}")
+def encoded(
+    path: Path, labels: ArrayLike, like: Image | None, names: _segments.Names
+) -> bytes | Folder:
+    """Return the contents of the file that `write` would make."""
     with errors_naming(path):
-        labels = _labels(mask)
+        labels = whole_numbers(labels)
         like = like or Image(labels, (1.0,) * labels.ndim)
         if labels.shape != like.shape:
             raise ValueError(f"mask has the shape {labels.shape}, but the image has {like.shape}")
-        end = check_output(path, like)
-        return _ENCODERS[end](np.ascontiguousarray(labels), like, end)
+        kind, end = check_output(path, like)
+        if names:
+            formats.check_holds_names(kind)
+        # This gives a caller's unit our spelling, and escapes whatever could break a header.
+        like = replace(like, unit=unit_named(like.unit))
+        assert kind.encode
+        return kind.encode(np.ascontiguousarray(labels), like, end, _segments.checked_names(names))
 
 
-def write(path: PathLike, mask: ArrayLike, like: Image | None = None) -> None:
+def write(
+    path: PathLike,
+    mask: ArrayLike,
+    like: Like | None = None,
+    *,
+    names: Mapping[int, str] | None = None,
+) -> None:
     """Write a mask or a label image, so that it lies exactly on its scan.
 
     The file appears whole or not at all. It replaces any file of that name but the scan itself.
@@ -199,14 +200,17 @@ def write(path: PathLike, mask: ArrayLike, like: Image | None = None) -> None:
     Parameters
     ----------
     path : str or path
-        Its ending chooses the format: ``.nii``, ``.nii.gz``, ``.nrrd``, ``.seg.nrrd`` for
-        3D Slicer, ``.dcm`` for a DICOM Segmentation of a DICOM scan, ``.mha``, ``.tif``,
-        ``.ome.tif``, ``.png`` or ``.npy``. TIFF keeps the spacing but has no origin or direction,
-        and the last two keep neither.
+        Its ending chooses the format, such as ``.nii.gz``, ``.nrrd``, ``.tif`` or ``.png``. A
+        ``.seg.nrrd`` is a segmentation for 3D Slicer. For a DICOM scan, a ``.dcm`` is a
+        Segmentation and a ``.rtstruct.dcm`` is an RT Structure Set.
     mask : array_like
         Booleans, which are stored as 0 and 1, or whole numbers.
-    like : Image, optional
-        The scan, whose shape the mask must have and whose geometry it gets.
+    like : Image, SimpleITK image or nibabel image, optional
+        The scan, whose shape the mask must have and whose geometry it gets. With a nibabel image,
+        the mask is in nibabel's order of axes, as ``get_fdata()`` is.
+    names : dict, optional
+        The name of each label, such as ``{1: "liver"}``. NRRD, DICOM and OME-Zarr hold names, and
+        the other formats refuse them.
 
     Examples
     --------
@@ -218,6 +222,21 @@ def write(path: PathLike, mask: ArrayLike, like: Image | None = None) -> None:
     <Image: 4×5×6 uint8, spacing 3×0.5×0.5 mm>
     """
     path = Path(path)
-    data = encoded(path, mask, like)
-    refuse_inputs(path, source_of(like).files if like else ())
+    names = {} if names is None else _segments.checked_names(names)
+    scan = None
+    if like is not None:
+        scan, reversed_axes = as_like(like)
+        if reversed_axes:
+            mask = _from_nibabel_order(arrays.real_array("mask", mask), scan)
+    data = encoded(path, mask, scan, names)
+    refuse_inputs(path, source_of(scan).files if scan else ())
     atomic_write(path, data)
+
+
+def _from_nibabel_order(mask: NDArray[Any], scan: Image) -> NDArray[Any]:
+    if mask.shape[::-1] != scan.shape:
+        raise ValueError(
+            f"mask has the shape {mask.shape}, but the nibabel image has {scan.shape[::-1]}; the "
+            "mask must be in nibabel's order of axes, which is the reverse of geoseg.io.read's"
+        )
+    return mask.T

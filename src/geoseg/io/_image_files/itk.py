@@ -15,9 +15,8 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io._axes import Axis, Frame, unit_named
-from geoseg.io._image import Source, check_size
-from geoseg.io._image_files import segments
+from geoseg.io._axes import Axis, Frame, check_size, unit_named
+from geoseg.io._image import Source
 from geoseg.io._scan import Scan
 
 _UNIT = "spacing_unit"  # our key, with one unit or one for each axis; without it, millimetres
@@ -120,17 +119,19 @@ def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
         Axis("space", n, *steps[i]) if i in steps else Axis("time", n) for i, n in enumerate(sizes)
     ]
     listed = packed is not None and (kinds[packed] == "list" or tag(reader, "modality") == "DWMRI")
-    if listed and tag(reader, "Segment0_ID"):
-        array = segments.merged(np.moveaxis(array, -1, 0))[..., None]
     last = Axis("time" if listed else "channel", array.shape[-1])
-    if listed:  # as every other series, and so that a film's frames are its slices
+    if listed:  # Put time first, as other readers do, so that a 2-D series reads as a stack.
         return Scan([last, *axes[::-1]], np.moveaxis(array, -1, 0), Source(grid))
     return Scan([*axes[::-1], last], array, Source(grid))
 
 
 def unit_names(grid: Frame) -> list[str]:
     """Return the unit of each coordinate, as a header spells it."""
-    return [(unit or "pixel").replace("µ", "u") for unit in grid.units]
+    names = [(unit or "pixel").replace("µ", "u") for unit in grid.units]
+    for name in names:
+        if "," in name:
+            raise ValueError(f"the unit {name!r} has a comma, which the header would split it at")
+    return names
 
 
 def encoded(

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from geoseg.io._axes import check_size
 from geoseg.io._files import with_existing
-from geoseg.io._image import Image, check_size, grid_of
+from geoseg.io._image import Image, grid_of
 from geoseg.io._image_files import itk, streams
 from geoseg.io._scan import Choice, Scan
+from geoseg.io._segments import Names
 
 _LONGEST_HEADER = 16 << 20  # In bytes.
 _MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
@@ -119,6 +121,11 @@ def read(path: Path, choice: Choice) -> Scan:
     )
 
 
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     """Store labels on the image's grid."""
-    return itk.encoded(labels, grid_of(like), end, {}, _check_pixels)
+    grid = grid_of(like)
+    data = itk.encoded(labels, grid, end, {}, _check_pixels)
+    if set(grid.units) in ({"µm"}, {"cm"}):  # Besides mm, the format knows only these.
+        line = f"\nDistanceUnits = {itk.unit_names(grid)[0]}\nDimSize ="
+        data = data.replace(b"\nDimSize =", line.encode(), 1)
+    return data

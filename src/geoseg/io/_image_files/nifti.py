@@ -5,30 +5,33 @@ the very fields of its scan, and not what ITK made of them.
 """
 
 import gzip
-import io
+import math
 import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
-from nibabel.arrayproxy import ArrayProxy
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from geoseg.io._axes import MILLIMETRES, Axis, Frame
+from geoseg.io._axes import MILLIMETRES, Axis, Frame, check_size
 from geoseg.io._files import with_existing
-from geoseg.io._image import Image, Source, check_size, grid_of
-from geoseg.io._image_files import itk
+from geoseg.io._image import Image, Source, grid_of
+from geoseg.io._image_files import itk, streams
 from geoseg.io._scan import Choice, Scan
+from geoseg.io._segments import Names
 
 _PLACEMENT = [
     *["pixdim", "xyzt_units", "qform_code", "sform_code", "quatern_b", "quatern_c", "quatern_d"],
     *["qoffset_x", "qoffset_y", "qoffset_z", "srow_x", "srow_y", "srow_z"],
 ]
 _UNITS = {"m": 1, "mm": 2, "µm": 3}
-_LONGEST = 32767  # axis of NIfTI-1
+_LONGEST = 32767  # NIfTI-1 cannot store a longer axis.
+# Most files that state no unit are in mm, so a mask that has none says so in its description.
+_NO_UNIT = b"geoseg: the spacing has no unit"
 
 
 def files(path: Path) -> list[Path]:
@@ -41,12 +44,8 @@ def files(path: Path) -> list[Path]:
     return with_existing(path, others)
 
 
-def _stream(path: Path) -> io.BufferedIOBase:
-    return gzip.open(path) if path.name.lower().endswith(".gz") else path.open("rb")
-
-
 def _header(path: Path) -> Any:  # noqa: ANN401
-    with _stream(path) as file:
+    with streams.opened(path) as file:
         data = file.read(540)
     for kind in nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader:
         if kind.may_contain_header(data):
@@ -54,8 +53,8 @@ def _header(path: Path) -> Any:  # noqa: ANN401
     raise ValueError("it has no whole NIfTI header")
 
 
-def _frame(header: Any) -> Frame:  # noqa: ANN401
-    """Show ITK a header of one voxel, which it reads whatever the version and the axes."""
+def frame_of(header: Any) -> Frame:  # noqa: ANN401
+    """Return a header's grid, by showing ITK one voxel, which it reads whatever the version."""
     nifti = isinstance(header, nibabel.Nifti1Header)
     small = nibabel.Nifti1Header() if nifti else header.copy()
     small["dim"], small["datatype"], small["bitpix"] = [3, *[1] * 7], 2, 8
@@ -74,7 +73,18 @@ def _frame(header: Any) -> Frame:  # noqa: ANN401
                 raise ValueError("its affine is sheared; resample it to a square grid") from error
             raise
     fields |= {"dim": min(int(header["dim"][0]), 3), "version": header.sizeof_hdr}
-    return replace(itk.frame(reader, range(3), ["mm"] * 3), nifti=fields if nifti else None)
+    unitless = nifti and header["xyzt_units"] & 7 == 0 and header["descrip"] == _NO_UNIT
+    grid = itk.frame(reader, range(3), [None if unitless else "mm"] * 3)
+    return replace(grid, nifti=fields if nifti else None)
+
+
+def space_axes(header: Any, grid: Frame, lengths: Sequence[int]) -> list[Axis]:  # noqa: ANN401
+    """Return the axes of space, x first, in the header's own unit."""
+    code = header["xyzt_units"] & 7 if grid.nifti else 0
+    unit = next((name for name, each in _UNITS.items() if each == code), grid.units[0])
+    scale = MILLIMETRES[unit] if unit else 1
+    steps = zip(lengths, grid.spacing, header["pixdim"][1:], strict=False)
+    return [Axis("space", n, step / scale if given else None, unit) for n, step, given in steps]
 
 
 def read(path: Path, choice: Choice) -> Scan:
@@ -89,31 +99,17 @@ def read(path: Path, choice: Choice) -> Scan:
     if 3000 <= header.get("intent_code", 0) < 3100:
         raise ValueError("it is CIFTI, which lists vertices and has no grid")
     check_size(*shape[:3], *shape[4:])
-    grid = _frame(header)
-    code = header["xyzt_units"] & 7 if grid.nifti else 0
-    unit = next((name for name, each in _UNITS.items() if each == code), "mm")
-    steps = zip(grid.spacing, header["pixdim"][1:], strict=False)
-    space = [
-        Axis("space", n, s / MILLIMETRES[unit] if given else None, unit)
-        for n, (s, given) in zip(shape, steps, strict=False)
-    ]
-    colours = int(np.prod(shape[4:])) * len(dtype.names or "a")
+    grid = frame_of(header)
+    space = space_axes(header, grid, shape)
+    colours = math.prod(shape[4:]) * (len(dtype.names) if dtype.names else 1)
     axes = [Axis("time", shape[3]), *space[::-1], Axis("channel", colours)]
 
     def load(times: slice) -> tuple[NDArray[Any], Source]:
         check_size(len(range(shape[3])[times]), *shape[:3], colours)
         offset = max(int(header["vox_offset"]), (header.sizeof_hdr + 4) * (head == body))
-        with _stream(body) as file:
-            try:
-                array = ArrayProxy(file, (shape, dtype, offset), mmap=False)[:, :, :, times]
-            except (OSError, ValueError) as error:
-                raise ValueError(
-                    f"it is damaged, or ends before its last pixel: {error}"
-                ) from error
-            if file.seek(0, 2) < offset + np.prod(shape) * dtype.itemsize:  # this checks its sum
-                raise ValueError("it ends before the last of the pixels that its header claims")
+        array = streams.read_volumes(body, offset, dtype, shape, times)
         array = structured_to_unstructured(array) if dtype.names else _real(array, header)
-        return array.reshape(*array.shape[:4], -1).transpose(3, 2, 1, 0, 4), Source(grid)
+        return np.moveaxis(array, 0, 4).reshape(*array.shape[1:5], -1), Source(grid)
 
     return Scan(axes, load, Source(grid))
 
@@ -129,7 +125,7 @@ def _real(stored: NDArray[Any], header: Any) -> NDArray[Any]:  # noqa: ANN401
     return np.asarray(array * np.float64(slope) + intercept, "f8" if array.dtype == "f8" else "f4")
 
 
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     """Store labels, with the scan's own placement if it was NIfTI too."""
     grid, labels = grid_of(like), labels.astype(np.uint8) if labels.dtype == bool else labels
     if (fields := grid.nifti) is None:
@@ -145,6 +141,8 @@ def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
     )
     for name in _PLACEMENT:
         image.header[name] = fields[name]
+    if fields["xyzt_units"] & 7 == 0 and set(grid.units) != {"mm"}:
+        image.header["descrip"] = _NO_UNIT
     data: bytes = image.to_bytes()
     return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else data
 

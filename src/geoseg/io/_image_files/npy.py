@@ -8,9 +8,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from geoseg.io._axes import Axis
-from geoseg.io._image import Image, check_size
+from geoseg.io._axes import Axis, check_size
+from geoseg.io._image import Image
 from geoseg.io._scan import Choice, Scan
+from geoseg.io._segments import Names
 
 
 def read(path: Path, choice: Choice) -> Scan:
@@ -26,7 +27,7 @@ def read(path: Path, choice: Choice) -> Scan:
     return Scan(axes, array)
 
 
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     """Store the array as it is."""
     file = io.BytesIO()
     np.save(file, labels)

@@ -1,18 +1,21 @@
 """NRRD, and 3D Slicer's .seg.nrrd. SimpleITK reads the pixels, once we have checked them."""
 
+import math
 import os
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from geoseg.io._axes import MILLIMETRES, Frame
+from geoseg.io._axes import MILLIMETRES, Frame, check_size
 from geoseg.io._files import with_existing
 from geoseg.io._image import Image, grid_of
-from geoseg.io._image_files import itk, segments, streams
+from geoseg.io._image_files import itk, slicer_segments, streams
 from geoseg.io._scan import Choice, Scan
+from geoseg.io._segments import Names
 
 _LONGEST_HEADER = 16 << 20  # In bytes. Slicer writes about 500 for each segment.
 _MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
@@ -68,12 +71,11 @@ def files(path: Path) -> list[Path]:
 
 
 def _check_pixels(path: Path) -> None:
-    """Verify the checksum of compressed pixels. ITK itself notices if there are too few."""
+    """Refuse missing or damaged pixels, before ITK sets aside memory for them."""
     header = _header(path)
     if "encoding" not in header.fields:
         raise ValueError("it is damaged: its header gives no encoding")
-    if header.fields["encoding"].lower() not in ("gz", "gzip"):
-        return
+    packed, size = header.fields["encoding"].lower() in ("gz", "gzip"), 0
     skipped_lines = int(header.fields.get("line skip", header.fields.get("lineskip", 0)))
     for data_file in header.data_files or [path]:
         if not data_file.is_file():
@@ -82,7 +84,13 @@ def _check_pixels(path: Path) -> None:
             file.seek(0 if header.data_files else header.length)
             for _ in zip(range(skipped_lines), file, strict=False):
                 pass
-            streams.unpacked_size(file)
+            start = file.tell()
+            size += streams.unpacked_size(file) if packed else file.seek(0, os.SEEK_END) - start
+    # Each value takes at least a byte. ITK itself notices a smaller shortfall.
+    sizes = list(map(int, header.words("sizes")))
+    check_size(*sizes)
+    if size < math.prod(sizes):
+        raise ValueError(streams.CUT_SHORT)
 
 
 def read(path: Path, choice: Choice) -> Scan:
@@ -99,7 +107,7 @@ def read(path: Path, choice: Choice) -> Scan:
         fields["kinds"] = ["time" if step == "nan" else "domain" for step in spacings]
     _check_pixels(path)
     if not directions or listed == kinds:
-        return itk.scan(itk.opened(path, "NrrdImageIO"), fields)
+        return _scan(path, fields, choice)
     # ITK takes an axis with no direction only under the kind `list`, so it gets an edited copy.
     line = f"kinds: {' '.join(listed)}\n".encode()
     data = path.read_bytes()
@@ -110,7 +118,13 @@ def read(path: Path, choice: Choice) -> Scan:
         data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda m: m[0] + folder + b"/", data)
     with tempfile.TemporaryDirectory() as name:
         (copy := Path(name, f"image{path.suffix.lower()}")).write_bytes(data)
-        return itk.scan(itk.opened(copy, "NrrdImageIO"), fields | {"kinds": listed})
+        return _scan(copy, fields | {"kinds": listed}, choice)
+
+
+def _scan(path: Path, fields: dict[str, list[str]], choice: Choice) -> Scan:
+    reader = itk.opened(path, "NrrdImageIO")
+    scan = itk.scan(reader, fields)
+    return slicer_segments.with_segments(scan, partial(itk.tag, reader), choice.segment)
 
 
 def _encoded(labels: NDArray[Any], grid: Frame, keys: dict[str, str]) -> bytes:
@@ -121,11 +135,11 @@ def _encoded(labels: NDArray[Any], grid: Frame, keys: dict[str, str]) -> bytes:
     return data
 
 
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
-    """Store labels on the image's grid. A .seg.nrrd also names them, for 3D Slicer."""
+def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
+    """Store labels on the image's grid. A .seg.nrrd always has three axes and names."""
     if end != ".seg.nrrd":
-        return _encoded(labels, grid_of(like), {})
+        return _encoded(labels, grid_of(like), slicer_segments.keys(labels, names) if names else {})
     labels, grid = labels.reshape((1, *labels.shape)[-3:]), grid_of(like)
     if len(grid.origin) == 2:
         grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
-    return _encoded(labels, grid, segments.slicer_keys(labels))
+    return _encoded(labels, grid, slicer_segments.keys(labels, names))

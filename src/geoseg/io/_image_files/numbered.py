@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from geoseg.io._axes import Axis
-from geoseg.io._image import Image, check_size, source_of
+from geoseg.io._axes import Axis, check_size
+from geoseg.io._image import Image, source_of
 from geoseg.io._image_files.pictures import stored_labels
 from geoseg.io._scan import Scan
 

@@ -12,10 +12,11 @@ from PIL.BmpImagePlugin import BmpImageFile
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from geoseg.io._axes import Axis
-from geoseg.io._image import Image, Source, check_size, source_of
+from geoseg.io._axes import Axis, check_size
+from geoseg.io._image import Image, Source, source_of
 from geoseg.io._image_files import itk
 from geoseg.io._scan import Choice, Scan
+from geoseg.io._segments import Names
 
 
 def colour_labels(array: NDArray[Any]) -> NDArray[np.float64]:
@@ -48,6 +49,9 @@ def read(path: Path, choice: Choice) -> Scan:
         png = head.startswith(b"\x89PNG")
         # Pillow's `open` has a smaller limit of its own, which only a global can change.
         kind = PngImageFile if png else BmpImageFile if head.startswith(b"BM") else JpegImageFile
+        if png:  # Decoding alone skips the checksums of the pixels.
+            PngImageFile(file).verify()
+            file.seek(0)
         picture: PIL.Image.Image = kind(file)
         check_size(*picture.size, len(picture.getbands()))
         if png and getattr(picture, "is_animated", False):
@@ -79,7 +83,13 @@ def read(path: Path, choice: Choice) -> Scan:
     return Scan(axes, array, Source(labels=labels, turned=turned))
 
 
-def encode(labels: NDArray[Any], like: Image, end: str) -> bytes:
+def check_scan(like: Image) -> None:
+    """Refuse a volume."""
+    if len(like.shape) == 3:
+        raise ValueError("PNG cannot hold a volume; use .nii.gz, .nrrd or .tif")
+
+
+def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     """Store a mask with one bit, which viewers show as black and white, and labels with 8 or 16."""
     if labels.dtype not in (bool, np.uint8, np.uint16):
         raise ValueError("PNG holds only labels from 0 to 65535; use .nii.gz, .nrrd or .tif")

@@ -1,19 +1,23 @@
 """Markers and masks from files, on the grid of their image."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoseg._core.layout import Mask
-from geoseg.io import _image_files
+from geoseg.io import _image_files, _segments, _tables
 from geoseg.io._errors import FileError, PathLike, errors_naming
 from geoseg.io._image import Image
+from geoseg.io._image_files.other_libraries import Like, as_like
 from geoseg.io._marker_files import points, slicer
-from geoseg.io._marker_files.labels import read_labels
+from geoseg.io._marker_files.labels import labels_on, with_only
 from geoseg.io._marker_files.marks import Marks, marked
+from geoseg.io._segments import Labels
 
 
-def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
+def read_markers(path: PathLike, like: Like) -> tuple[Mask, Mask]:
     r"""Read the markers and anti-markers of an image.
 
     Parameters
@@ -22,8 +26,9 @@ def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
         A table of points, with the header ``row,col`` or ``x,y``, their 3-D forms, or as napari,
         ImageJ or 3D Slicer saves it. A column ``anti`` marks anti-markers. Or Slicer's
         ``.mrk.json``. Or a mask image; if it has the values 1 and 2, then 2 is an anti-marker.
-    like : Image
-        The image that they mark.
+        In a segmentation, a segment with a name such as ``background`` gives the anti-markers.
+    like : Image, SimpleITK image or nibabel image
+        The image that they mark. For a nibabel image, the results are in nibabel's order of axes.
 
     Returns
     -------
@@ -40,28 +45,100 @@ def read_markers(path: PathLike, like: Image) -> tuple[Mask, Mask]:
     ...     [np.argwhere(mask).tolist() for mask in geoseg.io.read_markers(path, scan)]
     [[[12, 48]], [[28, 14]]]
     """
-    markers, anti_markers, box = read_marks(Path(path), like)
+    scan, reversed_axes = as_like(like)
+    markers, anti_markers, box, _ = read_marks(Path(path), scan)
     if box is not None:
         raise FileError(f"{path}: it holds a box, which only the command line and batches can use")
-    return markers, anti_markers
+    return (markers.T, anti_markers.T) if reversed_axes else (markers, anti_markers)
 
 
-def read_marks(path: Path, like: Image) -> Marks:
-    """Read markers and anti-markers as `read_markers` does, and also a table's box."""
+def read_labels(
+    path: PathLike, like: Like, *, segment: int | str | None = None
+) -> tuple[NDArray[np.integer[Any]], dict[int, str]]:
+    """Read a label image onto the pixels of its scan, with the names of its segments.
+
+    Parameters
+    ----------
+    path : str or path
+        A ``.seg.nrrd``, a DICOM Segmentation, an RT Structure Set, or a mask in any format that
+        `read` takes. Or a table of points, whose column ``label`` numbers or names the objects.
+    like : Image, SimpleITK image or nibabel image
+        The scan. For a nibabel image, the labels are in nibabel's order of axes.
+    segment : str or int, optional
+        The name or the label of the one segment to read. It is needed if segments overlap.
+
+    Returns
+    -------
+    labels : ndarray of int
+        Of the scan's shape, with 0 for the background.
+    names : dict
+        The name of each label that the file names.
+
+    Examples
+    --------
+    >>> import tempfile, numpy as np, geoseg.io
+    >>> scan = geoseg.io.Image(np.zeros((2, 3)), spacing=(0.5, 0.5), unit="mm")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path, names = f"{folder}/organs.seg.nrrd", {1: "liver", 5: "spleen"}
+    ...     geoseg.io.write(path, [[1, 1, 0], [0, 0, 5]], like=scan, names=names)
+    ...     labels, names = geoseg.io.read_labels(path, scan)
+    >>> labels.tolist(), names
+    ([[1, 1, 0], [0, 0, 5]], {1: 'liver', 5: 'spleen'})
+    """
+    if isinstance(segment, bool) or not isinstance(segment, int | np.integer | str | None):
+        raise TypeError(f"segment must be a name or a label, not {segment!r}")
+    (scan, reversed_axes), path = as_like(like), Path(path)
     with errors_naming(path):
         if _image_files.is_image(path):
-            labels = read_labels(path, like)
-            found = set(np.unique(labels).tolist()) - {0}
-            if len(found) > 1 and found != {1, 2}:
-                raise ValueError(
-                    f"it has {len(found)} values besides 0; a mask of markers has one, or has 1 "
-                    "for markers and 2 for anti-markers"
-                )
-            two = len(found) == 2
-            marks = Marks(labels == 1 if two else labels != 0, (labels == 2) & two)
+            array, names = labels_on(path, scan, segment)
         else:
-            read = slicer.read_markups if path.suffix.lower() == ".json" else points.read
-            marks = marked(read(path, like), like.shape)
+            marks = read_marks(path, scan, several_objects=True)
+            if marks.box:
+                raise ValueError("it holds a box, which is not a label")
+            array, names = with_only(marks.objects or Labels(marks.markers, {}), segment)
+        array = _image_files.whole_numbers(array.astype(np.uint8) if array.dtype == bool else array)
+    return array.T if reversed_axes else array, {n: name for n, name in names.items() if name}
+
+
+def read_marks(path: Path, like: Image, several_objects: bool = False) -> Marks:
+    """Read as `read_markers` does, but also a table's box, and several objects if they may be."""
+    with errors_naming(path):
+        if _image_files.is_image(path):
+            marks = _painted_marks(labels_on(path, like), several_objects)
+        else:
+            text, *others = _tables.decodings(path)
+            if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+                marks = marked(slicer.read_markups(text, like), like.shape)
+            else:
+                marks = points.read(text, like, several_objects)
+            # Numbers and keywords are alike in every code page, but names are not.
+            if others and marks.objects and not "".join(marks.objects.names.values()).isascii():
+                raise ValueError("it has a name in an unknown encoding; save it as UTF-8")
         if not (marks.markers.any() or marks.anti_markers.any() or marks.box):
             raise ValueError("it holds no markers")
         return marks
+
+
+def _painted_marks(labels: Labels, several_objects: bool) -> Marks:
+    """Tell markers from anti-markers by the segments' names, or else by the values 1 and 2."""
+    array, names = labels
+    found = {value: names.get(value, "") for value in np.unique(array).tolist() if value}
+    background = [label for label, name in found.items() if _segments.is_background(name)]
+    if set(found) == {1, 2} and all(map(_segments.is_default, found.values())):
+        background = [2]
+    objects = {label: name for label, name in found.items() if label not in background}
+    anti_markers = np.isin(array, background)
+    marks = Marks((array != 0) & ~anti_markers, anti_markers)
+    if len(objects) <= 1:
+        return marks
+    if not all(objects.values()):
+        raise ValueError(
+            f"it has {len(found)} values besides 0; a mask of markers has one, or has 1 for "
+            "markers and 2 for anti-markers"
+        )
+    if not several_objects:
+        raise ValueError(
+            f"it marks several objects, {_segments.listing(objects)}; use read_labels, or give "
+            "the segment of anti-markers the name background"
+        )
+    return marks._replace(objects=Labels(np.where(anti_markers, 0, array), objects))

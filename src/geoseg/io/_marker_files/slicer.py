@@ -3,18 +3,21 @@
 import json
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geoseg.io import _tables
-from geoseg.io._axes import MILLIMETRES, unit_named
+from geoseg.io._axes import MILLIMETRES, ratio, unit_named
 from geoseg.io._image import Image, source_of
-from geoseg.io._marker_files.marks import OUTSIDE, Point
-from geoseg.io._tables import Table
+from geoseg.io._marker_files.marks import Point
+from geoseg.io._segments import is_background
+from geoseg.io._tables import Row, Table
 
 _TO_LPS = {"LPS": (1, 1, 1), "RAS": (-1, -1, 1)}
+_PLACED = {"defined", "1", "true", "yes", ""}
+_NOT_PLACED = {"undefined", "preview", "missing", "0", "false", "no"}
+_FCSV_STATUS = {"0": "undefined", "1": "preview", "2": "defined", "3": "missing"}
 _DEEPEST = 32  # levels of JSON
 
 
@@ -27,10 +30,23 @@ def _point(where: str, position: Any, system: str, label: object, like: Image) -
     if system not in _TO_LPS:
         raise ValueError(f"Slicer's points are in the coordinates {system}, not LPS or RAS")
     at = np.linalg.solve(frame.affine(), [*np.multiply(position, _TO_LPS[system]), 1])[2::-1]
-    word = re.split(r"[\W\d_]", str(label).casefold())[0]
-    return Point(
-        where, tuple(at.tolist()), word in OUTSIDE or word.startswith(("anti", "background"))
-    )
+    return Point(where, tuple(at.tolist()), is_background(str(label)))
+
+
+def _is_placed(where: str, status: object) -> bool:
+    """Tell whether a point has a position. One whose status we do not know is not dropped."""
+    text = _tables.whole_number(str(status)).strip().casefold()
+    if text not in _PLACED | _NOT_PLACED:
+        raise ValueError(f"{where}: its status is {str(status)[:40]!r}, not defined or undefined")
+    return text in _PLACED
+
+
+def _scale(unit: str, like: Image) -> float:
+    """Return the factor from a markup's unit to the numbers in the scan's header."""
+    frame = source_of(like).frame
+    if unit == "mm" or frame is None:  # Slicer writes mm whatever the scan's unit is.
+        return 1.0
+    return ratio(unit, frame.units[0]) or MILLIMETRES[unit]
 
 
 def _parsed(text: str) -> Any:  # noqa: ANN401
@@ -53,7 +69,7 @@ def _control_points(markups: Any, like: Image) -> Iterator[Point]:  # noqa: ANN4
         if (unit := unit_named(unit[0] if isinstance(unit, list) else unit)) not in MILLIMETRES:
             raise ValueError(f"its coordinates are in {unit or 'no unit'}, which is not a length")
         for number, point in enumerate(markup.get("controlPoints", []), 1):
-            if point.get("positionStatus", "defined") == "defined":
+            if _is_placed(f"point {number}", point.get("positionStatus", "defined")):
                 given = point.get("position")
                 three = isinstance(given, list) and list(map(type, given)) == [float] * 3
                 if not (three and all(abs(x) < 1e30 for x in given)):
@@ -61,14 +77,14 @@ def _control_points(markups: Any, like: Image) -> Iterator[Point]:  # noqa: ANN4
                         f"point {number}: its position must be three numbers, not "
                         f"{json.dumps(given)[:80]}"
                     )
-                position = np.multiply(given, MILLIMETRES[unit])
+                position = np.multiply(given, _scale(unit, like))
                 yield _point(f"point {number}", position, system, point.get("label", ""), like)
 
 
-def read_markups(path: Path, like: Image) -> list[Point]:
+def read_markups(text: str, like: Image) -> list[Point]:
     """Read the control points. One whose label starts with a word like `anti` is an anti-marker."""
     try:
-        return list(_control_points(_parsed(_tables.decodings(path)[0])["markups"], like))
+        return list(_control_points(_parsed(text)["markups"], like))
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"it is not a markups file of 3D Slicer ({error!r})") from error
 
@@ -86,8 +102,18 @@ def system_of(table: Table) -> tuple[str, list[str]] | None:
     return {"0": "RAS", "1": "LPS"}.get(named[1], named[1]), ["x", "y", "z"]
 
 
-def table_points(table: Table, system: str, columns: list[str], like: Image) -> list[Point]:
+def _status(row: Row, table: Table) -> str:
+    """Return a row's status. Slicer 5's .fcsv has it in the first of two cells with no header."""
+    if not row.error:
+        return row.cells["defined"]
+    is_fcsv = "associatednodeid" in table.columns
+    if is_fcsv and len(row.extra) == 2 and row.extra[0] in _FCSV_STATUS and row.extra[1].isdigit():
+        return _FCSV_STATUS[row.extra[0]]
+    raise ValueError(f"line {row.line}: {row.error}")
+
+
+def table_points(table: Table, system: str, columns: list[str], like: Image) -> Iterator[Point]:
     """Read a table that `system_of` knows."""
-    table = table._replace(rows=[row for row in table.rows if row.cells["defined"] != "0"])
-    rows = zip(table.rows, _tables.numbers(table, columns, 1000), strict=True)
-    return [_point(f"line {row.line}", at, system, row.cells["label"], like) for row, at in rows]
+    placed = _tables.only(table, lambda row: _is_placed(f"line {row.line}", _status(row, table)))
+    for row, at in zip(placed.rows, _tables.numbers(placed, columns, 1000), strict=True):
+        yield _point(f"line {row.line}", at, system, row.cells["label"], like)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from geoseg.io._image_files.dicom.planes import Plane
+from geoseg.io._planes import Plane
 
 # The tags that can order them, the strongest first
 _TIMES = [

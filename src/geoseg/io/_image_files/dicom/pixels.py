@@ -13,8 +13,8 @@ from pydicom.pixels.utils import pixel_array
 
 from geoseg.io._errors import errors_naming
 from geoseg.io._image_files import itk
-from geoseg.io._image_files.dicom.planes import Plane
 from geoseg.io._image_files.dicom.series import opened
+from geoseg.io._planes import Plane
 
 
 def stored_values(path: Path) -> NDArray[Any]:
@@ -56,13 +56,20 @@ def _real(stored: NDArray[Any], plane: Plane) -> NDArray[Any]:
         colours = apply_color_lut(stored[..., 0], header)[..., :3]
         narrow = stored.itemsize == 1 and colours.max() > 255
         return (colours >> 8).astype(np.uint8) if narrow else colours
-    if header.get("ModalityLUTSequence"):
+    if (table := plane.tags.get("RealWorldValueLUTData")) is not None:
+        index = stored.astype(np.int64) - plane.tags.get("RealWorldValueFirstValueMapped")
+        if index.min() < 0 or index.max() >= np.size(table):
+            raise ValueError("it has pixels that its table of real-world values does not cover")
+        return np.asarray(np.ravel(table)[index])
+    # A mapping to real-world values takes the place of the rescaling, as it does in highdicom.
+    mapped = plane.numbers("RealWorldValueSlope", 1) is not None
+    if header.get("ModalityLUTSequence") and not mapped:
         return apply_modality_lut(stored, header)
     slope, intercept, dose = (
         default if (value := plane.numbers(name, 1)) is None else float(value[0])
         for name, default in [
-            ("RescaleSlope", 1.0),
-            ("RescaleIntercept", 0.0),
+            ("RealWorldValueSlope" if mapped else "RescaleSlope", 1.0),
+            ("RealWorldValueIntercept" if mapped else "RescaleIntercept", 0.0),
             ("DoseGridScaling", 1.0),
         ]
     )
@@ -79,13 +86,38 @@ def _real(stored: NDArray[Any], plane: Plane) -> NDArray[Any]:
     return values
 
 
-def real_values(planes: list[Plane]) -> NDArray[Any]:
-    """Return some frames in one array, each under its own rescaling, table or palette."""
+def _padding(stored: NDArray[Any], header: Dataset) -> NDArray[np.bool_] | None:
+    """Return which pixels only pad a grey frame to a rectangle, if its header says so."""
+    prefix = {"float32": "Float", "float64": "DoubleFloat"}.get(stored.dtype.name, "")
+    given = (header.get(f"{prefix}PixelPadding{name}") for name in ("Value", "RangeLimit"))
+    ends = [value for value in given if isinstance(value, int | float)]
+    if not ends or stored.shape[-1] > 1:
+        return None
+    if stored.dtype == np.int16:  # Scanners often store a negative value as if it were unsigned.
+        ends = np.array(ends).astype(np.int16).tolist()
+    return np.asarray((stored >= min(ends)) & (stored <= max(ends)))
+
+
+def real_values(planes: list[Plane]) -> tuple[NDArray[Any], tuple[float, float] | None]:
+    """Return some frames in one array, each under its own rescaling, table or palette.
+
+    If there is padding, also return the range of the other values.
+    """
     by_file, found = defaultdict(list), dict[int, NDArray[Any]]()
+    extremes, padded = list[float](), False
     for place, plane in enumerate(planes):
         by_file[plane.path].append(place)
     for path, places in by_file.items():
         with errors_naming(path):
             frames = stored_values(path)
-            found |= {at: _real(frames[planes[at].frame], planes[at]) for at in places}
-    return np.stack([found[place] for place in range(len(planes))])
+            for place in places:
+                stored = frames[planes[place].frame]
+                real = found[place] = _real(stored, planes[place])
+                if (padding := _padding(stored, planes[place].header)) is not None:
+                    real, padded = real[~padding[..., 0]], padded or bool(padding.any())
+                if real.size:
+                    extremes += [float(real.min()), float(real.max())]
+    array = np.stack([found[place] for place in range(len(planes))])
+    if padded and len(set(extremes)) > 1:
+        return array, (min(extremes), max(extremes))
+    return array, None

@@ -8,13 +8,16 @@ import pydicom
 from pydicom import Dataset, uid
 
 from geoseg.io._errors import errors_naming
+from geoseg.io._planes import PIXELS
 
-_PIXELS = "PixelData", "FloatPixelData", "DoubleFloatPixelData"
-_SEGMENTATION = rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.66\.[47]"  # its classes
+# This finds the class of any Segmentation, or of a Structure Set whose manufacturer is geoseg.
+_MASK = re.compile(rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.(66\.[47]|481\.3.*geoseg)", re.DOTALL)
 _LISTED = 20  # series in a message
 
 
 def _head(path: Path) -> bytes:
+    if path.exists() and not path.is_file():  # Reading from a pipe would use up its start.
+        return b""
     with path.open("rb") as file:
         return file.read(1024)
 
@@ -33,8 +36,8 @@ def files_in(files: list[Path]) -> list[Path]:
     """Return the DICOM files among a folder's, whatever their names, or those of a whole disc."""
     found = [file for file in files if file.suffix.lower() == ".dcm" or is_dicom(file)]
     if [file.name.upper() for file in found] != ["DICOMDIR"]:
-        # A batch may write a scan's segmentation beside its slices.
-        return [file for file in found if not re.search(_SEGMENTATION, _head(file))] or found
+        # A batch may write a scan's mask beside its slices.
+        return [file for file in found if not _MASK.search(_head(file))] or found
     folder = found[0].parent
     below = (f for f in sorted(folder.rglob("*")) if f.parent != folder and f.is_file())
     return [file for file in below if not file.name.startswith(".") and is_dicom(file)]
@@ -55,7 +58,7 @@ def opened(path: Path, defer: int | None = 2048) -> Dataset:
 
 def _is_image(header: Dataset) -> bool:
     """Tell an image from a report or an outline, and refuse a slice that was cut short."""
-    if any(name in header for name in _PIXELS) and header.get("Rows") and header.get("Columns"):
+    if any(name in header for name in PIXELS) and header.get("Rows") and header.get("Columns"):
         return True
     kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID") or ""
     if not re.fullmatch(r"[\d.]{12,}", kind) or "Image" in uid.UID(kind).name:
@@ -80,7 +83,7 @@ def _names_dicom(path: Path) -> bool:
 def _content(path: Path) -> list[object]:
     """Return what two copies of a slice share, whichever programs saved them."""
     data = opened(path, None)
-    return [data.get(name) for name in (*_PIXELS, "ImagePositionPatient", "InstanceNumber")]
+    return [data.get(name) for name in (*PIXELS, "ImagePositionPatient", "InstanceNumber")]
 
 
 def _described(name: str, images: dict[Path, Dataset]) -> str:
@@ -106,7 +109,10 @@ def chosen(files: list[Path], wanted: int | str | None) -> dict[Path, Dataset]:
             if first == path or _content(first) != _content(path):
                 series[str(header.get("SeriesInstanceUID", ""))][path] = header
     if not series:
-        raise ValueError("it holds no DICOM image, but only such things as reports or outlines")
+        raise ValueError(
+            "it holds no DICOM image, but only such things as reports or outlines; a Structure "
+            "Set is read with its scan, by read_labels or --prior"
+        )
     scans = {n: {p: h for p, h in each.items() if not _is_extra(h)} for n, each in series.items()}
     if wanted is None:
         names = [name for name in series if scans[name]] or list(series)

@@ -5,13 +5,29 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg.io._axes import Axis, Frame
 from geoseg.io._image_files.dicom import phases
-from geoseg.io._image_files.dicom.planes import Plane
+from geoseg.io._planes import Plane
 
 SAME_PLACE = 1e-3  # mm
+_FEWEST_SLICES = 3  # With fewer, it is not clear which picture is the odd one.
+_ASKEW = np.cos(np.radians(10))
 _RESAMPLE = "resample it to a regular grid, as dcm2niix or 3D Slicer can"
 
 
-def _check_alike(planes: list[Plane]) -> None:
+def without_planning_picture(planes: list[Plane]) -> list[Plane]:
+    """Leave out the one picture, at an angle to the rest, that shows where a reformat was cut."""
+    if len(planes) <= _FEWEST_SLICES:
+        return planes
+    normals = np.array([plane.orientation[:, 2] for plane in planes])
+    # Of the first three, at least two are slices, and so their median is a slice's normal.
+    askew = abs(normals @ np.median(normals[:3], axis=0)) < _ASKEW
+    if askew.sum() != 1 or int(planes[askew.argmax()].header.get("NumberOfFrames") or 1) > 1:
+        return planes
+    return [plane for plane, is_askew in zip(planes, askew, strict=True) if not is_askew]
+
+
+def check_alike(planes: list[Plane]) -> None:
+    """Refuse frames that differ in size, spacing or orientation."""
+
     def described(plane: Plane) -> dict[str, ArrayLike]:
         size = plane.header.Rows, plane.header.Columns, plane.header.get("SamplesPerPixel", 1)
         return {"size": size, "pixel spacing": plane.spacing[0], "orientation": plane.orientation}
@@ -25,9 +41,9 @@ def _check_alike(planes: list[Plane]) -> None:
                 )
 
 
-def heights_of(planes: list[Plane]) -> NDArray[np.float64]:
+def _heights_of(planes: list[Plane]) -> NDArray[np.float64]:
     """Return each frame's distance along the normal from the lowest, above which it must lie."""
-    _check_alike(planes)
+    check_alike(planes)
     places = np.array([plane.position for plane in planes]) @ planes[0].orientation
     places -= places[places[:, 2].argmin()]
     if (drift := np.hypot(*places[:, :2].T).max()) > 0.25 * min(planes[0].spacing[0]):
@@ -59,11 +75,11 @@ def stacked(planes: list[Plane]) -> tuple[list[list[Plane]], list[Axis], Frame]:
     if unplaced := [plane for plane in planes if plane.position is None]:
         if len({plane.path for plane in planes}) > 1:
             raise ValueError(f"{unplaced[0].path.name} has no position; give one file by itself")
-        _check_alike(planes)
+        check_alike(planes)
         axes, frame = placed(planes[0], 1, lone_step if len(planes) == 1 else None)
         return [[plane] for plane in planes], [Axis("time", len(planes)), *axes[1:]], frame
 
-    heights = heights_of(planes)
+    heights = _heights_of(planes)
     order = np.argsort(heights, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(heights[order]) > SAME_PLACE) + 1)
     columns = [[planes[i] for i in group] for group in groups]

@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydicom import Dataset
+from pydicom import Dataset, uid
 from pydicom.tag import Tag
 
-from geoseg.io._image import check_size
+from geoseg.io._axes import check_size
 
+PIXELS = "PixelData", "FloatPixelData", "DoubleFloatPixelData"
+
+_POSITIONS = "PlanePositionSequence", "PlanePositionVolumeSequence"
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+_ITEM_BYTES = 8  # Each compressed frame starts with a tag and a length.
 _SPACINGS = "PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing"
 
 
@@ -59,7 +64,7 @@ class Plane(NamedTuple):
             (10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX))
             for region in self.header.get("SequenceOfUltrasoundRegions") or ()
             if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == 3
-            # A region that is wider than the image belongs to it before it was shrunk.
+            # Ignore a region that is wider than the image, since it predates a downscale.
             and region.get("RegionLocationMaxX1", 0) <= self.header.Columns
         }
         if len(regions) == 1 and min(*regions) > 0:  # the unit 3 is the centimetre
@@ -77,7 +82,7 @@ def _numbers(value: object, count: int) -> NDArray[np.float64] | None:
 
 
 def _orientation(tags: Tags) -> NDArray[np.float64]:
-    given = _numbers(tags.get("ImageOrientationPatient"), 6)
+    given = _numbers(tags.get("ImageOrientationPatient") or tags.get("ImageOrientationVolume"), 6)
     if given is None or not np.cross(given[:3], given[3:]).any():
         return np.eye(3)
     axes = np.array([given[:3], given[3:], np.cross(given[:3], given[3:])])
@@ -104,12 +109,30 @@ def _offsets(header: Dataset, count: int) -> NDArray[np.float64] | None:
     return step * (np.arange(count) if slices is None else slices - 1)
 
 
+def _most_frames(path: Path, header: Dataset) -> int:
+    """Return how many frames a file has room for, without reading them."""
+    name = next(name for name in PIXELS if name in header)
+    element: Any = header.get_item(name, keep_deferred=True)
+    length = element.length if element.is_raw else len(element.value)
+    size = path.stat().st_size
+    if (
+        length == _UNDEFINED_LENGTH
+        or header.file_meta.TransferSyntaxUID not in uid.UncompressedTransferSyntaxes
+    ):
+        return size // _ITEM_BYTES
+    if header.file_meta.TransferSyntaxUID != uid.DeflatedExplicitVRLittleEndian:
+        length = min(length, size)
+    return int(8 * length // (header.Rows * header.Columns * (header.get("BitsAllocated") or 1)))
+
+
 def planes_of(path: Path, header: Dataset) -> list[Plane]:
     """Return a file's frames."""
     if not (given := str(header.get("NumberOfFrames") or 1)).isdigit():
         raise ValueError(f"its NumberOfFrames is {given[:20]!r}, which is not a count")
     count = int(given)
     check_size(count, header.Rows, header.Columns)
+    if count > 1 and count > _most_frames(path, header):
+        raise ValueError(f"it is damaged: it claims {count:,} frames, but has pixels for fewer")
     if "MOSAIC" in (header.get("ImageType") or ()):
         raise ValueError("it is a Siemens mosaic of many slices; convert it with dcm2niix")
     if count > 1 and "TotalPixelMatrixColumns" in header:
@@ -119,18 +142,19 @@ def planes_of(path: Path, header: Dataset) -> list[Plane]:
     if 0 < len(own) < count:
         raise ValueError(f"it has {count} frames, but describes {len(own)}")
     common = _with_groups(header, shared)
-    common.items.extend(
-        (header.get("DetectorInformationSequence") or ())[:1]
-    )  # in nuclear medicine
+    # Nuclear medicine places its frames in the first of these sequences.
+    for name in "DetectorInformationSequence", "RealWorldValueMappingSequence":
+        common.items.extend((header.get(name) or ())[:1])
     offsets, planes = None if own or count == 1 else _offsets(header, count), []
     for index in range(count):
         tags = _with_groups(header, [*shared, own[index]]) if own else common
-        position = _numbers(tags.get("ImagePositionPatient"), 3)
+        # An ultrasound volume may be placed only in its own coordinates, and not the patient's.
+        position = _numbers(tags.get("ImagePositionPatient") or tags.get("ImagePositionVolume"), 3)
         if offsets is not None:
-            position = (0 if position is None else position) + offsets[index] * _orientation(tags)[
-                :, 2
-            ]
+            normal = _orientation(tags)[:, 2]
+            position = (0 if position is None else position) + offsets[index] * normal
         planes.append(Plane(path, header, index, tags, position))
     # One position for all the frames says nothing of how they lie.
-    placed = count == 1 or offsets is not None or any("PlanePositionSequence" in g for g in own)
+    each_has_one = any(name in group for group in own for name in _POSITIONS)
+    placed = count == 1 or offsets is not None or each_has_one
     return planes if placed else [plane._replace(position=None) for plane in planes]
