@@ -1,4 +1,5 @@
 import gc
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -354,6 +355,8 @@ def test_padding_does_not_set_the_range_of_intensity(tmp_path, stated):
     scan = read(tmp_path / "a")
     assert scan.array[0, 0] == -33000
     assert smooth(scan, sweeps=0).tolist() == [[0, 0], [0.5, 1]]
+    shifted = replace(scan, array=scan.array + 5000)
+    assert_array_equal(smooth(shifted, sweeps=0), smooth(shifted.array, sweeps=0))
 
 
 def test_an_ultrasound_volume_is_placed_in_its_own_coordinates(tmp_path):

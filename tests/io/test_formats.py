@@ -45,7 +45,7 @@ def mgz(path, volume):
     return path
 
 
-@pytest.mark.parametrize("end", [".mha", ".nrrd", ".nii.gz", ".mgz", ".png"])
+@pytest.mark.parametrize("end", [".mha", ".nrrd", ".nii.gz", ".mgz", ".png", ".tif"])
 def test_one_changed_bit_never_gives_other_pixels(tmp_path, end):
     path, labels = tmp_path / f"a{end}", NOISE[0] if end == ".png" else NOISE
     mgz(path, labels) if end == ".mgz" else write(path, labels)
@@ -63,12 +63,10 @@ def test_one_changed_bit_never_gives_other_pixels(tmp_path, end):
     ("data_file", "cause"),
     [
         ("LIST\ns1\ns2\n", "needs 4 data files, but names 2"),
-        ("LIST\ns1\ns2\ns3\ns4", "must end with a line break"),
         ("LIST\ns1\ns2\ns3\nshort\n", "ends before the last"),
         ("LIST\ns1\ns2\ns3\nnone\n", "none is missing"),
         ("s%d 1 3 1\n", "needs 4 data files, but names 3"),
-        ("s%d 1 4 0\n", "a step above 0"),
-        ("s%d 1 4\n", "a step above 0"),
+        ("s%d 1 4 0\n", "a step of 0"),
         ("s1\n", "ends before the last"),
     ],
 )
@@ -78,6 +76,33 @@ def test_a_metaimage_that_lacks_pixels_is_refused(tmp_path, data_file, cause):
     (tmp_path / "a.mhd").write_text(f"{MHD}ElementDataFile = {data_file}")
     with pytest.raises(ValueError, match=cause):
         read(tmp_path / "a.mhd")
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "ElementDataFile = LIST\ns0\ns1\ns2\ns3",
+        "ElementDataFile = s%d 0 3\n",
+        "HeaderSize = -1\nElementDataFile = LIST 3D\npadded\n",
+        "CompressedData = True\nCompressedDataSize = 9\nElementDataFile = packed\n",
+    ],
+)
+def test_every_layout_of_a_metaimage_gives_its_pixels(tmp_path, rest):
+    volume = (300 * NOISE[:4, :8, :8].astype(int) - 7).astype(">i2")
+    for n, plane in enumerate(volume):
+        (tmp_path / f"s{n}").write_bytes(plane.tobytes())
+    (tmp_path / "padded").write_bytes(b"start" + volume.tobytes())
+    (tmp_path / "packed").write_bytes(b"".join(gzip.compress(each.tobytes()) for each in volume))
+    header = MHD.replace("UCHAR", "SHORT") + "ElementByteOrderMSB = True\n"
+    (tmp_path / "a.mhd").write_text(header + rest)
+    assert_array_equal(read(tmp_path / "a.mhd").array, volume)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
+def test_a_metaimage_of_any_type_is_read_as_itk_wrote_it(tmp_path, dtype):
+    colours = np.stack([NOISE, 3 * BALL], -1).astype(dtype)
+    sitk.WriteImage(sitk.GetImageFromArray(colours, isVector=True), tmp_path / "a.mha")
+    assert_array_equal(read(tmp_path / "a.mha").array, colours, strict=True)
 
 
 @pytest.mark.parametrize("end", [".nii", ".nii.gz", ".mgh", ".mha", ".nrrd"])

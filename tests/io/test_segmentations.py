@@ -264,7 +264,9 @@ def test_contours_keep_every_hole_and_island_on_an_oblique_scan(tmp_path, share)
         pydicom.dcmread(tmp_path / "a.rtstruct.dcm").ROIContourSequence[0].ContourSequence
     ):
         points = np.reshape(contour.ContourData, (-1, 3)) - (31, -12, 80)
-        covered += points_in_poly(centres, points @ np.transpose([axes[3:], axes[:3]]) / (0.9, 0.7))
+        points = points @ np.transpose([axes[3:], axes[:3]]) / (0.9, 0.7)
+        covered += points_in_poly(centres, points)
+        assert mask[0, *points.round().astype(int).T].all()
     assert_array_equal(covered, mask.ravel())
 
 

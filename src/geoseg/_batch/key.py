@@ -1,6 +1,7 @@
 """The key under which the journal records a job. Journals on disk depend on its every character."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -71,9 +72,9 @@ def describe(value: object, name: str | None = None) -> str:
     return f"{name}({', '.join(f'{n}={describe(getattr(value, n))}' for n in names)})"
 
 
-def job_key(job: Job) -> str:
+def job_key(job: Job, digest: Callable[[Path], str] = file_digest) -> str:
     """Return a digest of the contents of a job's inputs, of its options and of its click."""
-    digests = [list(map(file_digest, sources(path))) if path else None for path in job.named()]
+    digests = [list(map(digest, sources(path))) if path else None for path in job.named()]
     text = f"{digests} {describe(job.options, 'Options')}"
     if job.points:
         text += f" {[point.at for point in job.points]}"

@@ -1,16 +1,19 @@
 """Taking a manifest's rows through a pool, a few at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoseg._batch.journal import Journal
-from geoseg._batch.key import job_key
+from geoseg._batch.key import file_digest, job_key
 from geoseg._batch.manifest import Entry
 from geoseg._batch.pools import Output, Pool, Task
 from geoseg._batch.report import Outcome
 from geoseg.io._errors import one_line
+
+_REMEMBERED_FILES = 4096
 
 
 class _Row(NamedTuple):
@@ -44,8 +47,10 @@ def outcomes(
             else:
                 yield _outcome(future, running.pop(future), journal)
 
+    # Rows may share large files, as the stage positions of one experiment do.
+    digest = lru_cache(_REMEMBERED_FILES)(file_digest)
     for entry in entries:
-        row = _planned(entry, pictures.get(entry.line), journal)
+        row = _planned(entry, pictures.get(entry.line), journal, digest)
         if isinstance(row, Outcome):
             yield row
             continue
@@ -60,12 +65,14 @@ def outcomes(
         yield from collect(alone=True)
 
 
-def _planned(entry: Entry, picture: Path | None, journal: Journal) -> _Row | Outcome:
+def _planned(
+    entry: Entry, picture: Path | None, journal: Journal, digest: Callable[[Path], str]
+) -> _Row | Outcome:
     """Return the work that a row needs, or its outcome if it needs none or cannot be done."""
     if entry.job is None:
         return Outcome(entry, "failed", message=entry.error or "")
     try:
-        key = job_key(entry.job)
+        key = job_key(entry.job, digest)
         summary = journal.finished(entry.job.output, key)
         lacks_picture = picture is not None and journal.finished(picture, key) is None
     except (OSError, ValueError) as error:

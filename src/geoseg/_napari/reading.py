@@ -15,7 +15,7 @@ from geoseg._napari import ome_zarr
 from geoseg._napari.orientation import keep_upright
 from geoseg.io._axes import MILLIMETRES
 from geoseg.io._files import listed
-from geoseg.io._image import source_of
+from geoseg.io._image import source_of, window_of
 from geoseg.io._image_files.dicom.series import files_in
 from geoseg.io._image_files.ome_zarr import is_zarr
 from geoseg.io._scan import TimeNeededError
@@ -44,13 +44,13 @@ def scan(path: Path, series: str | None = None, time: int | None = None) -> list
         "units": [unit if axis.step and axis.unit else "pixel" for axis in axes],
         "axis_labels": labels[::-1],
         "metadata": {"geoseg": image},
-        "contrast_limits": source_of(image).window,
+        "contrast_limits": window_of(image),
     }
     if times > 1:
         load = dask.delayed(lambda time: read(time=time).array)
         volumes = (dask.array.from_delayed(load(t), array.shape, array.dtype) for t in range(times))
         array = dask.array.stack(list(volumes))
-        low, high = source_of(image).window or (float(image.array.min()), float(image.array.max()))
+        low, high = window_of(image) or (float(image.array.min()), float(image.array.max()))
         options["contrast_limits"] = (low, high) if low < high else None  # not of one slice alone
         options["metadata"]["geoseg reader"] = read
         for key, first in ("scale", 1.0), ("units", "pixel"), ("axis_labels", "time"):

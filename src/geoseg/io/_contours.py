@@ -12,12 +12,15 @@ from geoseg._core.layout import Mask
 _Corner: TypeAlias = tuple[int, int]
 
 _UP, _RIGHT, _DOWN, _LEFT = (-1, 0), (0, 1), (1, 0), (0, -1)
+# A contour lies this share of a pixel inside the object. Then it never touches itself, and a reader
+# that rounds its points to pixels, as rt-utils does, gets pixels of the object.
+_INSET = 0.002
 
 
 def outlines(mask: Mask) -> list[NDArray[np.float64]]:
     """Return one contour for each piece, along the edges of its pixels.
 
-    Each hole is joined to the outside by a cut of no width, which DICOM calls a keyhole. So a
+    Each hole is joined to the outside by a very narrow cut, which DICOM calls a keyhole. So a
     reader gets the same pixels whether it unites a slice's contours or takes their exclusive or.
     """
     padded = np.pad(mask, 1)
@@ -42,7 +45,14 @@ def outlines(mask: Mask) -> list[NDArray[np.float64]]:
                 steps[row, column].add(_UP)
                 row -= 1
                 steps[row, column].add(_DOWN)
-    return [np.array(loop) - 0.5 for loop in _loops(steps)]
+    return [_inset(np.array(loop)) - 0.5 for loop in _loops(steps)]
+
+
+def _inset(corners: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Move each side of a loop a little to its right, which is into the object."""
+    leaving = np.sign(np.roll(corners, -1, axis=0) - corners)
+    both = leaving + np.roll(leaving, 1, axis=0)
+    return np.asarray(corners + _INSET * both[:, ::-1] * (1, -1))
 
 
 def _loops(steps: dict[_Corner, set[_Corner]]) -> list[list[_Corner]]:

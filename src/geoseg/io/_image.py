@@ -32,6 +32,13 @@ class Resolution(NamedTuple):
     unit: int | None  # The value of the tag ResolutionUnit.
 
 
+class Padding(NamedTuple):
+    """The range of a padded image's values, without its padding and with it."""
+
+    window: tuple[float, float]
+    whole_range: tuple[float, float]
+
+
 class Source(NamedTuple):
     """What a file says of its image, beyond the pixels."""
 
@@ -41,7 +48,7 @@ class Source(NamedTuple):
     names: dict[int, str] | None = None  # The name of each label, if the file is a segmentation.
     maybe_inverted: bool = False  # As a mask, either of its two values may be the object.
     turned: bool = False  # It is read upright, and not as it is stored.
-    window: tuple[float, float] | None = None  # The range of intensity, if padding lies outside it.
+    padding: Padding | None = None
     imagej: ImageJView = ImageJView()
     resolution: Resolution | None = None
     planes: tuple[Plane, ...] = ()  # The DICOM frames that it is made of.
@@ -104,7 +111,15 @@ class Image:
 
 @own_description.register
 def _description(image: Image) -> Described:
-    return Described(image.array, image.spacing, image.channel_axis, image._source.window)
+    return Described(image.array, image.spacing, image.channel_axis, window_of(image))
+
+
+def window_of(image: Image) -> tuple[float, float] | None:
+    """Return the range of intensity without any padding, unless the values have been changed."""
+    padding = image._source.padding
+    if padding and padding.whole_range == (image.array.min(), image.array.max()):
+        return padding.window
+    return None
 
 
 def source_of(image: Image) -> Source:

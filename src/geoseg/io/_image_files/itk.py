@@ -92,9 +92,9 @@ def frame(reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str
     return Frame(spacing, origin, tuple(direction.tolist()), tuple(units))
 
 
-def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]]) -> Scan:
-    """Describe the axes, from ITK and from the fields that a NRRD header has for them."""
-    sizes, array = reader.GetSize(), pixels(reader)
+def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]], array: NDArray[Any]) -> Scan:
+    """Describe the axes of some `pixels`, from ITK and from the fields of a NRRD header."""
+    sizes = reader.GetSize()
     kinds = fields.get("kinds", ["domain"] * len(sizes))
     own = list(range(len(sizes)))  # the header's axis for each of ITK's
     if len(kinds) > len(sizes):  # ITK makes components of one, and takes a list last
@@ -135,7 +135,11 @@ def unit_names(grid: Frame) -> list[str]:
 
 
 def encoded(
-    labels: NDArray[Any], grid: Frame, end: str, keys: dict[str, str], check: Callable[[Path], None]
+    labels: NDArray[Any],
+    grid: Frame,
+    end: str,
+    keys: dict[str, str],
+    check: Callable[[Path], object],
 ) -> bytes:
     """Store labels on a grid, compressed. `check` raises ValueError for a partial file."""
     labels = labels.astype(np.uint8) if labels.dtype == bool else labels

@@ -1,4 +1,7 @@
-"""MetaImage. SimpleITK reads the pixels, once we have checked that they are all there."""
+"""MetaImage: the grid through SimpleITK, and the pixels by ourselves.
+
+Where a data file is missing, short or damaged, ITK gives uninitialised memory and no error.
+"""
 
 import math
 import os
@@ -6,6 +9,7 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from geoseg.io._axes import check_size
@@ -16,8 +20,11 @@ from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
 _LONGEST_HEADER = 16 << 20  # In bytes.
-_MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
-_BYTES = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8, "FLOAT": 4, "DOUBLE": 8}
+_TYPES = {
+    **{"CHAR": "i1", "SHORT": "i2", "INT": "i4", "LONG": "i4", "LONG_LONG": "i8"},
+    **{"UCHAR": "u1", "USHORT": "u2", "UINT": "u4", "ULONG": "u4", "ULONG_LONG": "u8"},
+    **{"FLOAT": "f4", "DOUBLE": "f8"},
+}
 _PACKED_ENDINGS = ".gz", ".Z"  # ITK tries these if a data file is missing.
 
 
@@ -29,6 +36,10 @@ class _Header(NamedTuple):
     data_files: list[Path]  # This is empty if the pixels follow the header.
     files_needed: int
     length: int  # In bytes.
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        """Read a field that is true or false."""
+        return self.fields[name][:1] in ("T", "t", "1") if name in self.fields else default
 
 
 def _header(path: Path) -> _Header:
@@ -43,14 +54,17 @@ def _header(path: Path) -> _Header:
                 fields[name] = os.fsdecode(value) if is_path else value.decode(errors="replace")
         length, named = file.tell(), fields["ElementDataFile"]
         rest = file.read(_LONGEST_HEADER) if named.startswith("LIST") else b""
-    sizes = [int(float(size)) for size in fields.get("DimSize", "").split()] or [1]
+    given = fields.get("DimSize", "").split()[: int(fields.get("NDims", 0))]
+    sizes = [int(float(size)) for size in given]
+    if min(sizes, default=0) < 1:
+        raise ValueError("it is damaged: its NDims or DimSize is missing, or less than 1")
     if named.upper() == "LOCAL":
         names, needed = [], 0
     elif named.startswith("LIST"):
-        # ITK skips a last name that has no line break after it.
-        names = [os.fsdecode(line.strip()) for line in rest.split(b"\n")[:-1]]
-        axes_in_a_file = int(found[0]) if (found := re.search(r"[1-9]", named)) else -1
-        needed = math.prod(sizes[axes_in_a_file:])
+        names = [os.fsdecode(line.strip()) for line in rest.splitlines() if line.strip()]
+        # LIST 2D says that each file has two axes. The default is all but the last.
+        stated = int(found[0]) if (found := re.search(r"\d+", named)) else 0
+        needed = math.prod(sizes[stated:]) if 0 < stated <= len(sizes) else sizes[-1]
     elif "%" in named:
         names, needed = _expanded(named, sizes[-1]), sizes[-1]
     else:
@@ -67,11 +81,8 @@ def _expanded(named: str, count: int) -> list[str]:
     given = list(map(int, pattern[2].split()))
     first = given[0] if given else 1
     last = given[1] if len(given) > 1 else first + count - 1
-    step = (last - first) // max(count, 1) if len(given) == 2 else 1
-    step = given[2] if len(given) == 3 else step
-    if step <= 0:
-        raise ValueError("its ElementDataFile needs a first number, a last one and a step above 0")
-    return [pattern[1] % number for number in range(first, last + 1, step)[:_MOST_FILES]]
+    step = given[2] if len(given) > 2 else max((last - first) // count, 1)
+    return streams.numbered_files(pattern[1], first, last, step)
 
 
 def files(path: Path) -> list[Path]:
@@ -79,52 +90,61 @@ def files(path: Path) -> list[Path]:
     return with_existing(path, _header(path).data_files)
 
 
-def _check_pixels(path: Path) -> None:
-    """Refuse missing or damaged pixels, in whose place ITK would leave uninitialised memory."""
-    fields, sizes, data_files, needed, length = _header(path)
+def _pixels(path: Path) -> NDArray[Any]:
+    """Load binary pixels, with every axis and then the components."""
+    header = _header(path)
+    fields, sizes, data_files, needed, length = header
     if len(data_files) < needed:
-        raise ValueError(
-            f"it needs {needed} data files, but names {len(data_files)}; in a list, each name "
-            "must end with a line break"
-        )
-    channels = int(fields.get("ElementNumberOfChannels", 1))
-    check_size(*sizes, channels)
-    kind = re.sub("^MET_U?|_ARRAY$", "", fields.get("ElementType", ""))
-    share = math.prod(sizes) * channels * _BYTES.get(kind, 1) // max(needed, 1)
-    packed = fields.get("CompressedData", "").upper().startswith(("T", "1"))
-    is_text = fields.get("BinaryData", "").upper().startswith(("F", "0"))
-    skipped = max(int(fields.get("HeaderSize", 0)), 0)
+        raise ValueError(f"it needs {needed} data files, but names {len(data_files)}")
+    kind = re.sub("^MET_|_ARRAY$", "", fields.get("ElementType", ""))
+    if kind not in _TYPES:
+        raise ValueError(f"it is damaged or not supported: its ElementType is {kind[:40]!r}")
+    big_endian = header.flag("BinaryDataByteOrderMSB", header.flag("ElementByteOrderMSB"))
+    dtype = np.dtype(_TYPES[kind]).newbyteorder(">" if big_endian else "<")
+    shape = *sizes[::-1], int(fields.get("ElementNumberOfChannels", 1))
+    check_size(*shape)
+    share, data = math.prod(shape) * dtype.itemsize // max(needed, 1), bytearray()
+    skipped = int(fields.get("HeaderSize", 0))
+    with_added_ending = [path.parent / (fields["ElementDataFile"] + end) for end in _PACKED_ENDINGS]
     for data_file in data_files[:needed] or [path]:
         if not data_file.is_file():
             raise ValueError(f"its data file {data_file.name} is missing")
-        ending_was_added = data_file.name in (
-            Path(fields["ElementDataFile"] + end).name for end in _PACKED_ENDINGS
-        )
+        packed = header.flag("CompressedData") or data_file in with_added_ending
+        start, end = 0 if data_files else length, len(data) + share
+        if skipped > 0:
+            start = skipped
+        elif skipped == -1 and not packed:  # The pixels are then the last bytes of the file.
+            start = max(data_file.stat().st_size - share, start)
         with data_file.open("rb") as file:
-            start = file.seek(skipped or (0 if data_files else length))
-            if packed or ending_was_added:
-                size = streams.unpacked_size(file)
-            else:
-                size = file.seek(0, os.SEEK_END) - start
-        if size < share and not is_text:
+            file.seek(start)
+            for piece in streams.unpacked(file) if packed else streams.plain(file):
+                data += piece[: end - len(data)]
+        if len(data) < end:
             raise ValueError(streams.CUT_SHORT)
+    return np.frombuffer(data, dtype).reshape(shape).astype(_TYPES[kind], copy=False)
 
 
 def read(path: Path, choice: Choice) -> Scan:
     """Read MetaImage, whose fourth axis is time."""
-    _check_pixels(path)
-    reader, fields = itk.opened(path, "MetaImageIO"), _header(path).fields
+    header = _header(path)
+    reader, fields = itk.opened(path, "MetaImageIO"), header.fields
+    if header.flag("BinaryData", default=True):
+        array = _pixels(path)
+    elif header.files_needed <= 1:
+        array = itk.pixels(reader)
+    else:
+        raise ValueError("its pixels are text in several files; save it as binary")
     spaced, count = "ElementSpacing" in fields or "ElementSize" in fields, reader.GetDimension()
     unit = fields.get("DistanceUnits", "").strip("?")
     return itk.scan(
-        reader, {"spacings": ["1" if spaced else "nan"] * count, "units": [unit] * count}
+        reader, {"spacings": ["1" if spaced else "nan"] * count, "units": [unit] * count}, array
     )
 
 
 def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     """Store labels on the image's grid."""
     grid = grid_of(like)
-    data = itk.encoded(labels, grid, end, {}, _check_pixels)
+    data = itk.encoded(labels, grid, end, {}, _pixels)
     if set(grid.units) in ({"µm"}, {"cm"}):  # Besides mm, the format knows only these.
         line = f"\nDistanceUnits = {itk.unit_names(grid)[0]}\nDimSize ="
         data = data.replace(b"\nDimSize =", line.encode(), 1)

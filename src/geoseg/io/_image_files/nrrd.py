@@ -18,7 +18,6 @@ from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
 _LONGEST_HEADER = 16 << 20  # In bytes. Slicer writes about 500 for each segment.
-_MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
 
 
 class _Header(NamedTuple):
@@ -37,17 +36,20 @@ class _Header(NamedTuple):
 def _header(path: Path) -> _Header:
     fields: dict[str, str] = {}
     names: list[str] = []
-    with path.open("rb") as file:
-        while line := file.readline(_LONGEST_HEADER).rstrip(b"\r\n"):
-            if file.tell() >= _LONGEST_HEADER:
+    length = 0
+    # Latin-1 keeps one character for each byte, and text mode knows every kind of line break.
+    with path.open(encoding="latin-1", newline="") as file:
+        while text := file.readline(_LONGEST_HEADER):
+            if (length := length + len(text)) >= _LONGEST_HEADER:
                 raise ValueError(f"its header is over the limit of {_LONGEST_HEADER >> 20} MB")
+            if not (line := text.rstrip("\r\n").encode("latin-1")):
+                break
             if fields.get("data file", "").startswith("LIST"):
                 names.append(os.fsdecode(line))
             elif field := re.match(rb"([a-zA-Z ]+): (.*)", line):
                 name = field[1].decode().lower().replace("datafile", "data file")
-                decoded = os.fsdecode(field[2]) if name == "data file" else None
-                fields[name] = (decoded or field[2].decode(errors="replace")).strip()
-        length = file.tell()
+                value, is_path = field[2].strip(), name == "data file"
+                fields[name] = os.fsdecode(value) if is_path else value.decode(errors="replace")
     if "data file" in fields and not names:
         names = _expanded(fields["data file"])
     return _Header(fields, [path.parent / name for name in names], length)
@@ -59,10 +61,7 @@ def _expanded(name: str) -> list[str]:
     if not pattern:
         return [name]
     first, last, step = map(int, pattern[2].split())
-    if step == 0:
-        raise ValueError("the numbers of its data files have a step of 0")
-    numbers = range(first, last + (1 if step > 0 else -1), step)
-    return [pattern[1] % number for number in numbers[:_MOST_FILES]]
+    return streams.numbered_files(pattern[1], first, last, step)
 
 
 def files(path: Path) -> list[Path]:
@@ -84,8 +83,10 @@ def _check_pixels(path: Path) -> None:
             file.seek(0 if header.data_files else header.length)
             for _ in zip(range(skipped_lines), file, strict=False):
                 pass
-            start = file.tell()
-            size += streams.unpacked_size(file) if packed else file.seek(0, os.SEEK_END) - start
+            if packed:  # ITK stops once it has enough bytes, and so never sees the checksum.
+                size += sum(map(len, streams.unpacked(file)))
+            else:
+                size += data_file.stat().st_size - file.tell()
     # Each value takes at least a byte. ITK itself notices a smaller shortfall.
     sizes = list(map(int, header.words("sizes")))
     check_size(*sizes)
@@ -123,7 +124,7 @@ def read(path: Path, choice: Choice) -> Scan:
 
 def _scan(path: Path, fields: dict[str, list[str]], choice: Choice) -> Scan:
     reader = itk.opened(path, "NrrdImageIO")
-    scan = itk.scan(reader, fields)
+    scan = itk.scan(reader, fields, itk.pixels(reader))
     return slicer_segments.with_segments(scan, partial(itk.tag, reader), choice.segment)
 
 

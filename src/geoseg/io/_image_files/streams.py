@@ -4,7 +4,7 @@ import gzip
 import io
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,21 +15,27 @@ CUT_SHORT = "it is damaged: it ends before the last of the pixels that its heade
 
 _BLOCK = 1 << 16  # Deflate expands a block of this many bytes to at most about 64 MB.
 _PIECE = 1 << 24  # Pixels are read this many bytes at a time.
+_MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
-def unpacked_size(file: BinaryIO) -> int:
-    """Unpack the zlib or gzip stream at a file's position, to verify its checksum and count it.
+def numbered_files(pattern: str, first: int, last: int, step: int) -> list[str]:
+    """Return the names of the data files that a header gives as a pattern and a range."""
+    if step == 0:
+        raise ValueError("the numbers of its data files have a step of 0")
+    numbers = range(first, last + (1 if step > 0 else -1), step)
+    return [pattern % number for number in numbers[:_MOST_FILES]]
 
-    ITK stops unpacking once it has enough bytes, so it never sees the checksum.
-    """
-    size, stream = 0, zlib.decompressobj(_ZLIB_OR_GZIP)
+
+def unpacked(file: BinaryIO) -> Iterator[bytes]:
+    """Unpack the zlib or gzip stream at a file's position, and verify its checksum at the end."""
+    stream = zlib.decompressobj(_ZLIB_OR_GZIP)
     while not stream.eof:
         if not (block := file.read(_BLOCK)):
             raise ValueError(CUT_SHORT)
         try:
-            size += len(stream.decompress(block))
+            yield stream.decompress(block)
         except zlib.error as error:
             raise ValueError(f"it is damaged: {error}") from error
         if stream.eof:
@@ -38,7 +44,12 @@ def unpacked_size(file: BinaryIO) -> int:
             if file.read(2) == _GZIP_MAGIC:
                 stream = zlib.decompressobj(_ZLIB_OR_GZIP)
             file.seek(end)
-    return size
+
+
+def plain(file: BinaryIO) -> Iterator[bytes]:
+    """Read the rest of a file, a piece at a time."""
+    while piece := file.read(_PIECE):
+        yield piece
 
 
 def opened(path: Path) -> io.BufferedIOBase:

@@ -115,7 +115,9 @@ def ome_options(like: Image) -> dict[str, Any]:
     for name, (_, _, step, unit) in axes.items():
         if step and (unit or set(like.spacing) != {1}):
             metadata[f"PhysicalSize{name}"] = step
-            metadata[f"PhysicalSize{name}Unit"] = "in" if unit == "inch" else unit or "pixel"
+            # OME's units are all plain words, and older versions of tifffile escape nothing.
+            word = unit if unit and unit.isalnum() else "pixel"
+            metadata[f"PhysicalSize{name}Unit"] = "in" if word == "inch" else word
     return {"ome": True, "metadata": metadata, **_tags(source_of(like).resolution, axes)}
 
 

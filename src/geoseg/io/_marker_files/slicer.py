@@ -107,8 +107,9 @@ def _status(row: Row, table: Table) -> str:
     if not row.error:
         return row.cells["defined"]
     is_fcsv = "associatednodeid" in table.columns
-    if is_fcsv and len(row.extra) == 2 and row.extra[0] in _FCSV_STATUS and row.extra[1].isdigit():
-        return _FCSV_STATUS[row.extra[0]]
+    extra = list(map(_tables.whole_number, row.extra))
+    if is_fcsv and len(extra) == 2 and extra[0] in _FCSV_STATUS and extra[1].isdigit():
+        return _FCSV_STATUS[extra[0]]
     raise ValueError(f"line {row.line}: {row.error}")
 
 

@@ -36,7 +36,7 @@ def read(files: list[Path], choice: Choice) -> Scan:
     def load(times: slice) -> tuple[NDArray[Any], Source]:
         wanted = [plane for volume in table[times] for plane in volume]
         check_size(len(wanted), *(axis.length for axis in axes[-3:]))
-        array, window = real_values(wanted)
+        array, padding = real_values(wanted)
         array = array.reshape(-1, *(axis.length for axis in axes[1:]))
         # ImageJ counts every image that it finds, by their numbers and not by their places.
         order = sorted(range(len(wanted)), key=lambda i: _place_in_imagej(wanted[i]))
@@ -45,7 +45,7 @@ def read(files: list[Path], choice: Choice) -> Scan:
         # ImageJ takes a spacing only from these two tags, and otherwise measures in pixels.
         calibrated = any(map(wanted[0].tags.get, ("PixelSpacing", "ImagerPixelSpacing")))
         view = ImageJView(None if calibrated else (1, 1), slices=tuple(order) if alone else ())
-        return array, Source(frame, window=window, imagej=view, planes=tuple(wanted))
+        return array, Source(frame, padding=padding, imagej=view, planes=tuple(wanted))
 
     return Scan(axes, load, Source(frame))
 

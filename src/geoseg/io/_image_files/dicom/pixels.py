@@ -12,6 +12,7 @@ from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
 from pydicom.pixels.utils import pixel_array
 
 from geoseg.io._errors import errors_naming
+from geoseg.io._image import Padding
 from geoseg.io._image_files import itk
 from geoseg.io._image_files.dicom.series import opened
 from geoseg.io._planes import Plane
@@ -98,10 +99,10 @@ def _padding(stored: NDArray[Any], header: Dataset) -> NDArray[np.bool_] | None:
     return np.asarray((stored >= min(ends)) & (stored <= max(ends)))
 
 
-def real_values(planes: list[Plane]) -> tuple[NDArray[Any], tuple[float, float] | None]:
+def real_values(planes: list[Plane]) -> tuple[NDArray[Any], Padding | None]:
     """Return some frames in one array, each under its own rescaling, table or palette.
 
-    If there is padding, also return the range of the other values.
+    If some pixels are only padding, also return the range of the others.
     """
     by_file, found = defaultdict(list), dict[int, NDArray[Any]]()
     extremes, padded = list[float](), False
@@ -119,5 +120,5 @@ def real_values(planes: list[Plane]) -> tuple[NDArray[Any], tuple[float, float] 
                     extremes += [float(real.min()), float(real.max())]
     array = np.stack([found[place] for place in range(len(planes))])
     if padded and len(set(extremes)) > 1:
-        return array, (min(extremes), max(extremes))
+        return array, Padding((min(extremes), max(extremes)), (array.min(), array.max()))
     return array, None
