@@ -6,9 +6,11 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
 PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
-SOURCES := $(shell find src -not -path '*__pycache__*') meson.build meson.options pyproject.toml
+VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=all
+SOURCES := $(shell find src codegen packaging -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy fit
+.PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy
+.PHONY: train test-training bench-tuning accuracy-sam
 .PHONY: docs animation bench-lazy experiments test-aarch64 test-windows wheel-windows build-macos check-msvc lint-ci clean
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
@@ -72,7 +74,7 @@ check-msvc: $(VENV)/group-zig.done
 lint-ci:
 	.ci/lint
 
-# libgeoseg alone, with its header and pkg-config file.
+# libgeoseg alone, shared and static, with its header and the files that CMake and pkg-config read.
 library: $(VENV)/group-build.done
 	meson setup build/meson-library --prefix "$(PREFIX)" --libdir lib --buildtype release
 	meson install -C build/meson-library
@@ -87,8 +89,9 @@ sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
 	PYTHONPATH="$(CURDIR)/build/sanitized" ASAN_OPTIONS=detect_leaks=0 \
 	    LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	    $(VENV)/bin/python -m pytest -m "not unsanitized"
-	$(MAKE) -C examples/c check clean PYTHON=../../$(VENV)/bin/python \
-	    RUN="valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=all"
+	$(MAKE) -C examples/c check clean PYTHON=../../$(VENV)/bin/python RUN="$(VALGRIND)"
+	RUN="$(VALGRIND)" .ci/test-cmake \
+	    -Dgeoseg_DIR="$$($(VENV)/bin/python -c 'import geoseg; print(geoseg.get_cmake_dir())')"
 
 bench: $(VENV)/geoseg.done $(VENV)/group-bench.done
 	$(VENV)/bin/python bench/race.py $(if $(CASES),--cases "$(CASES)")
@@ -101,8 +104,18 @@ bench-lazy: $(VENV)/geoseg.done $(VENV)/group-napari.done
 accuracy: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
 	$(VENV)/bin/python bench/accuracy.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)
 
-fit: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
-	$(VENV)/bin/python bench/fit.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)
+accuracy-sam: $(VENV)/group-sam.done
+	$(MAKE) accuracy ARGS="--method sam $(ARGS)"
+
+bench-tuning: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
+	$(VENV)/bin/python bench/tuning.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)
+
+# It resumes from the checkpoints in build/training, and writes the weights there.
+train: $(VENV)/geoseg.done $(VENV)/group-train.done
+	$(VENV)/bin/python -m training build/training $(ARGS)
+
+test-training: $(VENV)/geoseg.done $(VENV)/group-test.done $(VENV)/group-train.done
+	$(VENV)/bin/python -m pytest tests/training
 
 experiments: $(VENV)/geoseg.done $(VENV)/group-experiments.done
 	$(VENV)/bin/python -m experiments build/experiments $(if $(CASES),--cases "$(CASES)")

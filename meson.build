@@ -10,3 +10,4 @@ project(
 py = import('python').find_installation(pure: false)
 
 subdir('src/geoseg')
+subdir('packaging')

@@ -8,4 +8,4 @@ project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["pro
 for requirement in chain(project["dependencies"], *project["optional-dependencies"].values()):
     if not requirement.startswith("geoseg"):
         name, version = requirement.split(">=")
-        print(f"{name.partition('[')[0]}=={version}")
+        print(f"{name.partition('[')[0]}=={version.partition(',')[0]}")

@@ -6,12 +6,14 @@ A case is either a pair `NAME.png` and `NAME_mask.png`, in any format that sciki
 """
 
 from dataclasses import dataclass
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from inputs import depth
 from numpy.typing import NDArray
+from scipy import ndimage
 from skimage.io import imread
 
 import geoseg
@@ -19,13 +21,13 @@ import geoseg
 Mask: TypeAlias = NDArray[np.bool_]
 
 
-def paths(folder: Path) -> list[Path]:
-    """Return the cases below a folder."""
+def paths(folder: Path, each: int | None = None) -> list[Path]:
+    """Return the cases below a folder, or the first few of each source."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     found = [p for p in files if p.suffix == ".npz" or p.with_stem(f"{p.stem}_mask").is_file()]
     if not found:
         raise SystemExit(f"{folder} holds no cases")
-    return found
+    return [p for _, source in groupby(found, lambda p: p.parent) for p in islice(source, each)]
 
 
 @dataclass
@@ -98,6 +100,13 @@ class Case:
         moves = self._random().uniform(0, 0.1, tight.shape) * (np.ptp(tight, axis=0) + 1)
         loose = tight + np.rint(moves).astype(np.intp) * [[-1], [1]]
         return np.asarray(loose.clip(0, np.subtract(self.truth.shape, 1)))
+
+    def shifted(self) -> Mask:
+        """Return the mask, moved within its slices by 0.4 of its depth."""
+        distance = 0.4 * depth(self.truth, self.spacing).max()
+        angle, shift = self._random().uniform(0, 2 * np.pi), np.zeros(self.truth.ndim)
+        shift[-2:] = distance * np.sin(angle), distance * np.cos(angle)
+        return np.asarray(ndimage.shift(self.truth, np.rint(shift / self.spacing), order=0))
 
     def next_click(self, mask: Mask, clicked: Mask) -> tuple[Mask, bool] | None:
         """Return the deepest pixel of the thicker error, and whether it is a marker."""

@@ -49,7 +49,7 @@ def measure(radius: int, in_view: int) -> None:
 
     seconds, peak = timing.with_peak(click)
     (row,) = editor.labelling().rows(())
-    area = row.size / (np.pi * radius**2)
+    area = (row.size or 0) / (np.pi * radius**2)
     timing.row(
         radius, f"1/{FACTORS[in_view]}", f"{area:.3f}", f"{seconds:.1f}", f"{peak / 1e6:.0f}"
     )

@@ -98,19 +98,23 @@ def clicking(case: Case) -> None:
     """Race from one click to a mask. The answers differ by design; accuracy.py scores them."""
     options: dict[str, Any] = {"spacing": case.spacing}
     segmenter = geoseg.Segmenter(case.image, **options)
+    # The correction mends a mask that has lost its last quarter.
+    prior = segmenter.segment(case.click).mask.copy()
+    pixels = np.argwhere(prior)
+    lost = pixels[np.argsort(pixels[:, -1], kind="stable")[-len(pixels) // 4 :]]
+    prior[tuple(lost.T)] = False
+    clicks = [case.click, lost[abs(lost - lost.mean(axis=0)).sum(axis=1).argmin()]]
     runners: dict[str, Callable[[], Any]] = {
         "segment": partial(geoseg.segment, case.image, case.click, **options),
         "Segmenter": partial(segmenter.segment, case.click),
+        "correction": partial(segmenter.segment, clicks, prior=prior),
         "watershed": partial(peers.watershed, case.image, case.click, case.spacing),
     }
-    cold, warm, peer = (
-        lap.seconds for lap in race(runners, 15 if case.image.ndim == 2 else 2).values()
-    )
+    *ours, peer = (lap.seconds for lap in race(runners, 15 if case.image.ndim == 2 else 2).values())
     row(
         case.name,
-        *(f"{1e3 * t:.0f}" for t in (cold, warm, peer)),
-        f"{peer / cold:.1f}",
-        f"{peer / warm:.1f}",
+        *(f"{1e3 * t:.0f}" for t in (*ours, peer)),
+        *(f"{peer / each:.1f}" for each in ours),
     )
 
 
@@ -179,9 +183,11 @@ def main() -> None:
         "Input",
         "segment, ms",
         "Segmenter, ms",
+        "Correction, ms",
         "watershed, ms",
         "Over segment",
         "Over Segmenter",
+        "Over a correction",
     )
     print(machine())
     for title, run, cases, columns in [

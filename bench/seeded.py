@@ -1,5 +1,6 @@
 """The seeded methods that accuracy.py scores beside geoseg. Each gets the frame as background."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ def _labels(markers: Mask, anti_markers: Mask, radius: int) -> NDArray[np.uint8]
     return labels
 
 
-def box_markers(case: Case) -> tuple[Mask, Mask]:
+def box_markers(case: Case, box: NDArray[np.intp]) -> tuple[Mask, Mask]:
     """Stand in for a box by markers in its middle, and anti-markers all round it."""
-    low, high = case.box()
+    low, high = box
     pixels = np.moveaxis(np.indices(case.truth.shape, np.float32), 0, -1)
     offsets = abs(pixels - (low + high) / 2)
     outside = (offsets > (high - low) / 2).any(axis=-1)
@@ -66,3 +67,23 @@ def growcut(case: Case, markers: Mask, anti_markers: Mask) -> Mask:
 
 
 METHODS = {"watershed": watershed, "growcut": growcut}
+
+
+@dataclass
+class Method:
+    """One of these methods on one case."""
+
+    name: str
+    case: Case
+
+    def segment(self, markers: Mask, anti_markers: Mask, _prior: Mask | None = None) -> Mask:
+        """Return the mask for some marks."""
+        return METHODS[self.name](self.case, markers, anti_markers)
+
+    def in_box(self, box: NDArray[np.intp]) -> Mask:
+        """Return the mask for a box."""
+        return self.segment(*box_markers(self.case, box))
+
+    def candidates(self, markers: Mask) -> list[Mask]:
+        """Return the one mask that it has for a click."""
+        return [self.segment(markers, np.zeros_like(markers))]

@@ -1,71 +1,75 @@
-"""Test 1 and the maps of Test 2, in which every model gets the same search."""
+"""Test 1 and the maps of Test 2, in which every model gets the wide search of `geoseg.tune`."""
 
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+import warnings
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from experiments.cases import Array, Case
+import geoseg
+from experiments.cases import Case
 from experiments.report import Report, panels, show_markers, show_mask
 from geoseg import models
 
-VALUES = np.array([0.125, 0.25, 0.5, 1, 2, 4, 8, 16, 32, 64])
-
 
 class Entry(NamedTuple):
-    """A model, as a function of λ and of its other main parameter."""
+    """One of the models that the paper compares."""
 
-    other: str
-    build: Callable[[float, float], Any]
-    anti: bool = False
+    model: geoseg.Model
+    takes_anti_markers: bool = False
 
 
 MODELS = {
-    "M1": Entry("α/(1 − α)", lambda lam, x: models.Nguyen(lam=lam, alpha=x / (1 + x)), True),
-    "M2": Entry("γ", lambda lam, x: models.RadaChen(lam=lam, gamma=x)),
-    "M3": Entry("θ", lambda lam, x: models.SpencerChen(lam=lam, theta=x)),
-    "M4": Entry("reach", lambda lam, x: models.Liu(lam=lam, reach=x)),
-    "M5": Entry("θ", lambda lam, x: models.RadaChenGeodesic(lam=lam, theta=x), True),
-    "M6": Entry("θ", lambda lam, x: models.LiuGeodesic(lam=lam, theta=x), True),
-    "M7": Entry("θ", lambda lam, x: models.Geodesic(lam=lam, theta=x), True),
+    "M1": Entry(models.Nguyen(), takes_anti_markers=True),
+    "M2": Entry(models.RadaChen()),
+    "M3": Entry(models.SpencerChen()),
+    "M4": Entry(models.Liu()),
+    "M5": Entry(models.RadaChenGeodesic(), takes_anti_markers=True),
+    "M6": Entry(models.LiuGeodesic(), takes_anti_markers=True),
+    "M7": Entry(models.Geodesic(), takes_anti_markers=True),
 }
-GRID = f"λ and one other parameter each take {len(VALUES)} values from 1/8 to 64."
+SEARCH = "Each model gets the default search of `geoseg.tune`, over λ and one other parameter."
 
 
-def search(case: Case, entry: Entry, anti: bool) -> Array:
-    """Return the Tanimoto coefficient for each λ (rows) and each value of the other parameter."""
-
-    def row(lam: float) -> list[float]:
-        return [case.score(case.run(entry.build(lam, x), anti)) for x in VALUES]
-
-    with ThreadPoolExecutor() as pool:
-        return np.array(list(pool.map(row, VALUES)))
+def search(cases: list[Case], name: str, anti: bool) -> tuple[geoseg.Tuning, str]:
+    """Tune a model, and describe its choice. A * marks a choice on the edge of the search."""
+    given = [
+        {
+            "image": case.image,
+            "markers": case.markers,
+            "anti_markers": case.anti_markers if anti else None,
+            "truth": case.truth,
+        }
+        for case in cases
+    ]
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        tuning = geoseg.tune(given, MODELS[name].model, workers=-1)
+    choice = ", ".join(f"{each} = {getattr(tuning.model, each):g}" for each in tuning.grid)
+    return tuning, f"{choice} *" if heard else choice
 
 
 def models_side_by_side(report: Report, cases: list[Case]) -> None:
-    """Show each model at its best."""
+    """Show each model with the parameters that its search chose."""
     report.section(
         "Test 1: M1 to M7",
-        f"{GRID} The best pair is shown. M1 and M5 to M7 get the anti-markers; the others have no "
-        "term for them. Each model has its own default solver, so residuals differ in kind.",
+        f"{SEARCH} M1 and M5 to M7 get the anti-markers; the others have no term for them. M2 and "
+        "M5 use AOS and the others PrimalDual, so residuals differ in kind.",
     )
     for number, case in enumerate(cases, 1):
         figure, axes = panels(3, 3)
         show_markers(axes.flat[0], case, anti=True)
         history, rows = axes.flat[-1], []
         for panel, (name, entry) in zip(axes.flat[1:-1], MODELS.items(), strict=True):
-            scores = search(case, entry, entry.anti)
-            lam, x = VALUES[list(np.unravel_index(scores.argmax(), scores.shape))]
+            tuning, choice = search([case], name, entry.takes_anti_markers)
             start = time.perf_counter()
-            result = case.run(entry.build(lam, x), entry.anti)
+            result = case.run(tuning.model, entry.takes_anti_markers, solver=tuning.solver)
             took = round(1000 * (time.perf_counter() - start))
-            show_mask(panel, case, result.mask, f"{name}: {scores.max():.3f}")
+            show_mask(panel, case, result.mask, f"{name}: {case.score(result):.3f}")
             steps = np.arange(1, result.iterations + 1)
             history.loglog(steps, result.residuals.clip(1e-8), label=name, linewidth=1)
-            best = f"λ = {lam:g}, {entry.other} = {x:g}"
-            rows.append([name, scores.max(), best, result.iterations, took])
+            rows.append([name, case.score(result), choice, result.iterations, took])
         history.set(xlabel="Step", title="Residual")
         history.legend(fontsize=6, ncols=2)
         report.figure(f"comparison-{number}", figure)
@@ -74,20 +78,23 @@ def models_side_by_side(report: Report, cases: list[Case]) -> None:
 
 def parameter_maps(report: Report, cases: list[Case]) -> None:
     """Map the score over λ and θ."""
-    report.section("Test 2: λ and θ", f"{GRID} No model gets anti-markers.")
+    report.section(
+        "Test 2: λ and θ",
+        f"{SEARCH} No model gets anti-markers. The maps show Dice scores, and the table counts "
+        "Tanimoto coefficients on the grid before it is refined.",
+    )
     figure, axes = panels(len(cases), 4)
-    ticks, labels = range(0, len(VALUES), 3), [f"{value:g}" for value in VALUES[::3]]
+    figure.set_figwidth(15)
     rows = []
     for row, case in zip(axes, cases, strict=True):
         show_markers(row[0], case)
         for panel, name in zip(row[1:], ("M3", "M6", "M7"), strict=True):
-            scores = search(case, MODELS[name], anti=False)
-            picture = panel.imshow(scores, vmin=0, vmax=1, origin="lower")
-            panel.plot(*np.nonzero(scores == 1)[::-1], "k.", markersize=3)
-            panel.set(title=name, xlabel="θ", ylabel="λ")
-            panel.set_xticks(ticks, labels)
-            panel.set_yticks(ticks, labels)
-            rows.append([case.name, name, scores.max(), (scores >= 0.9).sum(), (scores == 1).sum()])
-    figure.colorbar(picture, ax=axes, label="Tanimoto; a dot is exactly 1", shrink=0.8)
+            tuning, _ = search([case], name, anti=False)
+            tuning.plot(panel).set_title(name)
+            pairs = (dict(zip(tuning.grid, p, strict=True)) for p in product(*tuning.grid.values()))
+            dice = np.array([tuning.scores[replace(tuning.model, **pair)] for pair in pairs])
+            scores = dice / (2 - dice)
+            counts = len(scores), (scores >= 0.9).sum(), (scores == 1).sum()
+            rows.append([case.name, name, scores.max(), *counts])
     report.figure("parameters", figure)
-    report.table(["Image", "Model", "Best", "Pairs at 0.9 or more", "Pairs at 1"], rows)
+    report.table(["Image", "Model", "Best", "Pairs", "At 0.9 or more", "At 1"], rows)

@@ -6,7 +6,7 @@ import numpy as np
 
 import geoseg
 from experiments.cases import Case, points
-from experiments.comparison import GRID, MODELS, search
+from experiments.comparison import MODELS, SEARCH, search
 from experiments.report import Report
 from experiments.robustness import STARTS, start_values
 from geoseg.models import Geodesic
@@ -14,25 +14,25 @@ from geoseg.solvers import AOS, PrimalDual
 
 
 def models(report: Report, cases: list[Case]) -> None:
-    """Search each model's parameters on each slice, with and without anti-markers."""
+    """Tune each model on all the slices, with and without anti-markers."""
     report.section(
         "Test 1 on your slices",
-        f"{GRID} The markers are the object's core. A + marks a model that also gets a ring of "
-        "anti-markers 10 pixels outside it. Cells are the best Tanimoto coefficients.",
+        f"{SEARCH} The markers are the object's core. A + marks a model that also gets a ring of "
+        "anti-markers 10 pixels outside it. Scores are mean Dice scores.",
     )
-    # M1 cannot do without anti-markers.
-    runs = [(name, False) for name in MODELS if name != "M1"]
-    runs = sorted(runs + [(name, True) for name, entry in MODELS.items() if entry.anti])
-    scores = np.array([[search(case, MODELS[name], anti) for name, anti in runs] for case in cases])
-    best = scores.max(axis=(2, 3))
-    report.table(
-        ["Slice", *(name + "+" * anti for name, anti in runs)],
-        [
-            *([case.name, *row] for case, row in zip(cases, best, strict=True)),
-            ["Mean of the best", *best.mean(axis=0)],
-            ["Mean with one pair for all", *scores.mean(axis=0).max(axis=(1, 2))],
-        ],
-    )
+    rows = []
+    for name, entry in MODELS.items():
+        # M1 cannot do without anti-markers.
+        runs = [True] if name == "M1" else [False, True] if entry.takes_anti_markers else [False]
+        for anti in runs:
+            tuning, choice = search(cases, name, anti)
+            title = f"{name}+" if anti else name
+            rows.append([title, tuning.scores[tuning.model], tuning.left_out_score, choice])
+    default = [
+        geoseg.dice(case.run(None).mask, case.truth) for case in cases if case.truth is not None
+    ]
+    rows.append(["The default model", float(np.mean(default)), "", ""])
+    report.table(["Model", "One pair for all", "With each left out", "Parameters"], rows)
 
 
 def starts_and_markers(report: Report, cases: list[Case]) -> None:

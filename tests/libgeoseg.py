@@ -21,10 +21,24 @@ Poll = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
 
 CODE = " ".join(re.sub(r"/\*.*?\*/", "", HEADER.read_text(), flags=re.S).split())
 C = {name: int(value) for name, value in re.findall(r"GEOSEG_(\w+) = (\d+)", CODE)}
-FUNCTIONS = {
-    name: re.findall(r"(\w+)(?:,|$)", parameters)
-    for name, parameters in re.findall(r"int geoseg_(\w+)\( (int ndim.*?)\);", CODE)
-}
+Segmenter = ctypes.c_void_p
+
+
+def _declared():
+    """Give each function its types, and yield its name with those of its parameters."""
+    numbers = {"int": ctypes.c_int, "ptrdiff_t": ctypes.c_ssize_t}
+    for name, text in re.findall(r"GEOSEG_API [\w *]+?geoseg_(\w+)\( ?(.*?)\);", CODE):
+        parameters = re.findall(r"(\w[\w ]*?) (\**)(\w+)(?:,|$)", text)
+        getattr(LIBRARY, f"geoseg_{name}").argtypes = [
+            ctypes.c_void_p if stars else numbers.get(kind, ctypes.c_void_p)
+            for kind, stars, _ in parameters
+        ]
+        yield name, [parameter for _, _, parameter in parameters]
+
+
+PARAMETERS = dict(_declared())
+DEFAULT_MODEL = [name for name in PARAMETERS if re.fullmatch(r"segment|segmenter_\w+", name)]
+PAPER_MODEL = [name for name in PARAMETERS if name not in [*DEFAULT_MODEL, "version", "message"]]
 
 
 def options(**values):
@@ -33,7 +47,7 @@ def options(**values):
 
 
 def arguments(name, shape=(24, 31), spacing=None, channels=1):
-    """Return sound arguments for a function, by their names."""
+    """Return sound arguments for a function of the paper's model, by their names."""
     image, centre = blob(shape)
     real = np.float64 if name.endswith("double") else np.float32
     markers, anti_markers = np.zeros((2, *shape), np.uint8)
@@ -57,11 +71,49 @@ def arguments(name, shape=(24, 31), spacing=None, channels=1):
         "mask": np.empty(shape, np.uint8),
         "report": np.empty(C["REPORT_SIZE"]),
     }
-    return {parameter: known.get(parameter) for parameter in FUNCTIONS[name]}
+    return {parameter: known.get(parameter) for parameter in PARAMETERS[name]}
+
+
+def default_model_arguments(image, spacing=None, channels=1, count=1, **prompt):
+    """Return the arguments of all the default model's functions, but for a segmenter."""
+    shape = image.shape[channels > 1 :]
+    given = dict.fromkeys(["box", "prior", "options", "poll", "context"])
+    for name in "markers", "anti_markers":
+        given[name] = np.array(prompt.pop(name, []), np.intp).reshape(-1, len(shape))
+        given[f"{name[:-1]}_count"] = len(given[name])
+    if "box" in prompt:
+        prompt["box"] = np.array(prompt["box"], np.intp)
+    masks, reports = np.full((count, *shape), 9, np.uint8), np.empty((count, C["REPORT_SIZE"]))
+    return given | prompt | {
+        "ndim": len(shape),
+        "shape": np.array(shape, np.intp),
+        "spacing": None if spacing is None else np.array(spacing, float),
+        "channels": channels,
+        "type": C[image.dtype.name.upper()],
+        "image": np.ascontiguousarray(image),
+        "count": count,
+        "found": np.zeros(1, np.intc),
+        "masks": masks,
+        "mask": masks[0],
+        "reports": reports,
+        "report": reports[0],
+    }  # fmt: skip
+
+
+def call_with_segmenter(name, given):
+    """Make a segmenter, call a function of it, and free it. Return the first status that fails."""
+    segmenter = Segmenter()
+    status = call("segmenter_new", given | {"segmenter": ctypes.byref(segmenter)})
+    assert (status == "OK") == (segmenter.value is not None)
+    if status == "OK":
+        status = call(name, given | {"segmenter": segmenter})
+    LIBRARY.geoseg_segmenter_free(segmenter)
+    return status
 
 
 def call(name, given):
     """Return the name of the status."""
-    values = [v.ctypes if isinstance(v, np.ndarray) else v for v in given.values()]
+    values = [given[parameter] for parameter in PARAMETERS[name]]
+    values = [v.ctypes if isinstance(v, np.ndarray) else v for v in values]
     status = getattr(LIBRARY, f"geoseg_{name}")(*values)
     return list(C)[status]

@@ -52,6 +52,8 @@ def test_the_reference_has_every_public_module():
 def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            if target.startswith("https://"):
+                continue
             path = page.parent / (target or page.name)
             assert path.exists(), (page, target)
             if anchor:
@@ -66,8 +68,10 @@ LAYERS = """
     _batch _napari
     _job
     io numba_api
+    _numba_bridge
     __init__
-    _segment
+    _tuning
+    _segment _refinement
     models
     solvers _distance
     _solver

@@ -200,7 +200,7 @@ def test_a_callback_cancels_a_kernel_part_way(kernel):
 @each_model
 def test_a_cancelled_call_leaves_the_segmenter_sound(model):
     heard = []
-    expected = segment(DISCS, MARKER, model=model, callback=heard.append)
+    expected = segment(DISCS, MARKER, model=model, workers=2, callback=heard.append)
     for moment in np.unique(np.geomspace(1, len(heard), 12).astype(int)):
         segmenter, countdown = Segmenter(DISCS, model=model, workers=2), iter(range(moment - 1))
         with pytest.raises(StopIteration):

@@ -81,7 +81,7 @@ class EdgeCost(Smoothing):
     cost_floor: float = 1e-3
 
     def _cost(self, image: PreparedImage, executor: Executor) -> Field:
-        return image.cached(
+        return image.cache.get(
             "cost",
             (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
             lambda: terms.edge_cost(

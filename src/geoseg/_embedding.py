@@ -40,3 +40,19 @@ def get_library_dir() -> str:
     True
     """
     return _folder("lib")
+
+
+def get_cmake_dir() -> str:
+    """Return the folder that holds geoseg's CMake package, to be given as ``geoseg_DIR``.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import os, geoseg
+    >>> "geoseg-config.cmake" in os.listdir(geoseg.get_cmake_dir())
+    True
+    """
+    return _folder("lib/cmake/geoseg")

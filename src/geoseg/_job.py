@@ -121,7 +121,9 @@ def run(job: Job, callback: Callback | None = None, files: list[Path] | None = N
                 Segmenter(image, **settings), strokes, marks.anti_markers, callback
             )
         else:
-            prior, names = _prior(job.prior, stored, options.segment) if job.prior else (None, {})
+            prior, names = None, {}
+            if job.prior:
+                prior, names = _one_mask(job.prior, "prior", stored, options.segment)
             found = segment(
                 image,
                 marks.markers,
@@ -172,7 +174,7 @@ def _read_markers(job: Job, image: Image) -> Marks:
     return Marks(markers, anti_markers, box, objects)
 
 
-def _prior(path: Path, image: Image, wanted: str | None) -> Labels:
+def _one_mask(path: Path, role: str, image: Image, wanted: str | None) -> Labels:
     """Return the mask of the one object in a file, and its name under the label 1."""
     array, names = labels_on(path, image, wanted)
     found = {value: names.get(value, "") for value in np.unique(array).tolist() if value}
@@ -182,13 +184,31 @@ def _prior(path: Path, image: Image, wanted: str | None) -> Labels:
         }
         if len(objects) != 1:
             raise FileError(
-                f"{path}: a prior is one object's mask, but it has {len(found)} values besides 0; "
+                f"{path}: a {role} is one object's mask, but it has {len(found)} values besides 0; "
                 f"choose one with --segment: {_segments.listing(found)}"
             )
         found = objects
     elif not found and len(names) == 1:  # An empty segment keeps its name too.
         found = names
     return Labels(np.isin(array, list(found)), {1: next(iter(found.values()), "")})
+
+
+def case_to_tune(job: Job) -> dict[str, Any]:
+    """Read a case for `tune`, from a job whose `output` is the mask that is wanted."""
+    stored, image = _read_image(job, None)
+    with errors_naming(job.image):
+        marks = _read_markers(job, stored)
+    if marks.objects:
+        raise FileError(f"{job.markers}: it marks several objects, but a case has one")
+    return {
+        "image": image,
+        "markers": marks.markers,
+        "anti_markers": marks.anti_markers,
+        "box": marks.box,
+        "prior": _one_mask(job.prior, "prior", stored, None).array if job.prior else None,
+        "window": job.options.window,
+        "truth": _one_mask(job.output, "truth", stored, job.options.segment).array,
+    }
 
 
 def drawing_of_output(job: Job) -> Drawing:
@@ -199,9 +219,9 @@ def drawing_of_output(job: Job) -> Drawing:
         return Drawing(image, _read_markers(job, stored), labels)
 
 
-def check_can_draw() -> None:
-    """Say what to install, before any work, if overlays cannot be drawn."""
-    with needs("plot", "--overlay"):
+def check_can_draw(flag: str = "--overlay") -> None:
+    """Say what to install, before any work, if a flag's pictures cannot be drawn."""
+    with needs("plot", flag):
         import matplotlib  # noqa: F401
 
 

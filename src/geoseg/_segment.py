@@ -10,13 +10,15 @@ from geoseg._core.checks import markers as marker_inputs
 from geoseg._core.checks.images import ImageLike
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.progress import Callback
+from geoseg._ext import Executor
 from geoseg._results import Segmentation
 from geoseg._solver import Solver, checked_solver
 from geoseg.models import AutoGeodesic
-from geoseg.models._base import Model, Request, accepts, check_anti_markers, run
+from geoseg.models._base import Model, Request, accepts, check_anti_markers, check_solver, run
 
 
-def _checked_model(model: object, default: Model) -> Model:
+def checked_model(model: object, default: Model) -> Model:
+    """Return a model, or the default in place of None."""
     if model is None:
         return default
     if not isinstance(model, Model):
@@ -203,7 +205,7 @@ class Segmenter:
         solver: Solver | None = None,
         workers: int = 1,
     ) -> None:
-        self._model = _checked_model(model, AutoGeodesic())
+        self._model = checked_model(model, AutoGeodesic())
         self._solver = checked_solver(solver)
         self._workers = values.workers(workers)
         self._image = PreparedImage(
@@ -282,27 +284,42 @@ class Segmenter:
         >>> len(geoseg.Segmenter(np.eye(16)).candidates((3, 3), count=1))
         1
         """
-        model, count = _checked_model(model, self._model), values.count("count", count, 1)
+        model, count = checked_model(model, self._model), values.count("count", count, 1)
         executor = values.executor(self._workers, callback)
-        layout, solver, name = self._image.layout, self._solver, type(model).__name__
-        if prior is not None and not accepts(model).prior:
-            raise ValueError(f"{name} cannot correct a prior; AutoGeodesic can")
-        if box is not None and not accepts(model).box:
-            raise ValueError(f"{name} cannot use a box; AutoGeodesic can")
-        before = None if prior is None else arrays.prior(prior, layout)
-        needed = prior is None and box is None
-        inside = (marker_inputs.required if needed else marker_inputs.pixels)(
-            "markers", markers, layout
+        request = checked_request(
+            self._image, model, self._solver, executor, markers, anti_markers, box, prior, init
         )
-        outside = marker_inputs.anti_markers(anti_markers, inside, layout)
-        bounds = None if box is None else marker_inputs.box(box, inside, outside, before, layout)
-        check_anti_markers(model, len(outside) > 0)
-        if solver is not None and not isinstance(solver, accepts(model).solvers):
-            names = " or ".join(kind.__name__ for kind in accepts(model).solvers)
-            raise ValueError(f"the solver of {name} cannot be {type(solver).__name__}; use {names}")
-        start = None if init is None else arrays.start(init, layout)
-        request = Request(self._image, inside, outside, before, bounds, start, solver, executor)
         return run(model, request, count)
+
+
+def checked_request(
+    image: PreparedImage,
+    model: Model,
+    solver: Solver | None,
+    executor: Executor,
+    markers: ArrayLike | None = None,
+    anti_markers: ArrayLike | None = None,
+    box: ArrayLike | None = None,
+    prior: ArrayLike | None = None,
+    init: ArrayLike | None = None,
+) -> Request:
+    """Check the arguments of `segment` against the image, and against what the model can use."""
+    layout, name = image.layout, type(model).__name__
+    if prior is not None and not accepts(model).prior:
+        raise ValueError(f"{name} cannot correct a prior; AutoGeodesic can")
+    if box is not None and not accepts(model).box:
+        raise ValueError(f"{name} cannot use a box; AutoGeodesic can")
+    before = None if prior is None else arrays.prior(prior, layout)
+    if prior is None and box is None:
+        inside = marker_inputs.required("markers", markers, layout)
+    else:
+        inside = marker_inputs.pixels("markers", markers, layout)
+    outside = marker_inputs.anti_markers(anti_markers, inside, layout)
+    bounds = None if box is None else marker_inputs.box(box, inside, outside, before, layout)
+    check_anti_markers(model, len(outside) > 0)
+    check_solver(model, solver)
+    start = None if init is None else arrays.start(init, layout)
+    return Request(image, inside, outside, before, bounds, start, solver, executor)
 
 
 class _OneCall(Segmenter):

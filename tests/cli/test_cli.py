@@ -131,7 +131,7 @@ def test_a_colour_array_needs_its_axis_named(geoseg):
         (f"{CLICK} -o a.png --force", "a.png: it is an input"),
         (f"{CLICK} -o m.png --overlay ./a.png --force", "a.png: it is an input"),
         (f"{CLICK} -o m.png --overlay m.png", "both the mask and the overlay"),
-        (f"{CLICK} -o m.png --overlay m.txt", "m.txt: an overlay's name"),
+        (f"{CLICK} -o m.png --overlay m.txt", "m.txt: a picture's name"),
         (f"{CLICK} -o cut.mha", "cut.mha: it exists; --force"),
         (f"{CLICK} -o a.png/m.png", "m.png: "),
         (f"{CLICK} -o m.jpg", "m.jpg: JPEG would change"),

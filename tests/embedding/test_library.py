@@ -1,4 +1,4 @@
-"""The C library."""
+"""The C library, and its functions for the paper's model."""
 
 import re
 import shutil
@@ -11,19 +11,30 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from libgeoseg import FUNCTIONS, HEADER, LIBRARY, PATH, C, Poll, arguments, call, options
+from libgeoseg import (
+    HEADER,
+    LIBRARY,
+    PAPER_MODEL,
+    PARAMETERS,
+    PATH,
+    C,
+    Poll,
+    arguments,
+    call,
+    options,
+)
 from numpy.testing import assert_array_equal
 from samples import GRIDS, blob
 
 import geoseg
-from geoseg.models import Geodesic
+from geoseg.models import AutoGeodesic, Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
 DISTANCE = {"sweeps": 7, "beta": 300, "diffusion": 0.01, "fidelity": 0.1, "cost_floor": 0.02}
 DISTANCE |= {"euclidean_weight": 0.5, "anti_decay": 20}
 FLOW = {"tau": 0.02, "zeta": 0.05, "patience": 9, "epsilon": 0.02, "epsilon2": 1e-4, "tol": 1e-4}
 FLOW |= {"max_iter": 70, "threshold": 0.4}
-each_function = pytest.mark.parametrize("name", FUNCTIONS)
+each_function = pytest.mark.parametrize("name", PAPER_MODEL)
 each_grid = pytest.mark.parametrize(("shape", "spacing"), GRIDS)
 
 
@@ -111,9 +122,9 @@ def test_the_defaults_are_pythons():
     stated = dict(
         re.findall(r"default_and_check\w*\(\s*o \+ api\.(\w+), ([^,]+),", source.read_text())
     )
-    assert set(stated) == {name for name, key in C.items() if key > C["WINDOW_HIGH"]}
+    assert set(stated) == {name for name, key in C.items() if C["WINDOW_HIGH"] < key < C["UINT8"]}
     for primal_dual, solver in (False, AOS()), (True, PrimalDual()):
-        python = asdict(Geodesic()) | asdict(AOS()) | asdict(solver)
+        python = asdict(AutoGeodesic()) | asdict(Geodesic()) | asdict(AOS()) | asdict(solver)
         python |= {
             "lam1": python["lam"],
             "lam2": python["lam"],
@@ -138,7 +149,7 @@ FAULTS = [
     *(("shape", np.array(s, np.intp), "BAD_SHAPE") for s in [(0, 5), (5, -1), (2**16, 2**15)]),
     *(("channels", count, "BAD_SHAPE") for count in (0, 2**30)),
     *(("spacing", np.array([1, s], float), "BAD_SPACING") for s in (0, np.nan, np.inf, 1e7)),
-    *(("options", np.array([key, 1, 0.0]), "UNKNOWN_OPTION") for key in (2, 104.5, 124, np.nan)),
+    *(("options", np.array([key, 1, 0.0]), "UNKNOWN_OPTION") for key in (2, 104.5, 125, np.nan)),
     *(
         ("options", options(**bad), "BAD_OPTION")
         for bad in [
@@ -173,7 +184,7 @@ def test_every_bad_argument_has_its_status(name):
 @each_function
 def test_null_is_refused_or_means_the_default(name):
     optional = "spacing", "options", "anti_markers", "report", "poll", "context"
-    for parameter in set(FUNCTIONS[name]) - {"ndim", "channels"}:
+    for parameter in set(PARAMETERS[name]) - {"ndim", "channels"}:
         status = call(name, arguments(name) | {parameter: None})
         assert status == ("OK" if parameter in optional else "NULL_ARRAY"), parameter
 
@@ -227,7 +238,7 @@ def test_the_stack_that_the_header_asks_for_is_enough(name):
 
 
 def test_each_status_has_its_own_message():
-    statuses = range(C["MARKER_CONFLICT"] + 1)
+    statuses = range(list(C).index("UINT8"))
     assert len({LIBRARY.geoseg_message(status) for status in [*statuses, -1]}) == len(statuses) + 1
 
 
@@ -254,5 +265,5 @@ def test_the_library_has_no_python_and_exports_only_its_header():
 
     assert not re.search(r"\b_*py", symbols() + symbols("-D"), re.I)
     exported = {line.split()[-1] for line in symbols("-D", "--defined-only").splitlines()}
-    assert exported == {f"geoseg_{name}" for name in [*FUNCTIONS, "version", "message"]}
+    assert exported == {f"geoseg_{name}" for name in PARAMETERS}
     assert not re.search("abort|printf|puts|exit", symbols("-D"))

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import libgeoseg
+import numpy as np
 import pytest
 from samples import blob
 
@@ -33,6 +34,20 @@ def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
 def through_c(name):
     status = libgeoseg.call(name, libgeoseg.arguments(name, (70, 90)))
     assert status in ("OK", "NO_MEMORY")
+    return status == "OK"
+
+
+def through_the_default_model(name, shape, prompt):
+    image, centre = blob(shape)
+    prompt = {
+        "click": {"markers": centre},
+        "box": {"box": [np.subtract(centre, 4), np.add(centre, 4)]},
+        "correction": {"markers": centre, "anti_markers": [0] * len(shape), "prior": image > -9},
+    }[prompt]
+    given = libgeoseg.default_model_arguments(image, count=2, **prompt)
+    call = libgeoseg.call if name == "segment" else libgeoseg.call_with_segmenter
+    status = call(name, given)
+    assert status == "OK" or (status == "NO_MEMORY" and (given["masks"] == 9).all())
     return status == "OK"
 
 
@@ -66,8 +81,11 @@ if __name__ == "__main__":
     package = (ctypes.c_char * 4096).in_dll(ctypes.CDLL(None), "package")
     package.value = os.fsencode(libgeoseg.PATH.parent.parent) + b"/"
     gc.freeze()
-    for function in libgeoseg.FUNCTIONS:
+    for function in libgeoseg.PAPER_MODEL:
         fail_in_turn(partial(through_c, function))
+    fail_in_turn(partial(through_the_default_model, "segment", (10, 14, 16), "box"))
+    fail_in_turn(partial(through_the_default_model, "segmenter_segment", (20, 24), "correction"))
+    fail_in_turn(partial(through_the_default_model, "segmenter_candidates", (20, 24), "click"))
     for model in "AutoGeodesic", "Geodesic", "Liu", "RadaChen":
         for size in (40, 50), (10, 14, 16):
             fail_in_turn(partial(through_python, model, size))

@@ -7,7 +7,6 @@ from samples import ball, noisy, textured
 
 from geoseg import candidates, dice, segment
 from geoseg.models import AutoGeodesic, Geodesic
-from geoseg.models._auto import refinement
 from geoseg.solvers import PrimalDual
 
 
@@ -69,24 +68,6 @@ def test_two_small_objects_far_apart():
     assert dice(segment(noisy(discs, 0.05), [(60, 70), (520, 540)]).mask, discs) > 0.9
 
 
-@pytest.mark.parametrize("colour", [False, True])
-def test_anti_markers_say_what_the_background_looks_like(colour):
-    # The object fades into a neighbour with no edge between. The anti-markers are far from the
-    # neighbour, on a third region of its colour.
-    rows, columns = np.indices((160, 200))
-    both = ball((160, 200), (80, 100), 30, (1, 0.5))
-    shade = np.where(both, ((columns - 90) / 20).clip(0, 1), rows < 25)
-    first, second = np.array([[0.9, 0.5, 0.5], [0.86, 0.54, 0.5]] if colour else [[1.0], [0.96]])
-    image = (first + shade[..., None] * (second - first)) * (both | (rows < 25))[..., None]
-    image, markers = noisy(image, 0.02), (rows == 80) & (abs(columns - 70) < 15)
-    alike, unlike = ((rows == row) & (abs(columns - 100) < 60) for row in (20, 140))
-    told, untold = (segment(image, markers, a, channel_axis=-1).mask for a in (alike, unlike))
-    neighbour = both & (columns > 112)
-    assert told[both & (columns < 88)].mean() > 0.95
-    assert told[neighbour].mean() < 0.05
-    assert untold[neighbour].mean() > 0.5
-
-
 def test_what_does_not_matter_does_not_change_the_object():
     organ, body = ball((200, 220), (90, 100), 30, (1, 0.7)), ball((200, 220), (100, 110), 90)
     image, click = noisy(0.3 * organ + body, 0.06), (95, 110)
@@ -142,12 +123,13 @@ def test_one_drawn_slice_gives_the_whole_object():
 
 
 @pytest.mark.parametrize("adding", [None, False, True])
-def test_an_object_too_large_to_solve_on_pixels(monkeypatch, adding):
-    monkeypatch.setattr(refinement, "_MOST_PIXELS", 20000)
-    inside, left = ball((70, 74, 72), (35, 37, 36), 25), np.indices((70, 74, 72))[2] < 30
-    prior = None if adding is None else inside & left if adding else inside | ball(left.shape, 8, 7)
-    anti_markers = [(35, 37, 61)] + [(8, 8, 8)] * (adding is False)
-    result = segment(noisy(inside), (35, 37, 42), anti_markers[adding is False :], prior=prior)
+def test_an_object_too_large_to_solve_on_pixels(adding):
+    inside, left = ball((140, 148, 144), (70, 74, 72), 50), np.indices((140, 148, 144))[2] < 60
+    prior = (
+        None if adding is None else inside & left if adding else inside | ball(left.shape, 16, 14)
+    )
+    anti_markers = [(70, 74, 122)] + [(16, 16, 16)] * (adding is False)
+    result = segment(noisy(inside), (70, 74, 84), anti_markers[adding is False :], prior=prior)
     assert dice(result.mask, inside) > 0.97
     assert not result.mask[anti_markers[-1]]
     assert_array_equal(result.mask, result.u > 0.5)

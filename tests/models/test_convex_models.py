@@ -106,7 +106,16 @@ def solved(picture, model, solver):
     return lambda u: reference.energy(u, forcing, problem.weight, h), solution, forcing
 
 
-@each_pair
+@few
+@given(pictures())
+def test_the_default_models_solve_is_certified(picture):
+    # Its energy is built inside the kernels, out of the reach of the next test.
+    result = picture.segment(models.AutoGeodesic(), PrimalDual(tol=1e-4))
+    assert result.converged
+    assert 0 <= result.gap <= 1e-4 * abs(result.energy) + 0.01
+
+
+@pytest.mark.parametrize(("model", "solver"), PAIRS[:-1], ids=lambda x: type(x).__name__)
 @few
 @given(pictures(), st.data())
 def test_the_energy_is_convex_and_nothing_beats_the_solution(model, solver, picture, data):

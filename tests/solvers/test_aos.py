@@ -118,7 +118,16 @@ def test_pins_are_refused():
 
 def test_overflow_is_an_error():
     with pytest.raises(ValueError, match="too large"):
-        minimize(1e37 * (np.eye(6) - 0.5), 1, solver=AOS(), init=np.full((6, 6), 0.5))
+        minimize(1e37 * (np.eye(6) - 0.5), 1, solver=AOS(patience=None), init=np.full((6, 6), 0.5))
+
+
+@pytest.mark.parametrize("strength", [300, 1e37])
+def test_a_forcing_too_strong_for_the_time_step_still_gives_the_minimum(strength):
+    distance = np.hypot(*np.mgrid[-30:31, -30:31])
+    forcing = np.where(distance < 20, distance - 12.5, strength)
+    solution = minimize(forcing, 0.2, solver=AOS(), init=distance < 3)
+    assert solution.converged
+    assert (solution.mask != minimize(forcing.clip(max=9), 0.2).mask).sum() <= 8
 
 
 @pytest.mark.parametrize("shape", [(150, 170), (40, 50, 60)])

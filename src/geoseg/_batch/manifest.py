@@ -16,7 +16,8 @@ from geoseg.io._marker_files import points
 from geoseg.io._marker_files.marks import Point
 from geoseg.io._tables import Row, Table
 
-_INPUTS = "image", "markers", "antimarkers", "prior"
+# A batch does not read `truth`, but it must never replace the masks that `geoseg tune` reads.
+_INPUTS = "image", "markers", "antimarkers", "prior", "truth"
 _MOST_ROWS = 1_000_000
 
 
@@ -35,7 +36,7 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
     """Read a manifest. Its paths are relative to its own folder."""
     with errors_naming(path):
         folder, entries = path.absolute().parent, list[Entry]()
-        table = _table(path, folder)
+        table = _table(path, folder, "output")
         for row in table.rows:
             if len(entries) == _MOST_ROWS:
                 raise ValueError(f"it is over the limit of {_MOST_ROWS:,} rows")
@@ -43,7 +44,7 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
             named = [*row.cells.values(), *row.extra] if row.error else map(row.cells.get, _INPUTS)
             inputs = tuple(filter(None, (_path(folder, cell or "") for cell in named)))
             try:
-                job, error = _job(row, table, folder, options, workers), None
+                job, error = _job(row, table, folder, options, workers, "output"), None
             except ValueError as fault:
                 job, error = None, str(fault).removeprefix(f"line {row.line}: ")
             entries.append(
@@ -54,11 +55,36 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
         return entries
 
 
-def _job(row: Row, table: Table, folder: Path, options: Options, workers: int) -> Job:
+def read_cases(path: Path, options: Options) -> tuple[dict[int, Job], int]:
+    """Return the job of each row that has a truth, by its line, and the number of other rows.
+
+    The `output` of such a job is its truth, which is read and not written.
+    """
+    with errors_naming(path):
+        folder, jobs, others = path.absolute().parent, {}, 0
+        table = _table(path, folder, "truth")
+        for row in table.rows:
+            if not row.cells["truth"] and not row.error:
+                others += 1
+                continue
+            try:
+                jobs[row.line] = _job(row, table, folder, options, 1, "truth")
+            except ValueError as fault:
+                message = str(fault).removeprefix(f"line {row.line}: ")
+                raise ValueError(f"line {row.line}: {message}") from None
+        if not jobs:
+            raise ValueError("no row has a truth")
+        return jobs, others
+
+
+def _job(
+    row: Row, table: Table, folder: Path, options: Options, workers: int, mask_column: str
+) -> Job:
     """Return a row's job, or raise ValueError with what is wrong with the row."""
     if row.error or "\0" in "".join(row.cells.values()):
         raise ValueError(row.error or "it has a null character")
-    paths = (_path(folder, row.cells[name]) for name in (*_INPUTS, "output"))
+    columns = "image", "markers", "antimarkers", "prior", mask_column
+    paths = (_path(folder, row.cells[name]) for name in columns)
     image, markers, anti_markers, prior, output = paths
     series, time, segment = (
         _tables.whole_number(row.cells[name]) for name in ("series", "time", "segment")
@@ -77,7 +103,7 @@ def _job(row: Row, table: Table, folder: Path, options: Options, workers: int) -
         options,
         series=series or options.series,
         time=int(time) if time else options.time,
-        segment=(segment or options.segment) if prior else None,
+        segment=(segment or options.segment) if prior or mask_column == "truth" else None,
     )
     return Job(image, output, chosen, workers, markers, anti_markers, prior, click)
 
@@ -93,19 +119,18 @@ def _click(row: Row, table: Table) -> tuple[Point, ...]:
     return (Point("the click", tuple(at), anti=False),)
 
 
-def _is_header(columns: list[str]) -> bool:
-    has_markers = "markers" in columns or points.has_point_columns(columns)
-    return has_markers and {"image", "output"} <= set(columns)
-
-
 def _path(folder: Path, cell: str) -> Path | None:
     if "\\" in cell and not os.path.lexists(folder / cell):  # it was written on Windows
         cell = cell.replace("\\", "/")
     return folder / cell if cell else None
 
 
-def _table(path: Path, folder: Path) -> Table:
+def _table(path: Path, folder: Path, mask_column: str) -> Table:
     """Parse the file. Of the code pages that it may be in, take the one whose inputs exist."""
+
+    def is_header(columns: list[str]) -> bool:
+        has_markers = "markers" in columns or points.has_point_columns(columns)
+        return has_markers and {"image", mask_column} <= set(columns)
 
     def existing(table: Table) -> int:
         cells = (row.cells.get(name, "") for row in table.rows for name in _INPUTS)
@@ -114,8 +139,8 @@ def _table(path: Path, folder: Path) -> Table:
     def paths(row: Row) -> list[str]:
         return [row.cells.get(name, "") for name in (*_INPUTS, "output", "segment")]
 
-    wanted = "the columns image and output, with markers or with row,col"
-    tables = [_tables.parse(text, _is_header, wanted) for text in _tables.decodings(path)]
+    wanted = f"the columns image and {mask_column}, with markers or with row,col"
+    tables = [_tables.parse(text, is_header, wanted) for text in _tables.decodings(path)]
     if len(tables) == 1:
         return tables[0]
     most = max(counts := list(map(existing, tables)))

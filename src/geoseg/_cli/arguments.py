@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from geoseg import __version__, models, solvers
 from geoseg._core.checks import values
-from geoseg.models._base import accepts
+from geoseg.models._base import accepts, fastest_solver
 
 
 class _Parser(argparse.ArgumentParser):
@@ -63,17 +63,22 @@ def _time(text: str) -> int:
 
 
 def _add_choices(add: Callable[..., object]) -> None:
-    add("--segment", metavar="NAME", help="one segment of a prior or of labels, by name or label")
+    add("--segment", metavar="NAME", help="one segment of a file of masks, by name or label")
     add("--series", metavar="NUMBER|UID", help="one DICOM series, or one scene of a TIFF from 0")
     add(
         "--time", type=_time, metavar="N", help="one volume of a series, or frame of a film, from 0"
     )
 
 
-def _add_options(parser: argparse.ArgumentParser) -> None:
+def _values(text: str) -> tuple[str, tuple[object, ...]]:
+    name, value = _parameter(text)
+    return name, value if isinstance(value, tuple) else (value,)
+
+
+def _add_options(parser: argparse.ArgumentParser, model: type = models.AutoGeodesic) -> None:
     parser.add_argument("--force", action="store_true", help="replace files that exist")
     add = parser.add_argument_group("how to segment").add_argument
-    add("--model", **_class_of(models), default=models.AutoGeodesic)
+    add("--model", **_class_of(models), default=model)
     add("--solver", **_class_of(solvers))
     add(
         "--set",
@@ -156,10 +161,39 @@ def _parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
     _add_options(batch)
 
+    tune = commands.add_parser(
+        "tune",
+        help="choose the parameters of the paper's model",
+        description="Choose λ and θ from images with known masks, and print the flags for a batch.",
+    )
+    tune.add_argument("manifest", type=Path, help="a table of image, truth, and markers or a click")
+    tune.add_argument(
+        "--grid",
+        type=_values,
+        action="append",
+        default=[],
+        metavar="NAME=V1,V2",
+        help="values of a parameter to try, in place of the wide search; may be repeated",
+    )
+    tune.add_argument("--plot", type=Path, metavar="FILE", help="also draw the map of scores")
+    _add_options(tune, models.Geodesic)
+
     view = commands.add_parser(
         "view", help="click in napari", description="Open napari on an image."
     )
-    view.add_argument("image", type=Path, nargs="?", help="the default is a sample")
+    view.add_argument(
+        "image", type=Path, nargs="?", help="an image, or a folder of scans; by default a sample"
+    )
+    view.add_argument(
+        "-o", "--output", type=Path, metavar="FOLDER", help="label each scan, and save it here"
+    )
+    view.add_argument(
+        "--names",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        default=[],
+        metavar="NAME,NAME",
+        help="with --output, the objects to label in each scan",
+    )
     view.add_argument("--labels", type=Path, metavar="FILE", help="a mask or labels to correct")
     _add_choices(view.add_argument)
     return parser
@@ -168,6 +202,8 @@ def _parser() -> argparse.ArgumentParser:
 def _build(args: argparse.Namespace) -> None:
     """Replace the classes of the model and the solver by instances, and check the other options."""
     given = dict(args.set)
+    if args.command == "tune" and not args.solver:
+        args.solver = type(fastest_solver(args.model))
     kinds = args.model, args.solver or accepts(args.model).solvers[0]
     names = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
     if unknown := sorted(given.keys() - {*names[0], *names[1]}):
@@ -197,6 +233,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("--segment needs --labels")
     if args.command == "view" and args.labels and not args.image:
         parser.error("--labels needs its image")
+    if args.command == "view" and args.names and not args.output:
+        parser.error("--names needs --output")
+    if args.command == "view" and args.output:
+        has_choice = args.series is not None or args.time is not None
+        if not args.image or args.labels or has_choice:
+            parser.error("--output needs a folder of scans, and no --labels, --series or --time")
     if args.command == "batch" and args.jobs < 1 and args.jobs != -1:
         parser.error(f"--jobs must be positive, or -1 for every processor, not {args.jobs}")
     try:

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from geoseg import Progress, _job
+from geoseg._cli.outputs import check_may_write, check_picture
 from geoseg._cli.terminal import bar, silence_libraries
 from geoseg.io._errors import FileError, one_line
-from geoseg.io._files import atomic_write, identity, refuse_inputs, would_replace
+from geoseg.io._files import atomic_write, identity
 from geoseg.io._image_files import check_output
 from geoseg.io._marker_files.marks import Point
 from geoseg.io._segments import listing
-
-_PICTURES = "png", "jpg", "jpeg", "pdf", "svg"
 
 
 def run(args: Namespace) -> int:
@@ -67,14 +66,8 @@ def _check_outputs(job: _job.Job, inputs: list[Path], overlay: Path | None, forc
     """Find every error that can be found before the work."""
     check_output(job.output)
     if overlay:
-        _job.check_can_draw()
-        if overlay.suffix.lower()[1:] not in _PICTURES:
-            raise FileError(
-                f"{overlay}: an overlay's name must end in one of {', '.join(_PICTURES)}"
-            )
+        check_picture(overlay, "--overlay")
         if identity(overlay) == identity(job.output):
             raise FileError(f"{overlay}: it cannot be both the mask and the overlay")
     for output in filter(None, [job.output, overlay]):
-        refuse_inputs(output, inputs)
-        if (would_replace(output) or output.is_symlink()) and not force:
-            raise FileError(f"{output}: it exists; --force replaces it")
+        check_may_write(output, inputs, force)

@@ -12,9 +12,11 @@ class Progress:
     ----------
     stage : str
         ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it. With
-        several workers, the reports of stages that run side by side are mixed.
+        several workers, the reports of stages that run side by side are mixed. `tune` also reports
+        the stage ``"tune"``.
     iteration : int
-        The sweeps, pixels or steps that this stage has finished. It is 0 at the stage's start.
+        The sweeps, pixels, steps or models that this stage has finished. It is 0 at the stage's
+        start.
     residual : float or None
         The solver's latest residual, if it has one yet.
 

@@ -10,6 +10,9 @@ c_args = gnu_like ? ['-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off
 inline = gnu_like ? 'inline __attribute__((always_inline, unused))' : '__forceinline'
 c_args += f'-DCYTHON_INLINE=@inline@'
 
+# gcc would interleave two turns of the network's inner loop, and then run out of registers.
+c_args += cc.get_supported_arguments('-fno-loop-unroll-and-jam')
+
 # On Windows gcc aligns the stack to only 16 bytes, and yet spills wider vectors to it with aligned
 # moves (gcc bug 54412).
 if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
@@ -29,20 +32,25 @@ endif
 
 # Every kernel module. A vector module is built once for each instruction set.
 scalar_modules = [
-  'common/py_executor', 'image/cells', 'image/components', 'image/hull', 'marching/marching',
+  'common/py_executor', 'image/components', 'image/hull', 'marching/marching',
 ]
 vector_modules = [
-  'aos/aos', 'aos/level_set', 'auto/band', 'auto/boundary', 'auto/energy_terms', 'auto/features',
-  'auto/likelihood', 'energy/energy', 'energy/terms', 'image/flipping', 'image/resampling',
+  'aos/aos', 'aos/level_set', 'auto/bindings', 'energy/energy', 'energy/terms', 'image/resampling',
   'image/scaling', 'marching/euclidean', 'primal_dual/denoising', 'primal_dual/primal_dual',
   'smoothing/gauss_seidel',
+]
+# The steps of the default model have no Python half. 'auto/bindings' links them, and calls them.
+auto_steps = [
+  'auto/contrast', 'auto/correction', 'auto/forcing', 'auto/inputs', 'auto/network', 'auto/objects',
+  'auto/patches', 'auto/planes', 'auto/prediction', 'auto/pyramid', 'auto/readings', 'auto/search',
+  'auto/segment', 'auto/solve',
 ]
 fs = import('fs')
 headers = include_directories('.', 'common', '../include')
 
 checks = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [
-  cython, '-3', '-I', meson.project_source_root() / 'src',
+  cython, '-3', '-I', meson.project_source_root() / 'src', '-I', meson.project_build_root() / 'src',
   '-X', f'boundscheck=@checks@,initializedcheck=@checks@,wraparound=False,cdivision=True',
   '-X', 'auto_pickle=False', '--shared', 'geoseg._ext._cyutility', '-M', '@INPUT@', '-o', '@OUTPUT@',
 ]
@@ -52,7 +60,7 @@ sources = {
   '_cyutility': custom_target(output: '_cyutility.c',
                               command: [cython, '-3', '--generate-shared', '@OUTPUT@']),
 }
-foreach path : scalar_modules + vector_modules
+foreach path : scalar_modules + vector_modules + auto_steps
   sources += {
     path: custom_target(input: f'@path@.pyx', output: '@BASENAME@.c', depfile: '@BASENAME@.c.dep',
                         command: cythonize),
@@ -64,18 +72,26 @@ if not get_option('wheel')
   subdir_done()
 endif
 
-foreach path, source : sources
+foreach path : ['_cyutility'] + scalar_modules + vector_modules
   name = fs.name(path)
-  builds = {name: []}
+  builds = {name: {'c_args': c_args}}
   if path in vector_modules
     builds = {}
     foreach suffix, flags : instruction_sets
-      builds += {f'@name@_@suffix@': flags + [f'-DPyInit_@name@=PyInit_@name@_@suffix@']}
+      build = {'c_args': c_args + flags + [f'-DPyInit_@name@=PyInit_@name@_@suffix@']}
+      if path == 'auto/bindings'
+        build += {
+          'link_with': [vector_kernels[suffix], scalar_kernels],
+          'link_args': link_args,
+          'dependencies': [libm, renames[suffix]],
+        }
+      endif
+      builds += {f'@name@_@suffix@': build}
     endforeach
   endif
-  foreach module, flags : builds
-    py.extension_module(module, source, c_args: c_args + flags, include_directories: headers,
-                        dependencies: libm, limited_api: '3.11', install: true,
+  foreach module, build : builds
+    py.extension_module(module, sources[path], include_directories: headers,
+                        kwargs: {'dependencies': libm} + build, limited_api: '3.11', install: true,
                         subdir: fs.parent(f'geoseg/_ext/@path@'))
   endforeach
 endforeach

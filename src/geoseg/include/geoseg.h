@@ -1,4 +1,4 @@
-/* geoseg: geodesic distances, convex energies and the Geodesic Model, for C99 and C++.
+/* geoseg: selective segmentation, geodesic distances and convex energies, for C99 and C++.
  *
  * Layout. An image has `ndim` axes, 2 or 3, with the lengths in `shape`, and fewer than 2^31
  * values. Every array is contiguous, with its last axis fastest: (row, column) or (slice, row,
@@ -6,9 +6,9 @@
  * NULL for 1. A colour image is `channels` such arrays, one after another; a grey one has 1
  * channel. A mask has one byte for each pixel, and any byte but 0 is inside.
  *
- * Ownership. The caller owns every array. No pointer is kept after a call, and all working
- * memory is freed before it returns. An output may not overlap an input, and is undefined after
- * a failure.
+ * Ownership. The caller owns every array. No pointer is kept after a call, and all memory but a
+ * segmenter's is freed before it returns. An output may not overlap an input, and is undefined
+ * after a failure, unless a function says otherwise.
  *
  * Threads. There is no global state, so any number of threads may call at once. A call runs on
  * its caller's thread, and needs up to 256 kB of stack. No function aborts or prints.
@@ -52,7 +52,25 @@ enum {
     GEOSEG_BAD_WEIGHT = 13,
     GEOSEG_BAD_START = 14,
     GEOSEG_NO_MARKERS = 15,
-    GEOSEG_MARKER_CONFLICT = 16
+    GEOSEG_MARKER_CONFLICT = 16,
+    GEOSEG_BAD_TYPE = 17,
+    GEOSEG_BAD_COUNT = 18,
+    GEOSEG_BAD_POINT = 19,
+    GEOSEG_BAD_BOX = 20,
+    GEOSEG_OUTSIDE_BOX = 21
+};
+
+/* The types that the default model's image may have. */
+enum {
+    GEOSEG_UINT8 = 201,
+    GEOSEG_INT8 = 202,
+    GEOSEG_UINT16 = 203,
+    GEOSEG_INT16 = 204,
+    GEOSEG_UINT32 = 205,
+    GEOSEG_INT32 = 206,
+    GEOSEG_INT64 = 207,
+    GEOSEG_FLOAT32 = 208,
+    GEOSEG_FLOAT64 = 209
 };
 
 /* `options` is NULL for the defaults, or pairs of a key and its value, and then GEOSEG_END:
@@ -85,7 +103,8 @@ enum {
     GEOSEG_ZETA = 120,
     GEOSEG_PATIENCE = 121, /* 0 for none */
     GEOSEG_EPSILON = 122,
-    GEOSEG_EPSILON2 = 123
+    GEOSEG_EPSILON2 = 123,
+    GEOSEG_GROW = 124
 };
 
 enum { GEOSEG_SOLVER_AOS = 0, GEOSEG_SOLVER_PRIMAL_DUAL = 1 };
@@ -97,6 +116,7 @@ enum {
     GEOSEG_REPORT_GAP = 1, /* a bound on the energy's excess over the minimum; NaN from AOS */
     GEOSEG_REPORT_ITERATIONS = 2,
     GEOSEG_REPORT_CONVERGED = 3, /* 1 or 0 */
+    GEOSEG_REPORT_CONFIDENCE = 4, /* from 0 to 1, from the default model alone */
     GEOSEG_REPORT_SIZE = 8
 };
 
@@ -110,6 +130,53 @@ GEOSEG_API int geoseg_version(void);
 
 /* A constant sentence that explains a status. Never NULL. */
 GEOSEG_API const char *geoseg_message(int status);
+
+/* Segment with the default model, and write a mask of 0 and 1. The image is finite, has one of the
+ * types above, and is read where it lies.
+ *
+ * `markers` and `anti_markers` are points, each of `ndim` indices in the order of `shape`. Either
+ * may be NULL if its count is 0. `box` is NULL, or two opposite corners that both lie in the box.
+ * It is clipped to the image, and no pixel outside it changes. `prior` is NULL, or a mask for the
+ * points to correct. At least one marker, a box or a prior is needed.
+ *
+ * `prior` may be `mask` itself. After a failure `mask` is as it was. The options that count are the
+ * window, GEOSEG_GROW, GEOSEG_TOL, GEOSEG_MAX_ITER and GEOSEG_THRESHOLD. */
+GEOSEG_API int geoseg_segment(
+    int ndim, const ptrdiff_t *shape, const double *spacing, int channels, int type,
+    const void *image, const ptrdiff_t *markers, ptrdiff_t marker_count,
+    const ptrdiff_t *anti_markers, ptrdiff_t anti_marker_count, const ptrdiff_t *box,
+    const unsigned char *prior, const double *options, unsigned char *mask, double *report,
+    geoseg_poll poll, void *context);
+
+/* A copy of an image that is prepared for the default model, so that each call on it is quicker.
+ * It never changes, so any number of threads may use one at once. */
+typedef struct geoseg_segmenter geoseg_segmenter;
+
+/* Make a segmenter, which the caller must free. `*segmenter` is NULL after a failure. The window
+ * is the only option that counts here. */
+GEOSEG_API int geoseg_segmenter_new(
+    int ndim, const ptrdiff_t *shape, const double *spacing, int channels, int type,
+    const void *image, const double *options, geoseg_segmenter **segmenter, geoseg_poll poll,
+    void *context);
+
+/* Free a segmenter that no call is using. It may be NULL. */
+GEOSEG_API void geoseg_segmenter_free(geoseg_segmenter *segmenter);
+
+/* Do what geoseg_segment does, with the segmenter's image and window. */
+GEOSEG_API int geoseg_segmenter_segment(
+    const geoseg_segmenter *segmenter, const ptrdiff_t *markers, ptrdiff_t marker_count,
+    const ptrdiff_t *anti_markers, ptrdiff_t anti_marker_count, const ptrdiff_t *box,
+    const unsigned char *prior, const double *options, unsigned char *mask, double *report,
+    geoseg_poll poll, void *context);
+
+/* The same, but write from 1 to `count` clearly different masks, one after another, and set
+ * `*found` to their number. The first is geoseg_segmenter_segment's. `masks` has room for `count`
+ * masks, and `reports` is NULL or has room for `count` reports. */
+GEOSEG_API int geoseg_segmenter_candidates(
+    const geoseg_segmenter *segmenter, const ptrdiff_t *markers, ptrdiff_t marker_count,
+    const ptrdiff_t *anti_markers, ptrdiff_t anti_marker_count, const ptrdiff_t *box,
+    const unsigned char *prior, const double *options, int count, unsigned char *masks,
+    double *reports, int *found, geoseg_poll poll, void *context);
 
 /* Solve |grad T| = cost, with T = 0 at the sources. The cost is not negative, and infinity is a
  * wall. Pixels that cannot be reached, or are past GEOSEG_MAX_DISTANCE, get infinity. */

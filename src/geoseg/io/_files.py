@@ -117,12 +117,23 @@ def _hidden_name(beside: Path) -> Path:
 
 
 def _write_folder(path: Path, data: Folder) -> None:
-    """Write a folder under a hidden name, and swap it in once it is whole."""
     if path.is_file():
         raise ValueError("it is a file, and not OME-Zarr labels, so it is never replaced")
+    _swap_in_folder(path, data.items())
+
+
+def write_new_folder(path: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """Write a folder that does not exist yet, whole or not at all, from its files in turn."""
+    if os.path.lexists(path):
+        raise FileError(f"{path}: it exists already")
+    _swap_in_folder(path, files)
+
+
+def _swap_in_folder(path: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """Write a folder under a hidden name, and swap it in once it is whole."""
     new, old = _hidden_name(path), _hidden_name(path)
     try:
-        for name, content in data.items():
+        for name, content in files:
             (new / name).parent.mkdir(parents=True, exist_ok=True)
             with (new / name).open("xb") as file:
                 _write(file, content)

@@ -1,23 +1,24 @@
 """The base of the models, and how the rest of the package runs one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from geoseg._core.cache import Cache
 from geoseg._core.checks import values
 from geoseg._core.checks.markers import Bounds
 from geoseg._core.layout import Field, Mask
 from geoseg._core.patches import Indices, Patch, mask_at
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.problem import Fit, Problem
+from geoseg._distance import Distance
 from geoseg._ext import Executor
 from geoseg._ext.energy import terms
 from geoseg._ext.image.hull import convex_hull
+from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation, Solution
 from geoseg._solver import Solver, solve
 from geoseg.solvers import AOS, PrimalDual
@@ -35,17 +36,38 @@ class Request:
     init: Field | None  # the model's to overwrite
     solver: Solver | None
     executor: Executor
+    # This holds the arrays that depend on the markers. `tune` gives it to each model in turn.
+    cache: Cache = field(default_factory=Cache)
 
-    @cached_property
+    @property
     def markers(self) -> Mask:
         """The markers, as a mask of the whole image."""
-        return mask_at(self.marker_indices, self.image.layout.dims)
+        return self._as_mask("markers", self.marker_indices)
 
-    @cached_property
+    @property
     def anti_markers(self) -> Mask | None:
         """The anti-markers in that form, or None if there are none."""
         indices = self.anti_marker_indices
-        return mask_at(indices, self.image.layout.dims) if len(indices) else None
+        return self._as_mask("anti-markers", indices) if len(indices) else None
+
+    def _as_mask(self, name: str, indices: Indices) -> Mask:
+        return self.cache.get(name, (), lambda: mask_at(indices, self.image.layout.dims))
+
+    def hull(self) -> Mask:
+        """Return the convex hull of the markers on each slice."""
+        layout = self.image.layout
+        return self.cache.get("hull", (), lambda: convex_hull(layout, self.markers, self.executor))
+
+    def euclidean_distance(self) -> Field:
+        """Return a new array of each pixel's distance from the nearest marker."""
+        measure = partial(euclidean.distance, self.image.layout, self.markers, self.executor)
+        return self.cache.get("Euclidean distance", (), measure).copy()
+
+    def geodesic_distance(self, settings: Distance) -> Field:
+        """Return the distance D_G of equation (18), with a model's constants."""
+        constants = tuple(getattr(settings, each.name) for each in fields(Distance))
+        given = self.image, self.markers, self.anti_markers, self.executor
+        return self.cache.get("geodesic distance", constants, partial(settings._distance, *given))
 
 
 class Accepts(NamedTuple):
@@ -73,13 +95,12 @@ class Model(values.Settings, ABC):
     def _segment(self, request: Request) -> Segmentation:
         """Build the energy, and solve it."""
 
-    def _candidates(self, request: Request) -> Iterator[Segmentation]:
-        """Yield clearly different results, with that of `_segment` first."""
-        yield self._segment(request)
+    def _candidates(self, request: Request, count: int) -> list[Segmentation]:
+        """Return up to `count` clearly different results, with that of `_segment` first."""
+        return [self._segment(request)]
 
     def _start(self, request: Request) -> Field:
-        hull = convex_hull(request.image.layout, request.markers, request.executor)
-        return hull.astype(np.float32)
+        return request.hull().astype(np.float32)
 
     def _initial_u(self, request: Request, problem: Problem) -> Field:
         if request.init is not None:
@@ -99,6 +120,11 @@ def accepts(model: Model | type[Model]) -> Accepts:
     return model._accepts
 
 
+def fastest_solver(model: Model | type[Model]) -> Solver:
+    """Return `PrimalDual` if a model takes it, and otherwise `AOS`."""
+    return PrimalDual() if PrimalDual in model._accepts.solvers else AOS()
+
+
 def check_anti_markers(model: Model, given: bool) -> None:
     """Refuse anti-markers that a model cannot use, or the lack of those that it needs."""
     name = type(model).__name__
@@ -108,16 +134,24 @@ def check_anti_markers(model: Model, given: bool) -> None:
         raise ValueError(f"{name} needs anti_markers, to learn the background from")
 
 
+def check_solver(model: Model, solver: Solver | None) -> None:
+    """Refuse a solver that cannot minimise a model's energy."""
+    if solver is not None and not isinstance(solver, model._accepts.solvers):
+        names = " or ".join(kind.__name__ for kind in model._accepts.solvers)
+        raise ValueError(
+            f"the solver of {type(model).__name__} cannot be {type(solver).__name__}; use {names}"
+        )
+
+
+def segment_request(model: Model, request: Request) -> Segmentation:
+    """Return a model's result. The request's executor must have been entered already."""
+    return model._segment(request)
+
+
 def run(model: Model, request: Request, count: int) -> list[Segmentation]:
     """Return up to `count` of a model's results."""
     with request.executor:
-        try:
-            return list(islice(model._candidates(request), count))
-        except RuntimeError as error:
-            # A generator wraps a callback's StopIteration, which the caller expects back as it was.
-            if isinstance(error.__cause__, StopIteration):
-                raise error.__cause__ from None
-            raise
+        return model._candidates(request, count)
 
 
 def as_segmentation(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoseg._ext.energy import terms
-from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation
 from geoseg.models._base import Request
 from geoseg.models._terms import TwoPhase
@@ -64,7 +63,7 @@ class SpencerChen(TwoPhase):
 
     def _segment(self, request: Request) -> Segmentation:
         layout, executor = request.image.layout, request.executor
-        distance = euclidean.distance(layout, request.markers, executor)
+        distance = request.euclidean_distance()
         terms.normalise_in_place(layout, distance, executor)
         weight = request.image.edge_weight(self.beta, self.mu, request.executor)
         return self._solve(request, self._problem(request, weight, distance))

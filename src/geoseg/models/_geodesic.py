@@ -28,6 +28,10 @@ class Geodesic(Distance, TwoPhase):
     sweeps, beta, diffusion, fidelity, cost_floor, euclidean_weight, anti_decay : optional
         The constants of D_G, as in `geodesic_distance`. The edge weight g has the same β.
 
+    See Also
+    --------
+    geoseg.tune : Chooses λ and θ from a few images with known masks.
+
     Notes
     -----
     Markers and anti-markers only pull: the mask need not obey them. The first anti-marker halves
@@ -38,7 +42,8 @@ class Geodesic(Distance, TwoPhase):
 
     References
     ----------
-    M. Roberts, K. Chen and K. L. Irion, "A Convex Geodesic Selective Model for Image Segmentation".
+    M. Roberts, K. Chen and K. L. Irion, "A Convex Geodesic Selective Model for Image Segmentation",
+    Journal of Mathematical Imaging and Vision 61, 482–503, 2019. doi:10.1007/s10851-018-0857-2
 
     Examples
     --------
@@ -55,8 +60,6 @@ class Geodesic(Distance, TwoPhase):
     _accepts = Accepts(anti_markers=True)
 
     def _segment(self, request: Request) -> Segmentation:
-        distance = self._distance(
-            request.image, request.markers, request.anti_markers, request.executor
-        )
+        distance = request.geodesic_distance(self)
         weight = request.image.edge_weight(self.beta, self.mu, request.executor)
         return self._solve(request, self._problem(request, weight, distance))

@@ -12,7 +12,6 @@ from geoseg._core.problem import Problem
 from geoseg._distance import Distance
 from geoseg._ext.aos import level_set
 from geoseg._ext.energy.energy import energy
-from geoseg._ext.image.hull import convex_hull
 from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation
 from geoseg._solver import as_solution
@@ -46,7 +45,7 @@ class _LevelSet(Model):
         if np.count_nonzero(markers) <= 2:  # they enclose nothing, and may be in two objects
             hull = centre = markers
         else:
-            hull, centre = convex_hull(layout, markers, executor), np.zeros_like(markers)
+            hull, centre = request.hull(), np.zeros_like(markers)
             centre[middle(hull)] = True
         ball = euclidean.distance(layout, centre, executor) <= 1.5 * layout.axes
         return (hull | ball).astype(np.float32)
@@ -61,7 +60,7 @@ class _LevelSet(Model):
         for name in "zeta", "epsilon":
             if getattr(aos, name) != getattr(AOS, name):
                 raise ValueError(f"{type(self).__name__} has no penalty, so AOS's {name} is no use")
-        area = float(convex_hull(layout, request.markers, executor).sum()) if gamma else 0.0
+        area = float(request.hull().sum()) if gamma else 0.0
         flow = Flow(
             aos.tau,
             aos.epsilon2,
@@ -280,6 +279,4 @@ class RadaChenGeodesic(_WithArea, Distance):
     _accepts = Accepts(anti_markers=True, solvers=(AOS,))
 
     def _geodesic(self, request: Request) -> Field:
-        return self._distance(
-            request.image, request.markers, request.anti_markers, request.executor
-        )
+        return request.geodesic_distance(self)

@@ -130,9 +130,7 @@ class LiuGeodesic(_FitWeight, Distance, TwoPhase):
     _accepts = Accepts(anti_markers=True)
 
     def _segment(self, request: Request) -> Segmentation:
-        distance = self._distance(
-            request.image, request.markers, request.anti_markers, request.executor
-        )
+        distance = request.geodesic_distance(self)
         omega_squared = self._omega_squared(request, self._marker_distance(request))
         weight = request.image.edge_weight(self.beta, self.mu, request.executor)
         return self._solve(request, self._problem(request, weight, distance, omega_squared))

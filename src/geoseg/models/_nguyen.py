@@ -1,6 +1,6 @@
 """Nguyen et al.'s model, whose fit comes from mixtures of Gaussians."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -61,17 +61,23 @@ class Nguyen(EdgeCost, Model):
     _accepts = Accepts(anti_markers=True, needs_anti_markers=True, solvers=(PrimalDual, AOS))
 
     def _segment(self, request: Request) -> Segmentation:
+        image, executor = request.image, request.executor
+        constants = self.components, *(getattr(self, each.name) for each in fields(EdgeCost))
+        likelihood, distance = request.cache.get("terms", constants, lambda: self._terms(request))
+        mixed = self.alpha * likelihood + (1 - self.alpha) * distance
+        weight = image.edge_weight(self.beta, self.mu, executor)
+        problem = Problem(image.layout, weight, (self.lam * (2 * mixed - 1)).astype(np.float32))
+        return self._solve(request, problem, distance)
+
+    def _terms(self, request: Request) -> tuple[Field, Field]:
+        """Return P_B and 1 − P."""
         assert request.anti_markers is not None
         image, executor = request.image, request.executor
         sets = request.markers, request.anti_markers
         inside, outside = (self._negative_log_likelihood(image.z, each) for each in sets)
         cost = self._cost(image, executor)
         near, far = (marching.distance(image.layout, cost, each, executor) for each in sets)
-        distance = _fraction(near, far)
-        mixed = self.alpha * _fraction(inside, outside) + (1 - self.alpha) * distance
-        weight = image.edge_weight(self.beta, self.mu, executor)
-        problem = Problem(image.layout, weight, (self.lam * (2 * mixed - 1)).astype(np.float32))
-        return self._solve(request, problem, distance)
+        return _fraction(inside, outside), _fraction(near, far)
 
     def _negative_log_likelihood(self, z: Field, marked: Mask) -> Field:
         """Return each pixel's −log likelihood, under a mixture fitted to the marked ones."""

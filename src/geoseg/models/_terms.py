@@ -9,7 +9,6 @@ from geoseg._core.layout import Field
 from geoseg._core.problem import Fit, Problem
 from geoseg._core.resampling import blurred
 from geoseg._ext.energy import terms
-from geoseg._ext.marching import euclidean
 from geoseg.models._base import Model, Request
 
 
@@ -54,7 +53,7 @@ class BlurredEdges(values.Settings):
             z = blurred(image.z, self.sigma, image.layout, executor) if self.sigma else image.z
             return terms.edge_weight(image.layout, z, self.beta, 1.0, executor)
 
-        return image.cached("blurred edges", (self.beta, self.sigma), compute)
+        return image.cache.get("blurred edges", (self.beta, self.sigma), compute)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,5 +63,5 @@ class MarkerDistance(BlurredEdges):
     reach: float = values.option(2.0, values.number, 1e-3)
 
     def _marker_distance(self, request: Request) -> Field:
-        d = euclidean.distance(request.image.layout, request.markers, request.executor)
+        d = request.euclidean_distance()
         return np.asarray(-np.expm1(-np.square(d / self.reach) / 2))

@@ -104,13 +104,18 @@ class Image:
         if not all(map(math.isfinite, self._range)):
             raise _pixel_error("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
 
+    @property
+    def channels_last(self) -> NDArray[Any]:
+        """The caller's values, with a last axis for the channels even if there is only one."""
+        return np.moveaxis(self._planes, 0, -1)
+
     def pixels(self, private: bool) -> tuple[NDArray[Any], float, float]:
         """Return the pixels on the kernels' grid, channel first, and the intensities of 0 and 1.
 
         Unless they are `private`, they may be the caller's own memory.
         """
         planes, (low, high) = self._planes, self._range
-        if self._window is None and planes.dtype.kind in "iu" and max(-int(low), high) > 2**53:
+        if self._window is None and planes.dtype.kind in "iu" and max(-int(low), high) >= 2**53:
             # float64 would round away small differences between large integers.
             planes = np.subtract(planes, low, dtype=np.uint64, casting="unsafe")
             low, high = 0, int(high) - int(low)
@@ -205,12 +210,12 @@ def warn_of_several_values(name: str, array: NDArray[Any], inside: Mask) -> None
         )
 
 
-def prior(value: ArrayLike, grid: Layout) -> Patch:
-    """Return `prior` as a patch. Values between 0 and 1 would count as inside, so are refused."""
-    array = real_array("prior", value)
-    result = mask("prior", array, grid.shape)
+def prior(value: ArrayLike, grid: Layout, name: str = "prior") -> Patch:
+    """Return a mask as a patch. Values between 0 and 1 would count as inside, so are refused."""
+    array = real_array(name, value)
+    result = mask(name, array, grid.shape)
     if array.dtype.kind == "f" and ((array > 0) & (array < 1)).any():
-        rule = "a mask, such as `prior > 0.5`"
-        raise _pixel_error("prior", array, rule, lambda a: (a <= 0) | (a >= 1))
-    warn_of_several_values("prior", array, result)
+        rule = f"a mask, such as `{name} > 0.5`"
+        raise _pixel_error(name, array, rule, lambda a: (a <= 0) | (a >= 1))
+    warn_of_several_values(name, array, result)
     return Patch.of(result.reshape(grid.dims))

@@ -33,6 +33,7 @@ ctypedef struct Flow:
     float tau, zeta, epsilon, epsilon2
     float alpha   # α = max |forcing|, the weight of the penalty
     float damped  # 1/(1 + τ α b), which is (I + B)⁻¹ of equation (22) where u is near 0 or 1
+    float limit   # The forcing is clipped to ±limit.
 
 
 ctypedef struct Stopping:
@@ -47,11 +48,13 @@ cdef inline void build_coefficients(
     Index count, Flow flow, In u, In weight, In forcing, Out G, Out mobility, Out rhs
 ) noexcept nogil:
     """Turn |∇u|² in G into the diffusivity, and ν′ in `rhs` into the right side of (22)."""
+    cdef float force, least = -flow.limit
     cdef Index x
     for x in range(count):
+        force = min(max(forcing[x], least), flow.limit)
         G[x] = weight[x] / sqrtf(G[x] + flow.epsilon2)
         mobility[x] = flow.damped if min(fabsf(u[x]), fabsf(u[x] - ONE)) <= flow.zeta else ONE
-        rhs[x] = u[x] - flow.tau * mobility[x] * (forcing[x] + flow.alpha * rhs[x])
+        rhs[x] = u[x] - flow.tau * mobility[x] * (force + flow.alpha * rhs[x])
 
 
 cdef void build_row(
@@ -106,6 +109,20 @@ cdef Status judge_step(
     return OK
 
 
+cdef void clip_forcing_if_unstable(const AOSSettings* settings, Flow* flow) noexcept nogil:
+    """Clip a forcing so strong that each explicit step would throw u far out of [0, 1].
+
+    The boundary pulls on a pixel by at most its weight across each of six faces. Any forcing beyond
+    that sets the pixel by itself, so clipping there leaves the minimiser as it is.
+    """
+    cdef double longest_stable_step = 0.5, clipped_step = 0.125
+    if settings.tau * flow.alpha > longest_stable_step:
+        flow.limit = <float>max(
+            clipped_step / settings.tau, 6.0 * max_abs(pixel_count(flow.grid), flow.weight)
+        )
+        flow.alpha = min(flow.alpha, flow.limit)
+
+
 cdef Status run_round(
     const Problem* problem, const AOSSettings* settings, Flow flow, Index last_step,
     Stopping* stopping, History* history, Executor* executor,
@@ -116,6 +133,8 @@ cdef Status run_round(
     cdef Splitting splitting
     splitting.grid, splitting.build_row, splitting.model = flow.grid, build_row, &flow
     splitting.u, splitting.threshold = flow.u, <float>settings.threshold
+    if settings.patience:
+        clip_forcing_if_unstable(settings, &flow)
     cdef Status status = allocate_splitting(&splitting, settings.tau, executor.workers)
     while status == OK and history.size < last_step and not history.converged:
         if problem.fit.z != NULL and stopping.phases_changed and not settings.patience:
@@ -161,7 +180,7 @@ cdef extern Status run_aos(
 ) noexcept nogil:
     cdef Flow flow = Flow(
         &problem.grid, problem.weight, problem.forcing, u, <float>settings.tau,
-        <float>settings.zeta, <float>settings.epsilon, <float>settings.epsilon2, 0, 1,
+        <float>settings.zeta, <float>settings.epsilon, <float>settings.epsilon2, 0, 1, INFINITY,
     )
     cdef bint fitting = problem.fit.z != NULL
     # Means that followed u from the first step would take a start on the background for the object.

@@ -1,50 +1,72 @@
 # libgeoseg is the kernels' own C, compiled again with nothing exported. Python's half of each file
 # is then unreachable. The compiler drops it, or else the linker does.
-exported = [
-  'geoseg_aos', 'geoseg_fast_marching', 'geoseg_fast_marching_double', 'geoseg_geodesic_distance',
-  'geoseg_primal_dual', 'geoseg_segment_geodesic', 'geoseg_smooth',
+foreach name : ['default_model', 'paper_model']
+  sources += {
+    f'capi/@name@': custom_target(input: f'@name@.pyx', output: f'@name@.c', depfile: f'@name@.c.dep',
+                                  depends: cython_api_pxd, command: cythonize),
+  }
+endforeach
+scalar_members = ['image/components', 'image/hull', 'marching/marching']
+vector_members = auto_steps + [
+  'aos/aos', 'capi/default_model', 'capi/paper_model', 'energy/energy', 'energy/terms',
+  'image/resampling', 'image/scaling', 'marching/euclidean', 'primal_dual/primal_dual',
+  'smoothing/gauss_seidel',
 ]
-# The vector modules that it uses, with the functions that must be renamed in each build of them.
-kernels = {
-  'aos/aos': ['run_aos'],
-  'energy/energy': ['compute_energy'],
-  'energy/terms': ['add_anti_marker_term', 'compute_edge_map', 'normalise'],
-  'image/scaling': ['scale_floats'],
-  'marching/euclidean': ['euclidean_transform'],
-  'primal_dual/primal_dual': ['run_primal_dual'],
-  'smoothing/gauss_seidel': ['smooth_channels'],
-  'capi/functions': exported,
-}
-functions = custom_target(input: 'functions.pyx', output: 'functions.c',
-                          depfile: 'functions.c.dep', command: cythonize)
-members = []
-symbols = []
-foreach path, names : kernels
-  members += sources.get(path, functions)
-  symbols += names
-  symbols += '__pyx_module_is_main_geoseg___ext__' + path.replace('/', '__')
+
+# A target that depends on `renames[suffix]` defines and calls the kernels of that instruction set.
+renamed = []
+foreach kind, members : {'--scalar': scalar_members, '--vector': vector_members}
+  renamed += kind
+  foreach path : members
+    renamed += files(f'../@path@.pyx')
+  endforeach
+endforeach
+renames = {}
+foreach suffix, flags : instruction_sets
+  header = custom_target(output: f'renames_@suffix@.h', build_always_stale: true,
+                         command: [find_program(codegen / 'renames.py'), '@OUTPUT@', suffix, renamed])
+  include = (gnu_like ? '-include' : '/FI') + f'renames_@suffix@.h'
+  renames += {suffix: declare_dependency(sources: header, compile_args: include)}
 endforeach
 
 unexported = c_args + ['-DGEOSEG_WITHOUT_PYTHON', '-DGEOSEG_API=', '-DPy_LIMITED_API=0x030B0000']
 unexported += gnu_like ? ['-ffunction-sections', '-fdata-sections'] : ['/Gy', '/Gw']
-part = {
-  'dependencies': py.dependency().partial_dependency(compile_args: true, includes: true),
-  'gnu_symbol_visibility': 'hidden',
-  'include_directories': headers,
-  'pic': true,
-}
-parts = [
-  static_library('scalar_kernels', sources['image/hull'], sources['marching/marching'],
-                 c_args: unexported, kwargs: part),
-]
-foreach suffix, flags : instruction_sets
-  renames = []
-  foreach symbol : symbols
-    renames += f'-D@symbol@=@symbol@_@suffix@'
-  endforeach
-  parts += static_library(f'kernels_@suffix@', members, c_args: unexported + flags + renames,
-                          kwargs: part)
+python_headers = py.dependency().partial_dependency(compile_args: true, includes: true)
+part = {'gnu_symbol_visibility': 'hidden', 'include_directories': headers, 'pic': true}
+
+members = []
+foreach path : scalar_members
+  members += sources[path]
 endforeach
+scalar_kernels = static_library('scalar_kernels', members, c_args: unexported,
+                                dependencies: [python_headers, renames['baseline']], kwargs: part)
+
+# Under the sanitizers the network would take most of the tests' time, although its arrays have the
+# same few shapes for every image. So a checked build leaves it as it is in a release.
+network_args = get_option('boundscheck') and gnu_like ? ['-fno-sanitize=all', '-O3'] : []
+
+members = []
+foreach path : vector_members
+  if path != 'auto/network'
+    members += sources[path]
+  endif
+endforeach
+parts = [scalar_kernels]
+vector_kernels = {}
+foreach suffix, flags : instruction_sets
+  build = part + {'dependencies': [python_headers, renames[suffix]]}
+  network = static_library(f'network_@suffix@', sources['auto/network'],
+                           c_args: unexported + flags + network_args, kwargs: build)
+  library = static_library(f'kernels_@suffix@', members, c_args: unexported + flags,
+                           link_with: network, kwargs: build)
+  parts += library
+  vector_kernels += {suffix: library}
+endforeach
+
+weights = custom_target(input: ['../../models/_auto/slices.npz', '../../models/_auto/volumes.npz'],
+                        output: 'weights.c',
+                        command: [find_program(codegen / 'weights.py'), '@OUTPUT@', '@INPUT@'])
+parts += static_library('weights', weights, kwargs: part)
 
 link_args = ['-Wl,--gc-sections'] + (get_option('debug') ? [] : ['-Wl,--discard-all'])
 if host_machine.system() == 'darwin'
@@ -53,29 +75,9 @@ elif not gnu_like
   link_args = ['/OPT:REF']
 endif
 kernels_dep = declare_dependency(
-  sources: files('dispatch.c'),
+  sources: [files('status.c'), custom_target(output: 'dispatch.c', kwargs: from_header)],
   include_directories: headers,
   link_with: parts,
   link_args: link_args,
   dependencies: libm,
 )
-
-target = {'dependencies': kernels_dep, 'install': true}
-if host_machine.system() == 'windows'
-  # If the compiler leaves Python's half, the linker must resolve its names before dropping it. For
-  # MSVC, Python's headers also ask for python3.lib, which is in no folder that the linker searches.
-  target += {
-    'c_args': '-DGEOSEG_API=__declspec(dllexport)',
-    'dependencies': [kernels_dep, py.dependency()],
-    'link_args': gnu_like ? [] : ['/NODEFAULTLIB:python3.lib'],
-  }
-endif
-if get_option('wheel')
-  # A wheel cannot hold the links that a versioned library needs.
-  shared_library('geoseg', install_dir: py.get_install_dir() / 'geoseg/lib', kwargs: target)
-else
-  libgeoseg = shared_library('geoseg', soversion: 0, version: meson.project_version(),
-                             kwargs: target)
-  install_headers('../../include/geoseg.h')
-  import('pkgconfig').generate(libgeoseg, description: 'Selective image segmentation')
-endif

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, floor, isfinite, isnan
 from geoseg cimport cython_api as api
 
 cdef enum:
-    KEYS = 124  # one more than the last key
+    KEYS = 125  # one more than the last key
 
 
 cdef inline bint default_and_check(
@@ -49,6 +49,7 @@ cdef inline bint default_and_check_all(double* o) noexcept nogil:
         and default_and_check_count(o + api.PATIENCE, 100, 0)
         and default_and_check(o + api.EPSILON, 0.01, small, big)
         and default_and_check(o + api.EPSILON2, 1e-6, 1e-30, big)
+        and default_and_check(o + api.GROW, 0, -3, 3)
     )
 
 

@@ -28,3 +28,7 @@ cdef inline float logarithm(float x) noexcept nogil:
     cdef float t = (x - ONE) / (x + ONE), s = t * t
     cdef float series = ONE + s * (<float>(1 / 3.0) + s * (<float>0.2 + s * <float>(1 / 7.0)))
     return <float>twos * <float>0.69314718 + TWO * t * series
+
+
+cdef inline float sigmoid(float x) noexcept nogil:
+    return ONE / (ONE + exponential(-x))

@@ -30,6 +30,13 @@
 #pragma fp_contract(off)
 #endif
 
+/* How many sums of 16 floats a loop should keep in vector registers. */
+#if defined(__AVX512F__)
+#define GEOSEG_SUMS_IN_REGISTERS 8
+#else
+#define GEOSEG_SUMS_IN_REGISTERS 4
+#endif
+
 typedef const float *__restrict geoseg_in;
 typedef float *__restrict geoseg_out;
 

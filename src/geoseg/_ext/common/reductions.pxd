@@ -36,3 +36,29 @@ cdef inline float max_abs(Index count, In values) noexcept nogil:
         top = max(top, bits & 0x7FFFFFFF)
     memcpy(&result, &top, 4)
     return result
+
+
+cdef inline float dot(Index count, In a, In b) noexcept nogil:
+    """The sum of the products of two arrays, in single precision."""
+    cdef float sums[LANES]
+    cdef float result = 0
+    cdef Index block, lane
+    for lane in range(LANES):
+        sums[lane] = 0
+    for block in range(count // LANES):
+        for lane in range(LANES):
+            sums[lane] += a[block * LANES + lane] * b[block * LANES + lane]
+    for lane in range(count - count % LANES, count):
+        result += a[lane] * b[lane]
+    for lane in range(LANES):
+        result += sums[lane]
+    return result
+
+
+cdef inline Index arg_max(Index count, In values) noexcept nogil:
+    """Return the index of the first of the greatest values."""
+    cdef Index best = 0, i
+    for i in range(count):
+        if values[i] > values[best]:
+            best = i
+    return best

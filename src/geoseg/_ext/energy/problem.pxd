@@ -25,7 +25,9 @@ ctypedef struct Problem:
 
 
 cdef inline const float* first_pixel(const float[:, :, ::1] array) noexcept:
-    return NULL if array is None else &array[0, 0, 0]
+    if array is None:
+        return NULL
+    return &array[0, 0, 0]
 
 
 cdef inline Problem as_problem(problem, u) except *:

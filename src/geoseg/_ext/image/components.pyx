@@ -45,9 +45,6 @@ cdef Status fill_run(
     return checkpoint(executor, 4 * (last - first) + 64)
 
 
-# Set `reached`, which starts as zeros, to 1 on the components of a region that hold a marker.
-# Pixels are joined across faces, and with `corners` across edges and corners too. The masks hold
-# only 0 and 1.
 cdef Status flood(
     const Grid* grid, const uint8_t* region, const uint8_t* markers, bint corners, uint8_t* reached,
     Executor* executor,

@@ -59,7 +59,8 @@ cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcep
     f.weights = <float*>(f.first + f.count)
     cdef float* weights = f.weights + f.count * f.taps
     for i in range(f.count):
-        centre, summed = s.start + s.ratio * i, 0
+        # An output beyond an end of the axis repeats the value at that end.
+        centre, summed = min(max(s.start + s.ratio * i, <double>s.low), <double>(s.high - 1)), 0
         if f.copies:
             f.first[i], f.weights[i] = <Index>centre, ONE
             continue
@@ -69,8 +70,7 @@ cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcep
         fill_weights(s, (start - centre) / reach, 1 / reach, <int>max(stop - start, 0), weights)
         for k in range(stop - start):
             summed += weights[k]
-        # Near the axis' ends the weights sum to 1, so its values reach them. Beyond, they fade.
-        scale = <float>(1 / max(summed, 1e-9 if s.low - 1 <= centre <= s.high else reach))
+        scale = <float>(1 / summed)
         for k in range(max(start, 0), min(stop, length)):
             f.weights[i * f.taps + k - f.first[i]] = scale * weights[k - start]
     return True

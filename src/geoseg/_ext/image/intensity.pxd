@@ -14,6 +14,10 @@ ctypedef fused Pixel:
     float
     double
 
+# The same types, for code that learns the type at run time.
+cdef enum PixelType:
+    UINT8, INT8, UINT16, INT16, UINT32, INT32, INT64, FLOAT32, FLOAT64
+
 ctypedef fused NarrowInteger:  # those that fit an int32_t
     uint8_t
     int8_t
@@ -25,6 +29,26 @@ ctypedef struct Scale:
     double low, high  # the values that become 0 and 1
     double factor     # a power of 2 that brings their difference within the range of a float
     double inverse    # of factor · (high − low)
+
+
+cdef inline double pixel_at(const void* pixels, PixelType type, int64_t index) noexcept nogil:
+    if type == UINT8:
+        return (<const uint8_t*>pixels)[index]
+    if type == INT8:
+        return (<const int8_t*>pixels)[index]
+    if type == UINT16:
+        return (<const uint16_t*>pixels)[index]
+    if type == INT16:
+        return (<const int16_t*>pixels)[index]
+    if type == UINT32:
+        return (<const uint32_t*>pixels)[index]
+    if type == INT32:
+        return (<const int32_t*>pixels)[index]
+    if type == INT64:
+        return <double>(<const int64_t*>pixels)[index]
+    if type == FLOAT32:
+        return (<const float*>pixels)[index]
+    return (<const double*>pixels)[index]
 
 
 cdef inline Scale scale_between(double low, double high) noexcept nogil:

@@ -3,7 +3,7 @@
 A few rows of the result are made at a time, so nothing of the input's size is ever allocated.
 """
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status, checkpoint, parallel_for
@@ -12,7 +12,10 @@ from geoseg._ext.common.py_executor cimport PyExecutor
 from geoseg._ext.common.reductions cimport total
 from geoseg._ext.common.transpose cimport transpose
 from geoseg._ext.image.filters cimport Filter, Sampling, free_filter, input_span, make_filter
-from geoseg._ext.image.intensity cimport NarrowInteger, Pixel, Scale, scale_between, shifted_value
+from geoseg._ext.image.intensity cimport (
+    FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, NarrowInteger, Pixel, Scale,
+    scale_between, shifted_value,
+)
 
 import numpy as np
 
@@ -27,11 +30,8 @@ ctypedef void (*AddRow)(
 
 
 ctypedef struct Job:
-    const void* source
-    Index channels
-    Index n[3]  # the input's shape
+    Source source
     AddRow add_row
-    Scale scale
     Filter filters[3]
     float* target
     Index width  # the columns of the input that are read
@@ -103,17 +103,19 @@ cdef void filter_rows(void* data, Index item, int worker) noexcept nogil:
     cdef float* target = job.target + (item // blocks * y.count + first) * x.count
     cdef float* along_z = job.scratch + worker * job.scratch_size
     cdef float* along_y = target if x.copies else along_z + job.rows * width
+    cdef const Index* n = job.source.n
+    cdef Scale scale = job.source.scales[channel] if job.source.scales else Scale(0, 1, 1, 1)
     cdef float weight
     if y.copies:
         along_z = along_y
     memset(along_z, 0, span * width * sizeof(float))
     for row in range(span):
         for tap in range(z.taps):
-            at = (channel * job.n[0] + z.first[plane] + tap) * job.n[1] + y.first[first] + row
+            at = (channel * n[0] + z.first[plane] + tap) * n[1] + y.first[first] + row
             weight = z.weights[plane * z.taps + tap]
             if weight:
                 job.add_row(
-                    job.source, at * job.n[2] + x.first[0], width, weight, job.scale,
+                    job.source.values, at * n[2] + x.first[0], width, weight, scale,
                     along_z + row * width,
                 )
     for row in range(0 if y.copies else count):
@@ -136,49 +138,68 @@ cdef Status filter_axes(Job* job, Executor* executor) noexcept nogil:
     if job.scratch == NULL:
         return NO_MEMORY
     cdef Status status = parallel_for(
-        executor, filter_rows, job, job.channels * z.count * blocks,
+        executor, filter_rows, job, job.source.channels * z.count * blocks,
         z.taps * job.scratch_size // 4,
     )
     release(job.scratch)
     return status
 
 
-cdef filtered_source(Job* job, const Py_ssize_t* shape, samplings, PyExecutor py_executor):
+cdef AddRow row_reader(const Source* source) noexcept nogil:
+    if source.scales == NULL:
+        return add_values
+    if source.type == UINT8:
+        return <AddRow>add_pixels[uint8_t]
+    if source.type == INT8:
+        return <AddRow>add_pixels[int8_t]
+    if source.type == UINT16:
+        return <AddRow>add_pixels[uint16_t]
+    if source.type == INT16:
+        return <AddRow>add_pixels[int16_t]
+    if source.type == UINT32:
+        return <AddRow>add_pixels[uint32_t]
+    if source.type == INT32:
+        return <AddRow>add_pixels[int32_t]
+    if source.type == INT64:
+        return <AddRow>add_pixels[int64_t]
+    if source.type == FLOAT32:
+        return <AddRow>add_pixels[float]
+    return <AddRow>add_pixels[double]
+
+
+cdef Status resample(
+    const Source* source, const Sampling* samplings, float* target, Executor* executor
+) noexcept nogil:
+    cdef Job job
+    cdef bint made = True
+    cdef int axis
+    job.source, job.add_row, job.target = source[0], row_reader(source), target
+    for axis in range(3):
+        made &= make_filter(&samplings[axis], source.n[axis], &job.filters[axis])
+    cdef Status status = filter_axes(&job, executor) if made else NO_MEMORY
+    for axis in range(3):
+        free_filter(&job.filters[axis])
+    return status
+
+
+def filtered(const float[:, :, :, ::1] values, samplings, PyExecutor py_executor):
+    """Filter the last three axes. Each of `samplings` has the fields of a `Sampling`."""
+    cdef Source source
     cdef Sampling s[3]
     cdef int axis
+    source.values, source.type, source.scales = &values[0, 0, 0, 0], FLOAT32, NULL
+    source.channels = values.shape[0]
     for axis in range(3):
         start, ratio, count, sigma, low, high = samplings[axis]
-        s[axis], job.n[axis] = Sampling(start, ratio, count, sigma, low, high), shape[1 + axis]
-    result = np.empty((shape[0], s[0].count, s[1].count, s[2].count), np.float32)
+        s[axis] = Sampling(start, ratio, count, sigma, low, high)
+        source.n[axis] = values.shape[1 + axis]
+    result = np.empty((source.channels, s[0].count, s[1].count, s[2].count), np.float32)
     cdef float[:, :, :, ::1] out = result
-    job.channels, job.target = shape[0], &out[0, 0, 0, 0]
     cdef Executor* executor = py_executor.begin(None)
-    cdef bint made = True
     with nogil:
-        for axis in range(3):
-            made &= make_filter(&s[axis], job.n[axis], &job.filters[axis])
-        status = filter_axes(job, executor) if made else NO_MEMORY
-        for axis in range(3):
-            free_filter(&job.filters[axis])
+        status = resample(&source, s, &out[0, 0, 0, 0], executor)
     py_executor.finish(status)
     return result
-
-
-def filtered(const float[:, :, :, ::1] source, samplings, PyExecutor py_executor):
-    """Filter the last three axes. Each of `samplings` has the fields of a `Sampling`."""
-    cdef Job job
-    job.source, job.add_row, job.scale = &source[0, 0, 0, 0], add_values, scale_between(0, 1)
-    return filtered_source(&job, source.shape, samplings, py_executor)
-
-
-def filtered_pixels(
-    const Pixel[:, :, :, ::1] source, double low, double high, samplings, PyExecutor py_executor
-):
-    """Return `filtered` of an image scaled to [0, 1]."""
-    cdef Job job
-    job.source, job.scale = &source[0, 0, 0, 0], scale_between(low, high)
-    job.add_row = <AddRow>add_pixels[Pixel]
-    return filtered_source(&job, source.shape, samplings, py_executor)
 
 
 def scaled_sum(const Pixel[::1] image, double low, double high, PyExecutor py_executor):

@@ -147,11 +147,16 @@ def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else data
 
 
+def is_sheared(grid: Frame) -> bool:
+    """Tell whether a grid's axes are not at right angles, as with a tilted gantry."""
+    axes = grid.affine()[:3, :3] / np.linalg.norm(grid.affine()[:3, :3], axis=0)
+    return not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)
+
+
 def _placement(grid: Frame) -> dict[str, Any]:
     """Return the fields that place a grid in both of NIfTI's ways."""
     affine, header = np.diag([-1, -1, 1, 1]) @ grid.affine(), nibabel.Nifti2Header()
-    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
-    if not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3):
+    if is_sheared(grid):
         raise ValueError("the image's axes are sheared, which viewers refuse in NIfTI; use .nrrd")
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")

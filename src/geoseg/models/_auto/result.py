@@ -1,76 +1,72 @@
-"""From a prior and the regions that change it to a `Segmentation` of the whole image."""
+"""From an answer of the kernels to a `Segmentation` of the whole image."""
 
-import math
 from functools import partial
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geoseg._core.layout import Field, Layout
-from geoseg._core.patches import Patch, Points
-from geoseg._core.resampling import resampled
-from geoseg._core.windows import Window
+from geoseg._core.patches import Box, Indices, Patch
 from geoseg._ext import Executor
+from geoseg._ext.image.resampling import filtered
 from geoseg._results import Segmentation, deferred
-from geoseg.models._auto.confidence import confidence
-from geoseg.models._auto.energy import Prompt
-from geoseg.models._auto.refinement import Region
+from geoseg.models._base import Request
+from geoseg.solvers import PrimalDual
 
-# Regions to add to the prior (True) or to take from it (False), in their order.
-Changes: TypeAlias = list[tuple[Region, bool]]
+if TYPE_CHECKING:
+    from geoseg._ext.auto.bindings import Answer, OnCells
 
 
-def _u(layout: Layout, prior: Patch, changes: Changes) -> Field:
+def _on_pixels(layout: Layout, on_cells: "OnCells") -> tuple[Box, Field]:
+    """Return the box of pixels that some cells cover, and their values interpolated there."""
+    values, firsts, steps = on_cells
+    box, samplings = [], []
+    for cells, first, step, length in zip(values.shape, firsts, steps, layout.dims, strict=True):
+        edges = np.ceil([first - step / 2, first + (cells - 0.5) * step])
+        start, stop = int(np.clip(edges[0], 0, length - 1)), int(np.clip(edges[1], 1, length))
+        box.append(slice(start, max(stop, start + 1)))
+        samplings.append(((start - first) / step, 1 / step, box[-1].stop - start, 0.0, 0, cells))
+    return tuple(box), filtered(values[None], samplings, Executor())[0].clip(0, 1)
+
+
+def _u(layout: Layout, mask: Patch, solved: "OnCells | None", threshold: float) -> Field:
+    """Return the last solve's u where it agrees with the mask, and the mask itself elsewhere."""
     u = np.zeros(layout.dims, np.float32)
-    u[prior.box] = prior.mask
-    for region, adding in changes:
-        np.copyto(u[region.box], region.solution.u if adding else 0, where=region.solution.mask)
+    u[mask.box] = mask.mask
+    if solved is not None:
+        box, values = _on_pixels(layout, solved)
+        np.copyto(u[box], values, where=(values > threshold) == mask.on(box))
     return u.reshape(layout.shape)
 
 
-def _distance(layout: Layout, markers: Points, changes: Changes) -> Field:
+def _distance(layout: Layout, markers: Indices, measured: "OnCells | None") -> Field:
     distance = np.ones(layout.dims, np.float32)
-    for region, _ in changes:
-        window, T = region.source.window, region.source.T
-        box = window.pixels(layout)
-        nearness = 1 - T / max(T.max(), 1e-30)  # resampling fades to 0 beyond a window
-        near = resampled(nearness, window, Window.of_box(layout, box), Executor())
-        np.minimum(distance[box], (1 - near).clip(0, 1), out=distance[box])
-    distance[tuple(markers.T)] = 0
+    if measured is not None:
+        box, values = _on_pixels(layout, measured)
+        distance[box] = values
+    distance.ravel()[markers] = 0
     return distance.reshape(layout.shape)
 
 
-def _means(prompt: Prompt, mask: Patch) -> NDArray[np.float64]:
-    """Return each channel's mean inside a mask, and outside. An empty side gets the image's."""
-    image = prompt.image
-    sums, size = image.sums(prompt.executor), math.prod(image.layout.dims)
-    count = np.count_nonzero(mask.mask)
-    if count in (0, size):
-        return np.array([sums, sums]) / size
-    z = prompt.z(Window.of_box(image.layout, mask.box))
-    inside = np.multiply(z, mask.mask, out=z).sum(axis=(1, 2, 3), dtype=float)
-    return np.array([inside / count, (sums - inside) / (size - count)]).clip(0, 1)
-
-
-def result(prompt: Prompt, prior: Patch, changes: Changes) -> Segmentation:
-    """Apply the changes. The result holds nothing of the image, and nothing that a caller has."""
-    layout, found = prompt.image.layout, prior
-    for region, adding in changes:
-        found = found.changed(region.patch, adding)
-    last = changes[-1][0].solution if changes else None
-    c1, c2 = prompt.image.intensities(_means(prompt, found))
+def result(request: Request, answer: "Answer") -> Segmentation:
+    """Return a result that holds nothing of the image, and nothing that a caller has."""
+    image, layout = request.image, request.image.layout
+    mask, threshold = (
+        Patch(answer["box"], answer["mask"]),
+        (request.solver or PrimalDual()).threshold,
+    )
+    c1, c2 = image.intensities(image.means(mask, request.executor))
     return deferred(
-        u=partial(_u, layout, prior, changes),
-        distance=partial(_distance, layout, prompt.markers, changes),
-        mask=found.on(tuple(slice(0, n) for n in layout.dims)).reshape(layout.shape),
-        energy=last.energy if last else 0.0,
-        gap=last.gap if last else 0.0,
-        iterations=last.iterations if last else 0,
-        converged=all(region.solution.converged for region, _ in changes),
-        residuals=last.residuals.copy() if last else np.empty(0),
+        u=partial(_u, layout, mask, answer["u"], threshold),
+        distance=partial(_distance, layout, request.marker_indices, answer["distance"]),
+        mask=mask.on(tuple(slice(0, n) for n in layout.dims)).reshape(layout.shape),
+        energy=answer["energy"],
+        gap=answer["gap"],
+        iterations=len(answer["residuals"]),
+        converged=answer["converged"],
+        residuals=answer["residuals"],
         c1=c1,
         c2=c2,
         theta=None,
-        confidence=confidence(prompt, found),
+        confidence=answer["confidence"],
     )

@@ -92,8 +92,8 @@ def _described(name: str, images: dict[Path, Dataset]) -> str:
     return f"{header.get('SeriesNumber') or name} ({', '.join(filter(None, words))})"
 
 
-def chosen(files: list[Path], wanted: int | str | None) -> dict[Path, Dataset]:
-    """Return the headers of the series with a number or UID, or of the only scan."""
+def _by_series(files: list[Path]) -> dict[str, dict[Path, Dataset]]:
+    """Return the header of each image, under the UID of its series."""
     series: dict[str, dict[Path, Dataset]] = defaultdict(dict)
     copies: dict[object, Path] = {}
     for path in files:
@@ -108,7 +108,19 @@ def chosen(files: list[Path], wanted: int | str | None) -> dict[Path, Dataset]:
             first = copies.setdefault(header.get("SOPInstanceUID"), path)
             if first == path or _content(first) != _content(path):
                 series[str(header.get("SeriesInstanceUID", ""))][path] = header
-    if not series:
+    return series
+
+
+def scans_in(files: list[Path]) -> dict[str, list[Path]]:
+    """Return the files of each series that is a scan, and not a scout or a mask, by its UID."""
+    found = _by_series(files).items()
+    scans = {name: [p for p, h in each.items() if not _is_extra(h)] for name, each in found}
+    return {name: paths for name, paths in scans.items() if paths}
+
+
+def chosen(files: list[Path], wanted: int | str | None) -> dict[Path, Dataset]:
+    """Return the headers of the series with a number or UID, or of the only scan."""
+    if not (series := _by_series(files)):
         raise ValueError(
             "it holds no DICOM image, but only such things as reports or outlines; a Structure "
             "Set is read with its scan, by read_labels or --prior"

@@ -1,0 +1,307 @@
+"""Inference in the U-Net that `training/network.py` defines.
+
+Each output is summed in one fixed order, and a vector's lanes hold different outputs. So the result
+has the same bits for any vector width and any number of workers.
+
+References
+----------
+O. Ronneberger, P. Fischer and T. Brox, "U-Net: convolutional networks for biomedical image
+segmentation", MICCAI, 2015. doi:10.1007/978-3-319-24574-4_28
+"""
+
+from libc.string cimport memcpy
+
+from geoseg._ext.auto.inputs cimport INPUT_COUNT, OUTSIDE
+from geoseg._ext.common.executor cimport parallel_for
+from geoseg._ext.common.exp_log cimport sigmoid
+from geoseg._ext.common.platform cimport ONE, TWO, ZERO, In, Out, ceil_div
+from geoseg._ext.common.workspace cimport check, failed, release_since, take_floats
+
+cdef extern from "platform.h":
+    # The number of cells whose outputs are summed together in registers, which is 4 or 8.
+    enum: CELLS "GEOSEG_SUMS_IN_REGISTERS"
+
+
+# Values on a grid, with the channels of each cell consecutive.
+ctypedef struct Tensor:
+    Index n[3]
+    Index channels
+    float* values
+
+
+ctypedef struct Convolution:
+    Layer layer
+    Tensor source  # It has a border of zeros if the kernel needs one.
+    Tensor target  # The sums are added to it.
+    Index stride
+    bint rectify   # Whether negative results become 0.
+
+
+cdef Layer load_layer(Workspace* work, const StoredLayer* stored) noexcept nogil:
+    """Scale a layer's weights, and add outputs of 0 up to a multiple of BLOCK."""
+    cdef Index rows = stored.planes * stored.size * stored.size * stored.inputs, row, i
+    cdef Index outputs = ceil_div(stored.outputs, BLOCK) * BLOCK
+    cdef float* weights = take_floats(work, rows * outputs)
+    cdef float* biases = take_floats(work, outputs)
+    if not failed(work):
+        memcpy(biases, stored.biases, stored.outputs * sizeof(float))
+        for row in range(rows):
+            for i in range(stored.outputs):
+                weights[(i // BLOCK * rows + row) * BLOCK + i % BLOCK] = (
+                    stored.weights[row * stored.outputs + i] * stored.scales[i]
+                )
+    return Layer(stored.size, stored.planes, stored.inputs, outputs, weights, biases)
+
+
+cdef void load_network(Workspace* work, const StoredLayer* stored, Network* network) noexcept nogil:
+    cdef Layer layers[LAYER_COUNT]
+    cdef int i
+    for i in range(LAYER_COUNT):
+        layers[i] = load_layer(work, &stored[i])
+    memcpy(network, layers, sizeof(Network))
+
+
+cdef inline Index stride_of(Layer layer) noexcept nogil:
+    return 2 if layer.size == 2 else 1
+
+
+cdef inline Index taps_of(Layer layer) noexcept nogil:
+    """Return the number of inputs that each output sums."""
+    return layer.planes * layer.size * layer.size * layer.inputs
+
+
+cdef inline Index cells_in(Tensor tensor) noexcept nogil:
+    return tensor.n[0] * tensor.n[1] * tensor.n[2]
+
+
+cdef inline float* cell_at(Tensor tensor, Index z, Index y, Index x) noexcept nogil:
+    return tensor.values + ((z * tensor.n[1] + y) * tensor.n[2] + x) * tensor.channels
+
+
+cdef Tensor new_tensor(Workspace* work, Index z, Index y, Index x, Index channels) noexcept nogil:
+    cdef Tensor tensor
+    tensor.n[0], tensor.n[1], tensor.n[2], tensor.channels = z, y, x, channels
+    tensor.values = take_floats(work, z * y * x * channels)
+    return tensor
+
+
+cdef inline void add_scaled(Index count, float factor, In values, Out out) noexcept nogil:
+    cdef Index i
+    for i in range(count):
+        out[i] += factor * values[i]
+
+
+cdef inline void add_products(const float** corners, Index i, In weights, Out sums) noexcept nogil:
+    """Add one input's terms for four cells. As a loop, gcc would not keep the sums in registers."""
+    cdef float a = corners[0][i], b = corners[1][i], c = corners[2][i], d = corners[3][i]
+    cdef int k
+    for k in range(BLOCK):
+        sums[k] += a * weights[k]
+        sums[BLOCK + k] += b * weights[k]
+        sums[2 * BLOCK + k] += c * weights[k]
+        sums[3 * BLOCK + k] += d * weights[k]
+
+
+cdef inline void sum_block(
+    const Convolution* job, const float** corners, Index first_output, Out sums
+) noexcept nogil:
+    """Write BLOCK outputs for each of CELLS cells, given the first input that each cell reads."""
+    cdef float registers[8 * BLOCK]
+    cdef Index run = job.layer.size * job.layer.inputs, plane, row, start, i
+    cdef const float* weights = job.layer.weights + first_output * taps_of(job.layer)
+    for i in range(CELLS):
+        memcpy(registers + i * BLOCK, job.layer.biases + first_output, BLOCK * sizeof(float))
+    for plane in range(job.layer.planes):
+        for row in range(job.layer.size):
+            # The inputs under one row of the kernel are consecutive.
+            start = cell_at(job.source, plane, row, 0) - job.source.values
+            for i in range(start, start + run):
+                add_products(corners, i, weights, registers)
+                if CELLS == 8:
+                    add_products(corners + 4, i, weights, registers + 4 * BLOCK)
+                weights += BLOCK
+    memcpy(sums, registers, CELLS * BLOCK * sizeof(float))
+
+
+cdef inline void add_block(In sums, bint rectify, Out target) noexcept nogil:
+    cdef Index k
+    for k in range(BLOCK):
+        target[k] += sums[k]
+    if rectify:
+        for k in range(BLOCK):
+            target[k] = max(target[k], ZERO)
+
+
+cdef void convolve_cells(void* data, Index item, int worker) noexcept nogil:
+    """Compute one block of outputs at CELLS consecutive cells."""
+    cdef const Convolution* job = <const Convolution*>data
+    cdef Tensor target = job.target
+    cdef unsigned cells = <unsigned>cells_in(target), groups = <unsigned>ceil_div(cells, CELLS)
+    cdef unsigned rows = <unsigned>target.n[1], columns = <unsigned>target.n[2], cell, i
+    cdef unsigned first_cell = <unsigned>item % groups * CELLS
+    cdef Index first_output = <unsigned>item // groups * BLOCK
+    cdef const float* corners[CELLS]
+    cdef float sums[CELLS * BLOCK]
+    cdef Index z = first_cell // columns // rows, y = first_cell // columns % rows
+    cdef Index x = first_cell % columns
+    for i in range(CELLS):
+        corners[i] = cell_at(job.source, z * job.stride, y * job.stride, x * job.stride)
+        if first_cell + i + 1 < cells:  # Otherwise the last cell is repeated.
+            x += 1
+        if x == columns:
+            x, y = 0, y + 1
+        if y == rows:
+            y, z = 0, z + 1
+    sum_block(job, corners, first_output, sums)
+    for cell in range(first_cell, min(first_cell + CELLS, cells)):
+        add_block(
+            sums + (cell - first_cell) * BLOCK, job.rectify,
+            target.values + cell * target.channels + first_output,
+        )
+
+
+cdef Tensor padded(Workspace* work, Tensor tensor, Layer layer) noexcept nogil:
+    """Return a copy of a tensor with the border of zeros that a layer needs."""
+    cdef Index depth = layer.planes // 2, border = layer.size // 2, z, y
+    cdef Tensor result = new_tensor(
+        work, tensor.n[0] + 2 * depth, tensor.n[1] + 2 * border, tensor.n[2] + 2 * border,
+        tensor.channels,
+    )
+    if failed(work):
+        return result
+    for z in range(tensor.n[0]):
+        for y in range(tensor.n[1]):
+            memcpy(
+                cell_at(result, z + depth, y + border, border), cell_at(tensor, z, y, 0),
+                tensor.n[2] * tensor.channels * sizeof(float),
+            )
+    return result
+
+
+cdef void convolve(
+    Workspace* work, Layer layer, Tensor source, Tensor target, bint rectify
+) noexcept nogil:
+    """Add a layer's outputs to `target`, which may be the source itself."""
+    cdef void* before = work.newest
+    if layer.size == 3 or source.values == target.values:
+        source = padded(work, source, layer)
+    cdef Convolution job = Convolution(layer, source, target, stride_of(layer), rectify)
+    if not failed(work):
+        check(work, parallel_for(
+            work.executor, convolve_cells, &job,
+            ceil_div(cells_in(target), CELLS) * (layer.outputs // BLOCK),
+            taps_of(layer),
+        ))
+    release_since(work, before)
+
+
+cdef Tensor apply_layer(Workspace* work, Layer layer, Tensor source, bint rectify) noexcept nogil:
+    cdef Index stride = stride_of(layer)
+    cdef Tensor target = new_tensor(
+        work, ceil_div(source.n[0], stride), source.n[1] // stride, source.n[2] // stride,
+        layer.outputs,
+    )
+    convolve(work, layer, source, target, rectify)
+    return target
+
+
+cdef inline void apply_residual(Workspace* work, Layer layer, Tensor tensor) noexcept nogil:
+    """Replace x by max(x + layer(x), 0)."""
+    convolve(work, layer, tensor, tensor, True)
+
+
+cdef void add_enlarged(Tensor coarse, Tensor fine) noexcept nogil:
+    """Add each coarse cell to the fine cells that it covers."""
+    cdef Index z, y, x
+    for z in range(fine.n[0]):
+        for y in range(fine.n[1]):
+            for x in range(fine.n[2]):
+                add_scaled(
+                    fine.channels, ONE, cell_at(coarse, z // 2, y // 2, x // 2),
+                    cell_at(fine, z, y, x),
+                )
+
+
+cdef void unpack_logits(const Grid* grid, Tensor packed, float* logits) noexcept nogil:
+    """Spread the channels of each packed cell over the cells that it covers."""
+    cdef Index z, y, x
+    for z in range(grid.n[0]):
+        for y in range(grid.n[1]):
+            for x in range(grid.n[2]):
+                logits[(z * grid.n[1] + y) * grid.n[2] + x] = cell_at(
+                    packed, z // 2, y // 2, x // 2
+                )[z % 2 * 4 + y % 2 * 2 + x % 2]
+
+
+cdef float self_dice(Index size, In inputs, In logits) noexcept nogil:
+    """Return the Dice score of the mask, were the network's probabilities the truth."""
+    cdef float overlap = 0, sizes = 0, in_image, probability
+    cdef Index i
+    for i in range(size):
+        in_image = ONE - inputs[i * INPUT_COUNT + OUTSIDE]
+        probability = in_image * sigmoid(logits[i])
+        sizes += probability
+        if logits[i] > 0:
+            overlap += probability
+            sizes += in_image
+    return TWO * overlap / (sizes + ONE)
+
+
+cdef float expected_dice(
+    Workspace* work, const Network* network, Tensor finest, Tensor coarsest, Tensor packed,
+    float mask_dice,
+) noexcept nogil:
+    """Estimate the Dice score from the mean features of the whole crop and of the mask."""
+    cdef Tensor summary = new_tensor(work, 1, 1, 1, network.dice_hidden.inputs)
+    cdef float weight, weights = ONE
+    cdef Index i
+    if failed(work):
+        return 0
+    cdef float* of_mask = summary.values + coarsest.channels
+    for i in range(cells_in(coarsest)):
+        add_scaled(
+            coarsest.channels, ONE / <float>cells_in(coarsest),
+            coarsest.values + i * coarsest.channels, summary.values,
+        )
+    for i in range(cells_in(finest)):
+        weight = sigmoid(packed.values[i * packed.channels])
+        weights += weight
+        add_scaled(finest.channels, weight, finest.values + i * finest.channels, of_mask)
+    for i in range(finest.channels):
+        of_mask[i] /= weights
+    of_mask[finest.channels] = <float>8 * mask_dice - <float>6
+    cdef Tensor hidden = apply_layer(work, network.dice_hidden, summary, True)
+    cdef Tensor logit = apply_layer(work, network.dice, hidden, False)
+    return 0 if failed(work) else sigmoid(logit.values[0])
+
+
+cdef float run_network(
+    Workspace* work, const Network* network, const Grid* grid, const float* inputs, float* logits
+) noexcept nogil:
+    cdef void* before = work.newest
+    cdef Tensor levels[LEVELS]
+    cdef Tensor tensor
+    cdef float dice = 0
+    cdef int level
+    memcpy(tensor.n, grid.n, sizeof(tensor.n))
+    tensor.channels, tensor.values = INPUT_COUNT, <float*>inputs
+    cdef Index size = cells_in(tensor)
+    for level in range(LEVELS):
+        tensor = levels[level] = apply_layer(work, network.down[level], tensor, True)
+        if level > 0:
+            apply_residual(work, network.encode[level - 1], tensor)
+    for level in range(LEVELS - 1, -1, -1):
+        if level < LEVELS - 1:
+            tensor = apply_layer(work, network.up[level], levels[level + 1], False)
+            if not failed(work):
+                add_enlarged(tensor, levels[level])
+        apply_residual(work, network.decode[level], levels[level])
+    tensor = apply_layer(work, network.smooth, levels[0], True)
+    tensor = apply_layer(work, network.logits, tensor, False)
+    if not failed(work):
+        unpack_logits(grid, tensor, logits)
+        dice = expected_dice(
+            work, network, levels[0], levels[LEVELS - 1], tensor, self_dice(size, inputs, logits)
+        )
+    release_since(work, before)
+    return dice

@@ -1,0 +1,137 @@
+"""The convex solve, which turns a prediction on cells into a mask on the image's own pixels."""
+
+from libc.math cimport INFINITY, ceil
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+from geoseg._ext.auto.constants cimport MOST_SOLVED_PIXELS, MOST_SOLVED_VOXELS
+from geoseg._ext.auto.forcing cimport compute_forcing
+from geoseg._ext.auto.geometry cimport (
+    Points, box_size, cell_count, cell_of, crop_of_box, grid_of, offset_in, point_at, side
+)
+from geoseg._ext.auto.patches cimport new_patch, paint_points
+from geoseg._ext.auto.prediction cimport mirror
+from geoseg._ext.auto.pyramid cimport blur_values, sample_values
+from geoseg._ext.auto.query cimport NO_AXIS
+from geoseg._ext.common.history cimport History, empty_history
+from geoseg._ext.common.platform cimport ONE, ZERO, Index
+from geoseg._ext.common.workspace cimport (
+    begin_scratch, check, end_scratch, failed, release_since, take, take_floats
+)
+from geoseg._ext.energy.energy cimport compute_energy
+from geoseg._ext.energy.problem cimport Problem
+from geoseg._ext.primal_dual.primal_dual cimport run_primal_dual
+
+cdef enum:
+    SLAB_PIXELS = 1 << 18  # About this many pixels are interpolated at a time, to save memory.
+
+
+cdef Crop solving_crop(const Query* query, Box box) noexcept nogil:
+    """Return the pixels of a box, or larger cells that cover it if the pixels are too many."""
+    cdef Crop crop = crop_of_box(box)
+    cdef double most = MOST_SOLVED_VOXELS if query.flat_axis == NO_AXIS else MOST_SOLVED_PIXELS
+    cdef double cell = 1
+    cdef int axis
+    while cell_count(&crop) > most:
+        cell *= 1.125
+        for axis in range(3):
+            crop.n[axis] = <Index>ceil(side(box, axis) / max(cell / query.image.grid.h[axis], 1.0))
+            crop.step[axis] = <double>side(box, axis) / crop.n[axis]
+            crop.first[axis] = box.start[axis] + 0.5 * (crop.step[axis] - 1)
+    return crop
+
+
+cdef void pin(const Crop* crop, Points points, float value, float* forcing) noexcept nogil:
+    cdef Index i, cell
+    for i in range(points.count):
+        cell = cell_of(crop, point_at(points, i))
+        if cell >= 0:
+            forcing[cell] = value
+
+
+cdef void minimise(
+    Workspace* work, const Query* query, const Problem* problem, float* u, Answer* answer
+) noexcept nogil:
+    """Run the solver from u, and record in an answer how it went."""
+    cdef History history = empty_history()
+    check(work, run_primal_dual(problem, &query.solver, u, &history, work.executor))
+    answer.residuals = <double*>take(work, history.size, sizeof(double))
+    if not failed(work):
+        if history.size > 0:
+            memcpy(answer.residuals, history.residuals, history.size * sizeof(double))
+        answer.iterations, answer.gap = history.size, history.gap
+        answer.stopped_early = not history.converged
+        check(work, compute_energy(
+            &problem.grid, problem.weight, problem.forcing, u, &answer.energy, work.executor
+        ))
+    free(history.residuals)
+
+
+cdef Patch pixels_above(
+    Workspace* work, const float* values, const Crop* crop, float level, Box box
+) noexcept nogil:
+    cdef Patch patch = new_patch(work, box)
+    if box_size(patch.box) == 0:
+        return patch
+    cdef void* before = work.newest
+    cdef int axis = 0 if side(box, 0) > 1 else 1
+    cdef Index thickness = SLAB_PIXELS * side(box, axis) // box_size(box) + 1, i
+    cdef Box slab = box
+    cdef Crop pixels
+    cdef const float* sampled
+    cdef unsigned char* mask
+    while slab.start[axis] < box.stop[axis]:
+        slab.stop[axis] = min(slab.start[axis] + thickness, box.stop[axis])
+        pixels = crop_of_box(slab)
+        sampled = sample_values(work, values, crop, &pixels)
+        if failed(work):
+            break
+        mask = patch.mask + offset_in(box, slab.start[0], slab.start[1], slab.start[2])
+        for i in range(box_size(slab)):
+            mask[i] = sampled[i] > level
+        release_since(work, before)
+        slab.start[axis] = slab.stop[axis]
+    return patch
+
+
+cdef Answer solve_in_box(
+    Workspace* work, const Query* query, const Prediction* prediction, Box box
+) noexcept nogil:
+    cdef Answer answer
+    memset(&answer, 0, sizeof(answer))
+    answer.prediction, answer.confidence = prediction[0], prediction.dice
+    if failed(work) or box_size(box) == 0:
+        return answer
+    answer.crop = solving_crop(query, box)
+    cdef Index size = cell_count(&answer.crop), i
+    answer.u = take_floats(work, size)
+
+    cdef Workspace scratch = begin_scratch(work)
+    cdef float* weight = take_floats(&scratch, size)
+    cdef float* forcing = take_floats(&scratch, size)
+    cdef double spacing[3]
+    cdef Problem problem
+    for i in range(3):
+        spacing[i] = answer.crop.step[i] * query.image.grid.h[i]
+    problem.grid, problem.fit.z = grid_of(answer.crop.n, spacing), NULL
+    problem.weight, problem.forcing = weight, forcing
+    compute_forcing(&scratch, query, prediction, &answer.crop, forcing)
+    if not failed(&scratch):
+        pin(&answer.crop, query.prompt.anti_markers, INFINITY, forcing)
+        pin(&answer.crop, query.prompt.markers, -INFINITY, forcing)
+        # The solver's forward differences favour one direction, so it works on mirrored values.
+        mirror(query, &answer.crop, 1, forcing)
+        for i in range(size):
+            weight[i] = ONE
+            answer.u[i] = ONE if forcing[i] < 0 else ZERO
+        minimise(work, query, &problem, answer.u, &answer)
+        mirror(query, &answer.crop, 1, answer.u)
+    end_scratch(work, &scratch)
+
+    if size < box_size(box):
+        # This smooths the steps between large cells, so that the boundary is found within a cell.
+        answer.u = blur_values(work, answer.u, &answer.crop, 0.6)
+    answer.mask = pixels_above(work, answer.u, &answer.crop, query.threshold, box)
+    paint_points(answer.mask, query.prompt.anti_markers, 0)
+    paint_points(answer.mask, query.prompt.markers, 1)
+    return answer

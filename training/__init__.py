@@ -1,0 +1,1 @@
+"""Training the default model's networks, on synthetic scenes alone."""
