@@ -9,11 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN, ball
+from scipy import ndimage
 
 from geoseg import candidates
+from geoseg._napari import notes
 from geoseg._napari.image import Reader, Source
-from geoseg._napari.marks import drawn
-from geoseg._napari.session import Object, Session
+from geoseg._napari.marks import NO_PATH, Mark, drawn
+from geoseg._napari.operations import BY_NAME, Operation, Region
+from geoseg._napari.plans import Object
+from geoseg._napari.session import Session
 from geoseg.models import AutoGeodesic, Geodesic
 
 OTHER = (28, 14)
@@ -28,7 +32,7 @@ def mark(session, label, *path, remove=False, tool="stroke", model=None, time=()
 
 
 def finish(session, image=DISCS):
-    for plan in list(session.waiting.values()):
+    while plan := next(iter(session.waiting.values()), None):
         source = Source([image], plan.object.time, (1,) * len(plan.shape))
         session.commit(plan, plan.run(partial(Reader().segment, source, callback=None)))
     return session.levels[0]
@@ -214,3 +218,78 @@ def test_each_time_point_has_its_own_objects():
     assert_array_equal(click(session, 1, MARKER, time=(0,), image=film), film)
     assert session.undo() == Object(1, (0,))
     assert session.labels(0, (1,)).counts() == {1: TWIN.sum()}
+
+
+def test_two_quick_clicks_are_two_steps_of_undo(session):
+    for point in MARKER, OTHER:
+        mark(session, 1, point)
+    session.undo()
+    assert len(session.marks(Object(1))) == 1
+    session.redo()
+    assert_array_equal(finish(session), FIRST | TWIN)
+    session.undo()
+    assert_array_equal(session.levels[0], FIRST)
+
+
+def operate(session, name, *values):
+    session.add(session.planned(Object(1), 0, Mark(NO_PATH, operation=Operation(name, values))))
+    return finish(session)
+
+
+def test_an_operation_leaves_other_objects_and_is_applied_again_after_taking_back(session):
+    session.levels[0][12, 55] = 9
+    click(session, 1, MARKER)
+    click(session, 1, OTHER)
+    assert operate(session, "grow", 1)[12, 55] == 9
+    assert not session.next_candidate(Object(1))
+    session.take_back(Object(1), [0])
+    assert_array_equal(finish(session) == 1, ndimage.binary_dilation(TWIN))
+
+
+def test_holes_are_filled_in_the_planes_across_one_axis():
+    tube = np.ones((5, 3, 3), bool)
+    tube[:, 1, 1] = False
+    region = Region(tube, tube[..., None], (1, 1, 1))
+    assert [BY_NAME["fill_holes"](region, axis).all() for axis in range(3)] == [True, False, False]
+
+
+def saved_notes(session):
+    return notes.encoded(
+        notes.Notes({1: "a\u809d"}, {1: "#ff8000"}, [DISCS.shape], session.histories())
+    )
+
+
+def test_a_history_goes_on_from_its_notes_as_it_would_have(session):
+    click(session, 1, MARKER, model=Geodesic(lam=(5, 6)))
+    session.levels[0][0, :3] = 1
+    click(session, 1, (22, 8), (34, 21), tool="box")
+    operate(session, "grow", 1.0)
+    again, known = Session(session.levels[0].copy()), notes.decoded(saved_notes(session))
+    again.restore(known.histories)
+    assert (known.names, known.colours) == ({1: "a\u809d"}, {1: "#ff8000"})
+    assert saved_notes(again) == saved_notes(session)
+    assert again.undo() is None
+    for each in session, again:
+        each.take_back(Object(1), [0])
+    assert_array_equal(finish(again), finish(session))
+    assert [again.levels[0][at] for at in (MARKER, OTHER, (0, 0))] == [0, 1, 1]
+
+
+def test_notes_of_format_1_are_read():
+    text = """{"format": 1, "labels": [{"label": 2, "name": "liver", "colour": null}],
+        "shapes": [[4, 5]], "objects": [{"label": 2, "time": [], "level": 0, "confidence": 0.9,
+        "pixels": [[6, 2], [11, 1]], "marks": [{"path": [[1.1, 0.9]], "markers": [[6, 1]],
+        "anti_markers": [], "painted": [], "erased": [], "box": null, "model": "AutoGeodesic",
+        "parameters": {"grow": 1.0}, "candidate": 0, "operation": null}]}]}"""
+    known = notes.decoded(text.encode())
+    ((label, _), _, (first,), pixels, confidence) = known.histories[0]
+    assert (known.names, label, pixels.tolist(), confidence) == ({2: "liver"}, 2, [6, 7, 11], 0.9)
+    assert (first.markers.tolist(), first.model) == ([6], AutoGeodesic(grow=1))
+    for old, new, message in [
+        ('"format": 1', '"format": 2', "its format is 2"),
+        ("[11, 1]", "[11, 10]", "outside the labels"),
+        ("AutoGeodesic", "os", "damaged"),
+        ('"colour": null', '"colour": "red"', "colour"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            notes.decoded(text.replace(old, new).encode())

@@ -12,12 +12,14 @@ from napari.components import ViewerModel
 from napari.utils.notifications import show_error, show_info, show_warning
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._napari import geometry
+from geoseg._core.patches import points_at
+from geoseg._napari import geometry, orientation
 from geoseg._napari.image import Found, Reader, Source
 from geoseg._napari.labelling import Labelling, empty_labels, is_lazy
-from geoseg._napari.marks import Mark, Tool, drawn, outline
+from geoseg._napari.marks import NO_PATH, Mark, Tool, drawn, outline
+from geoseg._napari.operations import Operation
 from geoseg._napari.overlays import OVERLAY, Overlays
-from geoseg._napari.session import Object, Outcome, Plan, Time
+from geoseg._napari.plans import Object, Outcome, Plan, Time
 from geoseg.models import AutoGeodesic
 from geoseg.models._base import Model
 
@@ -43,12 +45,14 @@ class Editor:
         post: Callable[[Callable[[], None]], None],
         changed: Callable[[], None] = lambda: None,
     ) -> None:
-        self.viewer, self._post, self._changed = viewer, post, changed
+        self.viewer, self.post, self._changed = viewer, post, changed
         self.image: layers.Image | None = None
         self.labels: layers.Labels | None = None
         self.model: Model = AutoGeodesic()
         self.has_depth = False  # an object spans the third axis from the end
+        self.starts_objects = False  # Each mark that adds starts an object of its own.
         self.running: Plan | None = None
+        self.last_click: NDArray[np.float64] | None = None  # It is in the image's pixels.
         self.overlays = Overlays(viewer, post, self.take_back)
         self._thread, self._reader = ThreadPoolExecutor(1), Reader()
         self._labellings: dict[layers.Labels, Labelling] = {}
@@ -64,7 +68,7 @@ class Editor:
             if image is not None:
                 image.events.data.connect(self._drop_work)
             self.has_depth = image is not None and geometry.has_depth(image)
-            self._reader = Reader()
+            self._reader, self.last_click = Reader(), None
         self.image, self.labels = image, labels
         self._labellings = {k: v for k, v in self._labellings.items() if k in self.viewer.layers}
         self.overlays.follow(image)
@@ -115,11 +119,17 @@ class Editor:
             self.labels = made = empty_labels(self.image)
             self._labellings[made] = Labelling(made, self.image)
             self.viewer.add_layer(made)
-        known = self._labellings.get(self.labels)
-        same_shape = geometry.shapes_of(self.labels)[0] == geometry.shapes_of(self.image)[0]
-        if known is None or known.data is not self.labels.data or not same_shape:
-            known = self._labellings[self.labels] = Labelling(self.labels, self.image)
+        known = self.labelling_of(self.labels, self.image)
         known.image, known.axes = self.image, self.axes
+        return known
+
+    def labelling_of(self, labels: layers.Labels, image: layers.Image) -> Labelling:
+        """Return any labels with their session, which is made anew if their array was replaced."""
+        known = self._labellings.get(labels)
+        same_shape = geometry.shapes_of(labels)[0] == geometry.shapes_of(image)[0]
+        if known is None or known.data is not labels.data or not same_shape:
+            known = self._labellings[labels] = Labelling(labels, image)
+            known.show_colours()
         return known
 
     def in_pixels(self, positions: ArrayLike) -> NDArray[np.float64]:
@@ -173,10 +183,62 @@ class Editor:
 
     def mark(self, path: ArrayLike, remove: bool = False, tool: Tool = "stroke") -> None:
         """Add or remove a piece, by a click or a drag that is given in world coordinates."""
+        if self.starts_objects and self.request(path, tool, remove):
+            if remove:
+                self.pick(np.array(path, ndmin=2)[0])
+            elif self._is_in_use(self.object()):
+                self.next_object()
         if request := self.request(path, tool, remove):
-            session = self.labelling().session
+            session, self.last_click = self.labelling().session, self.in_pixels(path).mean(axis=0)
             session.add(session.planned(*request))
         self._advance()
+
+    def _is_in_use(self, object: Object) -> bool:
+        session = self.labelling().session
+        counts = session.labels(session.level_of(object, 0), object.time).counts()
+        return object in session.waiting or object.label in counts
+
+    def present_object(self) -> tuple[Object, int]:
+        """Return the selected object and its level, or refuse if it has no pixels."""
+        if self.labels is None or not self._is_in_use(self.object()):
+            raise ValueError("select an object first, by a click or in the table")
+        return self.object(), self.labelling().session.level_of(self.object(), 0)
+
+    def operate(self, operation: Operation) -> None:
+        """Apply a finishing tool to the selected object."""
+        object, level = self.present_object()
+        session = self.labelling().session
+        mark = Mark(NO_PATH, model=self.model, operation=operation)
+        session.add(session.planned(object, level, mark))
+        self._advance()
+
+    def go_to(self, pixel: ArrayLike) -> None:
+        """Show the slices through one of the image's pixels."""
+        dims, position = self.viewer.dims, geometry.in_world(self.image, self.viewer.dims, pixel)
+        dims.set_point(range(dims.ndim - len(position), dims.ndim), position.tolist())
+
+    def show_object(self, object: Object) -> None:
+        """Select an object, and bring its middle into view."""
+        labelling = self.labelling()
+        labelling.labels.selected_label = object.label
+        level = labelling.session.level_of(object, 0)
+        labels = labelling.session.labels(level, object.time)
+        if (pixels := labels.pixels(object.label)).size:
+            points = points_at(pixels[:: len(pixels) // 10_000 + 1], labels.shape)
+            points = points * self.factors(level)
+            offsets = (points - points.mean(axis=0)) * self.source(object, 0).spacing
+            self.last_click = np.array([*object.time, *points[np.square(offsets).sum(1).argmin()]])
+            self.go_to(self.last_click)
+            geometry.bring_into_view(self.viewer, self.image, self.last_click)
+
+    def show_plane(self, plane: str) -> None:
+        """Show an axial, coronal or sagittal plane through the last click."""
+        if not self.has_depth:
+            raise ValueError("only a volume has other planes")
+        orientation.show_plane(self.viewer, self.image, plane)
+        if self.last_click is not None:
+            self.go_to([*self.time(), *self.last_click[-3:]])
+            geometry.bring_into_view(self.viewer, self.image, self.last_click)
 
     def take_back(self, numbers: Collection[int]) -> None:
         """Find the present object again, without some of its marks."""
@@ -208,24 +270,23 @@ class Editor:
 
     def _return_to(self, object: Object | None) -> None:
         if object is not None:
-            labels, dims = self.labelling().labels, self.viewer.dims
-            labels.selected_label = object.label
-            steps = (
-                np.subtract(object.time, self.time())
-                if len(object.time) == len(self.time())
-                else ()
-            )
-            for axis, count in enumerate(steps):
-                index = dims.ndim - labels.ndim + axis
-                length = geometry.pixel_sizes(labels, dims)[axis] * np.sign(labels.scale[axis])
-                dims.set_point(index, dims.point[index] + count * length)
-            _redraw(labels)
+            self.labelling().labels.selected_label = object.label
+            if object.time != self.time() and len(object.time) == len(self.time()):
+                self.go_to([*object.time, *self.in_pixels(self.viewer.dims.point)[0, -self.axes :]])
+            self.show_changes()
         self._advance()
 
     def next_object(self) -> None:
-        """Start a label that is not in use."""
+        """Start a label that is not in use. In a study, those with names come first."""
         labelling = self.labelling()
         layer, dtype = labelling.labels, labelling.session.levels[0].dtype
+        if labelling.record.is_in_study:
+            used = {row.object.label for row in labelling.rows(self.time())}
+            used |= {object.label for object in labelling.session.waiting}
+            later = (label for label in sorted(labelling.names) if label > layer.selected_label)
+            if label := next((label for label in later if label not in used), None):
+                layer.selected_label = label
+                return
         # An object that was undone keeps its name, for redo.
         label = max([labelling.session.next_label(), *(named + 1 for named in labelling.names)])
         if label > np.iinfo(dtype).max:
@@ -242,6 +303,26 @@ class Editor:
                 labelling.labels.selected_label = label
                 return
 
+    def source(self, object: Object, level: int) -> Source:
+        """Return the pixels that an object is found in."""
+        image: layers.Image = self.image
+        steps = geometry.space_of(image, self.axes)[0] * self.factors(level)
+        return Source(
+            [each.data[level] if each.multiscale else each.data for each in self.channels()],
+            object.time,
+            tuple(np.linalg.norm(steps, axis=0).tolist()),
+            image.rgb,
+            is_lazy(image),
+        )
+
+    def show_changes(self) -> None:
+        """Draw the labels again, after their pixels have been changed in place."""
+        labels = self.labelling().labels
+        # napari keeps a copy of a pyramid's coarsest level, and has no public way to drop it.
+        getattr(labels, "_reset_thumbnail_level_data", lambda: None)()
+        labels.refresh()
+        self._changed()
+
     def submit(
         self,
         object: Object,
@@ -254,15 +335,7 @@ class Editor:
 
         It stops once it is not `wanted`. Otherwise `then` is called on the interface's thread.
         """
-        image: layers.Image = self.image
-        steps = geometry.space_of(image, self.axes)[0] * self.factors(level)
-        source = Source(
-            [each.data[level] if each.multiscale else each.data for each in self.channels()],
-            object.time,
-            tuple(np.linalg.norm(steps, axis=0).tolist()),
-            image.rgb,
-            is_lazy(image),
-        )
+        source = self.source(object, level)
 
         def check(_: Any = None) -> None:  # noqa: ANN401
             if not wanted():
@@ -273,7 +346,7 @@ class Editor:
             return work(partial(reader.segment, source, callback=check))
 
         future = self._thread.submit(run, self._reader)
-        future.add_done_callback(lambda done: self._post(lambda: then(done) if wanted() else None))
+        future.add_done_callback(lambda done: self.post(lambda: then(done) if wanted() else None))
 
     def show_marks(self) -> None:
         """Show the marks of the present object."""
@@ -306,7 +379,7 @@ class Editor:
                     show_error(f"geoseg: {error or type(error).__name__}")
                 else:
                     labelling.session.commit(plan, done.result())
-                    _redraw(labelling.labels)
+                    self.show_changes()
                     if found := done.result().last:
                         self._report(plan, found)
             self._advance()
@@ -320,9 +393,3 @@ class Editor:
             show_warning("geoseg: the object may go on past what was read; undo, and zoom out")
         if (mark := plan.last_mark) and mark.candidate == 1 and not found.candidate:
             show_info("geoseg: there is no other candidate")
-
-
-def _redraw(labels: layers.Labels) -> None:
-    # napari keeps a copy of a pyramid's coarsest level, and has no public way to drop it.
-    getattr(labels, "_reset_thumbnail_level_data", lambda: None)()
-    labels.refresh()

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from napari import layers
-from napari.components import Dims
+from napari.components import Dims, ViewerModel
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg.io._axes import MILLIMETRES, unit_named
 
 _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units"
+_NEAR_THE_MIDDLE = 250  # This is in pixels of the screen.
 _NOT_SPACE = "t", "time", "frame", "c", "channel"  # as the label of an axis
 
 
@@ -62,6 +63,20 @@ def in_pixels(layer: layers.Layer, dims: Dims, positions: ArrayLike) -> NDArray[
     own = np.array(positions, float, ndmin=2)[:, -layer.ndim :] / _world_per_unit(layer, dims)
     affine = matrix(layer)
     return np.asarray(np.linalg.solve(affine[:-1, :-1], (own - affine[:-1, -1]).T).T)
+
+
+def in_world(layer: layers.Layer, dims: Dims, pixel: ArrayLike) -> NDArray[np.float64]:
+    """Return the position in the viewer of a point in a layer's coordinates."""
+    return np.asarray((matrix(layer) @ np.append(pixel, 1))[:-1] * _world_per_unit(layer, dims))
+
+
+def bring_into_view(viewer: ViewerModel, layer: layers.Layer, pixel: ArrayLike) -> None:
+    """Move the camera to a point of a layer, if it is not near the middle of the screen."""
+    dims, camera = viewer.dims, viewer.scene.camera
+    position = in_world(layer, dims, pixel)[np.subtract(dims.displayed, dims.ndim)]
+    offset = (position - camera.center[-len(position) :]) * camera.zoom
+    if abs(offset).max() > _NEAR_THE_MIDDLE:
+        camera.center = tuple(position)
 
 
 def pixel_sizes(layer: layers.Layer, dims: Dims) -> NDArray[np.float64]:

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._core.patches import Points, box_between, mask_at, points_at
+from geoseg._core.patches import Box, Points, box_between, mask_at, points_at
 from geoseg._core.progress import Callback
+from geoseg._napari import operations
 from geoseg._napari.marks import Pixels, in_parts
+from geoseg._napari.operations import Operation
+from geoseg._refinement import refine
 from geoseg._results import Segmentation
 from geoseg._segment import Segmenter
 from geoseg.models._base import Model
@@ -35,6 +38,13 @@ class Source(NamedTuple):
         """The lengths of the axes of space."""
         return tuple(self.channels[0].shape[len(self.time) :][: len(self.spacing)])
 
+    def read(self, box: Box = ()) -> NDArray[Any]:
+        """Return the pixels of a box, or all of them, with a last axis for the channels."""
+        parts = [np.asarray(channel[*self.time, *box]) for channel in self.channels]
+        if self.rgb:
+            return parts[0][..., :3]
+        return np.stack(parts, -1) if parts[1:] else parts[0][..., None]
+
 
 class Prompt(NamedTuple):
     """The arguments of one call, as flat indices into a source."""
@@ -45,16 +55,22 @@ class Prompt(NamedTuple):
     prior: Pixels | None
     model: Model
     candidate: int
+    operation: Operation | None = None  # If there is one, it is applied to the prior instead.
 
 
 class Found(NamedTuple):
     """The answer to a prompt."""
 
     pixels: Pixels
-    result: Segmentation  # of the box that was read
+    result: Segmentation | None  # It covers the box that was read. Most operations give none.
     origin: Points  # that box's least pixel
     candidate: int  # 0 if there were fewer than the prompt asked for
     cut_off: bool  # the object reaches the end of the largest box that is read
+
+    @property
+    def confidence(self) -> float | None:
+        """The model's confidence in the pixels, if a model found them."""
+        return None if self.result is None else self.result.confidence
 
 
 class Reader:
@@ -72,11 +88,10 @@ class Reader:
             key = key, checksum([channel[index] for channel in source.channels])
         if self._kept is None or self._kept[0] != key:
             self._kept = None  # so that two are never in memory at once
-            parts = [np.asarray(channel[index]) for channel in source.channels]
             segmenter = Segmenter(
-                parts[0][..., :3] if source.rgb else np.stack(parts, -1) if parts[1:] else parts[0],
+                source.read(box_between(low, high)),
                 spacing=source.spacing,
-                channel_axis=-1 if source.rgb or parts[1:] else None,
+                channel_axis=-1,
                 solver=PrimalDual(),  # the paper's AOS is slow
             )
             self._kept = key, source, segmenter  # the source keeps the ids from being used again
@@ -84,6 +99,8 @@ class Reader:
 
     def segment(self, source: Source, prompt: Prompt, callback: Callback | None) -> Found:
         """Segment. In a lazy image, read a larger box for as long as the object may go past it."""
+        if prompt.operation is not None and prompt.prior is not None:
+            return _operated(source, prompt.operation, prompt.prior, callback)
         shape, last = source.shape, np.subtract(source.shape, 1)
         if not source.lazy:
             return self._in_box(source, prompt, np.zeros_like(last), last, callback)
@@ -100,7 +117,7 @@ class Reader:
                 )
             found = self._in_box(source, prompt, low, high, callback)
             # A box that lies wholly inside the object gives a small piece, with no clear boundary.
-            unsure = (found.result.confidence or 1) < LOW_CONFIDENCE
+            unsure = (found.confidence or 1) < LOW_CONFIDENCE
             if not (found.cut_off or unsure) or size >= MAX_READ or (high - low == last).all():
                 return found
             del found
@@ -132,6 +149,29 @@ class Reader:
         )
         pixels = _moved(np.flatnonzero(result.mask), shape, source.shape, low)
         return Found(pixels, result, low, candidate, bool(cut_off))
+
+
+def _operated(source: Source, tool: Operation, pixels: Pixels, callback: Callback | None) -> Found:
+    """Apply a finishing tool to an object, on a box round it."""
+    if not pixels.size:
+        return Found(pixels, None, np.zeros(len(source.shape), np.intp), 0, False)
+    corners = _corners(pixels, source.shape)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    reach = operations.reach(tool, float(((high - low + 1) * source.spacing).max()))
+    margin = np.minimum(np.divide(reach, source.spacing) + 2, source.shape).astype(np.intp)
+    low, high = (low - margin).clip(0), np.minimum(high + margin, np.subtract(source.shape, 1))
+    shape = tuple((high - low + 1).tolist())
+    if source.lazy and math.prod(shape) > 4 * MAX_READ:
+        raise ValueError("the object spans too many pixels to read at its level")
+    mask = mask_at(_moved(pixels, source.shape, shape, -low), shape)
+    image, result = source.read(box_between(low, high)), None
+    if tool.name == operations.SNAP:
+        result = refine(image, mask, spacing=source.spacing, channel_axis=-1, callback=callback)
+        mask = result.mask
+    else:
+        region = operations.Region(mask, image, source.spacing)
+        mask = operations.BY_NAME[tool.name](region, *tool.values)
+    return Found(_moved(np.flatnonzero(mask), shape, source.shape, low), result, low, 0, False)
 
 
 def _moved(pixels: Pixels, old: tuple[int, ...], new: tuple[int, ...], by: Points) -> Pixels:

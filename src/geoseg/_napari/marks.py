@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.patches import Points, points_of
+from geoseg._napari.operations import Operation
 from geoseg._shapes import polygon
 from geoseg.models import AutoGeodesic
 from geoseg.models._base import Model
@@ -16,6 +17,7 @@ Pixels: TypeAlias = NDArray[np.intp]  # flat indices, in order
 Tool: TypeAlias = Literal["stroke", "box", "lasso"]  # a click is a stroke of one point
 
 NO_PIXELS: Pixels = np.empty(0, np.intp)
+NO_PATH: Points = np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +30,15 @@ class Mark:
     box: Points | None = None  # two corners, of an object to add
     model: Model = field(default_factory=AutoGeodesic)
     candidate: int = 0
-    # What other tools did to the object between the last mark and this one
+    operation: Operation | None = None  # A mark with one of these has no path.
+    # These two say what other tools did to the object between the last mark and this one.
     painted: Pixels = field(default_factory=NO_PIXELS.copy)
     erased: Pixels = field(default_factory=NO_PIXELS.copy)
 
     @property
     def taken_back(self) -> bool:
         """Whether all that is left of it is what was painted before it."""
-        return not len(self.path)
+        return not len(self.path) and self.operation is None
 
     @property
     def removes(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from geoseg._napari.chunks import Level
 from geoseg._napari.geometry import matrix
-from geoseg._napari.labelling import Labelling, levels_of
+from geoseg._napari.labelling import RECORD, Labelling, levels_of, opened_record
 from geoseg.io._axes import MILLIMETRES, Axis, unit_named
 from geoseg.io._errors import errors_naming
 from geoseg.io._files import atomic_write
@@ -40,7 +40,11 @@ def read(path: Path) -> tuple[list[Any], dict[str, Any], str]:
         "multiscale": len(levels) > 1,
     }
     if pyramid.names is not None:
-        return channels, options, "labels"
+        return (
+            channels,
+            options | {"metadata": {RECORD: opened_record(path, pyramid.names)}},
+            "labels",
+        )
     return channels, options | {"rgb": False, "metadata": {"geoseg folder": path}}, "image"
 
 
@@ -57,7 +61,8 @@ def write(path: Path, labelling: Labelling) -> None:
     ]
     origin = affine[:-1, -1].tolist()
     with errors_naming(path):
-        data = ome_zarr.encode_levels(levels, axes, origin if any(origin) else None, {}, _boxes)
+        shift = origin if any(origin) else None
+        data = ome_zarr.encode_levels(levels, axes, shift, labelling.names, _boxes)
     atomic_write(path, data)
 
 

@@ -18,6 +18,7 @@ from geoseg.io._image import source_of
 _DOWN_OR_RIGHT = np.array([1, 1, -1])
 # Slices that are this many times as far apart as any pixels are shown as they were cut.
 _THICK = 1.5
+PLANES = {"axial": 2, "coronal": 1, "sagittal": 0}  # The axis of LPS that crosses each.
 _UPRIGHT: WeakSet[ViewerModel] = WeakSet()
 
 
@@ -30,15 +31,35 @@ def _directions(layer: layers.Layer) -> NDArray[Any] | None:
     return np.reshape(frame.direction, (3, 3)).T[:count][::-1]
 
 
-def _order(directions: NDArray[Any], spacing: NDArray[Any]) -> list[int]:
-    """Return the axes of space, with the one that runs down and the one that runs right last."""
-    axes = list(range(len(directions)))
-    if len(axes) == 3:
-        thick = spacing.max() > _THICK * np.sort(spacing)[1]
-        axes.remove(int(spacing.argmax() if thick else abs(directions[:, 2]).argmax()))
+def _order(directions: NDArray[Any], across: int | None) -> list[int]:
+    """Return the axes of space: that across the screen, that which runs down, and the third."""
+    axes = [axis for axis in range(len(directions)) if axis != across]
     normal = abs(np.cross(*directions[axes])).argmax()
     axes.sort(key=lambda axis: -abs(directions[axis, 1 if normal == 2 else 2]))
-    return [axis for axis in range(len(directions)) if axis not in axes] + axes
+    return axes if across is None else [across, *axes]
+
+
+def _first_across(directions: NDArray[Any], spacing: NDArray[Any]) -> int | None:
+    """Return the axis across thick slices, or else that across axial ones."""
+    if len(directions) == 2:
+        return None
+    is_thick = spacing.max() > _THICK * np.sort(spacing)[1]
+    return int(spacing.argmax() if is_thick else abs(directions[:, 2]).argmax())
+
+
+def _set_order(viewer: ViewerModel, order: list[int]) -> None:
+    first = viewer.dims.ndim - len(order)
+    viewer.dims.order = (*range(first), *(first + axis for axis in order))
+
+
+def show_plane(viewer: ViewerModel, image: layers.Image, plane: str) -> None:
+    """Show one of `PLANES`. An image with no patient is taken for a stack of axial slices."""
+    directions = _directions(image)
+    if directions is None or len(directions) < 3:
+        directions = np.eye(3)[::-1]
+    across = int(abs(directions[:, PLANES[plane]]).argmax())
+    viewer.dims.ndisplay = 2
+    _set_order(viewer, _order(directions, across))
 
 
 def keep_upright(viewer: ViewerModel) -> None:
@@ -46,7 +67,7 @@ def keep_upright(viewer: ViewerModel) -> None:
     if viewer in _UPRIGHT:
         return
     _UPRIGHT.add(viewer)
-    usual = viewer.scene.camera.orientation
+    usual, last_plane = viewer.scene.camera.orientation, set[int]()
 
     def _turn_back(event: Any) -> None:  # noqa: ANN401
         if _directions(event.value) is not None:
@@ -55,9 +76,8 @@ def keep_upright(viewer: ViewerModel) -> None:
 
     def _turn(event: Any) -> None:  # noqa: ANN401
         if (directions := _directions(event.value)) is not None:
-            first = viewer.dims.ndim - len(directions)
-            order = _order(directions, abs(event.value.scale[-len(directions) :]))
-            viewer.dims.order = (*range(first), *(first + axis for axis in order))
+            across = _first_across(directions, abs(event.value.scale[-len(directions) :]))
+            _set_order(viewer, _order(directions, across))
             _flip()
 
     def _flip() -> None:
@@ -67,6 +87,13 @@ def keep_upright(viewer: ViewerModel) -> None:
         shown = np.array(viewer.dims.order[-3:]) - viewer.dims.ndim + len(directions)
         if (shown[-2:] < 0).any():
             return
+        # A new plane is turned upright. One that the user only transposes stays transposed.
+        is_new_plane = last_plane != set(shown[-2:])
+        last_plane.clear()
+        last_plane.update(shown[-2:])
+        if is_new_plane and len(directions) == 3 and shown[0] >= 0:
+            shown = np.array(_order(directions, int(shown[0])))
+            viewer.dims.order = (*viewer.dims.order[:-3], *(shown + viewer.dims.ndim - 3).tolist())
         down, right = directions[shown[-2:]]
         signs = [np.sign((d * _DOWN_OR_RIGHT)[abs(d).argmax()]) for d in (down, right)]
         towards = np.cross(signs[0] * down, signs[1] * right)  # so that 3-D is not mirrored

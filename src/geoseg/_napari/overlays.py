@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from geoseg._napari import geometry
 from geoseg._napari.image import Found
 from geoseg._napari.marks import Mark
-from geoseg._napari.session import Time
+from geoseg._napari.plans import Time
+from geoseg._results import Segmentation
 
 OVERLAY = "geoseg overlay"  # in the metadata of each
 _POINT_SIZE, _LINE_WIDTH = 9, 2  # in screen pixels
@@ -34,7 +35,7 @@ class Overlays:
         self._layers: dict[str, layers.Layer] = {}
         self._numbers = np.empty(0, int)  # of the mark that each point shows
         self._sizes = np.empty(0)  # of each point, as a share of the largest
-        self._distance: tuple[Found, Time, NDArray[Any]] | None = None
+        self._distance: tuple[Segmentation, NDArray[Any], Time, NDArray[Any]] | None = None
         self._shows_distance = False
 
     def follow(self, image: layers.Image | None) -> None:
@@ -69,7 +70,7 @@ class Overlays:
 
     def show_marks(self, marks: Sequence[Mark], time: Time) -> None:
         """Show markers in green and anti-markers in pink, as `Segmentation.plot` does."""
-        lines = {n: _spaced(mark.path) for n, mark in enumerate(marks) if not mark.taken_back}
+        lines = {n: _spaced(mark.path) for n, mark in enumerate(marks) if len(mark.path)}
         if (layer := self._get("markers")) is None:
             if not lines:
                 return
@@ -127,19 +128,20 @@ class Overlays:
 
     def set_distance(self, found: Found, time: Time, factors: NDArray[Any]) -> None:
         """Keep the latest result, whose distance is computed only if it is shown."""
-        self._distance = found, time, factors
-        self.show_distance(self._shows_distance)
+        if found.result is not None:
+            self._distance = found.result, found.origin, time, factors
+            self.show_distance(self._shows_distance)
 
     def show_distance(self, shown: bool) -> None:
         """Show the latest distance map in a layer of its own, or take that away."""
         self._shows_distance = shown
         self._remove(self._layers.pop("distance", None))
         if shown and self._distance is not None:
-            found, time, factors = self._distance
+            result, origin, time, factors = self._distance
             to_image = np.diag([*[1.0] * len(time), *factors, 1])
-            to_image[:-1, -1] = *time, *((found.origin + 0.5) * factors - 0.5)
+            to_image[:-1, -1] = *time, *((origin + 0.5) * factors - 0.5)
             layer = layers.Image(
-                found.result.distance[(None,) * len(time)],
+                result.distance[(None,) * len(time)],
                 affine=geometry.matrix(self._image) @ to_image,
                 units=self._image.units,
                 axis_labels=self._image.axis_labels,

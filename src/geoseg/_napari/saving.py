@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from geoseg import io
 from geoseg._core.checks.arrays import MAX_PIXELS
-from geoseg._napari import ome_zarr
+from geoseg._napari import notes, ome_zarr
 from geoseg._napari.geometry import shapes_of, space_of
 from geoseg._napari.labelling import Labelling, levels_of
-from geoseg._napari.session import Time
+from geoseg._napari.plans import Object, Time
 from geoseg.io._axes import Frame
 from geoseg.io._files import atomic_write, refuse_inputs
 from geoseg.io._image import Source, source_of
@@ -48,23 +48,38 @@ def save(path: Path, labelling: Labelling) -> list[Path]:
     if not files:
         raise ValueError("no time point has a label to save")
     _refuse_image(path, image)
+    known = labelling.notes()
     if path.name.lower().endswith(".zarr"):
         ome_zarr.write(path, labelling)
     elif (count := math.prod(levels[0].shape[-3:])) > MAX_PIXELS:
         raise ValueError(f"{count:,} pixels are too many for {path.name}; save them as .ome.zarr")
     else:
+        names = known.names if check_output(path)[0].holds_names else None
         for file, time in files.items():
             labels = np.asarray(levels[0][time])
-            io.write(file, labels, _like(image, labels, time))
-    labelling.note_saved(labels=True)
+            io.write(file, labels, _like(image, labels, time), names=names)
+    for file, time in files.items():
+        atomic_write(notes.path_beside(file), notes.encoded(_at_time(known, time)))
+    labelling.note_saved()
+    labelling.record.file = path.absolute()
     return list(files)
+
+
+def _at_time(known: notes.Notes, time: Time) -> notes.Notes:
+    """Return the notes for a file that holds only one time point."""
+    histories = [
+        each._replace(object=Object(each.object.label, each.object.time[len(time) :]))
+        for each in known.histories
+        if each.object.time[: len(time)] == time
+    ]
+    shapes = [shape[len(time) :] for shape in known.shapes]
+    return known._replace(shapes=shapes, histories=histories)
 
 
 def save_table(path: Path, labelling: Labelling) -> None:
     """Write the table of objects."""
     _refuse_image(path, labelling.image)
     atomic_write(path, labelling.table())
-    labelling.note_saved(names=True)
 
 
 def _refuse_image(path: Path, image: layers.Image) -> None:

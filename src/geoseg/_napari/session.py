@@ -1,141 +1,28 @@
 """What the plugin remembers: marks, masks, undo and redo. It needs neither napari nor Qt."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._core.patches import points_at
-from geoseg._napari.chunks import ChunkedArray, count_labels
-from geoseg._napari.image import MAX_READ, Found, Prompt
-from geoseg._napari.marks import NO_PIXELS, Mark, Pixels, in_parts
-from geoseg.models import AutoGeodesic
-from geoseg.models._base import Model, accepts
-
-Time: TypeAlias = tuple[int, ...]  # an index along each axis that is not space
+from geoseg._napari.chunks import ChunkedArray
+from geoseg._napari.marks import NO_PATH, NO_PIXELS, Mark, Pixels
+from geoseg._napari.plans import Labels, Object, Outcome, Plan, Time, with_painting, without
+from geoseg.models._base import Model
 
 _MAX_CANDIDATES = 5
 
 
-class Object(NamedTuple):
-    """One label at one time point."""
-
-    label: int
-    time: Time = ()
-
-
-class Labels(NamedTuple):
-    """One level of the labels at one time point, indexed by flat indices."""
-
-    array: NDArray[Any] | ChunkedArray
-    time: Time
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The lengths of the axes of space."""
-        return self.array.shape[len(self.time) :]
-
-    def _index(self, pixels: Pixels) -> tuple[Any, ...]:
-        return *self.time, *np.unravel_index(pixels, self.shape)
-
-    def at(self, pixels: Pixels) -> NDArray[Any]:
-        """Return the labels of some pixels."""
-        return np.concatenate([self.array[self._index(part)] for part in in_parts(pixels)])
-
-    def put(self, pixels: Pixels, values: NDArray[Any]) -> None:
-        """Set the labels of some pixels."""
-        for part, own in zip(in_parts(pixels), in_parts(values), strict=True):
-            self.array[self._index(part)] = own
-
-    def counts(self) -> dict[int, int]:
-        """Return the number of pixels with each label."""
-        if isinstance(self.array, ChunkedArray):
-            return self.array.counts(self.time)
-        return count_labels(self.array[self.time])
-
-    def pixels(self, label: int) -> Pixels:
-        """Return the pixels with a label."""
-        if not isinstance(self.array, ChunkedArray):
-            return np.flatnonzero(self.array[self.time] == label)
-        if (count := self.counts().get(label, 0)) > 2 * MAX_READ:
-            raise ValueError(f"object {label} has {count:,} pixels, which is too many to correct")
-        return self.array.pixels(self.time, label)
-
-
-class Outcome(NamedTuple):
-    """What a plan found."""
-
-    pixels: Pixels
-    last: Found | None  # the answer to its last mark
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The marks of one object, and those still to apply. Any thread may run it."""
+class History(NamedTuple):
+    """All that must be saved to go on with an object."""
 
     object: Object
     level: int
-    shape: tuple[int, ...]
     marks: tuple[Mark, ...]
-    first: int  # the first mark to apply
-    prior: Pixels  # the object after those before it
-    planned_from: Pixels  # any change to the object since this was painted, and is kept
-    may_take: frozenset[int]  # the labels whose pixels it may have: 0, and any that was clicked on
-    taken: tuple[Pixels, NDArray[Any]] = (NO_PIXELS, NO_PIXELS)  # pixels it took, and from whom
-
-    def run(self, segment: Callable[[Prompt], Found]) -> Outcome:
-        """Apply the marks in their order."""
-        pixels, found = self.prior, None
-        for count in range(self.first + 1, len(self.marks) + 1):
-            mark = self.marks[count - 1]
-            pixels = _painted(pixels, mark.painted, mark.erased)
-            if not mark.taken_back:
-                found = segment(self._prompt(self.marks[:count], pixels))
-                pixels = found.pixels if mark.box is None else np.union1d(pixels, found.pixels)
-        return Outcome(pixels, found)
-
-    @property
-    def last_mark(self) -> Mark | None:
-        """The last one that has not been taken back."""
-        return next((mark for mark in reversed(self.marks) if not mark.taken_back), None)
-
-    def with_last_mark(self, mark: Mark) -> "Plan":
-        """Return the plan with another in that one's place."""
-        last = self.last_mark
-        return replace(self, marks=tuple(mark if each is last else each for each in self.marks))
-
-    def _prompt(self, marks: Sequence[Mark], prior: Pixels) -> Prompt:
-        """Join the last mark to the earlier ones that the object still obeys."""
-        *earlier, mark = marks
-        earlier = [each for each in earlier if each.box is None]
-        markers = np.intersect1d(_union(each.markers for each in earlier), prior)
-        anti_markers = np.setdiff1d(_union(each.anti_markers for each in earlier), prior)
-        markers = np.union1d(np.setdiff1d(markers, mark.anti_markers), mark.markers)
-        anti_markers = np.union1d(np.setdiff1d(anti_markers, mark.markers), mark.anti_markers)
-        if mark.box is not None:
-            at = points_at(markers, self.shape)
-            markers = markers[((at >= mark.box[0]) & (at <= mark.box[1])).all(axis=1)]
-            return Prompt(markers, anti_markers, mark.box, None, mark.model, mark.candidate)
-        # The paper's model starts again from the markers, so alone it cannot remove the last piece.
-        model = mark.model if markers.size or accepts(mark.model).prior else AutoGeodesic()
-        edited = any(each.painted.size or each.erased.size for each in marks)
-        given = prior if accepts(model).prior or (edited and prior.size) else None
-        return Prompt(markers, anti_markers, None, given, model, mark.candidate)
-
-
-def _union(sets: Iterable[Pixels]) -> Pixels:
-    return np.unique(np.concatenate([NO_PIXELS, *sets]))
-
-
-def _painted(pixels: Pixels, added: Pixels, erased: Pixels) -> Pixels:
-    pixels = _without(pixels, erased) if erased.size else pixels
-    return np.union1d(pixels, added) if added.size else pixels
-
-
-def _without(pixels: Pixels, others: Pixels) -> Pixels:
-    return np.setdiff1d(pixels, others, assume_unique=True)
+    result: Pixels  # The object after its last mark.
+    confidence: float | None
 
 
 class _Step(NamedTuple):
@@ -145,6 +32,15 @@ class _Step(NamedTuple):
     changed: Pixels
     before: NDArray[Any]
     after: NDArray[Any]
+    group: object = None  # Consecutive steps with the same group are undone together.
+
+
+class _QueuedMark(NamedTuple):
+    """A mark that was undone before its turn came."""
+
+    object: Object
+    level: int
+    mark: Mark
 
 
 class Session:
@@ -154,14 +50,36 @@ class Session:
         self.levels = levels
         self.waiting: dict[Object, Plan] = {}  # in their turn
         self._steps: list[_Step] = []
-        self._undone: list[_Step | Plan] = []
+        self._undone: list[_Step | Plan | _QueuedMark] = []
+        self._restored: list[_Step] = []  # These came from a file, and cannot be undone.
 
     def labels(self, level: int, time: Time) -> Labels:
         """Return one level and time point."""
         return Labels(self.levels[level], time)
 
+    def _steps_of(self, object: Object) -> list[_Step]:
+        """Return an object's steps, the latest first."""
+        steps = reversed(self._restored + self._steps)
+        return [step for step in steps if step.plan.object == object]
+
     def _last(self, object: Object) -> _Step | None:
-        return next((step for step in reversed(self._steps) if step.plan.object == object), None)
+        return next(iter(self._steps_of(object)), None)
+
+    def histories(self) -> list[History]:
+        """Return the history of each object that has one."""
+        last = {step.plan.object: step for step in self._restored + self._steps}
+        return [
+            History(object, step.plan.level, step.plan.marks, step.result, step.confidence)
+            for object, step in sorted(last.items())
+        ]
+
+    def restore(self, histories: Iterable[History]) -> None:
+        """Take up saved histories. The labels must hold their objects already."""
+        for object, level, marks, result, confidence in histories:
+            shape, nothing = self.labels(level, object.time).shape, NO_PIXELS
+            # The last mark can be applied again only by starting from the first.
+            plan = Plan(object, level, shape, marks, 0, nothing, result, frozenset([0]))
+            self._restored.append(_Step(plan, result, confidence, nothing, nothing, nothing))
 
     def next_label(self) -> int:
         """Return a label that no object has, at any time."""
@@ -183,7 +101,7 @@ class Session:
     def marks(self, object: Object) -> tuple[Mark, ...]:
         """Return an object's marks, with any that are waiting."""
         plan = self.waiting.get(object) or ((last := self._last(object)) and last.plan)
-        return plan.marks if plan else ()
+        return plan.marks + plan.queued if plan else ()
 
     def confidence(self, object: Object, count: int) -> float | None:
         """Return the confidence of an object's last step, if it still has that many pixels."""
@@ -196,20 +114,21 @@ class Session:
         dtype = labels.array.dtype
         if not 0 < object.label <= np.iinfo(dtype).max:
             raise ValueError(f"labels of type {dtype} cannot hold an object {object.label}")
-        if (plan := self.waiting.get(object)) is None:
-            pixels, last = labels.pixels(object.label), self._last(object)
-            marks: tuple[Mark, ...] = ()
-            prior = NO_PIXELS
-            # An object that another tool has erased whole starts anew.
-            if last and last.plan.level == level and (pixels.size or not last.result.size):
-                marks, prior = last.plan.marks, last.result
-            mark = replace(mark, painted=_without(pixels, prior), erased=_without(prior, pixels))
-            plan = Plan(
-                object, level, labels.shape, marks, len(marks), prior, pixels, frozenset([0])
-            )
-        may_take = plan.may_take | set(labels.at(mark.markers).tolist())
-        waiting = (replace(each, model=mark.model) for each in plan.marks[plan.first :])
-        return replace(plan, marks=(*plan.marks[: plan.first], *waiting, mark), may_take=may_take)
+        if plan := self.waiting.get(object):
+            # A waiting mark takes the new model too, in case its own is far too slow.
+            pending = tuple(replace(each, model=mark.model) for each in plan.marks[plan.first :])
+            marks = plan.marks[: plan.first] + pending
+            return replace(plan, marks=marks, queued=(*plan.queued, mark))
+        pixels, last = labels.pixels(object.label), self._last(object)
+        marks, prior = tuple[Mark, ...](), NO_PIXELS
+        # An object that another tool has erased whole starts anew.
+        if last and last.plan.level == level and (pixels.size or not last.result.size):
+            marks, prior = last.plan.marks, last.result
+        mark = replace(mark, painted=without(pixels, prior), erased=without(prior, pixels))
+        may_take = frozenset([0, *labels.at(mark.markers).tolist()])
+        return Plan(
+            object, level, labels.shape, (*marks, mark), len(marks), prior, pixels, may_take
+        )
 
     def add(self, plan: Plan) -> None:
         """Have a plan wait for its turn."""
@@ -233,22 +152,23 @@ class Session:
             pixels = self.labels(last.plan.level, object.time).pixels(object.label)
             if np.array_equal(pixels, last.result):
                 plan = replace(last.plan, planned_from=last.result)
-        if plan is None or (mark := plan.last_mark) is None:
+        if plan is None or (mark := plan.last_mark) is None or mark.operation:
             return False
         self.add(plan.with_last_mark(changed(mark)))
         return True
 
     def take_back(self, object: Object, numbers: Collection[int]) -> None:
         """Plan an object from its start, without some of its marks. What was painted stays."""
-        steps = [step for step in reversed(self._steps) if step.plan.object == object]
+        steps = self._steps_of(object)
         plan = self.waiting.get(object) or replace(steps[0].plan, planned_from=steps[0].result)
         marks = tuple(
-            Mark(mark.path[:0], painted=mark.painted, erased=mark.erased) if n in numbers else mark
-            for n, mark in enumerate(plan.marks)
+            Mark(NO_PATH, painted=mark.painted, erased=mark.erased) if n in numbers else mark
+            for n, mark in enumerate(plan.marks + plan.queued)
         )
         taken = [plan.taken, *(step.plan.taken for step in steps if step.plan.level == plan.level)]
         pixels, owners = map(np.concatenate, zip(*taken, strict=True))
-        self.add(replace(plan, marks=marks, first=0, prior=NO_PIXELS, taken=(pixels, owners)))
+        plan = replace(plan, marks=marks, queued=(), taken=(pixels, owners))
+        self.add(replace(plan, first=0, prior=NO_PIXELS))
 
     def allowed(self, plan: Plan, pixels: Pixels) -> Pixels:
         """Leave out the pixels that belong to objects which a plan may not take from."""
@@ -257,11 +177,41 @@ class Session:
         return pixels if allowed.all() else pixels[allowed]
 
     def commit(self, plan: Plan, outcome: Outcome) -> None:
-        """Put a plan's outcome into the labels."""
+        """Put a plan's outcome into the labels, and plan the next mark that is queued."""
         del self.waiting[plan.object]
+        done, confidence = replace(plan, queued=()), None
+        if outcome.last and (mark := done.last_mark):
+            done = done.with_last_mark(replace(mark, candidate=outcome.last.candidate))
+            confidence = outcome.last.confidence
+        self._steps.append(self._applied(done, outcome.pixels, confidence))
+        for mark in plan.queued:
+            self.waiting[plan.object] = self.planned(plan.object, plan.level, mark)
+
+    def may_track_into(self, object: Object, level: int) -> bool:
+        """Tell whether an object is absent at its time point, or is just as tracking left it."""
+        count, last = self.labels(level, object.time).counts().get(object.label), self._last(object)
+        if object in self.waiting:
+            return False
+        return not count or bool(last and not last.plan.last_mark and len(last.result) == count)
+
+    def put_tracked(self, tracked: History, group: object) -> None:
+        """Replace an object by what tracking found. One group of these is one step of undo."""
+        labels = self.labels(tracked.level, tracked.object.time)
+        marks, own = (Mark(NO_PATH, painted=tracked.result),), labels.pixels(tracked.object.label)
+        plan = Plan(
+            tracked.object, tracked.level, labels.shape, marks, 0, NO_PIXELS, own, frozenset([0])
+        )
+        step = self._applied(plan, tracked.result, tracked.confidence)
+        self._steps.append(step._replace(group=group))
+        self._undone.clear()
+
+    def _applied(self, plan: Plan, pixels: Pixels, confidence: float | None) -> _Step:
+        """Give a plan's object some pixels, and return that step."""
         label, labels = plan.object.label, self.labels(plan.level, plan.object.time)
-        own, result = labels.pixels(label), self.allowed(plan, outcome.pixels)
-        found = _painted(result, _without(own, plan.planned_from), _without(plan.planned_from, own))
+        own, result = labels.pixels(label), self.allowed(plan, pixels)
+        found = with_painting(
+            result, without(own, plan.planned_from), without(plan.planned_from, own)
+        )
         changed = np.setxor1d(own, found, assume_unique=True) if own.size else found
         before = labels.at(changed)
         after = np.where(before == label, 0, before.dtype.type(label))
@@ -272,35 +222,46 @@ class Session:
         labels.put(changed, after)
         took = (before != 0) & (before != label)
         taken = np.append(plan.taken[0], changed[took]), np.append(plan.taken[1], before[took])
-        plan, confidence = replace(plan, taken=taken), None
-        if outcome.last and (mark := plan.last_mark):
-            plan = plan.with_last_mark(replace(mark, candidate=outcome.last.candidate))
-            confidence = outcome.last.result.confidence
-        self._steps.append(_Step(plan, result, confidence, changed, before, after))
+        return _Step(replace(plan, taken=taken), result, confidence, changed, before, after)
 
     def undo(self) -> Object | None:
-        """Drop what is waiting, or else the last step, and return the object that it was of."""
+        """Drop the last mark that waits, or else the last step, and return its object."""
         if self.waiting:
-            self._undone.append(plan := self.waiting.popitem()[1])
-            return plan.object
-        if not self._steps:
-            return None
-        self._undone.append(step := self._steps.pop())
-        return self._swap(step, step.after, step.before)
+            object, plan = self.waiting.popitem()
+            if plan.queued:
+                self.waiting[object] = replace(plan, queued=plan.queued[:-1])
+            self._undone.append(
+                _QueuedMark(object, plan.level, plan.queued[-1]) if plan.queued else plan
+            )
+            return object
+        while self._steps:
+            self._undone.append(step := self._steps.pop())
+            self._swap(step, step.after, step.before)
+            if not _in_one_group(step, self._steps):
+                return step.plan.object
+        return None
 
     def redo(self) -> Object | None:
-        """Bring back what was last undone, and return the object that it was of."""
-        if not self._undone:
-            return None
-        if isinstance(step := self._undone.pop(), Plan):
-            self.waiting[step.object] = step
-            return step.object
-        self._steps.append(step)
-        return self._swap(step, step.before, step.after)
+        """Bring back what was last undone, and return its object."""
+        while self._undone:
+            step = self._undone.pop()
+            if not isinstance(step, _Step):
+                self.waiting[step.object] = step if isinstance(step, Plan) else self.planned(*step)
+                return step.object
+            self._steps.append(step)
+            self._swap(step, step.before, step.after)
+            if not _in_one_group(step, self._undone):
+                return step.plan.object
+        return None
 
-    def _swap(self, step: _Step, old: NDArray[Any], new: NDArray[Any]) -> Object:
+    def _swap(self, step: _Step, old: NDArray[Any], new: NDArray[Any]) -> None:
         """Change a step's pixels, but for those that were painted since."""
         labels = self.labels(step.plan.level, step.plan.object.time)
         untouched = labels.at(step.changed) == old
         labels.put(step.changed[untouched], new[untouched])
-        return step.plan.object
+
+
+def _in_one_group(step: _Step, stack: Sequence[object]) -> bool:
+    """Tell whether the top of a stack is undone and redone together with a step."""
+    top = stack[-1] if stack else None
+    return step.group is not None and isinstance(top, _Step) and top.group is step.group

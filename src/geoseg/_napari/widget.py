@@ -2,28 +2,37 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import napari
 import numpy as np
 from magicgui import widgets
 from napari import layers
+from napari.utils.notifications import show_info
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
-from geoseg._napari import dialogs
+from geoseg._napari import dialogs, geometry, recovery
+from geoseg._napari.controls import (
+    PLANE_KEYS,
+    FinishingControls,
+    Group,
+    StudyControls,
+    ViewControls,
+    button,
+    side_by_side,
+)
 from geoseg._napari.editor import Editor
-from geoseg._napari.labelling import Labelling
+from geoseg._napari.labelling import RECORD, Labelling, record_of
 from geoseg._napari.mouse import Mouse
+from geoseg._napari.study import Scan, Study
+from geoseg._napari.study_view import StudyView
 from geoseg._napari.table import Table
 from geoseg.models import AutoGeodesic, Geodesic
 
-_HINT = (
-    "Click inside an object. Shift-click removes a piece, Ctrl-drag draws a stroke, and Delete "
-    "takes back the marker under the mouse."
-)
+_HINT = "Click inside an object. Shift-click removes a piece."
 _MODELS = "AutoGeodesic", "Geodesic (the paper's)"
 _DRAGS = ("Pan", None), ("Box", "box"), ("Lasso", "lasso")
-_IMAGE = "geoseg image"  # in the metadata of labels, the image that they were last used with
 _TABLE_DELAY = 100  # ms; counting a volume's labels would slow a slider or a brush
 
 
@@ -38,12 +47,6 @@ class _MainThreadCaller(QObject):
 
     def _call(self, function: Callable[[], None]) -> None:
         function()
-
-
-def _side_by_side(*controls: widgets.Widget) -> widgets.Container:
-    row = widgets.Container(widgets=controls, layout="horizontal", labels=False)
-    row.margins = 0, 0, 0, 0
-    return row
 
 
 class Panel(widgets.Container):
@@ -68,7 +71,13 @@ class Panel(widgets.Container):
             "R": editor.redo,
             "A": editor.next_candidate,
             "N": editor.next_object,
-            "W": lambda: dialogs.save_labels(self.native, self._to_save()),
+            "W": self._save,
+            "S": self.finishing.snap_to_image,
+            "Shift-T": self.finishing.track_or_cancel,
+            "Shift-N": lambda: setattr(self.many, "value", not self.many.value),
+            "PageDown": partial(self.study.step, True),
+            "PageUp": partial(self.study.step, False),
+            **{key: partial(editor.show_plane, plane) for plane, key in PLANE_KEYS.items()},
             "K": lambda: editor.pick(viewer.cursor.position),
             "Delete": self._take_back,
             "Backspace": self._take_back,
@@ -82,12 +91,13 @@ class Panel(widgets.Container):
         self._choose()
 
     def _lay_out(self) -> None:
-        hint = widgets.Label(value=_HINT)
+        editor, hint = self.editor, widgets.Label(value=_HINT)
         hint.native.setWordWrap(True)
         self.active = widgets.CheckBox(value=True, text="Clicks segment")
+        self.many = widgets.CheckBox(text="Each click is a new object (Shift-N)")
         self.preview = widgets.CheckBox(text="Preview (H)")
         self.distance = widgets.CheckBox(text="Show distance (D)")
-        self.depth = widgets.CheckBox(text="3-D objects", tooltip="Turn it off for a 2-D film")
+        self.depth = widgets.CheckBox(text="3-D objects", tooltip="Turn it off for a 2-D series")
         self.image = widgets.ComboBox(label="Image", choices=lambda _: self._image_layers())
         self.masks = widgets.ComboBox(label="Labels", choices=lambda _: self._label_layers())
         self.drag = widgets.RadioButtons(
@@ -98,26 +108,56 @@ class Panel(widgets.Container):
         )
         self.model = widgets.ComboBox(label="Model", choices=_MODELS)
         self.grow = widgets.FloatSlider(label="Grow", min=-3, max=3, step=0.25, tracking=False)
-        self.lam = widgets.FloatSpinBox(label="λ", value=Geodesic.lam, max=1e4, visible=False)
-        self.theta = widgets.FloatSpinBox(label="θ", value=Geodesic.theta, max=1e4, visible=False)
-        texts = "Undo (U)", "Redo (R)", "Another candidate (A)", "Next object (N)", "Save… (W)"
-        self.undo, self.redo, self.candidate, self.next, self.save, self.save_table = (
-            widgets.PushButton(text=text) for text in (*texts, "Save table…")
+        self.lam = widgets.FloatSpinBox(label="λ", value=Geodesic.lam, max=1e6, visible=False)
+        self.theta = widgets.FloatSpinBox(label="θ", value=Geodesic.theta, max=1e6, visible=False)
+        self.undo, self.redo = button("Undo (U)", editor.undo), button("Redo (R)", editor.redo)
+        self.candidate = button("Other candidate (A)", editor.next_candidate)
+        self.next = button("Next object (N)", editor.next_object)
+        self.save = button("Save… (W)", self._save)
+        self.save_table = button(
+            "Save table…", lambda: dialogs.save_table(self.native, self._to_save())
         )
-        form = [self.image, self.masks, self.drag, self.model, self.grow, self.lam, self.theta]
+        self.study = StudyControls()
+        dragging = widgets.Container(widgets=[self.drag])
+        settings = widgets.Container(
+            widgets=[self.image, self.masks, self.model, self.grow, self.lam, self.theta]
+        )
+        dragging.margins = settings.margins = 0, 0, 0, 0
         rows = [
+            self.study,
             hint,
-            _side_by_side(self.active, self.preview),
-            _side_by_side(self.depth, self.distance),
-            widgets.Container(widgets=form),
-            _side_by_side(self.undo, self.redo),
-            _side_by_side(self.candidate, self.next),
-            _side_by_side(self.save, self.save_table),
+            dragging,
+            self.many,
+            side_by_side(self.undo, self.redo, self.save),
+            side_by_side(self.candidate, self.next),
         ]
         super().__init__(widgets=rows, labels=False)
-        self.table = Table()
+        self.table = Table(
+            lambda each: dialogs.attempt(partial(editor.show_object, each)), self._edited
+        )
+        self.finishing = FinishingControls(editor)
+        self.view = ViewControls(editor, self.preview, self.distance)
+        self.settings = Group(
+            "Layers and model", settings, side_by_side(self.active, self.depth), self.save_table
+        )
         self.native.layout().addWidget(self.table, 1)
+        self._groups = self.finishing, self.view, self.settings
+        for group in self._groups:
+            self.native.layout().addWidget(group.native)
+            group.native.toggled.connect(partial(self._close_other_groups, group))
         self.table_timer = QTimer(self.native, singleShot=True, interval=_TABLE_DELAY)
+
+    def _close_other_groups(self, opened: Group, is_open: bool) -> None:
+        for group in self._groups:
+            if is_open and group is not opened and group.native.isExpanded():
+                group.native.collapse(animate=False)
+
+    def open_study(self, study: Study, first: tuple[Scan, list[layers.Layer], list[str]]) -> None:
+        """Start on a study, with the layers of its first scan."""
+        self.study.view = StudyView(study, self.editor)
+        self.study.view.show(*first)
+        self.study.refresh()
+        self.save.text = "Save (W)"
 
     def _connect(self) -> None:
         viewer, editor = self._viewer, self.editor
@@ -130,16 +170,7 @@ class Panel(widgets.Container):
         self.preview.changed.connect(self._set_preview)
         self.drag.changed.connect(lambda name: setattr(self.mouse, "tool", dict(_DRAGS)[name]))
         self.table_timer.timeout.connect(self._fill_table)
-        buttons = {
-            self.undo: editor.undo,
-            self.redo: editor.redo,
-            self.candidate: editor.next_candidate,
-            self.next: editor.next_object,
-            self.save: self._keys["W"],
-            self.save_table: lambda: dialogs.save_table(self.native, self._to_save()),
-        }
-        for button, action in buttons.items():
-            button.native.clicked.connect(lambda *_, action=action: dialogs.attempt(action))
+        self.many.changed.connect(lambda value: setattr(editor, "starts_objects", value))
         for key, action in self._keys.items():
             viewer.bind_key(key, lambda _, action=action: dialogs.attempt(action), overwrite=True)
         viewer.mouse_drag_callbacks.append(self.mouse.drag)
@@ -179,6 +210,24 @@ class Panel(widgets.Container):
             and event.value.metadata.get("geoseg", shown) != shown
         ):
             self.image.value = event.value
+        is_labels = isinstance(event.value, layers.Labels) and RECORD in event.value.metadata
+        if is_labels and (image := self.editor.image) is not None:
+            record = record_of(event.value)
+            fits = geometry.shapes_of(event.value)[0] == geometry.shapes_of(image)[0]
+            if record.image == image.unique_id or (record.image is None and fits):
+                self.masks.value = event.value
+
+    def _recover(self, image: layers.Image) -> None:
+        """Add a layer for each file of unsaved work on an image, unless it is open already."""
+        if image not in self._viewer.layers:
+            return
+        in_use = {record_of(layer).recovery for _, layer in self._label_layers()[1:]}
+        for path in recovery.paths_of(image):
+            if path not in in_use and not self.unsaved.owns(path):
+                layer = recovery.recovered(path, image)
+                layer.name, record_of(layer).image = f"{image.name} recovered", image.unique_id
+                self._viewer.add_layer(layer)
+                show_info(f"geoseg: unsaved labels were recovered as “{layer.name}”")
 
     def _choose(self) -> None:
         editor = self.editor
@@ -188,18 +237,22 @@ class Panel(widgets.Container):
             own = (
                 layer
                 for _, layer in self._label_layers()[:0:-1]
-                if image is not None and layer.metadata.get(_IMAGE) == image.unique_id
+                if image is not None and record_of(layer).image == image.unique_id
             )
             self.masks.value = next(own, "")
             self.distance.value, self.depth.value = False, editor.has_depth
             self.depth.enabled = image is not None and image.ndim > 2
+            self.finishing.follow_image()
+            self.view.follow_image()
+            if image is not None:  # napari may be adding a layer now, so this waits for its turn.
+                editor.post(partial(dialogs.attempt, partial(self._recover, image)))
         chosen = self.masks.value if isinstance(self.masks.value, layers.Labels) else None
         editor.choose(self.image.value, chosen)
         if chosen is not self._followed:
             self._follow(chosen)
 
     def _follow(self, labels: layers.Labels | None) -> None:
-        """Have the table, the marks and the question follow another labels layer."""
+        """Have the table and the marks follow another labels layer, and watch it for changes."""
         callbacks = dict.fromkeys(["paint", "data", "selected_label"], self._edited_elsewhere)
         callbacks |= {"labels_update": self._count_again, "set_data": self._redrawn}
         for name, callback in callbacks.items():
@@ -208,8 +261,9 @@ class Panel(widgets.Container):
             if labels is not None:
                 getattr(labels.events, name).connect(callback)
         self._followed = labels
+        self.finishing.tracker.cancel()
         if labels is not None and self.editor.image is not None:
-            labels.metadata[_IMAGE] = self.editor.image.unique_id
+            record_of(labels).image = self.editor.image.unique_id
         self._edited_elsewhere()
 
     def _labelling(self) -> Labelling | None:
@@ -248,6 +302,10 @@ class Panel(widgets.Container):
     def _fill_table(self) -> None:
         labelling = self._labelling()
         self.table.show_objects(labelling, self.editor.time() if labelling else ())
+        if labelling:
+            self.unsaved.watch(labelling)
+        if self.study.view is not None:
+            dialogs.attempt(self.study.view.study.save)
 
     def _set_depth(self, value: bool) -> None:
         self.editor.has_depth = value
@@ -279,6 +337,15 @@ class Panel(widgets.Container):
             if (number := self.editor.overlays.mark_near(point)) is not None:
                 self.editor.take_back([number])
 
+    def _save(self) -> None:
+        labelling = self._to_save()
+        if labelling.record.is_in_study and self.study.view is not None:
+            self.study.save()
+            if labelling.is_saved:
+                show_info(f"Saved {labelling.record.file}")
+        else:
+            dialogs.save_labels(self.native, labelling)
+
     def _to_save(self) -> Labelling:
         if self.editor.image is None or self.editor.labels is None:
             raise ValueError("choose an image and its labels to save")
@@ -293,6 +360,7 @@ class Panel(widgets.Container):
             return
         for event, callback in self._events:
             event.disconnect(callback)
+        self.finishing.tracker.cancel()
         self.editor.close()
         self._follow(None)
         self.table_timer.stop()

@@ -1,12 +1,14 @@
 """The plugin on napari's model of a viewer, with no window."""
 
 import csv
+import json
 from queue import Queue
 
 import dask.array
 import files
 import nibabel
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
 import zarr
@@ -17,10 +19,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import DISCS, FIRST, MARKER, TWIN, ball
 
 from geoseg import io, segment
-from geoseg._cli import view
 from geoseg._napari import editor as module
-from geoseg._napari import reading, saving
+from geoseg._napari import nnunet, notes, reading, recovery, saving
 from geoseg._napari.preview import Preview
+from geoseg._napari.study import Study
 from geoseg.io import read_labels
 from geoseg.models import Geodesic
 
@@ -250,7 +252,8 @@ def test_zarr_replaces_nothing_but_labels(tmp_path):
         editor.save(tmp_path / "mask.zarr")
         editor.click(*MARKER)
     assert_array_equal(zarr.open_array(tmp_path / "mask.zarr/0")[:], FIRST)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["mask.zarr", "other.zarr"]
+    found = sorted(path.name for path in tmp_path.iterdir())
+    assert found == ["mask.zarr", "mask.zarr.geoseg.json", "other.zarr"]
 
 
 def test_zarr_labels_open_where_their_translation_puts_them(tmp_path):
@@ -261,7 +264,8 @@ def test_zarr_labels_open_where_their_translation_puts_them(tmp_path):
     )
     ((data, options, _),) = reading.scan(scan)
     assert options["units"] == ["nm", "pm", "pm"]
-    assert_array_equal(view._labels(mask, None, data, options), np.roll(BALL, 10, 1))
+    layer = reading.labels_layer(mask, ViewerModel().add_image(data, **options))
+    assert_array_equal(layer.data, np.roll(BALL, 10, 1))
 
 
 def test_a_stale_preview_is_dropped_and_never_waited_for():
@@ -292,7 +296,7 @@ def test_a_size_leaves_out_what_a_finer_object_covers():
 def test_labels_made_elsewhere_are_moved_onto_the_image_and_count_as_unsaved():
     editor = Editor(DISCS, scale=(0.5, 0.2))
     editor.choose(editor.image, editor.viewer.add_labels(5 * TWIN))
-    assert not editor.labelling().labels_are_saved
+    assert not editor.labelling().is_saved
     assert editor.labels.get_value((14, 2.8), world=True) == 5
 
 
@@ -325,3 +329,60 @@ def test_each_echo_of_a_dicom_series_is_a_time_point(tmp_path):
     editor.click(1, 21, 13.5, 22.4)
     (saved,) = editor.save(tmp_path / "mask.dcm")
     assert_array_equal(read_labels(saved, io.read(tmp_path / "scan", time=1))[0], BALL)
+
+
+def test_one_volumes_labels_are_not_copied_to_every_time_point(tmp_path):
+    editor = Editor(path=files.nifti(tmp_path / "scan.nii", np.array([BALL, BALL])))
+    with pytest.raises(ValueError, match="one volume, so say which of the series with --time"):
+        reading.labels_layer(files.nifti(tmp_path / "mask_t1.nii"), editor.image)
+    both = files.nifti(tmp_path / "mask.nii", np.array([0 * BALL, BALL]))
+    assert_array_equal(reading.labels_layer(both, editor.image).data, [0 * BALL, BALL])
+
+
+def test_one_time_points_file_has_that_time_points_markers(tmp_path):
+    editor = Editor(path=files.nifti(tmp_path / "scan.nii", np.array([BALL, BALL])))
+    editor.click(1, 21, 13.5, 22.4)
+    editor.save(tmp_path / "m.nii")
+    (history,) = notes.read(tmp_path / "m_t1.nii").histories
+    assert history.object == (1, ())
+    assert_array_equal(history.result, np.flatnonzero(BALL))
+
+
+def test_unsaved_labels_of_a_pyramid_are_recovered_on_their_own_levels():
+    image = np.kron(DISCS, np.ones((4, 4)))
+    editor = Editor([image, DISCS], multiscale=True)
+    editor.click(49.5, 193.5)
+    editor.next_object()
+    editor.image.locked_data_level = 0
+    expected = np.asarray(editor.click(113.5, 57.5)[0])
+    recovery.keep(editor.labelling(), pytest.fail).result()
+    (path,) = recovery.paths_of(editor.image)
+    editor.choose(editor.image, editor.viewer.add_layer(recovery.recovered(path, editor.image)))
+    assert_array_equal(np.asarray(editor.labels.data[0]), expected)
+    assert [each.level for each in editor.labelling().session.histories()] == [1, 0]
+    assert not editor.labelling().is_saved
+
+
+def test_the_export_numbers_labels_without_gaps_and_keeps_each_channel(tmp_path):
+    (tmp_path / "scans").mkdir()
+    colour = np.dstack([200 * FIRST, 100 * TWIN, 0 * TWIN]).astype("u1")
+    for name in "a; b.png", "a b.png", "later.png":
+        PIL.Image.fromarray(colour).save(tmp_path / "scans" / name)
+    study = Study(tmp_path / "scans", tmp_path / "labels")
+    study.names |= {3: "Background", 9: "cell"}
+    for scan in study.scans[:2]:
+        io.write(study.output / f"{scan.stem}.nii.gz", 9 * FIRST + 5 * TWIN)
+        scan.is_done = True
+    (tmp_path / "Dataset001_Theirs").mkdir()
+    folder = nnunet.export(study, tmp_path)
+    described = json.loads((folder / "dataset.json").read_text())
+    assert folder.name == "Dataset002_scans"
+    assert described["labels"] == {"background": 0, "Background_2": 1, "Label 5": 2, "cell": 3}
+    assert (described["numTraining"], len(described["channel_names"])) == (2, 3)
+    assert_array_equal(io.read(folder / "labelsTr/a_b_2.nii.gz").array, 3 * FIRST + 2 * TWIN)
+    assert_array_equal(io.read(folder / "imagesTr/a_b_0001.nii.gz").array, colour[..., 1])
+
+    study.scans[2].is_done = True
+    with pytest.raises(ValueError, match=r"later\.png: it is done, but its labels have gone"):
+        nnunet.export(study, tmp_path)
+    assert len(list(tmp_path.iterdir())) == 4

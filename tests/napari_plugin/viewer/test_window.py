@@ -9,40 +9,14 @@ import pytest
 import tifffile
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtWidgets import QFileDialog, QMessageBox
+from qtpy.QtWidgets import QMessageBox
 from samples import ball
-from user import User
 
 from geoseg import io
 
 CENTRES = (7, 12, 14), (7, 28, 34), (7, 12, 52)
 A, B, C = (ball((14, 40, 64), centre, 7, files.SPACING) for centre in CENTRES)
 RADIUS = np.hypot(*np.mgrid[-60:61, -60:61])
-
-
-@pytest.fixture
-def start(request):
-    users = []
-    yield lambda *words: users.append(User(request.node.name, *words)) or users[-1]
-    for user in users:
-        user.close()
-
-
-@pytest.fixture
-def save_as(monkeypatch):
-    """Give the answer of the next file dialogs, and return the formats that they offered."""
-    offered = []
-
-    def answer(*names):
-        names = iter(names)
-        monkeypatch.setattr(
-            QFileDialog,
-            "getSaveFileName",
-            lambda *a: offered.append(a[3]) or (str(next(names)), ""),
-        )
-        return offered
-
-    return answer
 
 
 @pytest.mark.parametrize("part", [np.s_[7], np.s_[:]], ids=["slice", "volume"])
@@ -103,6 +77,7 @@ def test_grow_and_the_papers_model(start, tmp_path):
     assert_array_equal(user.labels, RADIUS < 40)
     user.panel.model.value, user.panel.theta.value = "Geodesic (the paper's)", 20
     user.idle()
+    user.expand(user.panel.settings)
     assert user.panel.lam.visible
     assert 10 < RADIUS[user.labels > 0].max() < 17
 
@@ -174,6 +149,7 @@ def test_one_key_steps_through_the_candidates(start, tmp_path):
 def test_the_preview_follows_the_mouse_and_changes_no_label(start, tmp_path):
     user = start(files.nifti(tmp_path / "scan.nii", A | B | C))
     user.viewer.dims.set_current_step(0, 7)
+    user.expand(user.panel.view)
     user.press(user.panel.preview)
     for centre in CENTRES[:2]:
         user.move(centre)
@@ -214,6 +190,7 @@ def test_the_table_names_measures_and_saves_the_objects(start, tmp_path, save_as
     assert table.rowCount() == 2
 
     save_as(tmp_path / "objects")
+    user.expand(user.panel.settings)
     user.press(user.panel.save_table)
     with (tmp_path / "objects.csv").open(encoding="utf-8-sig") as file:
         first, second = csv.DictReader(file)

@@ -14,6 +14,8 @@ from geoseg._cli import arguments, view
 
 
 class User:
+    waits_for_tracking = True
+
     def __init__(self, name, *words):
         self.name, self.looks = name, 0
         self.viewer = view.opened(arguments.parse(["view", *map(str, words)]))
@@ -47,6 +49,7 @@ class User:
                     panel.editor.running
                     or panel.mouse.preview.wanted
                     or panel.table_timer.isActive()
+                    or (panel.finishing.tracker.running and self.waits_for_tracking)
                 ):
                     quiet = 0
 
@@ -79,8 +82,20 @@ class User:
 
     def press(self, control, at=None, times=1):
         widget = getattr(control, "native", control)
+        assert widget.isVisible()
         at = widget.mapToGlobal(at or QPoint(12, widget.height() // 2))
         self.do("mousemove", at.x(), at.y(), "click", "--repeat", times, "--delay", 30, 1)
+
+    def expand(self, group):
+        self.press(group.native.toggleButton())
+
+    def press_cell(self, row, column, times=1):
+        table = self.panel.table
+        self.press(table.viewport(), table.visualItemRect(table.item(row, column)).center(), times)
+
+    def cells(self, column):
+        self.idle()
+        return [self.panel.table.item(n, column).text() for n in range(self.panel.table.rowCount())]
 
     def look(self):
         """Save a picture of the screen, if GEOSEG_SCREENSHOTS names a folder."""
