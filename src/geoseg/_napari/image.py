@@ -19,7 +19,7 @@ from geoseg._segment import Segmenter
 from geoseg.models._base import Model
 from geoseg.solvers import PrimalDual
 
-LOW_CONFIDENCE = 0.5  # set by hand
+LOW_CONFIDENCE = 0.75  # On real cases, most bad masks fall below this and few good ones do.
 MAX_READ = 2**24  # pixels of a lazy image, for one click
 _FIRST_READ = {2: 2**20, 3: 2**22}  # by the number of axes; each later read is 4 times as large
 

@@ -156,7 +156,8 @@ def test_names_markers_and_confidence_come_back_with_saved_labels(start, tmp_pat
             user.viewer.open(saved, plugin="geoseg")
         assert (user.cells(1), user.cells(3)) == (["liver"], confidence)
         user.viewer.dims.set_current_step(0, 7)
-        user.move(CENTRES[0])
+        for centre in CENTRES[1], CENTRES[0]:  # A new window knows the mouse only once it moves.
+            user.move(centre)
         user.canvas.native.setFocus()
         user.do("key", "Delete")
         assert_array_equal(user.labels, B)
