@@ -8,6 +8,7 @@ from geoseg._ext.auto.geometry cimport (
 )
 from geoseg._ext.auto.inputs cimport INPUT_COUNT, compute_inputs
 from geoseg._ext.auto.network cimport LAYER_COUNT, Network, StoredLayer, load_network, run_network
+from geoseg._ext.auto.prediction cimport distance_round
 from geoseg._ext.auto.pyramid cimport Pyramid, build_pyramid, sample_image
 from geoseg._ext.auto.query cimport NO_AXIS, Answer, Query
 from geoseg._ext.auto.segment cimport MAX_ANSWERS, Answers, find_answers, refine
@@ -181,13 +182,18 @@ cdef tuple on_cells(const float* values, Crop crop):
     return copy_of(values, crop.n, np.float32), crop.first, crop.step
 
 
-cdef dict from_answer(Answer answer):
+cdef dict from_answer(Workspace* work, const Query* query, Answer answer):
+    """Copy an answer, and measure its distance. The result is void if the workspace fails."""
     cdef Box box = answer.mask.box
+    cdef const float* distance
+    cdef Crop crop
+    with nogil:
+        distance = distance_round(work, query, answer.mask, &crop)
     return {
         "box": tuple([slice(box.start[axis], box.stop[axis]) for axis in range(3)]),
         "mask": copy_of(answer.mask.mask, np.subtract(box.stop, box.start), bool),
         "u": on_cells(answer.u, answer.crop),
-        "distance": on_cells(answer.prediction.distance, answer.prediction.crop),
+        "distance": on_cells(distance, crop),
         "confidence": answer.confidence,
         "energy": answer.energy,
         "gap": answer.gap,
@@ -226,8 +232,10 @@ cdef class PyQuery:
         try:
             with nogil:
                 find_answers(&work, self.query, self.has_prior, &answers)
+            count = 0 if failed(&work) else answers.count
+            found = [from_answer(&work, &self.query, answers.answers[i]) for i in range(count)]
             py_executor.finish(work.status)
-            return [from_answer(answers.answers[i]) for i in range(answers.count)]
+            return found
         finally:
             release_since(&work, NULL)
 
@@ -239,7 +247,8 @@ cdef class PyQuery:
         try:
             with nogil:
                 answer = refine(&work, &self.query)
+            found = None if failed(&work) else from_answer(&work, &self.query, answer)
             py_executor.finish(work.status)
-            return from_answer(answer)
+            return found
         finally:
             release_since(&work, NULL)

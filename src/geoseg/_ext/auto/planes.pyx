@@ -109,7 +109,6 @@ cdef Prediction with_planes(
     cdef Prediction result = prediction[0], depth = prediction[0]
     result.crop = with_cells(query, prediction.crop, SLICE_CELLS)
     result.logits = sample_values(work, prediction.logits, &prediction.crop, &result.crop)
-    result.distance = sample_values(work, prediction.distance, &prediction.crop, &result.crop)
 
     cdef void* before = work.newest
     cdef Index size = cell_count(&result.crop), i

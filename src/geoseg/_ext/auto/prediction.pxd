@@ -23,6 +23,12 @@ cdef extern Crop crop_round(const Query* query, Box box, double margin, bint fin
 # Run the network on a crop.
 cdef extern Prediction predict(Workspace* work, const Query* query, Crop crop) noexcept nogil
 
+# Return the geodesic distance from the markers, scaled to [0, 1], on a crop round a mask. That crop
+# is written. It returns NULL if the mask is empty.
+cdef extern float* distance_round(
+    Workspace* work, const Query* query, Patch mask, Crop* crop
+) noexcept nogil
+
 # Make each job's prediction, on all the workers.
 cdef extern void predict_each(Workspace* work, Job* jobs, Index count) noexcept nogil
 

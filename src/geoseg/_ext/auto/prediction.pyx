@@ -4,10 +4,11 @@ from libc.math cimport ceil, fabs, sqrtf
 
 from geoseg._ext.auto.constants cimport (
     FINE_SLICE_CELLS, FINE_VOLUME_CELLS, GROW_LOGIT, LEAST_STEP, MOST_STRETCH, SLICE_CELLS,
-    VOLUME_BIAS, VOLUME_CELLS, SMALLER_BIAS,
+    VOLUME_BIAS, VOLUME_CELLS, SMALLER_BIAS, WIDE_MARGIN,
 )
 from geoseg._ext.auto.geometry cimport (
-    Prompt, box_of_cells, box_size, cell_count, grid_of, intersection, mark_cells, side, whole_box
+    Prompt, box_of_cells, box_size, cell_count, empty_box, grid_of, intersection, mark_cells, side,
+    whole_box,
 )
 from geoseg._ext.auto.inputs cimport DIFFERENCE, FAR_SEEDS, INPUT_COUNT, compute_inputs
 from geoseg._ext.auto.network cimport Network, run_network
@@ -18,7 +19,7 @@ from geoseg._ext.common.grid cimport Grid
 from geoseg._ext.common.platform cimport HALF, ONE, Index, Out
 from geoseg._ext.common.reductions cimport arg_max
 from geoseg._ext.common.workspace cimport (
-    begin_scratch, check, end_scratch, failed, keep_scratch, take_floats
+    begin_scratch, check, end_scratch, failed, keep_scratch, release_since, take_floats,
 )
 
 cdef enum:
@@ -118,7 +119,7 @@ cdef Prediction predict(Workspace* work, const Query* query, Crop crop) noexcept
     cdef bint has_contrast = False
     cdef Prediction result
     result.crop, result.markers, result.dice = crop, query.prompt.markers, 0
-    result.logits, result.distance = take_floats(work, size), take_floats(work, size)
+    result.logits = take_floats(work, size)
 
     # One prediction is short, so the caller is polled only at its end.
     cdef Executor unpolled = work.executor[0]
@@ -128,7 +129,6 @@ cdef Prediction predict(Workspace* work, const Query* query, Crop crop) noexcept
     compute_inputs(&scratch, query.image, &query.prompt, &crop, inputs)
     if not failed(&scratch):
         for i in range(size):
-            result.distance[i] = ONE - sqrtf(HALF * inputs[i * INPUT_COUNT + FAR_SEEDS])
             has_contrast |= inputs[i * INPUT_COUNT + DIFFERENCE] > 0
         mirror(query, &crop, INPUT_COUNT, inputs)
         result.dice = run_network(&scratch, network, &grid, inputs, result.logits)
@@ -141,6 +141,29 @@ cdef Prediction predict(Workspace* work, const Query* query, Crop crop) noexcept
     if not failed(work):
         check(work, checkpoint(work.executor, POLL_WORK))
     return result
+
+
+cdef float* distance_round(
+    Workspace* work, const Query* query, Patch mask, Crop* crop
+) noexcept nogil:
+    cdef Query plain = query[0]
+    cdef Box box = bounding_box(mask)
+    cdef Index i
+    if box_size(box) == 0:
+        return NULL
+    if query.image.grid.n[0] > 1:
+        plain.flat_axis = NO_AXIS
+    plain.prompt.anti_markers.count, plain.prompt.box = 0, empty_box()
+    crop[0] = crop_round(&plain, box, WIDE_MARGIN, False)
+    cdef float* distance = take_floats(work, cell_count(crop))
+    cdef void* before = work.newest
+    cdef float* inputs = take_floats(work, cell_count(crop) * INPUT_COUNT)
+    compute_inputs(work, query.image, &plain.prompt, crop, inputs)
+    if not failed(work):
+        for i in range(cell_count(crop)):
+            distance[i] = ONE - sqrtf(HALF * inputs[i * INPUT_COUNT + FAR_SEEDS])
+    release_since(work, before)
+    return distance
 
 
 cdef void run_job(void* jobs, Index item, int worker) noexcept nogil:

@@ -27,7 +27,6 @@ ctypedef struct Prediction:
     Crop crop
     Points markers   # Those that the network was shown.
     float* logits    # The log odds that each cell is in the object.
-    float* distance  # The geodesic distance from the markers, scaled to [0, 1].
     float dice       # The Dice score that the network expects of its mask.
 
 
