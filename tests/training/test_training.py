@@ -38,7 +38,7 @@ def test_training_is_seeded_and_resumes(tmp_path):
 def test_the_kernel_computes_what_pytorch_does(axes):
     torch.manual_seed(0)
     network = UNet(axes)
-    inputs = Stream(np.random.default_rng(0), axes).batch(1, SEARCH_CELLS[axes]).inputs
+    inputs = Stream(np.random.default_rng(0), axes).batch(1, SEARCH_CELLS[axes]).inputs.float()
     with torch.no_grad():
         network.logits.bias.zero_()
         # Weights that are already rounded are stored exactly.
