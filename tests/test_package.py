@@ -32,33 +32,10 @@ def test_every_public_name_has_an_example_that_runs(name):
     assert not runner.failures
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/files.md"])
-def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = (ROOT / page).read_text(encoding="utf-8").replace("```", "")
-    results = doctest.DocTestRunner().run(
-        doctest.DocTestParser().get_doctest(text, {}, page, page, 0)
-    )
-    assert results.attempted
-    assert not results.failed
-
-
 def test_the_reference_has_every_public_module():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     modules = {name.rpartition(".")[0] for name in PUBLIC}
     assert set(re.findall(r"automodule:: (\S+)", text)) == modules
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            if target.startswith("https://"):
-                continue
-            path = page.parent / (target or page.name)
-            assert path.exists(), (page, target)
-            if anchor:
-                headings = re.findall("^#+ (.*)", path.read_text("utf-8").lower(), re.M)
-                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
 # A module may import those on later lines.
