@@ -7,31 +7,48 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip install --quiet
 BUILD := $(PIP) --no-build-isolation --no-deps
 VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=all
+VIRTUAL_SCREEN := xvfb-run -a -s "-screen 0 1400x900x24"
 SOURCES := $(shell find src codegen packaging -not -path '*__pycache__*') meson.build meson.options pyproject.toml
 
-.PHONY: demo test test-viewer test-oldest lint wheel test-wheel library sanitize bench accuracy
-.PHONY: train test-training bench-tuning accuracy-sam
-.PHONY: docs animation bench-lazy experiments test-aarch64 test-windows wheel-windows build-macos check-msvc lint-ci clean
+.PHONY: demo test coverage test-stubs test-viewer test-oldest test-training sanitize
+.PHONY: lint lint-ci hooks docs animation clean
+.PHONY: wheel test-wheel library test-library
+.PHONY: test-aarch64 test-windows wheel-windows build-macos check-msvc
+.PHONY: bench bench-lazy bench-tuning accuracy accuracy-sam experiments train
 
 demo: $(VENV)/geoseg.done $(VENV)/group-demo.done
 	$(VENV)/bin/python examples/demo.py build/demo.png
 
 test: $(VENV)/geoseg.done $(VENV)/group-test.done
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest $(ARGS)
 
-# The plugin, in a real window. It needs Xvfb, xdotool and Mesa.
+# Run the tests, and report the lines of Python that they miss. The kernels are not measured.
+coverage: $(VENV)/geoseg.done $(VENV)/group-coverage.done
+	rm -rf build/coverage
+	$(VENV)/bin/coverage run -m pytest $(ARGS)
+	$(VENV)/bin/coverage combine --quiet
+	$(VENV)/bin/coverage html --quiet
+	$(VENV)/bin/coverage report
+
+# Check that each kernel's .pyi file agrees with the compiled module.
+test-stubs: $(VENV)/geoseg.done $(VENV)/group-lint.done
+	$(VENV)/bin/stubtest --mypy-config-file pyproject.toml \
+	    $(subst /,.,$(patsubst src/%.pyi,%,$(wildcard src/geoseg/_ext/*/*.pyi)))
+
+# Drive the napari plugin in a real window. This needs Xvfb, xdotool and Mesa.
 test-viewer: $(VENV)/geoseg.done $(VENV)/group-napari.done
 	$(VENV)/bin/npe2 validate --imports geoseg
-	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python -m pytest -W ignore tests/napari_plugin/viewer
+	$(VIRTUAL_SCREEN) $(VENV)/bin/python -m pytest -W ignore tests/napari_plugin/viewer
 
-# The wheel, in an environment of its own. Its viewer's tests need what `test-viewer` does.
+# Test the wheel with the oldest allowed version of each dependency, in an environment of its own.
+# This needs the same programs as `test-viewer`.
 test-oldest: wheel
 	$(PYTHON) .ci/oldest.py > build/oldest.txt
 	$(PYTHON) -m venv --clear build/oldest
 	$(VENV)/bin/python -m pip --python build/oldest/bin/python install --quiet \
 	    --group napari --constraint build/oldest.txt dist/*.whl
 	build/oldest/bin/python -m pytest
-	xvfb-run -a -s "-screen 0 1400x900x24" build/oldest/bin/python -m pytest -W ignore tests/napari_plugin/viewer
+	$(VIRTUAL_SCREEN) build/oldest/bin/python -m pytest -W ignore tests/napari_plugin/viewer
 
 lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/ruff check
@@ -39,15 +56,19 @@ lint: $(VENV)/group-lint.done $(VENV)/group-build.done
 	$(VENV)/bin/mypy
 	$(VENV)/bin/cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
 
+hooks: $(VENV)/group-hooks.done
+	$(VENV)/bin/pre-commit install
+
 docs: $(VENV)/geoseg.done $(VENV)/group-docs.done
 	rm -rf docs/gallery
 	$(VENV)/bin/sphinx-build --fresh-env --fail-on-warning docs build/docs
 
-# The pictures of napari in the README and the docs. It needs what `test-viewer` does.
+# Draw the pictures of napari in the README and the docs. This needs the same programs as
+# `test-viewer`.
 animation: $(VENV)/geoseg.done $(VENV)/group-napari.done
-	xvfb-run -a -s "-screen 0 1400x900x24" $(VENV)/bin/python docs/animation.py docs
+	$(VIRTUAL_SCREEN) $(VENV)/bin/python docs/animation.py docs
 
-# The wheel is built from the sdist, which holds what is committed.
+# The wheel is built from the sdist, so it has only the changes that are committed.
 wheel: $(VENV)/group-wheel.done
 	rm -rf dist build/dist
 	$(VENV)/bin/python -m build --outdir build/dist
@@ -58,7 +79,7 @@ wheel: $(VENV)/group-wheel.done
 test-wheel: wheel
 	.ci/test-wheel dist/*.whl
 
-# Other platforms, from x86-64 Linux. Their masks are compared with this one's. ARGS go to pytest.
+# Build for another platform on x86-64 Linux, and test the wheel in an emulator. ARGS go to pytest.
 test-aarch64 test-windows: $(VENV)/geoseg.done $(VENV)/group-extras.done $(VENV)/group-cross.done
 	.ci/cross/$(@:test-%=%) $(ARGS)
 
@@ -74,13 +95,16 @@ check-msvc: $(VENV)/group-zig.done
 lint-ci:
 	.ci/lint
 
-# libgeoseg alone, shared and static, with its header and the files that CMake and pkg-config read.
+# Install libgeoseg alone, shared and static, with its header and its files for CMake and pkg-config.
 library: $(VENV)/group-build.done
 	meson setup build/meson-library --prefix "$(PREFIX)" --libdir lib --buildtype release
 	meson install -C build/meson-library
 
-# Cython's bounds checks cover memoryviews, and the sanitizers the kernels' pointers. ASan keeps
-# every global alive, so this libgeoseg alone has undefined Python symbols.
+test-library: library $(VENV)/geoseg.done
+	.ci/test-library "$(PREFIX)"
+
+# Cython's bounds checks cover the memoryviews, and the sanitizers cover the kernels' pointers.
+# ASan stops the linker from dropping Python's unused symbols from libgeoseg, so b_lundef is off.
 sanitize: $(VENV)/geoseg.done $(VENV)/group-test.done
 	CFLAGS="-fno-sanitize-recover=all" $(BUILD) --upgrade --target build/sanitized \
 	    -Cbuild-dir=build/meson-sanitized -Csetup-args=-Dboundscheck=true \
@@ -110,7 +134,7 @@ accuracy-sam: $(VENV)/group-sam.done
 bench-tuning: $(VENV)/geoseg.done $(VENV)/group-accuracy.done
 	$(VENV)/bin/python bench/tuning.py "$(or $(CASES),$(error name a folder: CASES=...))" $(ARGS)
 
-# It resumes from the checkpoints in build/training, and writes the weights there.
+# Training resumes from the checkpoints in build/training, and writes the weights there.
 train: $(VENV)/geoseg.done $(VENV)/group-train.done
 	$(VENV)/bin/python -m training build/training $(ARGS)
 
@@ -123,6 +147,7 @@ experiments: $(VENV)/geoseg.done $(VENV)/group-experiments.done
 clean:
 	rm -rf build
 
+# Each .done file records that something has been installed in the environment.
 $(VENV)/pip.done:
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) 'pip>=25.1'

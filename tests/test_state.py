@@ -99,7 +99,7 @@ def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(options, 
         image, centre, **options, workers=2, callback=lambda _: during.add(threading.active_count())
     )
     assert threading.active_count() == before
-    assert during <= {before, before + 1}
+    assert max(during) == before + 1
     assert_same(shared, segment(image, centre, **options))
 
 
@@ -232,7 +232,7 @@ def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
 def test_kernels_flush_subnormal_numbers(workers):
     image = np.zeros((300, 300))
     image[150, 150] = 1
-    smoothed = geoseg.smooth(image, sweeps=60, beta=0, workers=workers)  # it fades to nothing
+    smoothed = geoseg.smooth(image, sweeps=60, beta=0, workers=workers)  # It fades to nothing.
     assert np.finfo(np.float32).smallest_normal <= smoothed[smoothed > 0].min() < 1e-36
 
 

@@ -25,7 +25,8 @@ def scans() -> dict[str, NDArray[Any]]:
 
     slice_ = files("pydicom") / "data/test_files/examples_overlay.dcm"
     series = files("nibabel") / "tests/data/example4d.nii.gz"
-    volume = io.read(str(series), time=0).array[::2, ::3, ::3]  # emulated kernels are slow
+    # The volume is subsampled, because emulated kernels are slow.
+    volume = io.read(str(series), time=0).array[::2, ::3, ::3]
     return {"slice": io.read(str(slice_)).array, "volume": volume}
 
 

@@ -1,0 +1,19 @@
+# `make hooks` installs these. They use the programs that `make lint` uses, so the two always agree.
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: build/venv/bin/ruff check --fix --force-exclude
+        language: system
+        types_or: [python, pyi]
+      - id: ruff-format
+        name: ruff format
+        entry: build/venv/bin/ruff format --force-exclude
+        language: system
+        types_or: [python, pyi]
+      - id: cython-lint
+        name: cython-lint
+        entry: build/venv/bin/cython-lint
+        language: system
+        types: [cython]
