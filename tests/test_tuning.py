@@ -15,7 +15,7 @@ import geoseg
 from geoseg import dice, models, segment, tune
 from geoseg._cli import main
 from geoseg._distance import Distance
-from geoseg._tuning.grid import Grid
+from geoseg._tuning.grid import ParameterGrid
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
@@ -91,7 +91,7 @@ def test_each_distance_is_computed_once_for_any_number_of_workers(monkeypatch):
 
 
 def test_the_middle_of_a_plateau_is_chosen_over_a_slightly_better_edge():
-    grid = Grid.checked(Geodesic(), {"theta": range(8)})
+    grid = ParameterGrid.checked(Geodesic(), {"theta": range(8)})
     scores = dict(zip(grid.positions(), [0, 0.903, 0.9, 0.9, 0.9, 0.9, 0.5, 0.89], strict=True))
     assert grid.middle_of_plateau(scores) == (3,)
     assert grid.middle_of_plateau(scores, floor=0.902) == (1,)

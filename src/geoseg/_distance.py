@@ -1,4 +1,4 @@
-"""Distances from markers."""
+"""Distances from markers: plain fast marching, and the paper's geodesic distance."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
-from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.checks import markers as marker_checks
 from geoseg._core.checks.images import ImageLike, described
 from geoseg._core.layout import Field, Mask
 from geoseg._core.patches import mask_at
@@ -27,19 +27,22 @@ def fast_marching(
     max_distance: float | None = None,
     callback: Callback | None = None,
 ) -> NDArray[np.floating]:
-    """Solve ``|∇T| = cost`` with T = 0 at the sources, by first-order fast marching.
+    """Find the cost T of the cheapest path from the sources to each pixel.
+
+    This solves the eikonal equation ``|∇T| = cost``, with T = 0 at the sources, by first-order fast
+    marching.
 
     Parameters
     ----------
     cost : array_like
-        The cost of a unit of length at each pixel of a slice or a volume. It may be 0, and inf is
-        a wall.
+        The cost of a unit of length at each pixel of a slice or a volume. It may be 0. No path
+        crosses a pixel whose cost is inf.
     sources : array_like
-        A mask of the cost's shape, a list of points or one point.
+        The pixels at which paths start: a mask of the cost's shape, a list of points or one point.
     spacing : float or sequence of float, optional
         The distance between pixels along each axis. T is in this unit.
     max_distance : float, optional
-        Stop here. The marching then takes time only for the pixels that it reaches.
+        Stop once T exceeds this. The marching then spends time only on the pixels that it reaches.
     callback : callable, optional
         As in `segment`.
 
@@ -47,7 +50,7 @@ def fast_marching(
     -------
     ndarray
         T, in float32 for a float32 cost and in float64 otherwise. It is inf at pixels that cannot
-        be reached, and where it is past `max_distance` or the range of its dtype.
+        be reached, and where it exceeds `max_distance` or the range of its dtype.
 
     References
     ----------
@@ -67,32 +70,31 @@ def fast_marching(
     limit = math.inf if max_distance is None else max_distance
     limit = values.number("max_distance", limit, 0, math.inf)
     executor = values.executor(callback=callback)
-    marked = mask_at(marker_inputs.required("sources", sources, layout), layout.dims)
-    result = marching.distance(
-        layout, arrays.cost(array, layout), marked, executor, layout.unit, limit
-    )
+    source_mask = mask_at(marker_checks.required_indices("sources", sources, layout), layout.dims)
+    checked_cost = arrays.cost(array, layout)
+    result = marching.distance(layout, checked_cost, source_mask, executor, layout.unit, limit)
     return result.reshape(layout.shape)
 
 
 @dataclass(frozen=True, kw_only=True)
 class EdgeCost(Smoothing):
-    """The constants of the cost f₁ = ε_D + β|∇Sᵏz|², which is equation (16)."""
+    """The parameters of the edge cost f₁ = ε_D + β|∇Sᵏz|², the paper's equation (16)."""
 
     cost_floor: float = 1e-3
 
-    def _cost(self, image: PreparedImage, executor: Executor) -> Field:
-        return image.cache.get(
-            "cost",
-            (self.sweeps, self.beta, self.diffusion, self.fidelity, self.cost_floor),
-            lambda: terms.edge_cost(
-                image.layout, self._smoothed(image, executor), self.beta, self.cost_floor, executor
-            ),
-        )
+    def _edge_cost(self, image: PreparedImage, executor: Executor) -> Field:
+        """Return f₁. It does not depend on the markers, so it is cached with the image."""
+
+        def compute() -> Field:
+            smoothed = self._smoothed(image, executor)
+            return terms.edge_cost(image.layout, smoothed, self.beta, self.cost_floor, executor)
+
+        return image.cache.get("cost", values.field_values(self, EdgeCost), compute)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Distance(EdgeCost):
-    """The constants of the distance D_G of equation (18), which `geodesic_distance` describes."""
+    """The parameters of the distance D_G of equation (18), which `geodesic_distance` describes."""
 
     euclidean_weight: float = 0.1
     anti_decay: float = values.option(200.0, values.number, values.SMALLEST)
@@ -100,20 +102,27 @@ class Distance(EdgeCost):
     def _distance(
         self, image: PreparedImage, markers: Mask, anti_markers: Mask | None, executor: Executor
     ) -> Field:
-        layout, f1 = image.layout, self._cost(image, executor)
+        """Return D_G, as a new array."""
+        layout = image.layout
+        edge_cost = self._edge_cost(image, executor)
 
         def distance_from(sources: Mask, executor: Executor) -> Field:
-            f2 = euclidean.distance(layout, sources, executor)
-            terms.normalise_in_place(layout, f2, executor, self.euclidean_weight, f1)
-            distance = marching.distance(layout, f2, sources, executor)
+            # The Euclidean distance is scaled to [0, 1], multiplied by ϑ and added to f₁, all in
+            # place. That gives the cost f₂ = f₁ + ϑ D_E of equation (17).
+            cost = euclidean.distance(layout, sources, executor)
+            terms.normalise_in_place(layout, cost, executor, self.euclidean_weight, edge_cost)
+            distance = marching.distance(layout, cost, sources, executor)
             terms.normalise_in_place(layout, distance, executor)
             return distance
 
         if anti_markers is None:
             return distance_from(markers, executor)
-        both: list[Field] = executor.map([distance_from], [markers, anti_markers])
-        distance, anti = both
-        terms.add_anti_marker_term_in_place(layout, distance, anti, self.anti_decay, executor)
+        # With several workers, the two distances are computed at the same time.
+        distances: list[Field] = executor.map([distance_from], [markers, anti_markers])
+        distance, anti_distance = distances
+        terms.add_anti_marker_term_in_place(
+            layout, distance, anti_distance, self.anti_decay, executor
+        )
         return distance
 
 
@@ -135,30 +144,32 @@ def geodesic_distance(
     workers: int = 1,
     callback: Callback | None = None,
 ) -> Field:
-    """Measure the paper's edge-weighted distance D_G from the markers.
+    """Measure the paper's geodesic distance D_G from the markers, which jumps at each edge.
 
-    D_M is the distance under the cost ``f₂ = ε_D + β|∇Sᵏz|² + ϑ D_E``, over its maximum. D_E is the
-    Euclidean distance, over its maximum.
+    The distance from the markers, D_M, is that of `fast_marching` under the cost
+    ``ε_D + β|∇Sᵏz|² + ϑ D_E``. Here Sᵏz is the result of `smooth`, and D_E is the Euclidean
+    distance from the markers. D_M and D_E are each divided by their maximum. Anti-markers add a
+    penalty D_AM, which is 1 on them and falls to 0 away from them.
 
     Parameters
     ----------
     image, markers, anti_markers, spacing, channel_axis, window
         As in `segment`.
     sweeps, beta, diffusion, fidelity : optional
-        As in `smooth`. The cost has the same β.
+        As in `smooth`. The cost uses the same β.
     cost_floor : float
-        ε_D, the cost of a flat region.
+        ε_D, the cost of a unit of length in a region of constant intensity.
     euclidean_weight : float
         ϑ, which makes far pixels cost more even where no edge lies between.
     anti_decay : float
-        α̃. The penalty D_AM falls as ``exp(−α̃ d)`` with the distance d from the anti-markers.
+        α̃. D_AM falls as ``exp(−α̃ d)`` with the geodesic distance d from the anti-markers.
     workers, callback : optional
         As in `segment`.
 
     Returns
     -------
     ndarray of float32
-        In [0, 1]: D_M with no anti-markers, and (D_M + D_AM)/2 with them.
+        D_G, in [0, 1]. It is D_M if there are no anti-markers, and otherwise (D_M + D_AM)/2.
 
     Examples
     --------
@@ -179,10 +190,12 @@ def geodesic_distance(
         anti_decay=anti_decay,
     )
     checked = arrays.Image(image, spacing, channel_axis, window)
-    inside = marker_inputs.required("markers", markers, checked.layout)
-    outside = marker_inputs.anti_markers(anti_markers, inside, checked.layout)
-    dims = checked.layout.dims
-    masks = mask_at(inside, dims), mask_at(outside, dims) if len(outside) else None
+    layout = checked.layout
+    inside = marker_checks.required_indices("markers", markers, layout)
+    outside = marker_checks.anti_marker_indices(anti_markers, inside, layout)
+    marker_mask = mask_at(inside, layout.dims)
+    anti_marker_mask = mask_at(outside, layout.dims) if len(outside) else None
     with values.executor(workers, callback) as executor:
-        distance = settings._distance(PreparedImage(checked), *masks, executor)
-    return distance.reshape(checked.layout.shape)
+        prepared = PreparedImage(checked)
+        distance = settings._distance(prepared, marker_mask, anti_marker_mask, executor)
+    return distance.reshape(layout.shape)

@@ -1,4 +1,4 @@
-"""Overlap between masks."""
+"""Scores of the overlap between two masks."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from geoseg._core.checks import arrays
 
 
-def _overlap(a: ArrayLike, b: ArrayLike) -> tuple[int, int]:
+def _count_overlap(a: ArrayLike, b: ArrayLike) -> tuple[int, int]:
     """Return the size of the intersection, and the sum of the two sizes."""
     first = arrays.mask("a", a)
     second = arrays.mask("b", b, first.shape)
-    both = np.count_nonzero(first & second)
-    return int(both), int(np.count_nonzero(first)) + int(np.count_nonzero(second))
+    intersection = np.count_nonzero(first & second)
+    return int(intersection), int(np.count_nonzero(first)) + int(np.count_nonzero(second))
 
 
 def tanimoto(a: ArrayLike, b: ArrayLike) -> float:
@@ -20,7 +20,7 @@ def tanimoto(a: ArrayLike, b: ArrayLike) -> float:
     Parameters
     ----------
     a, b : array_like
-        Masks of one shape. Any value but 0 is inside.
+        Two masks of the same shape. Any non-zero value counts as inside.
 
     Returns
     -------
@@ -33,8 +33,9 @@ def tanimoto(a: ArrayLike, b: ArrayLike) -> float:
     >>> geoseg.tanimoto([[1, 1, 1, 0]], [[0, 1, 1, 1]])
     0.5
     """
-    both, sizes = _overlap(a, b)
-    return both / (sizes - both) if sizes else 1.0
+    intersection, total_size = _count_overlap(a, b)
+    union = total_size - intersection
+    return intersection / union if union else 1.0
 
 
 def dice(a: ArrayLike, b: ArrayLike) -> float:
@@ -43,7 +44,7 @@ def dice(a: ArrayLike, b: ArrayLike) -> float:
     Parameters
     ----------
     a, b : array_like
-        Masks of one shape. Any value but 0 is inside.
+        Two masks of the same shape. Any non-zero value counts as inside.
 
     Returns
     -------
@@ -56,5 +57,5 @@ def dice(a: ArrayLike, b: ArrayLike) -> float:
     >>> geoseg.dice([[1, 1, 0]], [[0, 1, 1]])
     0.5
     """
-    both, sizes = _overlap(a, b)
-    return 2 * both / sizes if sizes else 1.0
+    intersection, total_size = _count_overlap(a, b)
+    return 2 * intersection / total_size if total_size else 1.0

@@ -1,4 +1,4 @@
-"""What calls hand back."""
+"""The results of `minimize` and `segment`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,24 +17,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution:
-    """What a solver found. It shares no memory with the inputs or with any other result.
+    """The result of a solver. It shares no memory with the inputs or with any other result.
 
     Attributes
     ----------
     u : ndarray of float32
-        The relaxed solution, in [0, 1].
+        The solution before it is thresholded: a value from 0 (outside) to 1 (inside) at each pixel.
     mask : ndarray of bool
-        Where `u` is above the solver's threshold.
+        The pixels at which `u` is above the solver's threshold.
     energy : float
-        ``Σ weight·|∇u| + forcing·u``, or the whole functional of `Liu` or a level-set model.
+        The value of ``Σ weight·|∇u| + forcing·u``. For `Liu` and the level-set models, it is the
+        value of the model's whole functional.
     gap : float or None
-        A bound on how far `energy` is above the minimum, or None if the solver gives none.
+        The duality gap, which bounds how far `energy` is above the minimum. It is None if the
+        solver gives no bound.
     iterations : int
-        The steps taken.
+        The number of steps that the solver took.
     converged : bool
         Whether a stopping rule was met within the solver's ``max_iter``.
     residuals : ndarray of float64
-        The history of the quantity that the solver compares with its ``tol``.
+        For each step, the quantity that the solver compares with its ``tol``.
 
     Examples
     --------
@@ -63,24 +65,61 @@ class Solution:
         )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Segmentation(Solution):
-    """A `Solution`, with the distance map and the values that the model used.
+class _SolutionWithLazyFields(Solution):
+    """A `Solution` that can put off computing `u` and `distance` until they are first read.
 
-    The default model makes `u` and `distance` when they are first read.
+    The default model works on small parts of the image, and most callers read only its mask. So
+    `deferred` leaves out `u` and `distance`, which would each take 4 bytes for every pixel of the
+    image, and stores functions that compute them. In every other way, such as under `vars`, `copy`
+    and `pickle`, the result acts as an ordinary dataclass.
+    """
+
+    # `deferred` sets this to a dict from each lazy field's name to its function. It is a slot so
+    # that it stays out of `__dict__`, which then holds only the dataclass's fields.
+    __slots__ = ("_lazy_fields",)
+
+    # A type checker that saw `__getattr__` would accept any misspelt attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Field:
+            """Compute and store a lazy field. Python calls this only for a missing attribute."""
+            if name not in ("u", "distance"):
+                # Repeat the normal lookup, to raise its usual AttributeError.
+                return super().__getattribute__(name)
+            value = self._lazy_fields[name]()
+            # If two threads compute the field at once, `setdefault` gives both the same array.
+            return super().__dict__.setdefault(name, value)
+
+        @property
+        def __dict__(self) -> dict[str, Any]:
+            """Compute any lazy fields, so that `vars` returns every field."""
+            for name in getattr(self, "_lazy_fields", ()):
+                getattr(self, name)
+            return super().__dict__
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copy and pickle the arrays, not the functions, which are private to the default model."""
+        return vars(self)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Segmentation(_SolutionWithLazyFields):
+    """The result of `segment`: a `Solution`, with the distance and the values that the model used.
+
+    The default model computes `u` and `distance` when they are first read.
 
     Attributes
     ----------
     distance : ndarray of float32
-        The model's distance from the markers, in [0, 1], or 0 if it has none.
+        The model's distance from the markers, in [0, 1]. It is 0 if the model uses no distance.
     c1, c2 : float or tuple of float
-        The mean intensity inside and outside, on the image's scale of 0 to 1. A colour image has
-        one for each channel.
+        The mean intensities inside and outside the object, after the image is scaled to [0, 1].
+        For a colour image, each is a tuple with a mean for each channel.
     theta : float or None
         The weight of the distance in the forcing, or None if the model has no such term.
     confidence : float or None
-        From 0 to 1, and higher where the mask is more likely right. It ranks results, and is not a
-        probability. None if the model gives none.
+        A score from 0 to 1 that is higher for a mask that is more likely to be right, or None if
+        the model gives none. See "Candidates and confidence" in :doc:`/usage`.
 
     Examples
     --------
@@ -92,29 +131,11 @@ class Segmentation(Solution):
     (1.0, 0.0, 10.0)
     """
 
-    __slots__ = ("_deferred",)  # the functions that make the arrays which `deferred` left out
-
     distance: Field
     c1: float | tuple[float, ...]
     c2: float | tuple[float, ...]
     theta: float | None
     confidence: float | None = None
-
-    if not TYPE_CHECKING:  # or a misspelt attribute would pass a type checker
-
-        def __getattr__(self, name: str) -> Field:
-            if name not in ("u", "distance"):
-                return super().__getattribute__(name)
-            return super().__dict__.setdefault(name, self._deferred[name]())
-
-        @property
-        def __dict__(self) -> dict[str, Any]:
-            for name in getattr(self, "_deferred", ()):
-                getattr(self, name)
-            return super().__dict__
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self)
 
     def plot(
         self,
@@ -127,16 +148,17 @@ class Segmentation(Solution):
         window: ArrayLike | None = None,
         axes: "Sequence[Axes] | Axes | None" = None,
     ) -> "list[Axes]":
-        """Draw the mask's outline over its image, with matplotlib. Install the extra ``plot``.
+        """Draw the mask's outline over its image. This needs ``pip install 'geoseg[plot]'``.
 
-        A volume is shown as three planes through a marker, or else through the mask's middle.
+        A volume is shown as three planes through a marker, or else through the middle of the mask.
 
         Parameters
         ----------
         image, markers, anti_markers, spacing, channel_axis, window
             As in `segment`. Markers are green, and anti-markers pink.
         axes : Axes or sequence of Axes, optional
-            One for a slice, or three for a volume. The default is a new figure.
+            The matplotlib axes to draw in: one for a slice, or three for a volume. The default is
+            a new figure.
 
         Returns
         -------
@@ -161,9 +183,13 @@ class Segmentation(Solution):
         )
 
 
-def deferred(u: Callable[[], Field], distance: Callable[[], Field], **rest: object) -> Segmentation:
-    """Return a result whose `u` and `distance` are made when they are first read."""
+def deferred(
+    u: Callable[[], Field], distance: Callable[[], Field], **other_fields: object
+) -> Segmentation:
+    """Return a result whose `u` and `distance` are computed when they are first read."""
+    # `__init__` would require both arrays, so make an empty instance and fill it in. The dataclass
+    # is frozen, so plain assignment would raise an error.
     result = object.__new__(Segmentation)
-    vars(result).update(rest)
-    object.__setattr__(result, "_deferred", {"u": u, "distance": distance})
+    vars(result).update(other_fields)
+    object.__setattr__(result, "_lazy_fields", {"u": u, "distance": distance})
     return result

@@ -1,4 +1,8 @@
-"""From an image and markers to a mask."""
+"""The entry points that turn an image and a user's prompts into masks.
+
+`segment`, `candidates` and `segment_labels` each make a `Segmenter` for one call. It checks the
+arguments, gathers them in a `Request`, and passes that to the model.
+"""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -6,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.checks import arrays, values
-from geoseg._core.checks import markers as marker_inputs
+from geoseg._core.checks import markers as marker_checks
 from geoseg._core.checks.images import ImageLike
 from geoseg._core.prepared import PreparedImage
 from geoseg._core.progress import Callback
@@ -14,11 +18,18 @@ from geoseg._ext import Executor
 from geoseg._results import Segmentation
 from geoseg._solver import Solver, checked_solver
 from geoseg.models import AutoGeodesic
-from geoseg.models._base import Model, Request, accepts, check_anti_markers, check_solver, run
+from geoseg.models._base import (
+    Model,
+    Request,
+    accepts,
+    check_anti_markers,
+    check_solver,
+    find_candidates,
+)
 
 
 def checked_model(model: object, default: Model) -> Model:
-    """Return a model, or the default in place of None."""
+    """Return a caller's `model` argument, or the default if that is None."""
     if model is None:
         return default
     if not isinstance(model, Model):
@@ -47,38 +58,38 @@ def segment(
     Parameters
     ----------
     image : array_like, geoseg.io.Image or SimpleITK image
-        A slice or a volume, of any real dtype and memory layout. The last two bring their own
-        spacing and channels, unless you give those.
+        A slice or a volume, of any real dtype and memory layout. A `geoseg.io.Image` or a SimpleITK
+        image brings its own spacing and channel axis, unless you give those.
     markers : array_like, optional
         Pixels of the object: a mask of the image's shape, a list of points, or one point. Points
         are in array order, such as (row, column), and round to the nearest pixel. They are needed
         unless there is a box or a prior.
     anti_markers : array_like, optional
-        Pixels that are not of the object, in the same forms.
+        Pixels outside the object, in the same forms as `markers`.
     box : array_like, optional
-        Two opposite corners, inclusive, of a box that the object roughly fills. Nothing outside it
-        is taken, and markers must be inside it. In a volume, corners on one slice bound the object
-        on that slice, and the model finds its depth. With a prior, only pixels in the box change.
+        Two opposite corners, inclusive, of a box that the object roughly fills. See "Boxes" in
+        :doc:`/usage` for how it combines with markers, a prior or a volume.
     prior : array_like, optional
-        A mask to correct, from any tool. A marker outside it adds its piece, an anti-marker inside
-        it removes its piece, and the rest stays as it is.
+        A mask to correct, from any tool. A marker outside it adds one connected piece, an
+        anti-marker inside it removes one, and the rest stays as it is.
     spacing : float or array_like, optional
         The distance between pixels along each axis, in any one unit.
     channel_axis : int, optional
-        The axis of a colour image's channels. Markers, spacing and results do not have it.
+        The axis of a colour image's channels. Markers, spacing and results leave this axis out.
     window : pair of float, optional
         The intensities (low, high) to clip the image to. The default is its whole range.
     model : model, optional
-        One of `geoseg.models`. The default is ``AutoGeodesic()``, which has nothing to tune.
+        One of `geoseg.models`. The default is ``AutoGeodesic()``, which needs no λ or θ.
     solver : solver, optional
         One of `geoseg.solvers`. The default is the model's own.
     init : array_like, optional
         Where the solver starts: a mask, or values in [0, 1]. A convex model reaches the same mask
-        from any start, and a level-set model the nearest local minimum.
+        from any start. A level-set model reaches a local minimum near its start.
     workers : int
         The most threads to use, or -1 for one on each processor. The result does not depend on it.
     callback : callable, optional
-        Called with a `Progress` as the work goes on. Whatever it raises cancels the call.
+        A function that is called with a `Progress` as the work goes on. If it raises an exception,
+        the call stops and raises that exception.
 
     Returns
     -------
@@ -86,7 +97,7 @@ def segment(
 
     See Also
     --------
-    candidates : Also gives the other readings of the markers.
+    candidates : Also gives other masks that the markers could mean.
     Segmenter : Faster when one image is segmented more than once.
 
     Examples
@@ -99,7 +110,7 @@ def segment(
     >>> geoseg.dice(result.mask, first) > 0.95
     True
     """
-    segmenter = _OneCall(
+    segmenter = _SingleUseSegmenter(
         image,
         spacing=spacing,
         channel_axis=channel_axis,
@@ -130,22 +141,22 @@ def candidates(
     workers: int = 1,
     callback: Callback | None = None,
 ) -> list[Segmentation]:
-    """Find several readings of the same markers, such as a nucleus, its cell and their cluster.
+    """Find several masks that the markers could mean, such as a nucleus and its whole cell.
 
     Parameters
     ----------
     image, markers, anti_markers
         As in `segment`.
     count : int
-        The most readings to return.
+        The most candidates to return.
     box, prior, spacing, channel_axis, window, model, solver, init, workers, callback : optional
-        As in `segment`. With a prior, the readings are those of the last correction.
+        As in `segment`. With a prior, the candidates differ only in the last correction.
 
     Returns
     -------
     list of Segmentation
-        Clearly different masks that each obey the markers, the likeliest first. The first is that
-        of `segment`. A model with one answer gives one.
+        Clearly different masks that each obey the markers, the likeliest first. The first is the
+        result of `segment`. The paper's models return only that one.
 
     Examples
     --------
@@ -156,7 +167,7 @@ def candidates(
     >>> sorted(round(radius[each.mask].max()) for each in found)
     [15, 40]
     """
-    segmenter = _OneCall(
+    segmenter = _SingleUseSegmenter(
         image,
         spacing=spacing,
         channel_axis=channel_axis,
@@ -171,7 +182,7 @@ def candidates(
 
 
 class Segmenter:
-    """Segments one image many times, and computes once whatever depends on the image alone.
+    """Segments one image many times, and caches the work that depends on the image alone.
 
     It keeps its own copy of the image and remembers no markers, so each result is that of a fresh
     call to `segment`. Several threads may use it at once.
@@ -192,6 +203,7 @@ class Segmenter:
     [True, False]
     """
 
+    # A segmenter outlives the call that made it, and the caller may change the array meanwhile.
     _copies_image: ClassVar[bool] = True
 
     def __init__(
@@ -208,9 +220,8 @@ class Segmenter:
         self._model = checked_model(model, AutoGeodesic())
         self._solver = checked_solver(solver)
         self._workers = values.workers(workers)
-        self._image = PreparedImage(
-            arrays.Image(image, spacing, channel_axis, window), private=self._copies_image
-        )
+        checked = arrays.Image(image, spacing, channel_axis, window)
+        self._image = PreparedImage(checked, copy=self._copies_image)
 
     def segment(
         self,
@@ -223,14 +234,14 @@ class Segmenter:
         init: ArrayLike | None = None,
         callback: Callback | None = None,
     ) -> Segmentation:
-        """Find the object that the markers lie in.
+        """Find the object that the markers lie in, or that fills a box.
 
         Parameters
         ----------
         markers, anti_markers, box, prior, init, callback
             As in `geoseg.segment`.
         model : model, optional
-            For this call alone, in place of the segmenter's own.
+            The model for this call alone, in place of the segmenter's own.
 
         Returns
         -------
@@ -265,14 +276,14 @@ class Segmenter:
         init: ArrayLike | None = None,
         callback: Callback | None = None,
     ) -> list[Segmentation]:
-        """Find several readings of the same markers.
+        """Find several candidate masks for the same markers.
 
         Parameters
         ----------
         markers, anti_markers, count, box, prior, init, callback
             As in `geoseg.candidates`.
         model : model, optional
-            For this call alone, in place of the segmenter's own.
+            The model for this call alone, in place of the segmenter's own.
 
         Returns
         -------
@@ -284,12 +295,28 @@ class Segmenter:
         >>> len(geoseg.Segmenter(np.eye(16)).candidates((3, 3), count=1))
         1
         """
-        model, count = checked_model(model, self._model), values.count("count", count, 1)
+        model = checked_model(model, self._model)
+        count = values.count("count", count, low=1)
         executor = values.executor(self._workers, callback)
         request = checked_request(
-            self._image, model, self._solver, executor, markers, anti_markers, box, prior, init
+            self._image,
+            model,
+            self._solver,
+            executor,
+            markers=markers,
+            anti_markers=anti_markers,
+            box=box,
+            prior=prior,
+            init=init,
         )
-        return run(model, request, count)
+        with executor:
+            return find_candidates(model, request, count)
+
+
+class _SingleUseSegmenter(Segmenter):
+    """A segmenter that lasts only for one public call, and so need not copy the caller's image."""
+
+    _copies_image = False
 
 
 def checked_request(
@@ -297,35 +324,39 @@ def checked_request(
     model: Model,
     solver: Solver | None,
     executor: Executor,
-    markers: ArrayLike | None = None,
-    anti_markers: ArrayLike | None = None,
-    box: ArrayLike | None = None,
-    prior: ArrayLike | None = None,
-    init: ArrayLike | None = None,
+    *,
+    markers: ArrayLike | None,
+    anti_markers: ArrayLike | None,
+    box: ArrayLike | None,
+    prior: ArrayLike | None,
+    init: ArrayLike | None,
 ) -> Request:
     """Check the arguments of `segment` against the image, and against what the model can use."""
-    layout, name = image.layout, type(model).__name__
+    layout, model_name = image.layout, type(model).__name__
     if prior is not None and not accepts(model).prior:
-        raise ValueError(f"{name} cannot correct a prior; AutoGeodesic can")
+        raise ValueError(f"{model_name} cannot correct a prior; AutoGeodesic can")
     if box is not None and not accepts(model).box:
-        raise ValueError(f"{name} cannot use a box; AutoGeodesic can")
-    before = None if prior is None else arrays.prior(prior, layout)
+        raise ValueError(f"{model_name} cannot use a box; AutoGeodesic can")
+
+    prior_patch = None if prior is None else arrays.prior(prior, layout)
     if prior is None and box is None:
-        inside = marker_inputs.required("markers", markers, layout)
+        inside = marker_checks.required_indices("markers", markers, layout)
     else:
-        inside = marker_inputs.pixels("markers", markers, layout)
-    outside = marker_inputs.anti_markers(anti_markers, inside, layout)
-    bounds = None if box is None else marker_inputs.box(box, inside, outside, before, layout)
-    check_anti_markers(model, len(outside) > 0)
+        inside = marker_checks.flat_indices("markers", markers, layout)
+    outside = marker_checks.anti_marker_indices(anti_markers, inside, layout)
+    bounds = None if box is None else marker_checks.box(box, inside, outside, prior_patch, layout)
+    check_anti_markers(model, given=len(outside) > 0)
     check_solver(model, solver)
-    start = None if init is None else arrays.start(init, layout)
-    return Request(image, inside, outside, before, bounds, start, solver, executor)
-
-
-class _OneCall(Segmenter):
-    """A segmenter that ends with the call that made it, and so may read the caller's memory."""
-
-    _copies_image = False
+    return Request(
+        image=image,
+        marker_indices=inside,
+        anti_marker_indices=outside,
+        prior=prior_patch,
+        box=bounds,
+        init=None if init is None else arrays.init(init, layout),
+        solver=solver,
+        executor=executor,
+    )
 
 
 def segment_labels(
@@ -344,23 +375,24 @@ def segment_labels(
     """Grow labelled strokes into objects that do not overlap.
 
     Each label's strokes are its markers, and anti-markers for every other label. Where two objects
-    claim a pixel the smaller takes it, so one may lie within another.
+    overlap, the smaller takes the shared pixels, so one object may lie within another.
 
     Parameters
     ----------
-    image : array_like
+    image : array_like, geoseg.io.Image or SimpleITK image
         As in `segment`.
     labels : array_like of int
-        Of the image's shape: 0 where nothing is marked, and an object's label on its strokes.
+        An array of the image's shape, with each object's label on its strokes and 0 elsewhere.
     anti_markers : array_like, optional
-        Strokes on the background, which needs none. They stay 0.
+        Strokes on the background. They are anti-markers for every label, and stay 0.
     spacing, channel_axis, window, model, solver, workers, callback : optional
         As in `segment`.
 
     Returns
     -------
     ndarray
-        Of the shape and dtype of `labels`, with 0 for the background. Strokes keep their labels.
+        A label image with the shape and dtype of `labels`, and 0 for the background. The strokes
+        keep their labels.
 
     Examples
     --------
@@ -373,7 +405,7 @@ def segment_labels(
     >>> int((found == 3).sum()), int((found == 7).sum())
     (113, 113)
     """
-    segmenter = _OneCall(
+    segmenter = _SingleUseSegmenter(
         image,
         spacing=spacing,
         channel_axis=channel_axis,
@@ -386,7 +418,17 @@ def segment_labels(
 
 
 class GrownLabels(NamedTuple):
-    """The result of `segment_labels`, with the worst of what its objects' results say."""
+    """The result of `segment_labels`, with a summary of its objects for the command line.
+
+    Attributes
+    ----------
+    labels : ndarray of int
+        The label image.
+    converged : bool
+        Whether the solver converged for every object.
+    confidence : float or None
+        The lowest confidence of any object, or None if the model gives none.
+    """
 
     labels: NDArray[np.integer[Any]]
     converged: bool
@@ -399,21 +441,31 @@ def grow_labels(
     anti_markers: ArrayLike | None,
     callback: Callback | None,
 ) -> GrownLabels:
-    """Do the work of `segment_labels`."""
-    strokes, background = marker_inputs.labelled(labels, anti_markers, segmenter._image.layout)
-    marked, found = (strokes != 0) | background, np.unique(strokes[strokes != 0])
-    labels_are_anti_markers = accepts(segmenter._model).anti_markers and len(found) > 1
-    check_anti_markers(segmenter._model, bool(background.any()) or labels_are_anti_markers)
-    objects, converged, confidences = [], True, []
-    for label in found:
-        own = strokes == label
-        others = marked & ~own if accepts(segmenter._model).anti_markers else None
-        result = segmenter.segment(own, others, callback=callback)
-        objects.append((label, np.flatnonzero(result.mask & ~marked)))
+    """Segment each label's strokes in turn, and merge the masks as `segment_labels` describes."""
+    model, layout = segmenter._model, segmenter._image.layout
+    strokes, background = marker_checks.labelled_strokes(labels, anti_markers, layout)
+    is_stroke = strokes != 0
+    is_marked = is_stroke | background
+    distinct_labels = np.unique(strokes[is_stroke])
+
+    takes_anti_markers = accepts(model).anti_markers
+    labels_are_anti_markers = takes_anti_markers and len(distinct_labels) > 1
+    check_anti_markers(model, given=bool(background.any()) or labels_are_anti_markers)
+
+    # This maps each label to the flat indices of the unmarked pixels in its object.
+    gained_pixels = {}
+    converged, confidences = True, []
+    for label in distinct_labels:
+        own_strokes = strokes == label
+        other_strokes = is_marked & ~own_strokes if takes_anti_markers else None
+        result = segmenter.segment(own_strokes, other_strokes, callback=callback)
+        gained_pixels[label] = np.flatnonzero(result.mask & ~is_marked)
         converged = converged and result.converged
         if result.confidence is not None:
             confidences.append(result.confidence)
+
+    # Paint the largest object first, so that a smaller one overwrites it where they overlap.
     grown = strokes.copy()
-    for label, pixels in sorted(objects, key=lambda each: -each[1].size):
-        grown.flat[pixels] = label
+    for label in sorted(gained_pixels, key=lambda label: gained_pixels[label].size, reverse=True):
+        grown.flat[gained_pixels[label]] = label
     return GrownLabels(grown, converged, min(confidences, default=None))

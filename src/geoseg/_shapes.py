@@ -1,14 +1,19 @@
-"""Filled shapes through points."""
+"""Filling polygons, by a scanline algorithm with the even-odd rule.
+
+A pixel is inside if its row crosses the polygon's edges an odd number of times to the pixel's left.
+That leaves the pixels that lie exactly on an edge undecided, so those are added afterwards.
+"""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg._core.checks import markers
+from geoseg._core.checks import markers as marker_checks
 from geoseg._core.layout import Mask
 
-_ON_EDGE = 1e-9  # a pixel's centre counts as on an edge within this distance
+# To allow for rounding, a pixel's centre counts as on an edge if it is within this many pixels.
+_EDGE_TOLERANCE = 1e-9
 
 
 def polygon(points: ArrayLike, shape: Sequence[int]) -> Mask:
@@ -18,7 +23,7 @@ def polygon(points: ArrayLike, shape: Sequence[int]) -> Mask:
     ----------
     points : array_like
         Three or more vertices in order, as (row, column). In a volume they are (slice, row,
-        column), and lie on one slice along any axis. They may be fractional or past the frame.
+        column), and lie on one slice along any axis. They may be fractional or outside the image.
     shape : sequence of int
         The shape of the image, without channels.
 
@@ -35,42 +40,90 @@ def polygon(points: ArrayLike, shape: Sequence[int]) -> Mask:
            [1, 1, 0, 0],
            [1, 0, 0, 0]])
     """
-    vertices, shape = markers.outline(points, shape)
-    result = plane = np.zeros(shape, bool)
+    vertices, shape = marker_checks.polygon(points, shape)
+    mask = np.zeros(shape, bool)
     if len(shape) == 3:
-        axis, index = markers.slice_of(vertices, shape)
-        plane, vertices = np.moveaxis(result, axis, 0)[index], np.delete(vertices, axis, axis=1)
+        axis, index = marker_checks.slice_of_polygon(vertices, shape)
+        # The plane is a view, so filling it fills that slice of the mask.
+        plane = np.moveaxis(mask, axis, 0)[index]
+        vertices = np.delete(vertices, axis, axis=1)
+    else:
+        plane = mask
     plane[:] = filled([vertices], plane.shape)
     if not plane.any():
         raise ValueError(f"points enclose no pixel of the shape {shape}")
-    return result
+    return mask
 
 
 def filled(
-    polygons: Iterable[NDArray[np.float64]], shape: tuple[int, ...], tolerance: float = _ON_EDGE
+    polygons: Iterable[NDArray[np.float64]],
+    shape: tuple[int, ...],
+    tolerance: float = _EDGE_TOLERANCE,
 ) -> Mask:
-    """Return the pixels whose centres are in an odd number of polygons, or on an edge of one."""
+    """Return the pixels whose centres are in an odd number of polygons, or on an edge of one.
+
+    Each polygon is an array of (row, column) vertices, and `shape` is 2-D.
+    """
     height, width = shape
-    edges = np.concatenate([np.hstack([each, np.roll(each, -1, axis=0)]) for each in polygons])
-    edges = np.where(abs(edges - edges.round()) <= tolerance, edges.round(), edges)
-    r0, c0, r1, c1 = edges.T
+    # Each edge is (row, column) of its start, and then (row, column) of its end.
+    edges = np.concatenate(
+        [np.hstack([vertices, np.roll(vertices, -1, axis=0)]) for vertices in polygons]
+    )
+    is_nearly_whole = abs(edges - edges.round()) <= tolerance
+    edges = np.where(is_nearly_whole, edges.round(), edges)
 
-    # Mark where each row enters or leaves. An edge counts at its upper end, but not at its lower.
-    first, stop = np.ceil(np.sort([r0, r1], axis=0)).clip(0, height).astype(np.intp)
-    counts = stop - first
-    edge = np.repeat(np.arange(len(edges)), counts)
-    rows = first[edge] + np.arange(len(edge)) - np.repeat(counts.cumsum() - counts, counts)
-    columns = c0[edge] + (rows - r0[edge]) * (c1 - c0)[edge] / (r1 - r0)[edge]
-    crossings = np.zeros((height, width + 1), bool)
-    np.logical_xor.at(crossings, (rows, np.ceil(columns).clip(0, width).astype(np.intp)), True)
-    mask: Mask = np.logical_xor.accumulate(crossings[:, :-1], axis=1)
+    # Each crossing flips all the pixels to its right. One that lies past the last pixel of its row
+    # goes into a spare column.
+    rows, columns = _row_crossings(edges, height)
+    first_flipped = np.ceil(columns).clip(0, width).astype(np.intp)
+    flips = np.zeros((height, width + 1), bool)
+    np.logical_xor.at(flips, (rows, first_flipped), True)
+    mask: Mask = np.logical_xor.accumulate(flips[:, :-1], axis=1)
 
-    # Add the pixels on the edges: at the crossings, at the vertices, and along the level edges.
-    points = np.concatenate([np.column_stack([rows, columns]), edges[:, :2]])
-    nearest = points.round()
-    on_edge = (abs(points - nearest) <= tolerance) & (nearest >= 0) & (nearest < shape)
-    mask[tuple(nearest[on_edge.all(axis=1)].astype(np.intp).T)] = True
-    for row, start, _, end in edges[(r0 == r1) & (r0 % 1 == 0) & (r0 >= 0) & (r0 < height)]:
-        low, high = np.clip([np.ceil(min(start, end)), np.floor(max(start, end)) + 1], 0, width)
-        mask[int(row), int(low) : int(high)] = True
+    # A pixel on an edge lies at a crossing, at a vertex, or along a horizontal edge.
+    _add_pixels_at(mask, np.column_stack([rows, columns]), tolerance)
+    _add_pixels_at(mask, edges[:, :2], tolerance)
+    _add_horizontal_edges(mask, edges)
     return mask
+
+
+def _row_crossings(
+    edges: NDArray[np.float64], height: int
+) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Return the row and the fractional column of each point at which an edge crosses a row.
+
+    An edge crosses a row at its upper end, but not at its lower end. So a row through a vertex has
+    one crossing if the outline passes through it, and none or two if the outline turns back.
+    """
+    row0, column0, row1, column1 = edges.T
+    first_row, stop_row = np.ceil(np.sort([row0, row1], axis=0)).clip(0, height).astype(np.intp)
+    counts = stop_row - first_row
+
+    # For each crossing, find its edge, and its position 0, 1, 2, ... among that edge's crossings.
+    edge = np.repeat(np.arange(len(edges)), counts)
+    first_crossing = counts.cumsum() - counts
+    position = np.arange(len(edge)) - first_crossing[edge]
+
+    rows = first_row[edge] + position
+    run, rise = (column1 - column0)[edge], (row1 - row0)[edge]
+    return rows, column0[edge] + (rows - row0[edge]) * run / rise
+
+
+def _add_pixels_at(mask: Mask, points: NDArray[np.float64], tolerance: float) -> None:
+    """Add to a mask each pixel whose centre is within the tolerance of one of the points."""
+    nearest = points.round()
+    is_at_centre = (abs(points - nearest) <= tolerance).all(axis=1)
+    is_in_image = ((nearest >= 0) & (nearest < mask.shape)).all(axis=1)
+    rows, columns = nearest[is_at_centre & is_in_image].astype(np.intp).T
+    mask[rows, columns] = True
+
+
+def _add_horizontal_edges(mask: Mask, edges: NDArray[np.float64]) -> None:
+    """Add to a mask the pixels of each edge that runs along a row."""
+    height, width = mask.shape
+    row0, _, row1, _ = edges.T
+    is_along_row = (row0 == row1) & (row0 % 1 == 0) & (row0 >= 0) & (row0 < height)
+    for row, column0, _, column1 in edges[is_along_row]:
+        left, right = sorted([column0, column1])
+        start, stop = np.clip([np.ceil(left), np.floor(right) + 1], 0, width)
+        mask[int(row), int(start) : int(stop)] = True

@@ -1,4 +1,4 @@
-"""Edge-preserving smoothing."""
+"""The paper's edge-preserving smoother, which removes noise before distances are measured."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ from geoseg._ext.smoothing import gauss_seidel
 
 @dataclass(frozen=True, kw_only=True)
 class Smoothing(values.Settings):
-    """The constants of the smoother, which `smooth` describes."""
+    """The parameters of the smoother, which `smooth` describes."""
 
     sweeps: int = values.option(100, values.count)
     beta: float = 1000.0
@@ -24,8 +24,9 @@ class Smoothing(values.Settings):
     fidelity: float = values.option(5e-4, values.number, values.SMALLEST)
 
     def _smoothed(self, image: PreparedImage, executor: Executor) -> Field:
-        g = image.edge_weight(self.beta, 1.0, executor)
-        return gauss_seidel.smoothed(image.layout, self, image.z, g, executor)
+        """Return the smoothed image Sᵏz, with the channels on its first axis."""
+        edge_weight = image.edge_weight(self.beta, mu=1.0, executor=executor)
+        return gauss_seidel.smoothed(image.layout, self, image.z, edge_weight, executor)
 
 
 def smooth(
@@ -43,7 +44,8 @@ def smooth(
 ) -> Field:
     """Scale an image to [0, 1], and smooth it along its edges but not across them.
 
-    This is the paper's Sᵏz: red-black Gauss–Seidel sweeps on ``μ̃ ∇·(g ∇u) + ι (z − u) = 0``.
+    For the scaled image z, this is the paper's Sᵏz: k red-black Gauss–Seidel sweeps on the
+    diffusion equation ``μ̃ ∇·(g ∇u) + ι (z − u) = 0``, from u = z.
 
     Parameters
     ----------
@@ -54,23 +56,23 @@ def smooth(
     spacing, channel_axis, window : optional
         As in `segment`. All channels share one edge weight.
     beta : float
-        β in the edge weight ``g = 1/(1 + β|∇z|²)``.
+        β in the edge weight ``g = 1/(1 + β|∇z|²)``. Raise it to preserve fainter edges.
     diffusion : float
         μ̃, the strength of the diffusion.
     fidelity : float
-        ι, the pull back to the image.
+        ι, how strongly the result is held to the original image.
     workers, callback : optional
         As in `segment`.
 
     Returns
     -------
     ndarray of float32
-        Of the image's shape, in [0, 1].
+        The smoothed image, with the image's shape and values in [0, 1].
 
     Notes
     -----
-    The paper's update (15) lacks the term ι z of its equation (14), and we restore it. The longest
-    side of the image has length 1.
+    The paper's update (15) lacks the term ι z of its equation (14), and we restore it. Lengths
+    are measured so that the longest side of the image is 1.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The base of the solvers, and how the rest of the package runs one."""
+"""The base class of the solvers, and the functions with which the package runs one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -29,23 +29,24 @@ class Solver(values.Settings, ABC):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # u is float32, so a threshold that rounds to 0 or 1 in float32 is refused too.
         if np.float32(self.threshold) in (0, 1):
             raise ValueError(f"threshold must be strictly between 0 and 1, not {self.threshold}")
 
     @abstractmethod
     def _run(self, problem: Problem, u: Field, executor: Executor) -> Convergence:
-        """Take u from the start to the solution, in place."""
+        """Minimise the energy. `u` holds the start, and is overwritten with the solution."""
 
 
 def checked_solver(solver: object) -> Solver | None:
-    """Refuse anything but a solver or None."""
+    """Return a caller's `solver` argument, which must be a solver or None."""
     if solver is not None and not isinstance(solver, Solver):
         raise TypeError(f"solver must be an instance from geoseg.solvers, not {solver!r}")
     return solver
 
 
 def solve(solver: Solver, problem: Problem, u: Field, executor: Executor) -> Solution:
-    """Minimise from `u`, which is overwritten and becomes `Solution.u`."""
+    """Minimise an energy from the start `u`, which is overwritten and becomes `Solution.u`."""
     convergence = solver._run(problem, u, executor)
     value = energy(problem.layout, problem.weight, problem.forcing, u, executor)
     u = u.reshape(problem.layout.shape)
@@ -53,7 +54,7 @@ def solve(solver: Solver, problem: Problem, u: Field, executor: Executor) -> Sol
 
 
 def as_solution(u: Field, mask: Mask, energy: float, convergence: Convergence) -> Solution:
-    """Gather what a solver's kernel found."""
+    """Build a `Solution` from the outputs of a solver's kernel."""
     residuals, converged, gap = convergence
     return Solution(
         u=u,

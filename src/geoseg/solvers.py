@@ -21,47 +21,42 @@ __all__ = ["AOS", "PrimalDual", "minimize"]
 
 @dataclass(frozen=True, kw_only=True)
 class AOS(Solver):
-    """The paper's solver: a gradient flow, by additive operator splitting.
+    """The paper's solver: a gradient flow, by additive operator splitting (AOS).
 
-    A smooth penalty holds u near [0, 1], and the flow is damped where that penalty bends. AOS takes
-    no pinned pixels.
+    A smooth penalty keeps u near [0, 1], in place of exact bounds. AOS also moves the contour of a
+    level-set model. It does not accept pinned pixels, at which the forcing is infinite.
 
-    `Solution.converged` promises only that u or its mask has stopped moving, not that the energy is
-    least. The flow has a smoothed energy of its own, and is slow where the forcing is faint, so it
-    can end a tenth or more above the minimum. Use `PrimalDual` for a bound.
+    Its `Solution.converged` means that u or its mask has stopped moving, not that the energy has
+    reached its minimum. Use `PrimalDual` if you need a bound on the energy.
 
     Parameters
     ----------
     tau : float
         τ, the time step.
     zeta : float
-        ζ. The damping acts where u is within this of 0 or 1.
+        ζ. To keep the penalty stable, a step is damped where u is within this of 0 or 1.
     tol : float
-        Stop once the residual ``‖u⁺ − u‖/‖u‖`` of a step is below this.
+        Stop once a step from u to u⁺ has a residual ``‖u⁺ − u‖/‖u‖`` below this.
     max_iter : int
         The most steps to take.
     patience : int or None
         Also stop once the mask has settled for this many steps: no pixel has flipped, and u is not
         drifting towards the threshold. On real scans the residual often stalls above `tol`. None
-        gives the paper's Algorithm 1 to the letter, whose result can depend on the start.
+        gives the paper's Algorithm 1 exactly, whose result can depend on the start.
     threshold : float
         γ̃. The mask is where u is above this.
     epsilon : float
-        ε, the width of the penalty's corners.
+        ε, the width over which the penalty is smoothed at u = 0 and u = 1.
     epsilon2 : float
-        ε₂, which keeps ``√(|∇u|² + ε₂)`` from 0.
+        ε₂. The flow divides by ``√(|∇u|² + ε₂)``, so this prevents a division by 0.
 
     Notes
     -----
-    The step is the paper's (22) with the sign of the forcing corrected, and ε is 0.01 where the
-    paper has 1.
+    :doc:`/method` gives the step, how the means c₁ and c₂ are updated, how far from the minimum AOS
+    can stop, and where it departs from the printed paper.
 
-    A convex model's means c₁ and c₂ are held at those of the markers' hull until the mask has
-    nearly settled, or for half of `max_iter`, and then follow u. Steps are taken only on the box
-    where u can still change. With no `patience` the means always follow u, on the whole frame.
-
-    AOS also moves the contour of a level-set model, by up to 50 τ pixels in a step. Such a model
-    has no penalty, and so no use for `zeta` or `epsilon`.
+    The contour of a level-set model moves by up to 50 τ pixels in a step. Such a model has no
+    penalty, so it refuses any `zeta` or `epsilon` but the default.
 
     References
     ----------
@@ -86,9 +81,12 @@ class AOS(Solver):
     epsilon2: float = values.option(1e-6, values.number, 1e-30)
 
     def _run(self, problem: Problem, u: Field, executor: Executor) -> Convergence:
-        if problem.fit is None and (pins := np.isinf(problem.forcing)).any():
-            pixel = arrays.first_pixel(pins.reshape(problem.layout.shape))
-            raise ValueError(f"AOS takes no pinned pixels, but forcing is infinite at {pixel}")
+        # With a fit, the forcing has not been computed yet, and will be finite.
+        if problem.fit is None:
+            is_pinned = np.isinf(problem.forcing)
+            if is_pinned.any():
+                pixel = arrays.first_pixel(is_pinned.reshape(problem.layout.shape))
+                raise ValueError(f"AOS takes no pinned pixels, but forcing is infinite at {pixel}")
         return aos.solve(problem, self, u, executor)
 
 
@@ -96,15 +94,15 @@ class AOS(Solver):
 class PrimalDual(Solver):
     """A primal-dual solver that certifies its answer, and is much faster than `AOS`.
 
-    It keeps u in [0, 1] exactly, takes pinned pixels, and reports a `Solution.gap` that bounds the
-    distance from the minimum. It starts on coarser grids, and then iterates only where the gap is.
+    It keeps u in [0, 1] exactly, and accepts pinned pixels. It reports the duality gap,
+    `Solution.gap`, which bounds how far the energy is above its minimum. It solves on coarser grids
+    first, and then iterates only on the parts of the image that contribute most to the gap.
 
     Parameters
     ----------
     tol : float
-        Stop once the gap is at most this share of the minimum energy. Near a minimum of 0, the
-        share is of a floor: a hundredth of ``Σ |terms of the energy| + a typical weight``, or
-        ``0.004 Σ weight·u (1 − u)``. Rounding keeps the gap above about 1e-6 of those terms.
+        Stop once the relative gap is at most this. That is the gap divided by the magnitude of the
+        minimum energy, except near a minimum of 0, as the notes explain.
     max_iter : int
         The most steps to take on the full grid.
     threshold : float
@@ -113,9 +111,15 @@ class PrimalDual(Solver):
     Notes
     -----
     The gap is measured every 16 steps, and `Solution.residuals` holds the latest relative gap for
-    each step. The start seeds the coarsest grid, so it matters only where the minimiser is not
-    unique. A model's means c₁ and c₂ are those of the markers' hull for the first solve, and follow
-    u between later ones.
+    each step.
+
+    A minimum near 0 would make any gap look large, so the divisor of the relative gap has a floor.
+    With S for the sum of the magnitudes of the energy's terms, the floor is a hundredth of the sum
+    of S and a typical weight. If the minimum may be exactly 0, the divisor is also at least
+    ``0.004 Σ weight·u (1 − u)``. Rounding keeps the gap above about 1e-6 S.
+
+    The start only initialises the coarsest grid, so it matters only where the minimiser is not
+    unique. :doc:`/method` gives the iteration, and how the means c₁ and c₂ are updated.
 
     References
     ----------
@@ -124,7 +128,7 @@ class PrimalDual(Solver):
 
     Examples
     --------
-    The cheapest cut between two pins:
+    With one end pinned inside and the other outside, the boundary falls where the weight is least.
 
     >>> import numpy as np, geoseg
     >>> forcing = [[-np.inf, 0, 0, 0, np.inf]]
@@ -155,15 +159,17 @@ def minimize(
 ) -> Solution:
     """Minimise ``Σ weight·|∇u| + forcing·u`` over u in [0, 1].
 
-    The gradient is by forward differences, which are 0 at the far border.
+    The gradient uses forward differences, which are 0 at the last pixel of each axis.
 
     Parameters
     ----------
     forcing : array_like
-        A slice or a volume, negative where a pixel would rather be inside. −inf pins a pixel to
-        1 and +inf pins it to 0; a pinned pixel adds no forcing to the energy.
+        The cost of including each pixel of a slice or a volume, so a negative value favours the
+        inside. −inf pins a pixel to 1 and +inf pins it to 0. A pinned pixel's forcing is left out
+        of the energy.
     weight : float or array_like
-        The cost of a unit of boundary at each pixel. It is finite and not negative.
+        The edge weight: the cost of a unit of boundary at each pixel. It is finite and not
+        negative.
     solver : PrimalDual or AOS, optional
         The default is ``PrimalDual()``.
     init : array_like, optional
@@ -177,7 +183,7 @@ def minimize(
 
     Examples
     --------
-    A lone pixel is not worth its boundary, but a square is.
+    A lone pixel gains less from its forcing than its boundary costs, but a square gains more.
 
     >>> import numpy as np, geoseg
     >>> forcing = np.ones((30, 30))
@@ -187,12 +193,12 @@ def minimize(
     (False, True)
     """
     solver = checked_solver(solver) or PrimalDual()
-    forcing, spacing, *_ = described(forcing, spacing)
-    array = arrays.real_array("forcing", forcing)
-    layout = arrays.layout("forcing", array.shape, spacing)
+    image = described(forcing, spacing)
+    array = arrays.real_array("forcing", image.array)
+    layout = arrays.layout("forcing", array.shape, image.spacing)
     executor = values.executor(workers, callback)
-    force = arrays.forcing(array, layout)
-    problem = Problem(layout, arrays.weight(weight, layout), force)
-    u = (force < 0).astype(np.float32) if init is None else arrays.start(init, layout)
+    checked_forcing = arrays.forcing(array, layout)
+    problem = Problem(layout, arrays.weight(weight, layout), checked_forcing)
+    u = (checked_forcing < 0).astype(np.float32) if init is None else arrays.init(init, layout)
     with executor:
         return solve(solver, problem, u, executor)

@@ -1,1 +1,1 @@
-"""What the models and solvers share: checks, the prepared image, the problem and windows."""
+"""What the models and solvers share: input checks, the prepared image, the problem and patches."""

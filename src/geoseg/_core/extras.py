@@ -1,4 +1,4 @@
-"""The libraries that only some features need."""
+"""Importing optional dependencies, with an error that names the extra to install."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +10,14 @@ class MissingExtraError(ModuleNotFoundError):
 
 @contextmanager
 def needs(extra: str, feature: str) -> Iterator[None]:
-    """Wrap a feature's imports, so that a missing library says what to install."""
+    """Wrap a feature's imports, so that a missing library raises `MissingExtraError`.
+
+    `extra` is the name in ``pip install 'geoseg[extra]'``, and `feature` starts the message.
+    """
     try:
         yield
     except MissingExtraError:
+        # A nested `needs` has already named the right extra.
         raise
     except ModuleNotFoundError as error:
         library = str(error.name).partition(".")[0]

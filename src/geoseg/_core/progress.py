@@ -1,4 +1,4 @@
-"""Callbacks, and what they are told."""
+"""Progress reports, and the type of the callback that receives them."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -6,26 +6,26 @@ from typing import Protocol
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback is told. It cancels the call by raising.
+    """A report of progress, which is passed to a callback. To cancel the call, raise an exception.
 
     Attributes
     ----------
     stage : str
         ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it. With
-        several workers, the reports of stages that run side by side are mixed. `tune` also reports
-        the stage ``"tune"``.
+        several workers, the reports of stages that run at the same time are interleaved. `tune`
+        also reports the stage ``"tune"``.
     iteration : int
-        The sweeps, pixels, steps or models that this stage has finished. It is 0 at the stage's
-        start.
+        How much of the stage is finished, from 0 at its start. It counts sweeps for ``"smooth"``,
+        pixels for ``"march"``, steps for ``"solve"`` and models for ``"tune"``.
     residual : float or None
-        The solver's latest residual, if it has one yet.
+        The solver's latest residual, or None in another stage and before the first step.
 
     Examples
     --------
     >>> import numpy as np, geoseg
-    >>> heard = []
-    >>> _ = geoseg.smooth(np.eye(8), sweeps=5, callback=heard.append)
-    >>> heard[-1]
+    >>> reports = []
+    >>> _ = geoseg.smooth(np.eye(8), sweeps=5, callback=reports.append)
+    >>> reports[-1]
     Progress(stage='smooth', iteration=5, residual=None)
     """
 
@@ -44,4 +44,4 @@ class Callback(Protocol):
     """
 
     def __call__(self, progress: Progress, /) -> object:
-        """Take note of the progress, or raise to cancel."""
+        """Receive a report. The return value is ignored, and an exception cancels the call."""

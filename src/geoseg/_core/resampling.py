@@ -1,6 +1,6 @@
-"""Blurring."""
+"""Gaussian blurring, and the settings of the resampling kernel that does it."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,15 +8,49 @@ from geoseg._core.layout import Field, Layout
 from geoseg._ext import Executor
 from geoseg._ext.image import resampling
 
-Sampling: TypeAlias = tuple[float, float, int, float, int, int]  # as in _ext/image/filters.pxd
+# The blur's σ is at least this many pixels along each axis, so that it also mixes thick slices.
+_MIN_SIGMA = 0.7
+
+
+class AxisSampling(NamedTuple):
+    """How the kernel resamples one axis. Positions and lengths are in the input's pixels.
+
+    The fields are in the order of the struct in `_ext/image/filters.pxd`.
+
+    Attributes
+    ----------
+    start : float
+        The position of the first output.
+    ratio : float
+        The distance from one output to the next.
+    outputs : int
+        The number of outputs.
+    sigma : float
+        The standard deviation of a Gaussian filter, or 0 for linear interpolation.
+    low, high : int
+        The range [low, high) of the whole axis. The input may be only a part of that axis, whose
+        other pixels then count as 0.
+    """
+
+    start: float
+    ratio: float
+    outputs: int
+    sigma: float
+    low: int
+    high: int
+
+
+# The kernel unpacks its settings by position, so it takes an `AxisSampling` or a plain tuple.
+Sampling: TypeAlias = tuple[float, float, int, float, int, int]
 
 
 def blurred(array: Field, sigma: float, layout: Layout, executor: Executor) -> Field:
-    """Blur the last three axes by a Gaussian, of a width in the layout's units.
-
-    The blur is at least 0.7 pixels wide on each axis, so that it also reaches thick slices.
-    """
-    axes = zip(layout.dims, layout.h, strict=True)
-    samplings = [(0.0, 1.0, n, max(sigma / h, 0.7) * (n > 1), 0, n) for n, h in axes]
-    planes = np.ascontiguousarray(array, np.float32).reshape(-1, *layout.dims)
-    return resampling.filtered(planes, samplings, executor).reshape(array.shape)
+    """Blur the last three axes by a Gaussian. `sigma` is in pixels of the smallest spacing."""
+    samplings = []
+    for length, step in zip(layout.dims, layout.h, strict=True):
+        axis_sigma = max(sigma / step, _MIN_SIGMA) if length > 1 else 0.0
+        samplings.append(
+            AxisSampling(start=0.0, ratio=1.0, outputs=length, sigma=axis_sigma, low=0, high=length)
+        )
+    channels = np.ascontiguousarray(array, np.float32).reshape(-1, *layout.dims)
+    return resampling.filtered(channels, samplings, executor).reshape(array.shape)

@@ -1,4 +1,4 @@
-"""The values of the parameters that are tried, and the choice among them."""
+"""The grid of parameter values that `tune` searches, and the choice of one position on it."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,23 +6,33 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from geoseg.models._base import Model
 
-# For each parameter, an index into its values. A fraction lies between two of them.
+# A position has an index into the values of each parameter. A fractional index lies between two
+# values.
 Position: TypeAlias = tuple[float, ...]
 
-# Mean Dice scores that differ by less than this count as equally good.
+# The plateau is the set of positions whose mean Dice is within this of the best. They count as
+# equally good.
 PLATEAU_DEPTH = 0.005
+
+# Neighbouring values of a default range differ by this power of ten.
+_EXPONENT_STEP = 0.5
+
+# The distances do not depend on these parameters, so changing one of them reuses the cache.
+_CHEAP_PARAMETERS = "lam", "theta"
 
 
 def _powers_of_ten(first: float, last: float) -> tuple[float, ...]:
-    return tuple(_rounded(10.0**power) for power in np.arange(first, last + 0.25, 0.5))
+    """Return logarithmically spaced values from 10**first to 10**last, inclusive."""
+    exponents = np.arange(first, last + _EXPONENT_STEP / 2, _EXPONENT_STEP)
+    return tuple(_rounded(10.0**exponent) for exponent in exponents)
 
 
 def _rounded(value: float) -> float:
-    """Keep three digits, so that a result is easy to copy."""
+    """Round to three significant digits, so that a tuned value is easy to copy."""
     return float(f"{value:.3g}")
 
 
@@ -39,16 +49,24 @@ _WIDE_RANGES = {
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Some parameters of a model, each with its values in order."""
+class ParameterGrid:
+    """The parameters of a model that are searched, each with the values to try.
 
-    model: Model  # Its other parameters stay as they are.
+    Attributes
+    ----------
+    model : Model
+        The caller's model, which supplies the parameters that are not searched.
+    values : dict
+        For the name of each searched parameter, its values in increasing order.
+    """
+
+    model: Model
     values: dict[str, tuple[Any, ...]]
 
     @classmethod
     def wide(cls, model: Model) -> Self:
-        """Return the default search, which is over λ and θ if the model has those."""
-        names = [name for name in _WIDE_RANGES if name in _parameters(model)][:2]
+        """Return the default grid, which is over λ and θ if the model has those."""
+        names = [name for name in _WIDE_RANGES if name in _parameter_names(model)][:2]
         return cls(model, {name: _WIDE_RANGES[name] for name in names})
 
     @classmethod
@@ -58,73 +76,95 @@ class Grid:
             raise TypeError(f"grid must be a dict from parameters to their values, not {grid!r}")
         if not grid:
             raise ValueError("grid is empty; leave it out for a wide search")
-        values, known = {}, _parameters(model)
+        known = _parameter_names(model)
+        values = {}
         for name, given in grid.items():
             if name not in known:
                 kind = type(model).__name__
                 raise ValueError(f"{kind} has no {name}; it has {', '.join(known)}")
             if isinstance(given, str) or not isinstance(given, Iterable):
                 raise TypeError(f"grid[{name!r}] must be a sequence of values, not {given!r}")
-            # The model checks each value, and converts it to its own type.
-            found = {getattr(replace(model, **{name: value}), name) for value in given}
-            if not found:
+            # Building a model with each value checks the value and converts its type.
+            distinct = {getattr(replace(model, **{name: value}), name) for value in given}
+            if not distinct:
                 raise ValueError(f"grid[{name!r}] has no values")
-            values[name] = tuple(sorted(found, key=lambda value: np.ravel(value).tolist()))
+            # `lam` may mix numbers and pairs, which can be compared only as lists.
+            values[name] = tuple(sorted(distinct, key=lambda value: np.ravel(value).tolist()))
         return cls(model, values)
 
     def positions(self) -> Iterator[Position]:
-        """Yield every combination of the values.
+        """Yield the position of every combination of the values.
 
         λ and θ change fastest, since a change to another parameter may need a new distance.
         """
-        names = sorted(self.values, key=lambda name: name in ("lam", "theta"))
-        for indices in itertools.product(*(range(len(self.values[name])) for name in names)):
-            yield tuple(indices[names.index(name)] for name in self.values)
+        cheap = [name for name in self.values if name in _CHEAP_PARAMETERS]
+        costly = [name for name in self.values if name not in _CHEAP_PARAMETERS]
+        loop_order = costly + cheap
+        ranges = [range(len(self.values[name])) for name in loop_order]
+        for indices in itertools.product(*ranges):
+            index_of = dict(zip(loop_order, indices, strict=True))
+            yield tuple(index_of[name] for name in self.values)
 
     def neighbours(self, centre: Position, step: float) -> Iterator[Position]:
-        """Yield the positions of the grid's range that are one step from a centre, or at it."""
-        for moves in itertools.product((-step, 0, step), repeat=len(centre)):
-            position = np.add(centre, moves)
-            if (position >= 0).all() and (position <= self._last()).all():
+        """Yield a centre and the positions one step from it, diagonals too, that are in range."""
+        for offsets in itertools.product((-step, 0, step), repeat=len(centre)):
+            position = np.add(centre, offsets)
+            if (position >= 0).all() and (position <= self._last_indices()).all():
                 yield tuple(position.tolist())
 
     def model_at(self, position: Position) -> Model:
         """Return the model at a position. Between two values, it interpolates their logarithms."""
         changes = {}
         for (name, values), index in zip(self.values.items(), position, strict=True):
-            changes[name], share = values[int(index)], index % 1
-            if share:
-                ratio = values[int(index) + 1] / changes[name]
-                changes[name] = _rounded(changes[name] * ratio**share)
+            below, fraction = values[int(index)], index % 1
+            if fraction:
+                above = values[int(index) + 1]
+                changes[name] = _rounded(below * (above / below) ** fraction)
+            else:
+                changes[name] = below
         return replace(self.model, **changes)
 
-    def edges_at(self, position: Position) -> list[str]:
-        """Return the parameters, of those with three or more values, that are at an end."""
-        ends = zip(self.values, position, self._last(), strict=True)
-        return [name for name, index, last in ends if last > 1 and index in (0, last)]
+    def parameters_on_edge(self, position: Position) -> list[str]:
+        """Return the names of the parameters that have their first or last value at a position.
+
+        A parameter with fewer than three values is always at an end, so it is left out.
+        """
+        return [
+            name
+            for (name, values), index in zip(self.values.items(), position, strict=True)
+            if len(values) >= 3 and index in (0, len(values) - 1)
+        ]
 
     def middle_of_plateau(self, scores: Mapping[Position, float], floor: float = 0.0) -> Position:
-        """Of the positions that score about the best, return the farthest from any that does not.
+        """Return the position on the plateau that is farthest from any position off it.
 
-        A choice there is the likeliest to suit other images. The outside of the grid counts as not
-        scoring well. No position that scores below `floor` is chosen, unless all do.
+        A choice there is the likeliest to suit other images. Everything outside the grid counts as
+        off the plateau. So does a score below `floor`, unless it is the best score.
         """
-        positions, values = np.array(list(scores), float), np.array(list(scores.values()))
-        level = min(max(values.max() - PLATEAU_DEPTH, floor), values.max())
-        plateau, others = np.flatnonzero(values >= level), positions[values < level]
-        searched = self._last() > 0
+        best_score = max(scores.values())
+        lowest_score = min(max(best_score - PLATEAU_DEPTH, floor), best_score)
+        plateau = [position for position, score in scores.items() if score >= lowest_score]
+        off_plateau = np.reshape(
+            [position for position, score in scores.items() if score < lowest_score],
+            (-1, len(self.values)),
+        )
+        last_indices = self._last_indices()
+        has_several_values = last_indices > 0
 
-        def merit(index: int) -> tuple[float, float]:
-            position = positions[index]
-            to_edges = np.minimum(position, self._last() - position)[searched] + 1
-            to_others = np.linalg.norm(others - position, axis=1)
-            return np.concatenate([to_edges, to_others]).min(initial=np.inf), values[index]
+        def margin(position: Position) -> float:
+            """Return the distance in grid steps to the nearest position off the plateau."""
+            to_outside = np.minimum(position, last_indices - position) + 1
+            to_low_scores = np.linalg.norm(off_plateau - position, axis=1)
+            distances = np.concatenate([to_outside[has_several_values], to_low_scores])
+            return float(distances.min(initial=np.inf))
 
-        return list(scores)[max(map(int, plateau), key=merit)]
+        # Among positions with the same margin, the higher score wins.
+        return max(plateau, key=lambda position: (margin(position), scores[position]))
 
-    def _last(self) -> np.ndarray[Any, np.dtype[np.intp]]:
+    def _last_indices(self) -> NDArray[np.intp]:
+        """Return the index of each parameter's last value."""
         return np.array([len(values) - 1 for values in self.values.values()])
 
 
-def _parameters(model: Model) -> list[str]:
+def _parameter_names(model: Model) -> list[str]:
     return [field.name for field in fields(model)]

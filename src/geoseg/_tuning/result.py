@@ -1,4 +1,4 @@
-"""What `tune` hands back."""
+"""The result of `tune`, and its plot."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,27 +12,32 @@ from geoseg.models._base import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _SYMBOLS = {"lam": "λ", "theta": "θ", "gamma": "γ", "alpha": "α", "beta": "β", "mu": "μ"}
+
+# An axis of the plot has at most this many tick labels, so that they do not overlap.
+_MAX_TICKS = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tuning:
-    """The model that `tune` chose, and the scores of all that it tried.
+    """The model that `tune` chose, and the scores of all the models that it tried.
 
     Attributes
     ----------
     model : model
-        The choice, to pass to `segment`.
+        The chosen model, to pass to `segment`.
     solver : solver
         The solver that gave the scores. Pass it to `segment` too, to get the same masks.
     scores : dict
-        From each model that was tried to its mean Dice over the cases.
+        For each model that was tried, its mean Dice score over the cases.
     grid : dict
-        From each parameter that was searched to its values, before any refining.
+        For the name of each parameter that was searched, its values before any refinement.
     left_out_score : float or None
-        The mean Dice of each case under the model that the other cases choose. It is a fairer
-        guess at the score on new images. It is None if there are fewer than three cases.
+        The mean Dice score under leave-one-out cross-validation, in which each case is scored with
+        the model that the other cases choose. It is a fairer estimate of the score on new images.
+        It is None if there are fewer than three cases.
 
     Examples
     --------
@@ -59,15 +64,15 @@ class Tuning:
         return f"<Tuning: {text}>"
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
-        """Draw the map of scores over the parameters, and mark the choice. It needs ``plot``.
+        """Plot the scores, with a star on the chosen model. This needs ``geoseg[plot]``.
 
-        One parameter gives a curve. Of more than two, the first two are shown, each pair with its
-        best score.
+        One parameter gives a curve, and two give a heat map. If more were searched, the first two
+        are shown, and each pair of values has its best score over the other parameters.
 
         Parameters
         ----------
         axes : Axes, optional
-            matplotlib's axes to draw in. The default is a new figure.
+            The matplotlib axes to draw in. The default is a new figure.
 
         Returns
         -------
@@ -84,35 +89,56 @@ class Tuning:
         if axes is None:
             with needs("plot", "Drawing"):
                 from matplotlib import pyplot
-            axes = pyplot.subplots(layout="constrained")[1]
-        names = ([name for name, values in self.grid.items() if values[1:]] or list(self.grid))[:2]
-        table, chosen = self._table(names), [self._place(self.model, name) for name in names]
+            _, axes = pyplot.subplots(layout="constrained")
+        names = self._plotted_parameters()
+        table = self._best_scores(names)
+        chosen = [self._chosen_index(name) for name in names]
+        chosen_score = self.scores[self.model]
         if len(names) == 1:
             axes.plot(table, "o-")
-            axes.plot(chosen[0], self.scores[self.model], "r*", markersize=14)
+            axes.plot(chosen[0], chosen_score, "r*", markersize=14)
             axes.set(ylabel="Mean Dice", ylim=(0, 1.03))
+            self._label_axis(axes.xaxis, names[0])
         else:
-            picture = axes.imshow(table, vmin=0, vmax=1, origin="lower", aspect="auto")
-            axes.figure.colorbar(picture, ax=axes, label="Mean Dice")
+            heat_map = axes.imshow(table, vmin=0, vmax=1, origin="lower", aspect="auto")
+            axes.figure.colorbar(heat_map, ax=axes, label="Mean Dice")
             axes.plot(chosen[1], chosen[0], "r*", markersize=14)
-        for name, axis in zip(reversed(names), (axes.xaxis, axes.yaxis), strict=False):
-            labels = [",".join(f"{x:g}" for x in np.ravel(value)) for value in self.grid[name]]
-            every = len(labels) // 8 + 1
-            axis.set_ticks(range(len(labels))[::every], labels[::every])
-            axis.set_label_text(_SYMBOLS.get(name, name))
-        axes.set_title(f"{type(self.model).__name__}: {self.scores[self.model]:.3f}")
+            self._label_axis(axes.xaxis, names[1])
+            self._label_axis(axes.yaxis, names[0])
+        axes.set_title(f"{type(self.model).__name__}: {chosen_score:.3f}")
         return axes
 
-    def _table(self, names: list[str]) -> NDArray[np.float64]:
-        """Return the best score for each combination of some parameters' values."""
+    def _plotted_parameters(self) -> list[str]:
+        """Return the first two parameters that have several values, or else the first two."""
+        varied = [name for name, values in self.grid.items() if len(values) > 1]
+        names = varied or list(self.grid)
+        return names[:2]
+
+    def _best_scores(self, names: list[str]) -> NDArray[np.float64]:
+        """Return the best score for each combination of the values of some parameters."""
         table = np.zeros([len(self.grid[name]) for name in names])
         for model, score in self.scores.items():
-            if all(getattr(model, name) in values for name, values in self.grid.items()):
-                cell = tuple(self.grid[name].index(getattr(model, name)) for name in names)
-                table[cell] = max(table[cell], score)
+            # The caller's own model, and those from the refinement, may lie between the values.
+            is_on_grid = all(getattr(model, name) in values for name, values in self.grid.items())
+            if is_on_grid:
+                index = tuple(self.grid[name].index(getattr(model, name)) for name in names)
+                table[index] = max(table[index], score)
         return table
 
-    def _place(self, model: Model, name: str) -> float:
-        """Return a parameter's place on its axis, where the grid's values are one apart."""
+    def _chosen_index(self, name: str) -> float:
+        """Return the fractional index of the chosen model's value among a parameter's values."""
+        # A value may be a pair (λ₁, λ₂), which is placed by its mean.
         values = [np.mean(value) for value in self.grid[name]]
-        return float(np.interp(np.mean(getattr(model, name)), values, range(len(values))))
+        chosen = np.mean(getattr(self.model, name))
+        return float(np.interp(chosen, values, range(len(values))))
+
+    def _label_axis(self, axis: "Axis", name: str) -> None:
+        """Label an axis, whose coordinates are indices, with a parameter's symbol and values."""
+        labels = [_format_value(value) for value in self.grid[name]]
+        stride = len(labels) // _MAX_TICKS + 1
+        axis.set_ticks(range(0, len(labels), stride), labels[::stride])
+        axis.set_label_text(_SYMBOLS.get(name, name))
+
+
+def _format_value(value: float | tuple[float, ...]) -> str:
+    return ",".join(f"{number:g}" for number in np.ravel(value))

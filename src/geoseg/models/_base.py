@@ -1,8 +1,12 @@
-"""The base of the models, and how the rest of the package runs one."""
+"""The base class of the models, and the functions with which the package runs one.
+
+A model's methods are private, since its class is public and they are not part of the API. Other
+modules reach them through the functions at the end of this file. docs/adding-a-model.md works
+through an example of a model.
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
-from functools import partial
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -26,58 +30,98 @@ from geoseg.solvers import AOS, PrimalDual
 
 @dataclass(frozen=True)
 class Request:
-    """The checked arguments of one segmentation, on the kernels' grid."""
+    """The checked arguments of one segmentation, on the kernels' grid.
+
+    Attributes
+    ----------
+    image : PreparedImage
+        The image, with the cache of the arrays that do not depend on the markers.
+    marker_indices : ndarray of int
+        The flat indices of the markers. It can be empty only if there is a prior or a box.
+    anti_marker_indices : ndarray of int
+        The flat indices of the anti-markers. It may be empty.
+    prior : Patch or None
+        The mask to correct.
+    box : Bounds or None
+        The box around the object.
+    init : ndarray of float32 or None
+        A copy of the caller's start for the solver, which the model may overwrite.
+    solver : Solver or None
+        The caller's solver, or None for the model's default.
+    executor : Executor
+        The threads and the callback for this call's kernels.
+    cache : Cache
+        The arrays that depend on the markers. `tune` shares it among all the models that it tries.
+    """
 
     image: PreparedImage
-    marker_indices: Indices  # none only if there is a prior or a box
+    marker_indices: Indices
     anti_marker_indices: Indices
     prior: Patch | None
     box: Bounds | None
-    init: Field | None  # the model's to overwrite
+    init: Field | None
     solver: Solver | None
     executor: Executor
-    # This holds the arrays that depend on the markers. `tune` gives it to each model in turn.
     cache: Cache = field(default_factory=Cache)
 
     @property
     def markers(self) -> Mask:
         """The markers, as a mask of the whole image."""
-        return self._as_mask("markers", self.marker_indices)
+        return self._cached_mask("markers", self.marker_indices)
 
     @property
     def anti_markers(self) -> Mask | None:
-        """The anti-markers in that form, or None if there are none."""
-        indices = self.anti_marker_indices
-        return self._as_mask("anti-markers", indices) if len(indices) else None
+        """The anti-markers, as a mask of the whole image, or None if there are none."""
+        if not len(self.anti_marker_indices):
+            return None
+        return self._cached_mask("anti-markers", self.anti_marker_indices)
 
-    def _as_mask(self, name: str, indices: Indices) -> Mask:
+    def _cached_mask(self, name: str, indices: Indices) -> Mask:
         return self.cache.get(name, (), lambda: mask_at(indices, self.image.layout.dims))
 
     def hull(self) -> Mask:
-        """Return the convex hull of the markers on each slice."""
+        """Return the convex hull of the markers on each slice. Do not write to it."""
         layout = self.image.layout
         return self.cache.get("hull", (), lambda: convex_hull(layout, self.markers, self.executor))
 
     def euclidean_distance(self) -> Field:
-        """Return a new array of each pixel's distance from the nearest marker."""
-        measure = partial(euclidean.distance, self.image.layout, self.markers, self.executor)
-        return self.cache.get("Euclidean distance", (), measure).copy()
+        """Return each pixel's distance from the nearest marker, as a new array.
+
+        The distance is in pixels of the smallest spacing.
+        """
+
+        def compute() -> Field:
+            return euclidean.distance(self.image.layout, self.markers, self.executor)
+
+        return self.cache.get("Euclidean distance", (), compute).copy()
 
     def geodesic_distance(self, settings: Distance) -> Field:
-        """Return the distance D_G of equation (18), with a model's constants."""
-        constants = tuple(getattr(settings, each.name) for each in fields(Distance))
-        given = self.image, self.markers, self.anti_markers, self.executor
-        return self.cache.get("geodesic distance", constants, partial(settings._distance, *given))
+        """Return the distance D_G of equation (18) for a model's parameters. Do not write to it."""
+
+        def compute() -> Field:
+            return settings._distance(self.image, self.markers, self.anti_markers, self.executor)
+
+        return self.cache.get("geodesic distance", values.field_values(settings, Distance), compute)
 
 
 class Accepts(NamedTuple):
-    """The arguments that a model can use."""
+    """The arguments of `segment` that a model can use. Any other is refused before the model runs.
+
+    Attributes
+    ----------
+    prior, box, anti_markers : bool
+        Whether the model can use the argument of that name.
+    needs_anti_markers : bool
+        Whether the model cannot run without anti-markers.
+    solvers : tuple of type
+        The solvers that can minimise the model's energy. The first is its default.
+    """
 
     prior: bool = False
     box: bool = False
     anti_markers: bool = False
     needs_anti_markers: bool = False
-    solvers: tuple[type[AOS | PrimalDual], ...] = (AOS, PrimalDual)  # the default first
+    solvers: tuple[type[AOS | PrimalDual], ...] = (AOS, PrimalDual)
 
 
 class Model(values.Settings, ABC):
@@ -93,30 +137,37 @@ class Model(values.Settings, ABC):
 
     @abstractmethod
     def _segment(self, request: Request) -> Segmentation:
-        """Build the energy, and solve it."""
+        """Build the model's energy, and minimise it."""
 
     def _candidates(self, request: Request, count: int) -> list[Segmentation]:
-        """Return up to `count` clearly different results, with that of `_segment` first."""
+        """Return up to `count` clearly different results, with the result of `_segment` first."""
         return [self._segment(request)]
 
-    def _start(self, request: Request) -> Field:
+    def _default_start(self, request: Request) -> Field:
+        """Return, as a new array, the u from which the solver starts if the caller gives none."""
         return request.hull().astype(np.float32)
 
     def _initial_u(self, request: Request, problem: Problem) -> Field:
+        """Return the u from which the solver starts, and which it overwrites."""
         if request.init is not None:
             return request.init
-        return problem.fit.hull if problem.fit else self._start(request)
+        if problem.fit is not None:
+            # The fit already holds the default start, and the solvers allow u to be that array.
+            return problem.fit.hull
+        return self._default_start(request)
 
     def _solve(
         self, request: Request, problem: Problem, distance: Field | None = None
     ) -> Segmentation:
-        solver = request.solver or self._accepts.solvers[0]()
+        """Minimise an energy. `distance` is reported in the result, unless the fit has its own."""
+        default_solver = self._accepts.solvers[0]
+        solver = request.solver or default_solver()
         solution = solve(solver, problem, self._initial_u(request, problem), request.executor)
         return as_segmentation(request, solution, problem.fit, distance)
 
 
 def accepts(model: Model | type[Model]) -> Accepts:
-    """Return what a model can use."""
+    """Return which arguments of `segment` a model can use."""
     return model._accepts
 
 
@@ -126,7 +177,7 @@ def fastest_solver(model: Model | type[Model]) -> Solver:
 
 
 def check_anti_markers(model: Model, given: bool) -> None:
-    """Refuse anti-markers that a model cannot use, or the lack of those that it needs."""
+    """Raise an error if a model is given anti-markers that it cannot use, or needs and has none."""
     name = type(model).__name__
     if given and not model._accepts.anti_markers:
         raise ValueError(f"{name} has no term for anti_markers; Geodesic and AutoGeodesic do")
@@ -143,31 +194,34 @@ def check_solver(model: Model, solver: Solver | None) -> None:
         )
 
 
-def segment_request(model: Model, request: Request) -> Segmentation:
-    """Return a model's result. The request's executor must have been entered already."""
-    return model._segment(request)
+def find_candidates(model: Model, request: Request, count: int) -> list[Segmentation]:
+    """Run a model, and return up to `count` results with the best first.
 
-
-def run(model: Model, request: Request, count: int) -> list[Segmentation]:
-    """Return up to `count` of a model's results."""
-    with request.executor:
-        return model._candidates(request, count)
+    Call this inside ``with request.executor``, which starts the worker threads.
+    """
+    return model._candidates(request, count)
 
 
 def as_segmentation(
     request: Request, solution: Solution, fit: Fit | None, distance: Field | None
 ) -> Segmentation:
-    """Add the means and the distance to a solution: a fit's, or else the mask's and this one."""
-    image, layout, theta = request.image, request.image.layout, None
-    if fit:
+    """Add the means, the distance and θ to a solution.
+
+    The means are those that the solver wrote to the fit. With no fit, they are measured inside and
+    outside the mask. The distance is the fit's if it has one, or else `distance`, or else 0.
+    """
+    image, layout = request.image, request.image.layout
+    if fit is not None:
         means = fit.means
-        if fit.distance is not None:
-            distance, theta = fit.distance, fit.theta
     else:
         inside = solution.mask.reshape(layout.dims).astype(np.float32)
         means = terms.phase_means(layout, image.z, inside, request.executor)
     c1, c2 = image.intensities(means)
-    if distance is None:
+
+    theta = None
+    if fit is not None and fit.distance is not None:
+        distance, theta = fit.distance, fit.theta
+    elif distance is None:
         distance = np.zeros(layout.dims, np.float32)
     return Segmentation(
         **vars(solution), distance=distance.reshape(layout.shape), c1=c1, c2=c2, theta=theta

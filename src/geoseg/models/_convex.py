@@ -1,4 +1,4 @@
-"""The convex relaxations that came before the paper's model."""
+"""Two convex models on which the paper builds: the convex Chan–Vese model, and Spencer–Chen."""
 
 from dataclasses import dataclass
 
@@ -12,9 +12,10 @@ from geoseg.models._terms import TwoPhase
 
 @dataclass(frozen=True, kw_only=True)
 class ConvexChanVese(TwoPhase):
-    """Chan, Esedoglu and Nikolova's convex form of `ChanVese`, which finds every like object.
+    """Chan, Esedoglu and Nikolova's convex form of `ChanVese`, which finds every similar object.
 
-    It minimises ``Σ μ |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)²) u``. The markers give the first means.
+    It minimises ``Σ μ |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)²) u``. The markers only give the initial
+    means, so the mask holds every region whose intensity is similar to theirs.
 
     Parameters
     ----------
@@ -40,7 +41,8 @@ class SpencerChen(TwoPhase):
     """Spencer and Chen's convex model (8), the paper's M3.
 
     It minimises ``Σ μ g |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D_E) u``, where D_E is the
-    Euclidean distance from the markers, over its maximum. Markers should cover most of the object.
+    Euclidean distance from the markers, divided by its maximum. The markers should cover most of
+    the object.
 
     Parameters
     ----------
@@ -65,5 +67,6 @@ class SpencerChen(TwoPhase):
         layout, executor = request.image.layout, request.executor
         distance = request.euclidean_distance()
         terms.normalise_in_place(layout, distance, executor)
-        weight = request.image.edge_weight(self.beta, self.mu, request.executor)
-        return self._solve(request, self._problem(request, weight, distance))
+        weight = request.image.edge_weight(self.beta, self.mu, executor)
+        problem = self._problem(request, weight, theta=self.theta, distance=distance)
+        return self._solve(request, problem)

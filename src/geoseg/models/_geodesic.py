@@ -10,23 +10,24 @@ from geoseg.models._terms import TwoPhase
 
 @dataclass(frozen=True, kw_only=True)
 class Geodesic(Distance, TwoPhase):
-    """The paper's model (18), which it calls M7.
+    """The Geodesic Model of Roberts, Chen and Irion: their equation (18), which they call M7.
 
-    It minimises ``Σ μ g |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D_G) u``, where c₁ and c₂ are the
-    means of the image inside and outside. The solver is `AOS` unless you give another, and it
-    starts from the convex hull of the markers.
+    It minimises ``Σ μ g |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D_G) u`` over u in [0, 1]. Here z
+    is the image scaled to [0, 1], c₁ and c₂ are its means inside and outside the object,
+    ``g = 1/(1 + β|∇z|²)`` is small on edges, and D_G is the `geodesic_distance` from the markers.
+    The default solver is `AOS`, and it starts from the convex hull of the markers.
 
     Parameters
     ----------
     lam : float or pair of float
-        λ, or (λ₁, λ₂): how much the intensities count.
+        λ, or the pair (λ₁, λ₂): the weight of the fit to the intensities.
     theta : float
-        θ, how much the distance from the markers counts. Raise it if the mask takes in other
+        θ, the weight of the distance from the markers. Raise it if the mask takes in other
         objects, and lower it if the mask is too small.
     mu : float
-        μ, how much the length of the boundary counts.
+        μ, the weight of the boundary's length.
     sweeps, beta, diffusion, fidelity, cost_floor, euclidean_weight, anti_decay : optional
-        The constants of D_G, as in `geodesic_distance`. The edge weight g has the same β.
+        The parameters of D_G, as in `geodesic_distance`. g uses the same β.
 
     See Also
     --------
@@ -34,11 +35,12 @@ class Geodesic(Distance, TwoPhase):
 
     Notes
     -----
-    Markers and anti-markers only pull: the mask need not obey them. The first anti-marker halves
-    D_M's share of D_G, so it can let a far object in; double `theta` to make up for it.
+    Markers and anti-markers are not hard constraints, so the mask need not obey them. With any
+    anti-marker, the distance from the markers counts for only half of D_G. That can let a distant
+    object into the mask; double `theta` to make up for it.
 
-    The energy is convex for fixed means. The first means are those of the markers' hull, and they
-    follow the mask only once it has settled, so `init` does not change the result.
+    The energy is convex for fixed means. The initial means are those of the markers' convex hull,
+    and they are updated only once the mask has settled, so `init` does not change the result.
 
     References
     ----------
@@ -62,4 +64,5 @@ class Geodesic(Distance, TwoPhase):
     def _segment(self, request: Request) -> Segmentation:
         distance = request.geodesic_distance(self)
         weight = request.image.edge_weight(self.beta, self.mu, request.executor)
-        return self._solve(request, self._problem(request, weight, distance))
+        problem = self._problem(request, weight, theta=self.theta, distance=distance)
+        return self._solve(request, problem)

@@ -1,4 +1,9 @@
-"""The level-set models. Each is a part of Rada and Chen's functional (4), or adds to it."""
+"""The level-set models, which move a contour downhill from its start to a local minimum.
+
+The object is where a level-set function φ is positive. The solution is u = H(φ), where H is a step
+function that is smoothed over one pixel. Each model has some of the terms of Rada and Chen's
+functional, the paper's equation (4), and a few add a term of their own.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -10,6 +15,7 @@ from geoseg._core.layout import Field
 from geoseg._core.patches import middle
 from geoseg._core.problem import Problem
 from geoseg._distance import Distance
+from geoseg._ext import Executor
 from geoseg._ext.aos import level_set
 from geoseg._ext.energy.energy import energy
 from geoseg._ext.marching import euclidean
@@ -19,9 +25,30 @@ from geoseg.models._base import Accepts, Model, Request, as_segmentation
 from geoseg.models._terms import BlurredEdges, MarkerDistance, TwoPhase
 from geoseg.solvers import AOS
 
+# A contour around only a few pixels collapses under its own curvature. So the start includes a
+# ball, whose radius is this many pixels for each dimension: 3 in a slice, and 4.5 in a volume.
+_START_RADIUS_PER_DIMENSION = 1.5
 
-class Flow(NamedTuple):
-    """The settings of the level-set kernel, which _ext/aos/level_set.pyx explains."""
+# This limits the size of the balloon force, in either direction.
+_MAX_BALLOON = 100
+
+
+class LevelSetSettings(NamedTuple):
+    """The settings of the level-set kernel, `_ext/aos/level_set.pyx`, which reads them by name.
+
+    Attributes
+    ----------
+    tau, epsilon2, tol, max_iter
+        As in `AOS`.
+    patience : int
+        As in `AOS`, with 0 in place of None.
+    gamma : float
+        γ, the weight of the area term, or 0 if the model has no such term.
+    area : float
+        A₁, the area in pixels towards which that term pulls the object.
+    local : bool
+        Whether only the contour moves, so that no new piece can appear away from it.
+    """
 
     tau: float
     epsilon2: float
@@ -34,62 +61,91 @@ class Flow(NamedTuple):
 
 
 class _LevelSet(Model):
-    """A model whose u is H(φ), and which descends to a minimum near its start."""
+    """The base of the level-set models, which replaces the convex solve with the level-set flow."""
 
     _accepts = Accepts(solvers=(AOS,))
-    _local: ClassVar[bool] = True  # no new piece appears away from the contour
+    # In a local model only the contour moves, so no new piece can appear away from it.
+    _is_local: ClassVar[bool] = True
 
-    def _start(self, request: Request) -> Field:
-        """Add a ball to the markers' hull, since a contour of a few pixels collapses."""
-        layout, markers, executor = request.image.layout, request.markers, request.executor
-        if np.count_nonzero(markers) <= 2:  # they enclose nothing, and may be in two objects
-            hull = centre = markers
+    def _area_weight(self) -> float:
+        """Return γ, the weight of the area term. A model that has the term overrides this."""
+        return 0.0
+
+    def _default_start(self, request: Request) -> Field:
+        """Return the markers' convex hull, with a small ball added at its centre."""
+        layout, markers = request.image.layout, request.markers
+        if np.count_nonzero(markers) <= 2:
+            # Two clicks may be in two objects, so each gets a ball and they are not joined.
+            hull, centres = markers, markers
         else:
-            hull, centre = request.hull(), np.zeros_like(markers)
-            centre[middle(hull)] = True
-        ball = euclidean.distance(layout, centre, executor) <= 1.5 * layout.axes
-        return (hull | ball).astype(np.float32)
+            hull, centres = request.hull(), np.zeros_like(markers)
+            centres[middle(hull)] = True
+        radius = _START_RADIUS_PER_DIMENSION * layout.axes
+        balls = euclidean.distance(layout, centres, request.executor) <= radius
+        return (hull | balls).astype(np.float32)
 
     def _solve(
         self, request: Request, problem: Problem, distance: Field | None = None
     ) -> Segmentation:
         """Follow the level-set flow, and report the whole functional as the energy."""
-        layout, executor = problem.layout, request.executor
-        aos, gamma = request.solver or AOS(), getattr(self, "gamma", 0.0)
-        assert isinstance(aos, AOS)
-        for name in "zeta", "epsilon":
-            if getattr(aos, name) != getattr(AOS, name):
-                raise ValueError(f"{type(self).__name__} has no penalty, so AOS's {name} is no use")
-        area = float(request.hull().sum()) if gamma else 0.0
-        flow = Flow(
-            aos.tau,
-            aos.epsilon2,
-            aos.tol,
-            aos.max_iter,
-            aos.patience or 0,
-            gamma,
-            area,
-            self._local,
+        solver = self._checked_solver(request)
+        gamma = self._area_weight()
+        settings = LevelSetSettings(
+            tau=solver.tau,
+            epsilon2=solver.epsilon2,
+            tol=solver.tol,
+            max_iter=solver.max_iter,
+            patience=solver.patience or 0,
+            gamma=gamma,
+            area=float(request.hull().sum()) if gamma else 0.0,
+            local=self._is_local,
         )
         u = self._initial_u(request, problem)
-        convergence = level_set.solve(problem, flow, u, executor)
-
-        value = energy(layout, problem.weight, problem.forcing, u, executor)
-        value += 2 * gamma * (float(u.sum(dtype=float)) - area) ** 2 / u.size
-        if fit := problem.fit:  # the forcing leaves out the constant Σ λ₂ (z − c₂)²
-            misfit = np.square(fit.z - fit.means[1].reshape(-1, 1, 1, 1).astype(np.float32))
-            value += fit.lam[1] * float(misfit.sum(dtype=float)) / len(misfit)
-        u = u.reshape(layout.shape)
-        solution = as_solution(u, u > aos.threshold, value, convergence)
+        convergence = level_set.solve(problem, settings, u, request.executor)
+        value = _functional(problem, settings, u, request.executor)
+        u = u.reshape(problem.layout.shape)
+        solution = as_solution(u, u > solver.threshold, value, convergence)
         return as_segmentation(request, solution, problem.fit, distance)
+
+    def _checked_solver(self, request: Request) -> AOS:
+        """Return the request's solver, and refuse settings of it that would have no effect."""
+        solver = request.solver or AOS()
+        # `check_solver` has already refused any other solver.
+        assert isinstance(solver, AOS)
+        for name in "zeta", "epsilon":
+            if getattr(solver, name) != getattr(AOS, name):
+                raise ValueError(
+                    f"{type(self).__name__} has no penalty, so AOS's {name} would have no effect"
+                )
+        return solver
+
+
+def _functional(
+    problem: Problem, settings: LevelSetSettings, u: Field, executor: Executor
+) -> float:
+    """Return the value of a level-set model's whole functional at u."""
+    value = energy(problem.layout, problem.weight, problem.forcing, u, executor)
+
+    # The area term has one square for the inside and one for the outside, and the two are equal.
+    excess_area = float(u.sum(dtype=float)) - settings.area
+    value += 2 * settings.gamma * excess_area**2 / u.size
+
+    fit = problem.fit
+    if fit is not None:
+        # The forcing leaves out Σ λ₂ (z − c₂)², which does not depend on u. Like the rest of the
+        # fit, that sum is a mean over the channels.
+        c2 = fit.means[1].reshape(-1, 1, 1, 1).astype(np.float32)
+        squared_errors = np.square(fit.z - c2)
+        value += fit.lam[1] * float(squared_errors.sum(dtype=float)) / len(fit.z)
+    return value
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChanVese(TwoPhase, _LevelSet):
-    """Chan and Vese's model (2), which finds every like object.
+    """Chan and Vese's model (2), which finds every object of a similar intensity.
 
-    It descends on ``Σ μ |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``, where H is the step
-    function of a level-set function. The markers are only the start.
+    Its functional is ``Σ μ |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``, where H is 1 inside the
+    contour and 0 outside. The markers only give the initial contour.
 
     Parameters
     ----------
@@ -105,7 +161,7 @@ class ChanVese(TwoPhase, _LevelSet):
     800
     """
 
-    _local = False
+    _is_local = False
 
     def _segment(self, request: Request) -> Segmentation:
         weight = np.full(request.image.layout.dims, self.mu, np.float32)
@@ -116,16 +172,17 @@ class ChanVese(TwoPhase, _LevelSet):
 class GeodesicActiveContour(BlurredEdges, _LevelSet):
     """Caselles, Kimmel and Sapiro's contour, which settles on the nearest strong edge.
 
-    It descends on ``Σ g |∇H| − ν g H``, with ``g = 1/(1 + β|∇(G_σ ∗ z)|²)``.
+    Its functional is ``Σ g |∇H| − ν g H``, where H is 1 inside the contour and 0 outside. The edge
+    detector is ``g = 1/(1 + β|∇(G_σ ∗ z)|²)``, where G_σ is a Gaussian blur.
 
     Parameters
     ----------
     balloon : float
-        ν. Above 0 it inflates the contour, for markers inside the object. Use 0 or less for an
-        outline around it. The contour leaks through an edge that is too weak for ν, as one
-        between thick slices can be: then raise `beta`.
+        ν, the balloon force. A positive value inflates the contour, which suits markers inside the
+        object. Use 0 or less for an outline around the object.
     beta : float
-        β, how much an edge counts.
+        β, the sensitivity to edges. Raise it if the balloon force pushes the contour through a weak
+        edge, such as one between thick slices.
     sigma : float
         σ, the width of the blur, in pixels of the smallest spacing.
 
@@ -139,27 +196,28 @@ class GeodesicActiveContour(BlurredEdges, _LevelSet):
     (True, False)
     """
 
-    balloon: float = values.option(0.6, values.number, -100, 100)
+    balloon: float = values.option(0.6, values.number, -_MAX_BALLOON, _MAX_BALLOON)
 
     def _segment(self, request: Request) -> Segmentation:
-        g = self._edges(request)
-        problem = Problem(request.image.layout, g, g * np.float32(-self.balloon))
-        return self._solve(request, problem)
+        edge_detector = self._edge_detector(request)
+        forcing = edge_detector * np.float32(-self.balloon)
+        return self._solve(request, Problem(request.image.layout, edge_detector, forcing))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gout(MarkerDistance, _LevelSet):
     """Gout, Le Guyader and Vese's contour, which is drawn to the markers as well as to edges.
 
-    It descends on ``Σ D g |∇H| − ν g H``, with ``D = 1 − exp(−d²/2 reach²)`` for the distance d to
-    the nearest marker. Markers on a faint part of the boundary hold the contour there.
+    Its functional is ``Σ D g |∇H| − ν g H``, with g and H as in `GeodesicActiveContour`. For the
+    distance d to the nearest marker, ``D = 1 − exp(−d²/(2 reach²))``. So markers on a faint part of
+    the boundary hold the contour there.
 
     Parameters
     ----------
     balloon, beta, sigma : float
         As in `GeodesicActiveContour`.
     reach : float
-        How far a marker draws the contour, in pixels of the smallest spacing.
+        The distance over which a marker attracts the contour, in pixels of the smallest spacing.
 
     Examples
     --------
@@ -173,42 +231,47 @@ class Gout(MarkerDistance, _LevelSet):
     True
     """
 
-    balloon: float = values.option(0.6, values.number, -100, 100)
+    balloon: float = values.option(0.6, values.number, -_MAX_BALLOON, _MAX_BALLOON)
 
     def _segment(self, request: Request) -> Segmentation:
-        g, d = self._edges(request), self._marker_distance(request)
-        problem = Problem(request.image.layout, d * g, g * np.float32(-self.balloon))
-        return self._solve(request, problem, d)
+        edge_detector = self._edge_detector(request)
+        marker_distance = self._marker_distance(request)
+        weight = marker_distance * edge_detector
+        forcing = edge_detector * np.float32(-self.balloon)
+        return self._solve(request, Problem(request.image.layout, weight, forcing), marker_distance)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _WithFit(MarkerDistance, TwoPhase, _LevelSet):
-    """Gout's boundary, with the two-phase fit."""
-
-    def _geodesic(self, request: Request) -> Field | None:
-        return None
+    """The base of the models that have `Gout`'s edge weight and `ChanVese`'s fitting term."""
 
     def _segment(self, request: Request) -> Segmentation:
-        d = self._marker_distance(request)
-        weight = d * self._edges(request) * np.float32(self.mu)
-        geodesic = self._geodesic(request)
-        problem = self._problem(request, weight, geodesic)
-        return self._solve(request, problem, d)
+        marker_distance = self._marker_distance(request)
+        weight = marker_distance * self._edge_detector(request) * np.float32(self.mu)
+        return self._solve(request, self._fitting_problem(request, weight), marker_distance)
+
+    def _fitting_problem(self, request: Request, weight: Field) -> Problem:
+        """Return the energy for an edge weight. A model that adds to the forcing overrides this."""
+        return self._problem(request, weight)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _WithArea(_WithFit):
-    """Gout's boundary, with the two-phase fit and the area term of equation (4)."""
+    """The base of the models that also have the area term of equation (4)."""
 
     gamma: float = 3.0
+
+    def _area_weight(self) -> float:
+        return self.gamma
 
 
 @dataclass(frozen=True, kw_only=True)
 class BadshahChen(_WithFit):
-    """Badshah and Chen's model: `Gout`'s boundary with `ChanVese`'s fit.
+    """Badshah and Chen's model: `Gout`'s edge weight with `ChanVese`'s fitting term.
 
-    It descends on ``Σ μ D g |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``. It is selective only
-    because the contour moves by itself, so it takes in any like object that touches the marked one.
+    Its functional is ``Σ μ D g |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``. It leaves out other
+    objects only because the contour cannot jump to them. So it takes in any similar object that
+    touches the marked one.
 
     Parameters
     ----------
@@ -229,15 +292,16 @@ class BadshahChen(_WithFit):
 
 @dataclass(frozen=True, kw_only=True)
 class RadaChen(_WithArea):
-    """Rada and Chen's model (4), the paper's M2: `BadshahChen`, held to the markers' area.
+    """Rada and Chen's model (4), the paper's M2: `BadshahChen`, with a term for the area.
 
-    It adds ``γ ((Σ H − A₁)² + (Σ (1 − H) − A₂)²)/N``. A₁ is the area of the markers' convex hull, N
-    that of the image, and A₂ = N − A₁. Markers should outline the object, on each of its slices.
+    It adds ``γ ((Σ H − A₁)² + (Σ (1 − H) − A₂)²)/N``, which keeps the object's area near A₁, the
+    area of the markers' convex hull. N is the area of the image, and A₂ = N − A₁. The markers
+    should outline the object, on each of its slices.
 
     Parameters
     ----------
     gamma : float
-        γ, how much the area counts.
+        γ, the weight of the area term.
     lam, mu, beta, sigma, reach : optional
         As in `BadshahChen`.
 
@@ -278,5 +342,6 @@ class RadaChenGeodesic(_WithArea, Distance):
 
     _accepts = Accepts(anti_markers=True, solvers=(AOS,))
 
-    def _geodesic(self, request: Request) -> Field:
-        return request.geodesic_distance(self)
+    def _fitting_problem(self, request: Request, weight: Field) -> Problem:
+        distance = request.geodesic_distance(self)
+        return self._problem(request, weight, theta=self.theta, distance=distance)

@@ -1,4 +1,4 @@
-"""Liu et al.'s model, which fits the image mostly near markers and edges, and its extension."""
+"""Liu et al.'s model, which fits the image mostly near markers and edges, and its geodesic form."""
 
 from dataclasses import dataclass
 
@@ -12,40 +12,48 @@ from geoseg._ext.primal_dual import denoising
 from geoseg._results import Segmentation
 from geoseg._solver import as_solution
 from geoseg.models._base import Accepts, Model, Request, as_segmentation
-from geoseg.models._terms import MarkerDistance, TwoPhase
+from geoseg.models._terms import MIN_REACH, MarkerDistance, TwoPhase
 from geoseg.solvers import PrimalDual
+
+# The clustering stops once its means no longer change. This limit guards against a cycle.
+_MAX_CLUSTERING_STEPS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class _FitWeight(MarkerDistance):
-    """The weight ω = 1 − D g on the fit of equation (9)."""
+    """The weight ω = 1 − D g of the fit in equation (9). It is near 1 at markers and on edges."""
 
-    reach: float = values.option(10.0, values.number, 1e-3)
+    reach: float = values.option(10.0, values.number, MIN_REACH)
 
-    def _omega_squared(self, request: Request, d: Field) -> Field:
-        return np.square(1 - d * self._edges(request), dtype=np.float32)
+    def _omega_squared(self, request: Request, marker_distance: Field) -> Field:
+        return np.square(1 - marker_distance * self._edge_detector(request), dtype=np.float32)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Liu(_FitWeight, Model):
     """Liu et al.'s two-stage model (9), the paper's M4.
 
-    The first stage minimises ``Σ μ |∇u| + μ₂ |∇u|² + λ ω² (z − u)²``, with ``ω = 1 − D g``. The
-    second cuts u between its two means, and keeps the pieces that hold a marker.
+    The first stage smooths the image, by minimising ``Σ μ |∇u| + μ₂ |∇u|² + λ ω² (z − u)²``. The
+    weight ``ω = 1 − D g`` is near 1 at the markers and on edges, with D and g as in `Gout`. The
+    second stage thresholds u, and keeps the connected components that hold a marker.
 
     Parameters
     ----------
-    lam, mu, mu2 : float
-        λ, μ and μ₂.
+    lam : float
+        λ, the weight of the fit to the image.
+    mu, mu2 : float
+        μ and μ₂, the weights of the total variation and of the squared gradient.
     beta, sigma, reach : float
-        The constants of g and D, as in `Gout`.
+        The parameters of g and D, as in `Gout`.
 
     Notes
     -----
-    A result's `u` is the smooth image of the first stage, so `mask` is not ``u > threshold``. The
-    solver is `PrimalDual`, and its `threshold` says where the cut lies, from the mean outside (0)
-    to the mean inside (1). A colour image is first projected on the line from its mean colour to
-    that of the markers.
+    A result's `u` is the smoothed image of the first stage, so `mask` is not ``u > threshold``. The
+    solver is `PrimalDual`. Its `threshold` places the second stage's threshold on a scale from the
+    mean of u outside the object (0) to the mean inside (1).
+
+    A colour image is first converted to grey, by projecting it onto the line from its mean colour
+    to the mean colour of the markers.
 
     Examples
     --------
@@ -65,53 +73,66 @@ class Liu(_FitWeight, Model):
     def _segment(self, request: Request) -> Segmentation:
         layout, executor = request.image.layout, request.executor
         solver = request.solver or PrimalDual()
-        d = self._marker_distance(request)
-        fidelity = self.lam * self._omega_squared(request, d)
-        z = _grey(request.image.z, request.markers)
+        marker_distance = self._marker_distance(request)
+        fidelity = self.lam * self._omega_squared(request, marker_distance)
+        z = _project_to_grey(request.image.z, request.markers)
         u = z.copy() if request.init is None else request.init
         convergence, energy = denoising.solve(layout, self, solver, fidelity, z, u, executor)
-        phase = _phase(u, request.markers, solver.threshold)
+
+        phase = _threshold_by_two_means(u, request.markers, solver.threshold)
         mask = components.marked_components(layout, phase, request.markers, executor)
         u, mask = u.reshape(layout.shape), mask.reshape(layout.shape)
         solution = as_solution(u, mask, energy, convergence)
-        return as_segmentation(request, solution, None, d)
+        return as_segmentation(request, solution, fit=None, distance=marker_distance)
 
 
-def _grey(z: Field, markers: Mask) -> Field:
-    """Project the channels on the direction in which the markers stand out, within [0, 1]."""
-    axis = z[:, markers].mean(axis=1) - z.mean(axis=(1, 2, 3))
-    if len(z) == 1 or not axis.any():
+def _project_to_grey(z: Field, markers: Mask) -> Field:
+    """Project the channels onto the direction in which the markers differ from the image's mean."""
+    direction = z[:, markers].mean(axis=1) - z.mean(axis=(1, 2, 3))
+    if len(z) == 1 or not direction.any():
         return np.asarray(z.mean(axis=0))
-    axis /= abs(axis).sum()
-    return np.asarray((np.tensordot(axis, z, 1) - axis.clip(max=0).sum()).clip(0, 1))
+    # Each channel is in [0, 1]. So if the direction's absolute values sum to 1, the projection has
+    # a range of length 1, which starts at the sum of the direction's negative values.
+    direction /= abs(direction).sum()
+    lowest = direction.clip(max=0).sum()
+    return np.asarray((np.tensordot(direction, z, 1) - lowest).clip(0, 1))
 
 
-def _phase(u: Field, markers: Mask, threshold: float) -> Mask:
-    """Split u by two-means clustering from the markers' mean, and return their side."""
-    inside, outside = float(u[markers].mean()), float(u.mean())
-    for _ in range(100):
-        side = (u - (inside + outside) / 2) * (inside - outside) >= 0
-        if side.all() or not side.any():
+def _threshold_by_two_means(u: Field, markers: Mask, threshold: float) -> Mask:
+    """Split the values of u into two clusters by k-means, and return the markers' cluster.
+
+    The final cut lies `threshold` of the way from the other cluster's mean to that of the markers'
+    cluster. Multiplying a difference by `contrast` makes it positive on the markers' side, whether
+    the object is bright or dark.
+    """
+    mean_inside, mean_outside = float(u[markers].mean()), float(u.mean())
+    for _ in range(_MAX_CLUSTERING_STEPS):
+        contrast = mean_inside - mean_outside
+        midpoint = (mean_inside + mean_outside) / 2
+        is_inside = (u - midpoint) * contrast >= 0
+        if is_inside.all() or not is_inside.any():
             break
-        before, inside, outside = inside, float(u[side].mean()), float(u[~side].mean())
-        if inside == before:
+        previous_mean = mean_inside
+        mean_inside, mean_outside = float(u[is_inside].mean()), float(u[~is_inside].mean())
+        if mean_inside == previous_mean:
             break
-    return np.asarray((u - outside - threshold * (inside - outside)) * (inside - outside) >= 0)
+    contrast = mean_inside - mean_outside
+    return np.asarray((u - mean_outside - threshold * contrast) * contrast >= 0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LiuGeodesic(_FitWeight, Distance, TwoPhase):
-    """The paper's M6 (30): `Geodesic`, with its fit weighted by `Liu`'s ω².
+    """The paper's M6, equation (30): `Geodesic`, with its fitting term weighted by `Liu`'s ω².
 
-    It minimises ``Σ μ g |∇u| + (ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D_G) u``. The means are
-    weighted by ω² too, since those are the ones that fit best.
+    It minimises ``Σ μ g |∇u| + (ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D_G) u``. The means c₁ and c₂
+    are weighted by ω² too, since weighted means minimise the weighted fit.
 
     Parameters
     ----------
     lam, mu, theta, sweeps, beta, diffusion, fidelity, cost_floor, euclidean_weight, anti_decay
         As in `Geodesic`.
     sigma, reach : float
-        The constants of ω, as in `Liu`.
+        The parameters of ω, as in `Liu`.
 
     Examples
     --------
@@ -133,4 +154,7 @@ class LiuGeodesic(_FitWeight, Distance, TwoPhase):
         distance = request.geodesic_distance(self)
         omega_squared = self._omega_squared(request, self._marker_distance(request))
         weight = request.image.edge_weight(self.beta, self.mu, request.executor)
-        return self._solve(request, self._problem(request, weight, distance, omega_squared))
+        problem = self._problem(
+            request, weight, theta=self.theta, distance=distance, omega_squared=omega_squared
+        )
+        return self._solve(request, problem)

@@ -1,6 +1,7 @@
-"""Nguyen et al.'s model, whose fit comes from mixtures of Gaussians."""
+"""Nguyen et al.'s model, whose forcing comes from Gaussian mixtures and geodesic distances."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,29 +15,58 @@ from geoseg._results import Segmentation
 from geoseg.models._base import Accepts, Model, Request
 from geoseg.solvers import AOS, PrimalDual
 
-_SAMPLES = 5000  # the most pixels that a mixture is fitted to
-_BATCH = 1 << 17  # pixels scored at once, which bounds the memory and the wait for Ctrl-C
-_BIN = 1 / 256  # a density times this, for each channel, is a probability below 1
+# A mixture is fitted to at most this many of the marked pixels.
+_MAX_SAMPLES = 5000
+
+# A mixture has about one Gaussian for this many samples at most, so that each has pixels to fit.
+_SAMPLES_PER_GAUSSIAN = 10
+
+# Pixels are scored in batches of this size, which bounds the memory and the delay after Ctrl-C.
+_BATCH_SIZE = 2**17
+
+# A density is multiplied by this width for each channel, which gives the probability of one bin of
+# an 8-bit histogram. No Gaussian is narrower than three bins, so the probability is below 1 and
+# its negative logarithm is positive.
+_BIN_WIDTH = 1 / 256
+_MIN_VARIANCE = (3 * _BIN_WIDTH) ** 2
+
+
+class _BackgroundScores(NamedTuple):
+    """Two scores in [0, 1] for each pixel, which are high where the pixel seems to be background.
+
+    Attributes
+    ----------
+    by_intensity : ndarray of float32
+        P_B, from the two Gaussian mixtures.
+    by_distance : ndarray of float32
+        1 − P, from the two geodesic distances.
+    """
+
+    by_intensity: Field
+    by_distance: Field
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nguyen(EdgeCost, Model):
     """Nguyen et al.'s convex model, the paper's M1. It needs anti-markers and scikit-learn.
 
-    It minimises ``Σ μ g |∇u| + λ (α (P_B − P_F) + (1 − α)(1 − 2P)) u``. P_F and P_B = 1 − P_F
-    compare the log-likelihoods of mixtures fitted to the markers and to the anti-markers.
-    ``P = D_A/(D_M + D_A)`` compares the geodesic distances from the two sets.
+    It minimises ``Σ μ g |∇u| + λ (α (P_B − P_F) + (1 − α)(1 − 2P)) u``.
+
+    The first part of the forcing compares intensities. One Gaussian mixture is fitted to the
+    markers and one to the anti-markers. With L_F and L_B for a pixel's negative log-likelihoods
+    under them, ``P_F = L_B/(L_F + L_B)`` and ``P_B = 1 − P_F``. The second part compares the
+    geodesic distances D_M from the markers and D_A from the anti-markers: ``P = D_A/(D_M + D_A)``.
 
     Parameters
     ----------
     lam, mu : float
-        λ and μ.
+        λ and μ, the weights of the forcing and of the boundary's length.
     alpha : float
-        α, from 0 to 1: how much the intensities count against the distances.
+        α, from 0 to 1: the share of the forcing that comes from the intensities.
     components : int
         The most Gaussians in each mixture.
     sweeps, beta, diffusion, fidelity, cost_floor : optional
-        The constants of the distances' cost, as in `geodesic_distance`.
+        The parameters of the distances' cost, as in `geodesic_distance`.
 
     Notes
     -----
@@ -62,41 +92,54 @@ class Nguyen(EdgeCost, Model):
 
     def _segment(self, request: Request) -> Segmentation:
         image, executor = request.image, request.executor
-        constants = self.components, *(getattr(self, each.name) for each in fields(EdgeCost))
-        likelihood, distance = request.cache.get("terms", constants, lambda: self._terms(request))
-        mixed = self.alpha * likelihood + (1 - self.alpha) * distance
+        settings = self.components, values.field_values(self, EdgeCost)
+        scores = request.cache.get("background scores", settings, lambda: self._scores(request))
+        # Since P_B − P_F = 2 P_B − 1 and 1 − 2P = 2 (1 − P) − 1, the two parts combine into one.
+        score = self.alpha * scores.by_intensity + (1 - self.alpha) * scores.by_distance
+        forcing = (self.lam * (2 * score - 1)).astype(np.float32)
         weight = image.edge_weight(self.beta, self.mu, executor)
-        problem = Problem(image.layout, weight, (self.lam * (2 * mixed - 1)).astype(np.float32))
-        return self._solve(request, problem, distance)
+        return self._solve(request, Problem(image.layout, weight, forcing), scores.by_distance)
 
-    def _terms(self, request: Request) -> tuple[Field, Field]:
-        """Return P_B and 1 − P."""
-        assert request.anti_markers is not None
+    def _scores(self, request: Request) -> _BackgroundScores:
+        """Compute the two parts of the forcing, neither of which depends on λ, μ or α."""
         image, executor = request.image, request.executor
-        sets = request.markers, request.anti_markers
-        inside, outside = (self._negative_log_likelihood(image.z, each) for each in sets)
-        cost = self._cost(image, executor)
-        near, far = (marching.distance(image.layout, cost, each, executor) for each in sets)
-        return _fraction(inside, outside), _fraction(near, far)
+        markers, anti_markers = request.markers, request.anti_markers
+        # `check_anti_markers` has already refused a call that has no anti-markers.
+        assert anti_markers is not None
+        misfit_to_object = self._negative_log_likelihood(image.z, markers)
+        misfit_to_background = self._negative_log_likelihood(image.z, anti_markers)
+        cost = self._edge_cost(image, executor)
+        from_markers = marching.distance(image.layout, cost, markers, executor)
+        from_anti_markers = marching.distance(image.layout, cost, anti_markers, executor)
+        return _BackgroundScores(
+            by_intensity=_fraction(misfit_to_object, misfit_to_background),
+            by_distance=_fraction(from_markers, from_anti_markers),
+        )
 
     def _negative_log_likelihood(self, z: Field, marked: Mask) -> Field:
-        """Return each pixel's −log likelihood, under a mixture fitted to the marked ones."""
+        """Fit a mixture to the marked pixels, and return every pixel's negative log-likelihood."""
         with needs("mixtures", "Nguyen"):
             from sklearn.mixture import GaussianMixture
 
         samples = z[:, marked].T.astype(float)
-        samples = samples[:: len(samples) // _SAMPLES + 1]
-        # Each Gaussian needs some pixels of its own, and scikit-learn needs two in all.
-        count = min(self.components, len(np.unique(samples, axis=0)), len(samples) // 10 + 1)
-        mixture = GaussianMixture(count, reg_covar=(3 * _BIN) ** 2, max_iter=1000, random_state=0)
+        stride = len(samples) // _MAX_SAMPLES + 1
+        samples = samples[::stride]
+        distinct_samples = len(np.unique(samples, axis=0))
+        count = min(self.components, distinct_samples, len(samples) // _SAMPLES_PER_GAUSSIAN + 1)
+        mixture = GaussianMixture(count, reg_covar=_MIN_VARIANCE, max_iter=1000, random_state=0)
+        # scikit-learn needs at least two samples, and a click gives one. So each is given twice.
         mixture.fit(samples.repeat(2, axis=0))
-        pixels, result = z.reshape(len(z), -1).T, np.empty(marked.size, np.float32)
-        for start in range(0, len(pixels), _BATCH):
-            batch = slice(start, start + _BATCH)
-            result[batch] = -mixture.score_samples(pixels[batch]) - len(z) * np.log(_BIN)
+
+        channels = len(z)
+        pixels = z.reshape(channels, -1).T
+        result = np.empty(marked.size, np.float32)
+        for start in range(0, len(pixels), _BATCH_SIZE):
+            batch = slice(start, start + _BATCH_SIZE)
+            result[batch] = -mixture.score_samples(pixels[batch]) - channels * np.log(_BIN_WIDTH)
         return result.reshape(marked.shape)
 
 
 def _fraction(a: Field, b: Field) -> Field:
-    """Return a/(a + b), and ½ where both are 0."""
-    return np.asarray(np.divide(a, a + b, out=np.full_like(a, 0.5), where=a + b > 0))
+    """Return a/(a + b), or ½ where both are 0."""
+    total = a + b
+    return np.asarray(np.divide(a, total, out=np.full_like(a, 0.5), where=total > 0))

@@ -1,4 +1,8 @@
-"""The terms that several of the paper's models share, each with its parameters."""
+"""The terms that several of the paper's models share.
+
+Each term is a dataclass with the term's parameters and a method that computes it. A model inherits
+from the terms that it uses, and so gains their parameters as keyword arguments.
+"""
 
 from dataclasses import dataclass
 
@@ -11,10 +15,15 @@ from geoseg._core.resampling import blurred
 from geoseg._ext.energy import terms
 from geoseg.models._base import Model, Request
 
+# The distance is divided by `reach`, which must therefore stay clear of 0.
+MIN_REACH = 1e-3
+# The blur's filter, and so its time, grows with `sigma`.
+_MAX_SIGMA = 1000
+
 
 @dataclass(frozen=True, kw_only=True)
 class TwoPhase(Model):
-    """Chan and Vese's fit ``λ₁ (z − c₁)² − λ₂ (z − c₂)²``, against μ for the boundary."""
+    """Chan and Vese's fitting term ``λ₁ (z − c₁)² − λ₂ (z − c₂)²``, and the boundary's weight μ."""
 
     lam: float | tuple[float, float] = values.option(5.0, values.one_or_two)
     mu: float = 1.0
@@ -23,34 +32,42 @@ class TwoPhase(Model):
         self,
         request: Request,
         weight: Field,
+        *,
+        theta: float = 0.0,
         distance: Field | None = None,
         omega_squared: Field | None = None,
     ) -> Problem:
-        """Return the energy with this fit. Only a model that has a `theta` gives a distance."""
+        """Return the energy whose forcing is ``omega_squared·(fitting term) + theta·distance``.
+
+        `weight` is the whole edge weight, so the caller must already have multiplied it by μ.
+        """
+        z = request.image.z
         fit = Fit(
-            z=request.image.z,
+            z=z,
             lam=values.numbers("lam", self.lam, 2, 0, values.LARGEST),
-            theta=getattr(self, "theta", 0.0),
+            theta=theta,
             distance=distance,
             omega_squared=omega_squared,
-            hull=self._start(request),
-            means=np.full((2, len(request.image.z)), np.nan),
+            hull=self._default_start(request),
+            means=np.full((2, len(z)), np.nan),
         )
-        return Problem(request.image.layout, weight, np.empty_like(weight), fit)
+        return Problem(request.image.layout, weight, forcing=np.empty_like(weight), fit=fit)
 
 
 @dataclass(frozen=True, kw_only=True)
 class BlurredEdges(values.Settings):
-    """The edge detector ``g = 1/(1 + β|∇(G_σ ∗ z)|²)``."""
+    """The edge detector ``g = 1/(1 + β|∇(G_σ ∗ z)|²)``, where G_σ is a Gaussian of width σ."""
 
     beta: float = 1000.0
-    sigma: float = values.option(1.0, values.number, 0, 1000)
+    sigma: float = values.option(1.0, values.number, 0, _MAX_SIGMA)
 
-    def _edges(self, request: Request) -> Field:
+    def _edge_detector(self, request: Request) -> Field:
+        """Return g, which is near 0 on edges and 1 in flat regions. Do not write to it."""
         image, executor = request.image, request.executor
 
         def compute() -> Field:
             z = blurred(image.z, self.sigma, image.layout, executor) if self.sigma else image.z
+            # The kernel computes μ g, so μ = 1 gives g itself.
             return terms.edge_weight(image.layout, z, self.beta, 1.0, executor)
 
         return image.cache.get("blurred edges", (self.beta, self.sigma), compute)
@@ -58,10 +75,14 @@ class BlurredEdges(values.Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class MarkerDistance(BlurredEdges):
-    """``D = 1 − exp(−d²/2 reach²)``, where d is the distance to the nearest marker."""
+    """The term ``D = 1 − exp(−d²/(2 reach²))``, where d is the distance to the nearest marker.
 
-    reach: float = values.option(2.0, values.number, 1e-3)
+    Every model that uses D multiplies it by the edge detector, so this term inherits that one.
+    """
+
+    reach: float = values.option(2.0, values.number, MIN_REACH)
 
     def _marker_distance(self, request: Request) -> Field:
-        d = request.euclidean_distance()
-        return np.asarray(-np.expm1(-np.square(d / self.reach) / 2))
+        """Return D, which is 0 on the markers and rises to 1 away from them."""
+        distance = request.euclidean_distance()
+        return np.asarray(-np.expm1(-np.square(distance / self.reach) / 2))

@@ -1,10 +1,9 @@
-"""Checks of images and of other arrays with a value at every pixel."""
+"""Checks of images, and of other arrays that have a value at every pixel."""
 
 import inspect
 import math
 import warnings
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,15 +13,30 @@ from geoseg._core.checks.images import ImageLike, described, own_description
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._core.patches import Patch
 
+# Within this limit, the flat index of a pixel fits in a 32-bit integer.
 MAX_PIXELS = 2**31 - 1
+# This limits the ratio of the largest spacing to the smallest.
 MAX_ANISOTROPY = 1e6
 
+# These limits on a spacing, and on a weight that is one number, are well within float32's range.
+_MIN_SPACING = 1e-30
+_MAX_SPACING = 1e30
+_MAX_WEIGHT = 1e30
+
+# The kernels are compiled for these types of pixel, which are in order of preference.
 _KERNEL_DTYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8")))
+
+# Above this magnitude, float64 cannot represent every integer.
+_MAX_EXACT_INTEGER = 2**53
+
+# An image whose values are all nearly subnormal is multiplied by 2 to this power.
+_SUBNORMAL_SHIFT = 64
+
 _Real = TypeVar("_Real", bound=np.floating)
 
 
 def real_array(name: str, value: ImageLike | None) -> NDArray[Any]:
-    """Return the value as a real array. An existing array is not copied or scanned."""
+    """Return the value as an array of real numbers. An existing array is not copied or scanned."""
     value = own_description(value).array
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values; fill them first")
@@ -38,15 +52,21 @@ def real_array(name: str, value: ImageLike | None) -> NDArray[Any]:
     return array
 
 
+def spacing_per_axis(spacing: ArrayLike | None, ndim: int) -> tuple[float, ...]:
+    """Return the spacing along each of `ndim` axes. The default is 1."""
+    given = 1 if spacing is None else spacing
+    return values.numbers("spacing", given, ndim, _MIN_SPACING, _MAX_SPACING)
+
+
 def layout(name: str, shape: tuple[int, ...], spacing: ArrayLike | None) -> Layout:
-    """Check a shape and its spacing."""
+    """Check the shape of a slice or a volume, and its spacing, and return their layout."""
     if len(shape) not in (2, 3):
         raise ValueError(f"{name} must be 2-D or 3-D, but it is {len(shape)}-D with shape {shape}")
     if 0 in shape:
         raise ValueError(f"{name} is empty: its shape is {shape}")
     if math.prod(shape) > MAX_PIXELS:
         raise ValueError(f"{name} has {math.prod(shape):,} pixels, over the limit of 2**31 - 1")
-    steps = values.numbers("spacing", 1 if spacing is None else spacing, len(shape), 1e-30, 1e30)
+    steps = spacing_per_axis(spacing, len(shape))
     result = Layout.of(shape, steps)
     if max(result.h) > MAX_ANISOTROPY:
         raise ValueError(f"spacing {steps} differs between axes by more than {MAX_ANISOTROPY:g}")
@@ -54,26 +74,56 @@ def layout(name: str, shape: tuple[int, ...], spacing: ArrayLike | None) -> Layo
 
 
 def first_pixel(where: Mask) -> tuple[int, ...]:
-    """Return the index of the first true pixel."""
+    """Return the coordinates of the first true pixel of a mask."""
     return tuple(map(int, np.unravel_index(where.argmax(), where.shape)))
 
 
-def _pixel_error(
-    name: str, array: NDArray[Any], rule: str, holds: Callable[[NDArray[Any]], Mask]
-) -> ValueError:
-    pixel = first_pixel(~holds(array))
+def _pixel_error(name: str, array: NDArray[Any], rule: str, *, is_valid: Mask) -> ValueError:
+    """Return an error that names the first pixel which breaks a rule, and its value.
+
+    The checks test a rule on the array's minimum and maximum where they can, since that allocates
+    nothing, and build `is_valid` only if the test fails. The minimum is NaN if any pixel is NaN,
+    and a test of the form ``not minimum >= 0`` catches that too.
+    """
+    pixel = first_pixel(~is_valid)
     found = "NaN" if np.isnan(array[pixel]) else array[pixel]
     return ValueError(f"{name} must be {rule}, but it is {found} at pixel {pixel}")
 
 
-def contiguous(array: NDArray[Any], dtype: np.dtype[Any] | type | None = None) -> NDArray[Any]:
-    """Return the array as a kernel can read it, which may be the caller's own memory."""
+def _contiguous(array: NDArray[Any], dtype: np.dtype[Any] | type) -> NDArray[Any]:
+    """Return a C-contiguous, aligned array of a dtype. It is copied only if it has to be."""
     result = np.asarray(array, dtype, order="C")
     return result if result.flags.aligned else result.copy()
 
 
+class KernelPixels(NamedTuple):
+    """An image in the form that the kernels read.
+
+    Attributes
+    ----------
+    pixels : ndarray
+        The unscaled values, C-contiguous and with the shape ``(channels, *layout.dims)``.
+    low, high : float
+        The values that the kernels scale to 0 and to 1. Values beyond them are clipped.
+    """
+
+    pixels: NDArray[Any]
+    low: float
+    high: float
+
+
 class Image:
-    """A checked image, of which nothing has been copied yet."""
+    """An image that has been checked, but not yet copied or converted.
+
+    The arguments are those of `segment`.
+
+    Attributes
+    ----------
+    layout : Layout
+        The shape without the channel axis, and the spacing.
+    channel_axis : int or None
+        The channel axis of the caller's array, or None if it has none.
+    """
 
     def __init__(
         self,
@@ -84,138 +134,180 @@ class Image:
     ) -> None:
         image, spacing, channel_axis, window = described(image, spacing, channel_axis, window)
         array = real_array("image", image)
-        if channel_axis is not None:
-            channel_axis = values.count("channel_axis", channel_axis, low=-array.ndim)
-            if channel_axis >= array.ndim:
-                raise ValueError(f"channel_axis is {channel_axis}, but image is {array.ndim}-D")
-            if array.shape[channel_axis] == 0:
-                raise ValueError(f"image is empty: its shape is {array.shape}")
-        elif array.ndim == 4:
+        self.channel_axis = _checked_channel_axis(channel_axis, array)
+        if self.channel_axis is None:
+            self._channels_first = array[np.newaxis]
+            name = "image"
+        else:
+            self._channels_first = np.moveaxis(array, self.channel_axis, 0)
+            name = "image, without its channel_axis,"
+        self.layout = layout(name, self._channels_first.shape[1:], spacing)
+        self._window = None if window is None else values.window(window)
+        self._min, self._max = array.min(), array.max()
+        if not (math.isfinite(self._min) and math.isfinite(self._max)):
+            # `np.isfinite` would accept a long double that is too large for float64.
+            fits_float64 = abs(array) <= np.finfo(float).max
+            raise _pixel_error("image", array, "finite", is_valid=fits_float64)
+
+    @property
+    def channels_last(self) -> NDArray[Any]:
+        """A view of the caller's values, with a last axis for the channels even if there is one."""
+        return np.moveaxis(self._channels_first, 0, -1)
+
+    def kernel_pixels(self, *, copy: bool) -> KernelPixels:
+        """Convert the image for the kernels. Without `copy`, it may share the caller's memory."""
+        pixels, low, high = self._channels_first, self._min, self._max
+
+        is_integer = pixels.dtype.kind in "iu"
+        if self._window is None and is_integer and max(-int(low), high) >= _MAX_EXACT_INTEGER:
+            # Scaling in float64 would round away small differences between such large integers, so
+            # subtract the minimum first. The difference is exact in unsigned arithmetic.
+            pixels = np.subtract(pixels, low, dtype=np.uint64, casting="unsafe")
+            low, high = 0, int(high) - int(low)
+
+        if self._window is None:
+            low, high = float(low), float(high)
+        else:
+            low, high = self._window
+
+        dtype = _kernel_dtype(pixels.dtype)
+        if dtype.kind == "f":
+            nearly_subnormal = math.ldexp(float(np.finfo(dtype).tiny), _SUBNORMAL_SHIFT)
+            if 0 < max(-low, high) < nearly_subnormal:
+                # On Arm the kernels read subnormal numbers as 0, so scale the image up. Multiplying
+                # by a power of 2 is exact, and clipping first keeps it from overflowing.
+                pixels = np.ldexp(np.clip(pixels, low, high, dtype=dtype), _SUBNORMAL_SHIFT)
+                low, high = math.ldexp(low, _SUBNORMAL_SHIFT), math.ldexp(high, _SUBNORMAL_SHIFT)
+
+        pixels = np.array(pixels, dtype, order="C") if copy else _contiguous(pixels, dtype)
+        return KernelPixels(pixels.reshape(-1, *self.layout.dims), low, high)
+
+
+def _checked_channel_axis(channel_axis: int | None, array: NDArray[Any]) -> int | None:
+    """Check that a channel axis, or the lack of one, suits an image."""
+    if channel_axis is None:
+        if array.ndim == 4:
             raise ValueError(
                 f"image must be 2-D or 3-D, but it is 4-D with shape {array.shape}; "
                 "if one axis is colour, name it with channel_axis"
             )
-        self.channel_axis = channel_axis
-        self._planes = array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
-        name = "image" if channel_axis is None else "image, without its channel_axis,"
-        self.layout = layout(name, self._planes.shape[1:], spacing)
-        self._window = None if window is None else values.window(window)
-        self._range = array.min(), array.max()
-        if not all(map(math.isfinite, self._range)):
-            raise _pixel_error("image", array, "finite", lambda a: abs(a) <= np.finfo(float).max)
-
-    @property
-    def channels_last(self) -> NDArray[Any]:
-        """The caller's values, with a last axis for the channels even if there is only one."""
-        return np.moveaxis(self._planes, 0, -1)
-
-    def pixels(self, private: bool) -> tuple[NDArray[Any], float, float]:
-        """Return the pixels on the kernels' grid, channel first, and the intensities of 0 and 1.
-
-        Unless they are `private`, they may be the caller's own memory.
-        """
-        planes, (low, high) = self._planes, self._range
-        if self._window is None and planes.dtype.kind in "iu" and max(-int(low), high) >= 2**53:
-            # float64 would round away small differences between large integers.
-            planes = np.subtract(planes, low, dtype=np.uint64, casting="unsafe")
-            low, high = 0, int(high) - int(low)
-        dtype: np.dtype[Any] = next(
-            (d for d in _KERNEL_DTYPES if np.can_cast(planes.dtype, d)), np.dtype(float)
-        )
-        low, high = self._window or (float(low), float(high))
-        if dtype.kind == "f" and 0 < max(-low, high) < float(np.finfo(dtype).tiny) * 2.0**64:
-            # On Arm the kernels read subnormal numbers as 0. A power of 2 rounds nothing.
-            planes = np.ldexp(np.clip(planes, low, high, dtype=dtype), 64)
-            low, high = math.ldexp(low, 64), math.ldexp(high, 64)
-        pixels = np.array(planes, dtype, order="C") if private else contiguous(planes, dtype)
-        return pixels.reshape(-1, *self.layout.dims), low, high
+        return None
+    axis = values.count("channel_axis", channel_axis, low=-array.ndim)
+    if axis >= array.ndim:
+        raise ValueError(f"channel_axis is {axis}, but image is {array.ndim}-D")
+    if array.shape[axis] == 0:
+        raise ValueError(f"image is empty: its shape is {array.shape}")
+    return axis
 
 
-def _converted(name: str, array: NDArray[Any], dtype: type[_Real]) -> NDArray[_Real]:
+def _kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the first of the kernels' dtypes that can hold a dtype's values, or else float64."""
+    for kernel_dtype in _KERNEL_DTYPES:
+        if np.can_cast(dtype, kernel_dtype):
+            return kernel_dtype
+    return np.dtype(np.float64)
+
+
+def _as_floats(name: str, array: NDArray[Any], dtype: type[_Real]) -> NDArray[_Real]:
+    """Return a contiguous array of a float dtype, and refuse values that would overflow it."""
     try:
         with np.errstate(over="raise", under="ignore"):
-            return contiguous(array, dtype)
+            return _contiguous(array, dtype)
     except FloatingPointError:
         raise ValueError(f"{name} has values too large for {dtype.__name__}") from None
 
 
-def _same_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None:
+def _check_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None:
     if array.shape != shape:
         raise ValueError(f"{name} must have the shape {shape}, not {array.shape}")
 
 
-def cost(array: NDArray[Any], grid: Layout) -> NDArray[np.floating]:
-    """Return a marching cost, in float32 if it is that and otherwise in float64."""
+def cost(array: NDArray[Any], layout: Layout) -> NDArray[np.floating]:
+    """Return a cost for fast marching. It stays float32 if it is that, and otherwise is float64."""
     if not array.min() >= 0:
-        raise _pixel_error("cost", array, "zero or more", lambda a: a >= 0)
-    single = array.dtype.kind == "f" and array.dtype.itemsize == 4
-    dtype: type[np.floating] = np.float32 if single else np.float64
-    return _converted("cost", array, dtype).reshape(grid.dims)
+        raise _pixel_error("cost", array, "zero or more", is_valid=array >= 0)
+    # This test accepts either byte order, unlike a comparison with `np.float32`.
+    is_float32 = array.dtype.kind == "f" and array.dtype.itemsize == 4
+    dtype: type[np.floating] = np.float32 if is_float32 else np.float64
+    return _as_floats("cost", array, dtype).reshape(layout.dims)
 
 
-def forcing(array: NDArray[Any], grid: Layout) -> Field:
-    """Return a forcing, in which infinities are pins."""
+def forcing(array: NDArray[Any], layout: Layout) -> Field:
+    """Return a forcing. It may be infinite, which pins a pixel to 0 or 1, but not NaN."""
     if np.isnan(array.min()):
-        raise _pixel_error("forcing", array, "a number", lambda a: ~np.isnan(a))
-    return _converted("forcing", array, np.float32).reshape(grid.dims)
+        raise _pixel_error("forcing", array, "a number", is_valid=~np.isnan(array))
+    return _as_floats("forcing", array, np.float32).reshape(layout.dims)
 
 
-def weight(value: ArrayLike, grid: Layout) -> Field:
-    """Return an edge weight, from one number or one for each pixel."""
+def weight(value: ArrayLike, layout: Layout) -> Field:
+    """Return an edge weight, from one number or from one for each pixel."""
     array = real_array("weight", value)
     if array.ndim == 0:
-        return np.full(grid.dims, values.number("weight", float(array), 0, 1e30), np.float32)
-    _same_shape("weight", array, grid.shape)
+        constant = values.number("weight", float(array), 0, _MAX_WEIGHT)
+        return np.full(layout.dims, constant, np.float32)
+    _check_shape("weight", array, layout.shape)
     if not (array.min() >= 0 and np.isfinite(array.max())):
-        raise _pixel_error(
-            "weight", array, "finite and not negative", lambda a: (a >= 0) & (a < np.inf)
-        )
-    return _converted("weight", array, np.float32).reshape(grid.dims)
+        is_valid = (array >= 0) & (array < np.inf)
+        raise _pixel_error("weight", array, "finite and not negative", is_valid=is_valid)
+    return _as_floats("weight", array, np.float32).reshape(layout.dims)
 
 
-def start(value: ArrayLike, grid: Layout) -> Field:
-    """Return a copy of a solver's start, for it to overwrite."""
+def init(value: ArrayLike, layout: Layout) -> Field:
+    """Return a solver's starting values. They are a copy, since the solver overwrites them."""
     array = real_array("init", value)
-    _same_shape("init", array, grid.shape)
+    _check_shape("init", array, layout.shape)
     if not (array.min() >= 0 and array.max() <= 1):
-        raise _pixel_error("init", array, "between 0 and 1", lambda a: (a >= 0) & (a <= 1))
-    return array.astype(np.float32, order="C").reshape(grid.dims)
+        raise _pixel_error("init", array, "between 0 and 1", is_valid=(array >= 0) & (array <= 1))
+    return array.astype(np.float32, order="C").reshape(layout.dims)
 
 
 def mask(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Mask:
-    """Return where an array is not zero, which may be the caller's own memory."""
+    """Return the mask of an array's non-zero values. It may share the caller's memory."""
     array = real_array(name, value)
     if shape is not None:
-        _same_shape(name, array, shape)
+        _check_shape(name, array, shape)
     if array.dtype.kind == "f" and array.size and np.isnan(array.min()):
-        raise _pixel_error(name, array, "a mask", lambda a: ~np.isnan(a))
-    return contiguous(array, bool)
+        raise _pixel_error(name, array, "a mask", is_valid=~np.isnan(array))
+    return _contiguous(array, bool)
+
+
+def prior(value: ArrayLike, layout: Layout, name: str = "prior") -> Patch:
+    """Return a prior, or another mask of one object, as a patch.
+
+    Values strictly between 0 and 1 are refused. They suggest a map of probabilities, in which even
+    the least likely pixels would count as inside.
+    """
+    array = real_array(name, value)
+    inside = mask(name, array, layout.shape)
+    if array.dtype.kind == "f":
+        is_fraction = (array > 0) & (array < 1)
+        if is_fraction.any():
+            rule = f"a mask, such as `{name} > 0.5`"
+            raise _pixel_error(name, array, rule, is_valid=~is_fraction)
+    warn_of_several_values(name, array, inside)
+    return Patch.of(inside.reshape(layout.dims))
 
 
 def warn_of_several_values(name: str, array: NDArray[Any], inside: Mask) -> None:
-    """Warn that a label image is taken for one mask. `inside` is where it is not 0."""
+    """Warn if an array that is read as one mask has several labels. `inside` is ``array != 0``."""
     if array.dtype == bool or not inside.any():
         return
-    found = array[inside]
-    low, high = found.min(), found.max()
+    labels = array[inside]
+    low, high = labels.min(), labels.max()
     if low != high:
-        # Blame the first caller outside this package, however deep the call is.
-        level, frame = 1, inspect.currentframe()
-        while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "geoseg":
-            level, frame = level + 1, frame.f_back
         warnings.warn(
             f"{name} has several values besides 0, from {low:g} to {high:g}, and all count as "
             f"one mask; choose one, as in `{name} == {low:g}`, or pass `{name} != 0` for them all",
-            stacklevel=level,
+            stacklevel=_stacklevel_outside_geoseg(),
         )
 
 
-def prior(value: ArrayLike, grid: Layout, name: str = "prior") -> Patch:
-    """Return a mask as a patch. Values between 0 and 1 would count as inside, so are refused."""
-    array = real_array(name, value)
-    result = mask(name, array, grid.shape)
-    if array.dtype.kind == "f" and ((array > 0) & (array < 1)).any():
-        rule = f"a mask, such as `{name} > 0.5`"
-        raise _pixel_error(name, array, rule, lambda a: (a <= 0) | (a >= 1))
-    warn_of_several_values(name, array, result)
-    return Patch.of(result.reshape(grid.dims))
+def _stacklevel_outside_geoseg() -> int:
+    """Return the `stacklevel` at which a warning names the nearest caller outside this package."""
+    level, frame = 0, inspect.currentframe()
+    while frame is not None:
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package != "geoseg":
+            break
+        level, frame = level + 1, frame.f_back
+    return level

@@ -1,4 +1,4 @@
-"""Images that carry their own spacing and channels, such as SimpleITK's and `geoseg.io`'s."""
+"""Unwrapping an image that carries its own spacing and channels, from SimpleITK or `geoseg.io`."""
 
 import sys
 from functools import singledispatch
@@ -10,11 +10,15 @@ from geoseg._core.checks import values
 
 
 class _WithSpacing(Protocol):
+    """The type of `geoseg.io.Image`, which is in a higher layer and cannot be imported here."""
+
     @property
     def spacing(self) -> tuple[float, ...]: ...
 
 
 class _SimpleITKImage(Protocol):
+    """The type of `SimpleITK.Image`, which may not be installed."""
+
     def GetSpacing(self) -> Any: ...  # noqa: ANN401
 
 
@@ -22,7 +26,7 @@ ImageLike: TypeAlias = ArrayLike | _WithSpacing | _SimpleITKImage
 
 
 class Described(NamedTuple):
-    """Pixels, and the arguments of `segment` that describe them. None of it has been checked."""
+    """An image's pixels, and the arguments of `segment` that describe them, all unchecked."""
 
     array: Any
     spacing: ArrayLike | None = None
@@ -32,13 +36,18 @@ class Described(NamedTuple):
 
 @singledispatch
 def own_description(image: object) -> Described:
-    """Return what an image says of itself. `geoseg.io` registers its own class here."""
-    # Whoever has a SimpleITK image has imported SimpleITK, so we never need to.
+    """Return an image's pixels, with any spacing, channel axis and window that it carries.
+
+    A plain array carries none of those. `geoseg.io` registers its own class with this function.
+    """
+    # A caller who has a SimpleITK image has already imported SimpleITK, so it is not imported here.
     sitk = sys.modules.get("SimpleITK")
     if sitk is None or not isinstance(image, sitk.Image):
         return Described(image)
     channel_axis = -1 if image.GetNumberOfComponentsPerPixel() > 1 else None
-    return Described(sitk.GetArrayFromImage(image), image.GetSpacing()[::-1], channel_axis)
+    # SimpleITK gives the spacing with x first, but the array with x last.
+    spacing = image.GetSpacing()[::-1]
+    return Described(sitk.GetArrayFromImage(image), spacing, channel_axis)
 
 
 def described(
@@ -47,11 +56,11 @@ def described(
     channel_axis: int | None = None,
     window: ArrayLike | None = None,
 ) -> Described:
-    """Unwrap an image of any number of axes. Whatever the caller gives wins over its own."""
+    """Unwrap an image. An argument that the caller gives overrides the image's own value."""
     own = own_description(image)
     if spacing is None and isinstance(own.spacing, tuple):
         steps = list(own.spacing)
-        # If the caller says that one of its axes is the channels, that axis has no step.
+        # If the caller takes one of the image's spatial axes for channels, drop that axis's step.
         if channel_axis is not None and own.channel_axis is None:
             axis = values.count("channel_axis", channel_axis, low=-len(steps))
             if axis < len(steps):

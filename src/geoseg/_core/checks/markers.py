@@ -1,4 +1,4 @@
-"""Checks of markers, which come as a mask, a list of points or one point."""
+"""Checks of a user's prompts: markers, anti-markers, boxes, polygons and labelled strokes."""
 
 from typing import Any, NamedTuple
 
@@ -9,168 +9,225 @@ from geoseg._core.checks import arrays, values
 from geoseg._core.layout import Layout, Mask
 from geoseg._core.patches import Indices, Patch, mask_at, points_at
 
-_AXES = {2: "(row, column)", 3: "(slice, row, column)"}
+# Error messages give the order of a point's coordinates, which depends on the number of axes.
+_COORDINATE_ORDER = {2: "(row, column)", 3: "(slice, row, column)"}
+
+# An axis that is no longer than this may be the channels of an RGB or RGBA image.
+_MAX_COLOUR_CHANNELS = 4
 
 
-def _colour_hint(given: tuple[int, ...], shape: tuple[int, ...]) -> str:
-    """Suggest `channel_axis` if markers of the shape `given` would suit a colour slice."""
-    if len(shape) == 3:
-        for axis, rest in (-1, shape[:2]), (0, shape[1:]):
-            if shape[axis] <= 4 and (given == rest or given[-1:] == (2,)):
-                return f"; if it is a colour image, pass channel_axis={axis}"
+def _colour_hint(prompt_shape: tuple[int, ...], image_shape: tuple[int, ...]) -> str:
+    """Return a hint for an error message, if a volume may really be a colour slice.
+
+    That is likely if its first or last axis is short, and the prompt would suit the other two.
+    """
+    if len(image_shape) != 3:
+        return ""
+    is_2d_points = prompt_shape[-1:] == (2,)
+    for channel_axis, slice_shape in (-1, image_shape[:2]), (0, image_shape[1:]):
+        is_short = image_shape[channel_axis] <= _MAX_COLOUR_CHANNELS
+        if is_short and (is_2d_points or prompt_shape == slice_shape):
+            return f"; if it is a colour image, pass channel_axis={channel_axis}"
     return ""
 
 
-def points(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[np.float64]:
-    """Return finite points, one to a row."""
-    if array.ndim not in (1, 2) or array.shape[-1] != len(shape) or array.dtype == bool:
-        raise ValueError(
-            f"{name} must be points {_AXES[len(shape)]} for the shape {shape}, "
-            f"not an array of shape {array.shape}"
-        )
-    result = array.astype(np.float64).reshape(-1, len(shape))
-    finite = np.isfinite(result).all(axis=1)
-    if not finite.all():
-        raise ValueError(f"{name} has a point that is not finite: {_show(result[~finite][0])}")
-    return result
-
-
-def _show(point: NDArray[np.float64]) -> str:
+def _format_point(point: NDArray[np.float64]) -> str:
     return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
 
 
-def _marked(name: str, given: NDArray[np.float64], shape: tuple[int, ...]) -> Indices:
-    nearest = np.rint(given)
-    inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
-    if not inside.all():
-        swapped = nearest[~inside][0, ::-1]
-        would_fit = ((swapped >= 0) & (swapped < shape)).all()
-        hint = f"; points are {_AXES[len(shape)]}, not x first" if would_fit else ""
+def _format_first_pixel(indices: Indices, layout: Layout) -> str:
+    """Return the caller's coordinates of the first of some flat indices, for an error message."""
+    return _format_point(points_at(indices[:1], layout.shape)[0])
+
+
+def _could_be_points(array: NDArray[Any], shape: tuple[int, ...]) -> bool:
+    """Tell whether an array has the form of one point, or a list of points, in a shape."""
+    return array.dtype != bool and array.ndim in (1, 2) and array.shape[-1] == len(shape)
+
+
+def _is_list_of_tuples(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(item, tuple) for item in value)
+
+
+def _checked_points(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Return finite points, one to a row. They may be fractional, or lie outside the shape."""
+    if not _could_be_points(array, shape):
         raise ValueError(
-            f"{name} has the point {_show(given[~inside][0])}, outside the shape {shape}{hint}"
+            f"{name} must be points {_COORDINATE_ORDER[len(shape)]} for the shape {shape}, "
+            f"not an array of shape {array.shape}"
         )
+    points = array.astype(np.float64).reshape(-1, len(shape))
+    is_finite = np.isfinite(points).all(axis=1)
+    if not is_finite.all():
+        bad_point = _format_point(points[~is_finite][0])
+        raise ValueError(f"{name} has a point that is not finite: {bad_point}")
+    return points
+
+
+def _nearest_pixels(name: str, points: NDArray[np.float64], shape: tuple[int, ...]) -> Indices:
+    """Round points to pixels, and return their flat indices. Refuse a point outside the shape."""
+    nearest = np.rint(points)
+    is_inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
+    if not is_inside.all():
+        bad_point = points[~is_inside][0]
+        message = f"{name} has the point {_format_point(bad_point)}, outside the shape {shape}"
+        # A common mistake is to give (x, y), so say so if the point would fit in reverse order.
+        reversed_pixel = np.rint(bad_point)[::-1]
+        if ((reversed_pixel >= 0) & (reversed_pixel < shape)).all():
+            message += f"; points are {_COORDINATE_ORDER[len(shape)]}, not x first"
+        raise ValueError(message)
     return np.unique(np.ravel_multi_index(tuple(nearest.astype(np.intp).T), shape))
 
 
-def pixels(name: str, value: ArrayLike | None, grid: Layout) -> Indices:
-    """Return the flat indices of markers, which may be none."""
-    array, shape = arrays.real_array(name, () if value is None else value), grid.shape
+def flat_indices(name: str, value: ArrayLike | None, layout: Layout) -> Indices:
+    """Return the flat indices of the pixels in a mask, a list of points, one point or None."""
+    shape = layout.shape
+    array = arrays.real_array(name, () if value is None else value)
     if array.size == 0 and array.dtype != bool:
         return np.empty(0, np.intp)
-    as_mask = array.shape == shape
-    as_points = array.dtype != bool and array.ndim in (1, 2) and array.shape[-1] == len(shape)
-    if as_mask and as_points:
-        if not isinstance(value, list | tuple) or not all(isinstance(p, tuple) for p in value):
-            raise ValueError(
-                f"{name} of shape {shape} could be a mask or a list of points; "
-                "pass a boolean mask, or a list of tuples"
-            )
-    elif not as_mask and not as_points:
+
+    could_be_mask = array.shape == shape
+    could_be_points = _could_be_points(array, shape)
+    # In an image that is two pixels wide, a list of points can have the shape of a mask.
+    if could_be_mask and could_be_points and not _is_list_of_tuples(value):
         raise ValueError(
-            f"{name} must be a mask of shape {shape} or points {_AXES[len(shape)]}, not "
-            f"{array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
+            f"{name} of shape {shape} could be a mask or a list of points; "
+            "pass a boolean mask, or a list of tuples"
         )
-    if as_points:
-        return _marked(name, points(name, array, shape), shape)
-    inside = arrays.mask(name, array)
-    arrays.warn_of_several_values(name, array, inside)
-    return np.flatnonzero(inside)
+    if could_be_points:
+        return _nearest_pixels(name, _checked_points(name, array, shape), shape)
+    if could_be_mask:
+        inside = arrays.mask(name, array)
+        arrays.warn_of_several_values(name, array, inside)
+        return np.flatnonzero(inside)
+    raise ValueError(
+        f"{name} must be a mask of shape {shape} or points {_COORDINATE_ORDER[len(shape)]}, not "
+        f"{array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
+    )
 
 
-def required(name: str, value: ArrayLike | None, grid: Layout) -> Indices:
-    """Return the flat indices of markers, and refuse none."""
-    result = pixels(name, value, grid)
-    if not len(result):
+def required_indices(name: str, value: ArrayLike | None, layout: Layout) -> Indices:
+    """Return `flat_indices`, and raise an error if no pixel is marked."""
+    indices = flat_indices(name, value, layout)
+    if not len(indices):
         raise ValueError(f"{name} is empty: mark at least one pixel")
-    return result
+    return indices
 
 
-def anti_markers(
-    value: ArrayLike | None, markers: Indices, grid: Layout, name: str = "markers"
+def anti_marker_indices(
+    value: ArrayLike | None, markers: Indices, layout: Layout, markers_name: str = "markers"
 ) -> Indices:
-    """Return the flat indices of anti-markers, none of which is also a marker."""
-    result = pixels("anti_markers", value, grid)
-    if len(result) and len(shared := np.intersect1d(result, markers, assume_unique=True)):
-        raise ValueError(f"pixel {_first(shared, grid)} is in both {name} and anti_markers")
-    return result
-
-
-def _first(indices: Indices, grid: Layout) -> tuple[int, ...]:
-    return tuple(points_at(indices[:1], grid.shape)[0].tolist())
+    """Return the flat indices of the anti-markers, and refuse any that is also a marker."""
+    indices = flat_indices("anti_markers", value, layout)
+    if len(indices):
+        shared = np.intersect1d(indices, markers, assume_unique=True)
+        if len(shared):
+            pixel = _format_first_pixel(shared, layout)
+            raise ValueError(f"pixel {pixel} is in both {markers_name} and anti_markers")
+    return indices
 
 
 class Bounds(NamedTuple):
-    """A checked box, on the kernels' grid."""
+    """A user's box, checked and on the kernels' grid.
 
-    corners: NDArray[np.intp]  # the least and the greatest pixel in it
-    flat_axis: int | None  # in a volume, the axis of the one slice that it was drawn on
+    Attributes
+    ----------
+    corners : ndarray of int
+        The box's first and last pixels, with the shape (2, 3).
+    flat_axis : int or None
+        If the box was drawn on one slice of a volume, the axis along which it is one pixel thick.
+    """
+
+    corners: NDArray[np.intp]
+    flat_axis: int | None
 
 
 def box(
-    value: ArrayLike, markers: Indices, anti: Indices, prior: Patch | None, grid: Layout
+    value: ArrayLike, markers: Indices, anti_markers: Indices, prior: Patch | None, layout: Layout
 ) -> Bounds:
-    """Return a box clipped to the image. It must hold the markers, and any mark to act on."""
-    array, shape = arrays.real_array("box", value), grid.shape
+    """Return a box that is clipped to the image, and check it against the other prompts."""
+    array, shape = arrays.real_array("box", value), layout.shape
     if array.shape != (2, len(shape)) or array.dtype == bool:
         raise ValueError(
-            f"box must be two opposite corners {_AXES[len(shape)]} for the shape {shape}, "
-            f"not {array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
+            f"box must be two opposite corners {_COORDINATE_ORDER[len(shape)]} for the shape "
+            f"{shape}, not {array.dtype} of shape {array.shape}{_colour_hint(array.shape, shape)}"
         )
-    given = points("box", array, shape)
+    given = _checked_points("box", array, shape)
     low, high = np.sort(np.rint(given), axis=0)
-    shown = f"from {_show(given[0])} to {_show(given[1])}"
+    extent = f"from {_format_point(given[0])} to {_format_point(given[1])}"
     if (high < 0).any() or (low >= shape).any():
-        raise ValueError(f"box {shown} is outside the shape {shape}")
+        raise ValueError(f"box {extent} is outside the shape {shape}")
     corners = np.clip([low, high], 0, np.subtract(shape, 1)).astype(np.intp)
 
-    def beyond(indices: Indices) -> Indices:
-        at = points_at(indices, shape)
-        return indices.compress(((at < corners[0]) | (at > corners[1])).any(axis=1))
+    def outside_box(indices: Indices) -> Indices:
+        points = points_at(indices, shape)
+        return indices.compress(((points < corners[0]) | (points > corners[1])).any(axis=1))
 
-    removing = anti[:0] if prior is None else anti[prior.at(points_at(anti, grid.dims))]
-    for kind, marks in ("marker", markers), ("anti-marker", removing):
-        if len(found := beyond(marks)):
-            raise ValueError(f"the {kind} {_first(found, grid)} is outside the box {shown}")
-    if len(anti) - len(beyond(anti)) == np.prod(corners[1] - corners[0] + 1):
-        raise ValueError(f"every pixel of the box {shown} is an anti-marker")
-    flat = np.flatnonzero(low == high)
-    kept = corners[:, np.greater(shape, 1)]
-    corners = np.pad(kept, [(0, 0), (3 - kept.shape[1], 0)])
-    return Bounds(corners, int(flat[0]) if grid.axes == 3 and flat.size else None)
+    # Only pixels in the box can change. So it must hold every marker, and every anti-marker that
+    # asks to remove a part of the prior.
+    must_be_inside = {"marker": markers}
+    if prior is not None:
+        is_in_prior = prior.at(points_at(anti_markers, layout.dims))
+        must_be_inside["anti-marker"] = anti_markers[is_in_prior]
+    for kind, indices in must_be_inside.items():
+        outside = outside_box(indices)
+        if len(outside):
+            pixel = _format_first_pixel(outside, layout)
+            raise ValueError(f"the {kind} {pixel} is outside the box {extent}")
+
+    anti_markers_in_box = len(anti_markers) - len(outside_box(anti_markers))
+    if anti_markers_in_box == np.prod(corners[1] - corners[0] + 1):
+        raise ValueError(f"every pixel of the box {extent} is an anti-marker")
+
+    flat_axes = np.flatnonzero(low == high)
+    flat_axis = int(flat_axes[0]) if layout.axes == 3 and flat_axes.size else None
+    return Bounds(_on_kernel_grid(corners, shape), flat_axis)
 
 
-def outline(value: ArrayLike, shape: object) -> tuple[NDArray[np.float64], tuple[int, ...]]:
-    """Return the vertices of a polygon, and the shape to draw it in."""
+def _on_kernel_grid(points: NDArray[np.intp], shape: tuple[int, ...]) -> NDArray[np.intp]:
+    """Convert the caller's coordinates to the kernels' three, with the axes of length 1 first."""
+    on_long_axes = points[:, np.greater(shape, 1)]
+    missing_axes = 3 - on_long_axes.shape[1]
+    return np.pad(on_long_axes, [(0, 0), (missing_axes, 0)])
+
+
+def polygon(value: ArrayLike, shape: object) -> tuple[NDArray[np.float64], tuple[int, ...]]:
+    """Return the vertices of a polygon, and the shape of the image to draw it in."""
     if not isinstance(shape, list | tuple | np.ndarray):
         raise TypeError(f"shape must be a sequence of integers, not {shape!r}")
-    lengths = arrays.layout("shape", tuple(values.count("shape", n) for n in shape), None).shape
-    vertices = points("points", arrays.real_array("points", value), lengths)
+    lengths = tuple(values.count("shape", length) for length in shape)
+    layout = arrays.layout("shape", lengths, spacing=None)
+    vertices = _checked_points("points", arrays.real_array("points", value), layout.shape)
     if len(vertices) < 3:
         raise ValueError(f"points must be three or more vertices, not {len(vertices)}")
     if abs(vertices).max() > values.LARGEST:
         raise ValueError(f"points must have coordinates within ±{values.LARGEST:g}")
-    return vertices, lengths
+    return vertices, layout.shape
 
 
-def slice_of(vertices: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[int, int]:
-    """Return the axis and the index of the slice that holds a polygon."""
+def slice_of_polygon(vertices: NDArray[np.float64], shape: tuple[int, ...]) -> tuple[int, int]:
+    """Return the axis and the index of the slice of a volume on which a polygon lies."""
     nearest = np.rint(vertices)
-    flat = np.flatnonzero((nearest == nearest[0]).all(axis=0))
-    if not flat.size:
+    flat_axes = np.flatnonzero((nearest == nearest[0]).all(axis=0))
+    if not flat_axes.size:
         raise ValueError("points must lie on one slice of the volume")
-    axis, index = int(flat[0]), int(nearest[0, flat[0]])
+    axis = int(flat_axes[0])
+    index = int(nearest[0, axis])
     if not 0 <= index < shape[axis]:
         raise ValueError(f"points lie on slice {index} of axis {axis}, outside the shape {shape}")
     return axis, index
 
 
-def labelled(value: ArrayLike, anti: ArrayLike | None, grid: Layout) -> tuple[NDArray[Any], Mask]:
-    """Return the labels and the mask of anti-markers, in the caller's shape."""
-    strokes = arrays.real_array("labels", value)
+def labelled_strokes(
+    labels: ArrayLike, anti_markers: ArrayLike | None, layout: Layout
+) -> tuple[NDArray[Any], Mask]:
+    """Return the labels of `segment_labels` and a mask of its anti-markers, in the same shape."""
+    strokes = arrays.real_array("labels", labels)
     if strokes.dtype.kind == "f":
         raise TypeError(f"labels must be integers, not {strokes.dtype}")
-    if strokes.shape != grid.shape:
-        hint = _colour_hint(strokes.shape, grid.shape)
-        raise ValueError(f"labels must have the shape {grid.shape}, not {strokes.shape}{hint}")
-    background = anti_markers(anti, required("labels", strokes != 0, grid), grid, "labels")
-    return strokes, mask_at(background, grid.shape)
+    if strokes.shape != layout.shape:
+        hint = _colour_hint(strokes.shape, layout.shape)
+        raise ValueError(f"labels must have the shape {layout.shape}, not {strokes.shape}{hint}")
+    markers = required_indices("labels", strokes != 0, layout)
+    background = anti_marker_indices(anti_markers, markers, layout, markers_name="labels")
+    return strokes, mask_at(background, layout.shape)
