@@ -51,7 +51,7 @@ LAYERS = """
     _segment _refinement
     models
     solvers _distance
-    _solver
+    _solver_base
     _smoothing _results _shapes _metrics
     _core
     _ext cython_api _embedding

@@ -22,7 +22,7 @@ from geoseg import Segmentation, Segmenter, segment
 from geoseg._core.layout import Layout
 from geoseg._core.problem import Problem
 from geoseg._ext import Executor
-from geoseg._solver import solve
+from geoseg._solver_base import solve
 from geoseg.models import AutoGeodesic, Geodesic, Liu, RadaChen
 from geoseg.solvers import AOS, PrimalDual
 

@@ -10,7 +10,7 @@ from geoseg._results import Segmentation, Solution
 from geoseg._segment import Segmenter, candidates, segment, segment_labels
 from geoseg._shapes import polygon
 from geoseg._smoothing import smooth
-from geoseg._solver import Solver
+from geoseg._solver_base import Solver
 from geoseg._tuning import Tuning, tune
 from geoseg.models._base import Model
 from geoseg.solvers import minimize

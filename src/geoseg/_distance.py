@@ -189,7 +189,7 @@ def geodesic_distance(
         euclidean_weight=euclidean_weight,
         anti_decay=anti_decay,
     )
-    checked = arrays.Image(image, spacing, channel_axis, window)
+    checked = arrays.CheckedImage(image, spacing, channel_axis, window)
     layout = checked.layout
     inside = marker_checks.required_indices("markers", markers, layout)
     outside = marker_checks.anti_marker_indices(anti_markers, inside, layout)

@@ -13,7 +13,7 @@ from geoseg._core.drawing import draw
 from geoseg._core.extras import needs
 from geoseg._core.progress import Callback
 from geoseg._segment import Segmenter, grow_labels, segment
-from geoseg._solver import Solver
+from geoseg._solver_base import Solver
 from geoseg.io import Image, _image_files, _marker_files, _segments
 from geoseg.io._errors import FileError, errors_naming
 from geoseg.io._files import Folder, resolved

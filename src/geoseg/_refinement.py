@@ -62,7 +62,7 @@ def refine(
     >>> round(geoseg.dice(rough, disc), 2), geoseg.dice(geoseg.refine(disc, rough).mask, disc)
     (0.84, 1.0)
     """
-    checked = arrays.Image(image, spacing, channel_axis, window)
+    checked = arrays.CheckedImage(image, spacing, channel_axis, window)
     executor = values.executor(values.workers(workers), callback)
     return refined(checked, _rough_mask(mask, checked.layout), executor)
 
@@ -137,9 +137,9 @@ def track(
     window = own.window if window is None else window
     executor = values.executor(values.workers(workers), callback)
 
-    def frame(index: int) -> arrays.Image:
+    def frame(index: int) -> arrays.CheckedImage:
         try:
-            return arrays.Image(series[index], spacing, channel_axis, window)
+            return arrays.CheckedImage(series[index], spacing, channel_axis, window)
         except ValueError as error:
             raise ValueError(f"frame {index}: {error}") from None
 
@@ -155,7 +155,7 @@ def track(
 
 
 def follow(
-    frames: Iterator[arrays.Image], mask: Mask, executor: Executor
+    frames: Iterator[arrays.CheckedImage], mask: Mask, executor: Executor
 ) -> Iterator[Segmentation]:
     """Yield the object in each frame after the first, where it has a mask, until it is gone."""
     before = next(frames)

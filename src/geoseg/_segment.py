@@ -16,7 +16,7 @@ from geoseg._core.prepared import PreparedImage
 from geoseg._core.progress import Callback
 from geoseg._ext import Executor
 from geoseg._results import Segmentation
-from geoseg._solver import Solver, checked_solver
+from geoseg._solver_base import Solver, checked_solver
 from geoseg.models import AutoGeodesic
 from geoseg.models._base import (
     Model,
@@ -220,7 +220,7 @@ class Segmenter:
         self._model = checked_model(model, AutoGeodesic())
         self._solver = checked_solver(solver)
         self._workers = values.workers(workers)
-        checked = arrays.Image(image, spacing, channel_axis, window)
+        checked = arrays.CheckedImage(image, spacing, channel_axis, window)
         self._image = PreparedImage(checked, copy=self._copies_image)
 
     def segment(

@@ -84,7 +84,7 @@ def smooth(
     (True, True)
     """
     settings = Smoothing(sweeps=sweeps, beta=beta, diffusion=diffusion, fidelity=fidelity)
-    checked = arrays.Image(image, spacing, channel_axis, window)
+    checked = arrays.CheckedImage(image, spacing, channel_axis, window)
     with values.executor(workers, callback) as executor:
         result = settings._smoothed(PreparedImage(checked), executor)
     if checked.channel_axis is None:

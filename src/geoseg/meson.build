@@ -22,7 +22,7 @@ endforeach
 py.install_sources(
   '__init__.py', '__main__.py', '_distance.py', '_embedding.py', '_job.py', '_metrics.py',
   '_numba_bridge.py', '_refinement.py', '_results.py', '_segment.py', '_shapes.py',
-  '_smoothing.py', '_solver.py', 'cython_api.pyi', 'napari.yaml', 'numba_api.py', 'py.typed', 'solvers.py',
+  '_smoothing.py', '_solver_base.py', 'cython_api.pyi', 'napari.yaml', 'numba_api.py', 'py.typed', 'solvers.py',
   subdir: 'geoseg',
 )
 py.install_sources(public_header, subdir: 'geoseg/include')

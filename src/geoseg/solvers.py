@@ -14,7 +14,7 @@ from geoseg._ext import Executor
 from geoseg._ext.aos import aos
 from geoseg._ext.primal_dual import primal_dual
 from geoseg._results import Solution
-from geoseg._solver import Solver, checked_solver, solve
+from geoseg._solver_base import Solver, checked_solver, solve
 
 __all__ = ["AOS", "PrimalDual", "minimize"]
 

@@ -11,7 +11,7 @@ from samples import ball, grids, noisy, scattered, textured
 from scipy import ndimage
 
 from geoseg import fast_marching
-from geoseg._core.checks.arrays import Image
+from geoseg._core.checks.arrays import CheckedImage
 from geoseg._core.layout import Layout
 from geoseg._core.patches import Patch
 from geoseg._core.prepared import PreparedImage
@@ -27,7 +27,7 @@ Crop = namedtuple("Crop", "n first step")
 
 
 def prepared(image, spacing=None, channel_axis=None, window=None):
-    return PreparedImage(Image(image, spacing, channel_axis, window))
+    return PreparedImage(CheckedImage(image, spacing, channel_axis, window))
 
 
 def sample(image, crop):

@@ -47,7 +47,7 @@ def draw(
     The mask may also be a label image, whose labels then get a colour each.
     """
     image, spacing, channel_axis, window = described(image, spacing, channel_axis, window)
-    checked = arrays.Image(image, spacing, channel_axis, window)
+    checked = arrays.CheckedImage(image, spacing, channel_axis, window)
     layout = checked.layout
     if layout.shape != mask.shape:
         raise ValueError(f"image must have the mask's shape {mask.shape}, not {layout.shape}")

@@ -48,6 +48,6 @@ class Layout:
         return cls(shape, tuple(dims), tuple(h), unit)
 
     @property
-    def axes(self) -> int:
+    def ndim(self) -> int:
         """The number of spatial dimensions: 3 for a volume, and 2 for a slice, line or pixel."""
         return 3 if self.dims[0] > 1 else 2

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.cache import Cache
-from geoseg._core.checks.arrays import Image
+from geoseg._core.checks.arrays import CheckedImage
 from geoseg._core.layout import Field
 from geoseg._core.patches import Patch
 from geoseg._ext import Executor
@@ -23,7 +23,7 @@ class PreparedImage:
 
     Parameters
     ----------
-    image : Image
+    image : CheckedImage
         The checked image.
     copy : bool
         Whether to copy the pixels. Otherwise they may be the caller's own memory.
@@ -38,7 +38,7 @@ class PreparedImage:
         The arrays that depend on the image and a model's parameters, but not on the markers.
     """
 
-    def __init__(self, image: Image, *, copy: bool = False) -> None:
+    def __init__(self, image: CheckedImage, *, copy: bool = False) -> None:
         self.layout = image.layout
         self.colour = image.channel_axis is not None
         self.cache = Cache()

@@ -52,8 +52,10 @@ class Tracker:
             if not is_wanted():
                 raise CancelledError
 
-        def frame(each: Object) -> arrays.Image:
-            return arrays.Image(source._replace(time=each.time).read(), source.spacing, -1, None)
+        def frame(each: Object) -> arrays.CheckedImage:
+            return arrays.CheckedImage(
+                source._replace(time=each.time).read(), source.spacing, -1, None
+            )
 
         def work(_: object) -> None:
             first, executor = start.time[0], values.executor(callback=check)

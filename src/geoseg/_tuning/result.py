@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.extras import needs
-from geoseg._solver import Solver
+from geoseg._solver_base import Solver
 from geoseg.models._base import Model
 
 if TYPE_CHECKING:

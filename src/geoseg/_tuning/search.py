@@ -16,7 +16,7 @@ from geoseg._core.progress import Callback, Progress
 from geoseg._ext import Executor
 from geoseg._metrics import dice
 from geoseg._segment import checked_model, checked_request
-from geoseg._solver import Solver, checked_solver
+from geoseg._solver_base import Solver, checked_solver
 from geoseg._tuning.grid import ParameterGrid, Position
 from geoseg._tuning.result import Tuning
 from geoseg.models import AutoGeodesic, Geodesic
@@ -172,7 +172,7 @@ class Search:
             if key not in _REQUIRED_KEYS + _OPTIONAL_KEYS:
                 raise ValueError(f"it has the key {key!r}, which a case cannot have")
 
-        checked = arrays.Image(
+        checked = arrays.CheckedImage(
             case["image"], case.get("spacing"), case.get("channel_axis"), case.get("window")
         )
         # The pixels are copied, since a generator of cases may fill the same array again.

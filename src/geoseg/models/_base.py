@@ -24,7 +24,7 @@ from geoseg._ext.energy import terms
 from geoseg._ext.image.hull import convex_hull
 from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation, Solution
-from geoseg._solver import Solver, solve
+from geoseg._solver_base import Solver, solve
 from geoseg.solvers import AOS, PrimalDual
 
 

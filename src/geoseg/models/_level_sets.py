@@ -20,7 +20,7 @@ from geoseg._ext.aos import level_set
 from geoseg._ext.energy.energy import energy
 from geoseg._ext.marching import euclidean
 from geoseg._results import Segmentation
-from geoseg._solver import as_solution
+from geoseg._solver_base import as_solution
 from geoseg.models._base import Accepts, Model, Request, as_segmentation
 from geoseg.models._terms import BlurredEdges, MarkerDistance, TwoPhase
 from geoseg.solvers import AOS
@@ -80,7 +80,7 @@ class _LevelSet(Model):
         else:
             hull, centres = request.hull(), np.zeros_like(markers)
             centres[middle(hull)] = True
-        radius = _START_RADIUS_PER_DIMENSION * layout.axes
+        radius = _START_RADIUS_PER_DIMENSION * layout.ndim
         balls = euclidean.distance(layout, centres, request.executor) <= radius
         return (hull | balls).astype(np.float32)
 

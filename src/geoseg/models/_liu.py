@@ -10,7 +10,7 @@ from geoseg._distance import Distance
 from geoseg._ext.image import components
 from geoseg._ext.primal_dual import denoising
 from geoseg._results import Segmentation
-from geoseg._solver import as_solution
+from geoseg._solver_base import as_solution
 from geoseg.models._base import Accepts, Model, Request, as_segmentation
 from geoseg.models._terms import MIN_REACH, MarkerDistance, TwoPhase
 from geoseg.solvers import PrimalDual

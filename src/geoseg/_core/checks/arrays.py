@@ -112,7 +112,7 @@ class KernelPixels(NamedTuple):
     high: float
 
 
-class Image:
+class CheckedImage:
     """An image that has been checked, but not yet copied or converted.
 
     The arguments are those of `segment`.

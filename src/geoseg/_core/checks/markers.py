@@ -180,7 +180,7 @@ def box(
         raise ValueError(f"every pixel of the box {extent} is an anti-marker")
 
     flat_axes = np.flatnonzero(low == high)
-    flat_axis = int(flat_axes[0]) if layout.axes == 3 and flat_axes.size else None
+    flat_axis = int(flat_axes[0]) if layout.ndim == 3 and flat_axes.size else None
     return Bounds(_on_kernel_grid(corners, shape), flat_axis)
 
 

@@ -1,7 +1,7 @@
 from geoseg._core.layout import Field, Layout
 from geoseg._core.problem import Convergence
 from geoseg._ext import Executor
-from geoseg._solver import Solver
+from geoseg._solver_base import Solver
 from geoseg.models import Liu
 
 def solve(

@@ -7,7 +7,7 @@ from importlib import resources
 import numpy as np
 
 from geoseg._core.checks import values
-from geoseg._core.checks.arrays import Image
+from geoseg._core.checks.arrays import CheckedImage
 from geoseg._core.patches import Indices, Patch, Points, box_between, points_at
 from geoseg._core.prepared import PreparedImage
 from geoseg._ext import Executor
@@ -64,7 +64,7 @@ class AutoGeodesic(Model):
         return [result(request, answer) for answer in answers]
 
 
-def refined(image: Image, mask: Patch, executor: Executor) -> Segmentation:
+def refined(image: CheckedImage, mask: Patch, executor: Executor) -> Segmentation:
     """Return the object that a mask roughly covers. The mask is not empty."""
     no_marks = np.empty(0, np.intp)
     request = Request(PreparedImage(image), no_marks, no_marks, mask, None, None, None, executor)
@@ -93,7 +93,7 @@ def _query(request: Request, grow: float) -> PyQuery:
         points(request.anti_marker_indices),
         request.prior,
         None if box is None else box_between(*box.corners),
-        0 if layout.axes == 2 else flat_axis,
+        0 if layout.ndim == 2 else flat_axis,
         grow,
         request.solver or PrimalDual(),
     )
