@@ -1,4 +1,7 @@
-"""The crops that a network trains on: those of `_ext/auto/prediction.pyx`, varied at random."""
+"""Crops: the grids of cells on which the network sees part of a scene.
+
+These mirror the crops that the kernels in `src/geoseg/_ext/auto/` make, but vary at random.
+"""
 
 from typing import NamedTuple
 
@@ -7,57 +10,80 @@ import numpy as np
 from geoseg._core.layout import Field
 from geoseg._core.patches import Box, Patch, corners_of
 from geoseg._ext.image.resampling import filtered
-from training.fields import EXECUTOR, Random, log_uniform, sampled
+from training.fields import EXECUTOR, Random, log_uniform, resample
 from training.scenes import Scene
-from training.shapes import Vector, box_round
+from training.shapes import Vector, box_within
 
-_LEAST_STEP = 0.3  # Cells are never smaller than this share of a pixel.
+# No cell is shorter than this share of a pixel. `constants.pxd` has the same limit for the model.
+_LEAST_STEP = 0.3
+# This many pixels are added to each side's length, so that a tiny object has some surroundings.
+_EXTRA_PIXELS = 4
 
 
-class Crop(NamedTuple):
-    """A regular grid of cells, in a scene's pixel coordinates."""
+class TrainingCrop(NamedTuple):
+    """A regular grid of cells, which may reach beyond its scene.
+
+    Attributes
+    ----------
+    n : list of int
+        The number of cells along each axis.
+    first : list of float
+        The centre of the first cell, in the scene's pixel coordinates.
+    step : list of float
+        The distance between cells along each axis, in pixels.
+    """
 
     n: list[int]
     first: list[float]
     step: list[float]
 
-    def shares(self, patch: Patch, scene: Scene) -> Field:
-        """Return the share of each cell that a mask covers."""
+    def coverage(self, patch: Patch, scene: Scene) -> Field:
+        """Return the share of each cell that a patch covers."""
         if not patch.mask.size:
             return np.zeros(self.n, np.float32)
-        samplings = [
-            (first - at, step, count, 0.0, -at, length - at)
-            for count, first, step, at, length in zip(*self, patch.origin, scene.shape, strict=True)
-        ]
+        samplings = []
+        for axis, origin in enumerate(patch.origin):
+            # Positions are relative to the patch, and the mask is 0 on the rest of the scene.
+            start, low, high = self.first[axis] - origin, -origin, scene.shape[axis] - origin
+            samplings.append((start, self.step[axis], self.n[axis], 0.0, low, high))
         return filtered(patch.mask[None].astype(np.float32), samplings, EXECUTOR).reshape(self.n)
 
-    def pixels(self, scene: Scene) -> Box:
+    def box_in(self, scene: Scene) -> Box:
         """Return the part of a scene that the cells cover."""
         last = np.add(self.first, np.subtract(self.n, 1) * self.step)
-        return box_round(scene.shape, np.array(self.first), last)
+        return box_within(scene.shape, np.array(self.first), last)
 
-    def on_pixels(self, values: Field, box: Box) -> Field:
+    def interpolate(self, values: Field, box: Box) -> Field:
         """Interpolate values from the cells to the pixels of a box."""
         start, step = corners_of(box)[0], np.array(self.step)
         shape = [part.stop - part.start for part in box]
-        return sampled(values, (start - self.first) / step, 1 / step, shape)
+        return resample(values, (start - self.first) / step, 1 / step, shape)
 
 
-def crop_at(scene: Scene, cells: int, centre: Vector, sides: Vector | float) -> Crop:
-    """Return a crop whose middle cell lies at a point. Its sides are in the spacing's unit."""
-    n = np.array([1 if scene.planar else cells, cells, cells])
+def crop_at(scene: Scene, cells: int, centre: Vector, sides: Vector | float) -> TrainingCrop:
+    """Return a crop with `cells` cells on a side, whose middle cell lies at `centre`.
+
+    `sides` is the crop's size, in the unit of the scene's spacing.
+    """
+    n = np.full(3, cells)
     step = np.maximum(np.divide(sides, cells), _LEAST_STEP) / scene.spacing
-    step[n == 1] = 1
-    return Crop(n.tolist(), (centre * (n > 1) - n // 2 * step).tolist(), step.tolist())
+    first = centre - n // 2 * step
+    if scene.planar:
+        n[0], first[0], step[0] = 1, 0, 1
+    return TrainingCrop(n.tolist(), first.tolist(), step.tolist())
 
 
-def crop_round(
-    random: Random, scene: Scene, cells: int, box: Box, margin: float, jitter: float
-) -> Crop:
-    """Return a crop that is `margin` times as large as a box, and stretched a little to fit it."""
+def crop_around(
+    random: Random, scene: Scene, cells: int, box: Box, *, enlargement: float, jitter: float
+) -> TrainingCrop:
+    """Return a crop that is about `enlargement` times as large as a box.
+
+    `jitter` is the relative standard deviation of each side. The centre moves half as much.
+    """
     low, high = corners_of(box)
     extent = (high - low + 1) * np.array(scene.spacing)
-    sides = np.maximum(extent, extent.max() / log_uniform(random, 1.3, 2.3))
-    sides = margin * sides * np.exp(random.normal(0, jitter, 3)) + 4
+    greatest_aspect_ratio = log_uniform(random, 1.3, 2.3)
+    sides = np.maximum(extent, extent.max() / greatest_aspect_ratio)
+    sides = enlargement * sides * np.exp(random.normal(0, jitter, 3)) + _EXTRA_PIXELS
     centre = (low + high) / 2 + random.normal(0, jitter / 2, 3) * extent / scene.spacing
     return crop_at(scene, cells, centre, sides)

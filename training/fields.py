@@ -1,7 +1,7 @@
-"""Filters and random fields. Every array has three axes, and a slice has one plane."""
+"""Random draws, noise fields, filters and distance transforms that the scenes are built from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -18,67 +18,95 @@ Shape: TypeAlias = tuple[int, ...]
 
 EXECUTOR = Executor()
 
+# A Gaussian up to this wide, in pixels, may cover no pixel, so linear interpolation replaces it.
+_NARROWEST_GAUSSIAN = 0.3
+
+# Smooth noise is white noise that is enlarged through a Gaussian of this width.
+_NOISE_SIGMA = 0.65
+# That Gaussian divides the standard deviation by about this much for each axis.
+_NOISE_ATTENUATION = 1.5
+
+_OCTAVES = 3
+# Each octave of fractal noise is this many times finer than the one before.
+_OCTAVE_RATIO = 2.5
+
 
 def log_uniform(random: Random, low: float, high: float) -> float:
-    """Draw a number whose logarithm is uniform."""
+    """Draw a number between two bounds, whose logarithm is uniformly distributed."""
     return math.exp(random.uniform(math.log(low), math.log(high)))
 
 
 def chance(random: Random, probability: float) -> bool:
-    """Return True with a probability."""
+    """Return True with the given probability."""
     return bool(random.random() < probability)
 
 
-def sampled(
+def choose(random: Random, probabilities: Mapping[str, float]) -> str:
+    """Draw one of a mapping's keys, with the probability that it maps to."""
+    return str(random.choice(list(probabilities), p=list(probabilities.values())))
+
+
+def resample(
     values: Field | Mask,
     first: ArrayLike,
     step: ArrayLike,
     shape: Sequence[int],
     sigma: ArrayLike = 0.0,
 ) -> Field:
-    """Sample the last three axes on a regular grid, linearly or else through a Gaussian."""
-    per_axis = [(np.full(3, each, float)).tolist() for each in (first, step, sigma)]
-    samplings = [
-        (start, ratio, int(count), width if n > 1 and width > 0.3 else 0.0, 0, n)
-        for start, ratio, width, count, n in zip(*per_axis, shape, values.shape[-3:], strict=True)
-    ]
-    planes = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-3:])
-    return filtered(planes, samplings, EXECUTOR).reshape(*values.shape[:-3], *shape)
+    """Sample the last three axes on a regular grid of the given shape.
+
+    `first` is the position of the first sample, `step` the distance between samples, and `sigma`
+    the width of a Gaussian filter, or 0 for linear interpolation. Each is in the pixels of
+    `values`, and is either one number or one for each axis.
+    """
+    firsts, steps, sigmas = (np.full(3, each, float).tolist() for each in (first, step, sigma))
+    samplings = []
+    for axis, length in enumerate(values.shape[-3:]):
+        is_gaussian = length > 1 and sigmas[axis] > _NARROWEST_GAUSSIAN
+        width = sigmas[axis] if is_gaussian else 0.0
+        samplings.append((firsts[axis], steps[axis], int(shape[axis]), width, 0, length))
+    channels = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-3:])
+    return filtered(channels, samplings, EXECUTOR).reshape(*values.shape[:-3], *shape)
 
 
-def blurred(values: Field | Mask, sigma: ArrayLike) -> Field:
-    """Blur the last three axes by a Gaussian, whose width may differ between them."""
-    return sampled(values, 0, 1, values.shape[-3:], sigma)
+def gaussian_blur(values: Field | Mask, sigma: ArrayLike) -> Field:
+    """Blur the last three axes. `sigma` is in pixels, and may differ between the axes."""
+    return resample(values, 0, 1, values.shape[-3:], sigma)
 
 
 def smooth_noise(random: Random, shape: Shape, scale: ArrayLike) -> Field:
-    """Draw a field of about unit variance, whose bumps are some `scale` pixels apart."""
+    """Draw a field of about unit variance, whose bumps are about `scale` pixels apart."""
     step = np.minimum(1 / np.full(3, scale, float), 1)
-    coarse = [int(n * s) + 5 if n > 1 else 1 for n, s in zip(shape, step, strict=True)]
-    white = random.standard_normal(coarse, np.float32)
-    white *= 1.5 ** sum(n > 1 for n in shape)  # The Gaussian divides by this much.
-    return sampled(white, 1.5 + random.random(3), step, shape, 0.65)
+    # The five extra samples leave room for the random offset, and for the Gaussian at both ends.
+    coarse_shape = [int(n * s) + 5 if n > 1 else 1 for n, s in zip(shape, step, strict=True)]
+    white = random.standard_normal(coarse_shape, np.float32)
+    white *= _NOISE_ATTENUATION ** (len(shape) - shape.count(1))
+    offset = 1.5 + random.random(3)
+    return resample(white, offset, step, shape, _NOISE_SIGMA)
 
 
 def fractal_noise(random: Random, shape: Shape, scale: float, roughness: float) -> Field:
-    """Draw three octaves of noise, each `roughness` times as strong as the coarser one before."""
-    strengths = roughness ** np.arange(3)
+    """Sum octaves of smooth noise, each `roughness` times as strong as the next coarser one."""
+    strengths = roughness ** np.arange(_OCTAVES)
     strengths /= np.linalg.norm(strengths)
     total = np.zeros(shape, np.float32)
     for octave, strength in enumerate(strengths.tolist()):
-        total += strength * smooth_noise(random, shape, scale / 2.5**octave)
+        total += strength * smooth_noise(random, shape, scale / _OCTAVE_RATIO**octave)
     return total
 
 
 def distance_from(mask: Mask, spacing: Sequence[float] = (1, 1, 1)) -> Field:
-    """Return each pixel's distance from a mask, which is infinite if the mask is empty."""
+    """Return each pixel's Euclidean distance from a mask, or infinity if the mask is empty."""
     layout = Layout.of(mask.shape, tuple(spacing))
     sources = np.ascontiguousarray(mask).reshape(layout.dims)
     return (layout.unit * euclidean.distance(layout, sources, EXECUTOR)).reshape(mask.shape)
 
 
 def depth_in(mask: Mask, spacing: Sequence[float] = (1, 1, 1), *, planar: bool) -> Field:
-    """Return each pixel's distance from the outside of a mask, or from the edge of its array."""
+    """Return each pixel's depth: its distance from the outside of a mask.
+
+    All beyond the array counts as outside, except above and below a slice (`planar`).
+    """
     border = (0 if planar else 1, 1, 1)
     inner = tuple(slice(b, b + n) for b, n in zip(border, mask.shape, strict=True))
     outside = np.ones([n + 2 * b for b, n in zip(border, mask.shape, strict=True)], bool)
@@ -87,8 +115,9 @@ def depth_in(mask: Mask, spacing: Sequence[float] = (1, 1, 1), *, planar: bool) 
 
 
 def piece_at(mask: Mask, point: NDArray[np.integer]) -> Mask:
-    """Return the connected piece of a mask that holds a pixel."""
-    layout, seed = Layout.of(mask.shape, (1, 1, 1)), np.zeros(mask.shape, bool)
+    """Return the connected component of a mask that contains a pixel."""
+    layout = Layout.of(mask.shape, (1, 1, 1))
+    seed = np.zeros(mask.shape, bool)
     seed[tuple(point)] = True
     region = np.ascontiguousarray(mask).reshape(layout.dims)
     piece = marked_components(layout, region, seed.reshape(layout.dims), EXECUTOR)

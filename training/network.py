@@ -1,9 +1,13 @@
-"""The U-Net, as PyTorch trains it. `_ext/auto/network.pyx` runs the same layers in geoseg.
+"""The U-Net, as PyTorch trains it. `src/geoseg/_ext/auto/network.pyx` runs the same layers.
 
-Tensors have the shape (batch, plane, row, column, channel), and a slice has one plane.
+Tensors have the shape (batch, plane, row, column, channel), and a slice has one plane. The network
+has four levels. Level 0 has half the resolution of the crop, and each later level halves it again.
+So the last layer gives the logits of 2×2 or 2×2×2 of the crop's cells as the channels of one
+position. A second, small head predicts the Dice score of the resulting mask.
 """
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -11,114 +15,154 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
+# Each cell has this many inputs, which `src/geoseg/_ext/auto/inputs.pxd` lists.
 INPUT_COUNT = 16
-STROKE, OUTSIDE = 12, 15  # The positions of two inputs, as in `_ext/auto/inputs.pxd`.
+# This input is the nearness to the stroke of a correction. It is negative if the stroke removes.
+STROKE_INPUT = 12
+# This input is 1 beyond the edge of the image, and 0 within it.
+OUTSIDE_INPUT = 15
 
-# The channels at each level, by the number of axes.
-_WIDTHS = {2: (32, 64, 64, 80), 3: (32, 48, 64, 48)}
-_SMOOTH_WIDTH = 16
-_DICE_WIDTH = 48
+SPATIAL_AXES = (1, 2, 3)
+
+# These are the numbers of channels at each level, for slices (2 axes) and volumes (3 axes).
+_LEVEL_CHANNELS = {2: (32, 64, 64, 80), 3: (32, 48, 64, 48)}
+_SMOOTH_CHANNELS = 16
+_DICE_CHANNELS = 48
+_INT8_MAX = 127
 
 
 class Layer(nn.Module):
-    """A convolution of size 1, of size 2 with a stride of 2, or of size 3 with padding."""
+    """A convolution of size 1, of size 2 with a stride of 2, or of size 3 with padding.
 
-    def __init__(self, axes: int, size: int, inputs: int, outputs: int, gain: float = 1.0) -> None:
+    `gain` scales the random initial weights.
+    """
+
+    def __init__(self, axes: int, inputs: int, outputs: int, *, size: int, gain: float) -> None:
         super().__init__()
-        self.size, self.kernel = size, (size if axes == 3 else 1, size, size)
-        # The weights are a matrix, which is what the Muon optimiser takes.
-        fan_in = math.prod(self.kernel) * inputs
+        self.size = size
+        self.kernel_shape = (size if axes == 3 else 1, size, size)
+        # The weights are kept as a matrix, which is what the Muon optimiser takes.
+        fan_in = math.prod(self.kernel_shape) * inputs
         self.weight = nn.Parameter(torch.randn(outputs, fan_in) * gain / math.sqrt(fan_in))
         self.bias = nn.Parameter(torch.zeros(outputs))
 
     def forward(self, x: Tensor) -> Tensor:
-        """Convolve a tensor."""
+        """Convolve a tensor whose channels come last."""
         if self.size == 1:
             return functional.linear(x, self.weight, self.bias)
-        weight = self.weight.view(len(self.weight), *self.kernel, -1).movedim(-1, 1)
+        # PyTorch's convolutions want the channels on axis 1.
+        weight = self.weight.view(len(self.weight), *self.kernel_shape, -1).movedim(-1, 1)
         stride, padding = (2, 0) if self.size == 2 else (1, 1)
-        if self.kernel[0] == 1:
+        if self.kernel_shape[0] == 1:
             x = x.squeeze(1).movedim(-1, 1)
             x = functional.conv2d(x, weight.squeeze(2), self.bias, stride, padding)
             return x.movedim(1, -1)[:, None]
         if x.shape[1] < self.size:
             # In bfloat16, PyTorch 2.13 gives wrong gradients if it pads so small a tensor itself.
-            x, padding = functional.pad(x, (0, 0, 1, 1, 1, 1, 1, 1)), 0
+            x = functional.pad(x, (0, 0, 1, 1, 1, 1, 1, 1))
+            padding = 0
         x = functional.conv3d(x.movedim(-1, 1), weight, self.bias, stride, padding)
         return x.movedim(1, -1)
 
 
 def _residual(layer: Layer, x: Tensor) -> Tensor:
+    """Apply a layer with a skip connection, and then a ReLU."""
     return torch.relu_(x + layer(x))
 
 
+def _self_dice(inputs: Tensor, logits: Tensor) -> Tensor:
+    """Return the soft Dice between each crop's probabilities and its own thresholded mask.
+
+    It is near 1 if the network is sure of every cell. Cells beyond the image do not count.
+    """
+    in_image = 1 - inputs[..., OUTSIDE_INPUT].float()
+    probability = logits.sigmoid() * in_image
+    mask = (logits > 0) * in_image
+    overlap = (probability * (logits > 0)).sum(SPATIAL_AXES)
+    return 2 * overlap / ((probability + mask).sum(SPATIAL_AXES) + 1)
+
+
 class UNet(nn.Module):
-    """A network that gives each cell's log odds of being in the object, and its expected Dice."""
+    """A network that gives each cell's log odds of being in the object, and the Dice it expects.
+
+    The names of the layers are the keys of the stored weights, which the kernel reads.
+    """
 
     def __init__(self, axes: int) -> None:
         super().__init__()
-        widths = _WIDTHS[axes]
-        self.depth = 2 if axes == 3 else 1  # The planes of the crop that a cell of level 0 covers.
+        self.axes = axes
+        channels = _LEVEL_CHANNELS[axes]
         self.down = nn.ModuleList(
-            Layer(axes, 2, a, b, 1.2) for a, b in zip((INPUT_COUNT, *widths), widths, strict=False)
+            Layer(axes, finer, coarser, size=2, gain=1.2)
+            for finer, coarser in pairwise((INPUT_COUNT, *channels))
         )
-        # A kernel of size 3 is costly at level 0, so only `smooth` has one there.
-        self.encode = nn.ModuleList(Layer(axes, 3, n, n, 0.5) for n in widths[1:])
+        # A convolution of size 3 is costly at level 0, so only `smooth` has one there.
+        self.encode = nn.ModuleList(Layer(axes, n, n, size=3, gain=0.5) for n in channels[1:])
         self.up = nn.ModuleList(
-            Layer(axes, 1, a, b, 0.7) for a, b in zip(widths[1:], widths, strict=False)
+            Layer(axes, coarser, finer, size=1, gain=0.7) for finer, coarser in pairwise(channels)
         )
         self.decode = nn.ModuleList(
-            Layer(axes, 3 if level else 1, n, n, 0.5) for level, n in enumerate(widths)
+            Layer(axes, n, n, size=1 if level == 0 else 3, gain=0.5)
+            for level, n in enumerate(channels)
         )
-        self.smooth = Layer(axes, 3, widths[0], _SMOOTH_WIDTH)
-        self.logits = Layer(axes, 1, _SMOOTH_WIDTH, 2**axes, 0.1)
-        nn.init.constant_(self.logits.bias, -axes)  # Most cells are outside the object.
-        self.dice_hidden = Layer(axes, 1, widths[-1] + widths[0] + 1, _DICE_WIDTH)
-        self.dice = Layer(axes, 1, _DICE_WIDTH, 1, 0.1)
+        self.smooth = Layer(axes, channels[0], _SMOOTH_CHANNELS, size=3, gain=1.0)
+        self.logits = Layer(axes, _SMOOTH_CHANNELS, 2**axes, size=1, gain=0.1)
+        # Most cells are outside the object, and more so in a volume, so the logits start negative.
+        nn.init.constant_(self.logits.bias, -axes)
+        summary_size = channels[-1] + channels[0] + 1
+        self.dice_hidden = Layer(axes, summary_size, _DICE_CHANNELS, size=1, gain=1.0)
+        self.dice = Layer(axes, _DICE_CHANNELS, 1, size=1, gain=0.1)
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the log odds of each cell, and the log odds that stand for the expected Dice."""
-        levels = [self.down[0](inputs).relu()]
+        """Return the logit of each cell, and for each crop the logit of its expected Dice."""
+        encoded = [self.down[0](inputs).relu()]
         for down, encode in zip(self.down[1:], self.encode, strict=True):
-            levels.append(_residual(encode, down(levels[-1]).relu()))
-        coarsest = x = _residual(self.decode[-1], levels[-1])
-        for level in reversed(range(len(self.up))):
-            x = _residual(self.decode[level], self._sum(self.up[level](x), levels[level]))
-        packed = self.logits(self.smooth(x).relu()).float()
-        logits = packed.unflatten(-1, (self.depth, 2, 2)).permute(0, 1, 4, 2, 5, 3, 6)
-        logits = logits.reshape(inputs.shape[:-1])
+            encoded.append(_residual(encode, down(encoded[-1]).relu()))
 
+        coarsest = _residual(self.decode[-1], encoded[-1])
+        decoded = coarsest
+        for level in reversed(range(len(self.up))):
+            merged = encoded[level] + self._upsample(self.up[level](decoded))
+            decoded = _residual(self.decode[level], merged)
+
+        # Each position's channels are unpacked into its block of cells, as in a pixel shuffle.
+        packed = self.logits(self.smooth(decoded).relu()).float()
+        block_shape = (2 if self.axes == 3 else 1, 2, 2)
+        interleaved = packed.unflatten(-1, block_shape).permute(0, 1, 4, 2, 5, 3, 6)
+        logits = interleaved.reshape(inputs.shape[:-1])
+
+        # The Dice head sees the mean of the coarsest features, the mean of the finest features
+        # over the mask, and the self-Dice. Its gradient flows back only through the first.
         with torch.no_grad():
-            in_image = 1 - inputs[..., OUTSIDE].float()
-            probability, mask = (each * in_image for each in (logits.sigmoid(), logits > 0))
-            overlap, sizes = (probability * (logits > 0)).sum((1, 2, 3)), probability + mask
-            self_dice = 2 * overlap / (sizes.sum((1, 2, 3)) + 1)
-            weights = packed[..., 0].sigmoid().flatten(1)
-            weights /= weights.sum(1, keepdim=True) + 1
-        of_mask = torch.bmm(weights[:, None], x.detach().flatten(1, 3))[:, 0]
-        summary = torch.cat([coarsest.mean((1, 2, 3)), of_mask, 8 * self_dice[:, None] - 6], 1)
+            # This maps the range from 0.5 to 1 onto that from -2 to 2.
+            certainty = 8 * _self_dice(inputs, logits)[:, None] - 6
+            mask_weights = packed[..., 0].sigmoid().flatten(1)
+            mask_weights /= mask_weights.sum(1, keepdim=True) + 1
+        mask_mean = torch.bmm(mask_weights[:, None], decoded.detach().flatten(1, 3))[:, 0]
+        summary = torch.cat([coarsest.mean(SPATIAL_AXES), mask_mean, certainty], 1)
         return logits, self.dice(self.dice_hidden(summary).relu())[:, 0].float()
 
-    def _sum(self, coarse: Tensor, fine: Tensor) -> Tensor:
-        """Add each coarse cell to the fine cells that it covers."""
-        if self.depth == 1:
-            enlarged = functional.interpolate(coarse.squeeze(1).movedim(-1, 1), scale_factor=2)
-            return fine + enlarged.movedim(1, -1)[:, None]
-        return fine + functional.interpolate(coarse.movedim(-1, 1), scale_factor=2).movedim(1, -1)
+    def _upsample(self, x: Tensor) -> Tensor:
+        """Double a tensor's resolution, by repeating each value."""
+        if self.axes == 2:
+            enlarged = functional.interpolate(x.squeeze(1).movedim(-1, 1), scale_factor=2)
+            return enlarged.movedim(1, -1)[:, None]
+        return functional.interpolate(x.movedim(-1, 1), scale_factor=2).movedim(1, -1)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Return the layers as geoseg stores them.
 
-        The weights are int8, with the axes (plane, row, column, input, output). Each output has a
-        scale by which they are multiplied.
+        The weights are quantised to int8, with the axes (plane, row, column, input, output). Each
+        output channel has a scale by which its weights are multiplied.
         """
         arrays = {}
         for name, layer in self.named_modules():
             if isinstance(layer, Layer):
                 weight = layer.weight.detach().T
-                scale = weight.abs().amax(0) / 127
-                rounded = (weight / scale).round().to(torch.int8).contiguous()
-                arrays[f"{name}.weight"] = rounded.reshape(*layer.kernel, -1, len(scale)).numpy()
+                scale = weight.abs().amax(0) / _INT8_MAX
+                quantised = (weight / scale).round().to(torch.int8).contiguous()
+                stored_shape = (*layer.kernel_shape, -1, len(scale))
+                arrays[f"{name}.weight"] = quantised.reshape(stored_shape).numpy()
                 arrays[f"{name}.scale"] = scale.numpy()
                 arrays[f"{name}.bias"] = layer.bias.detach().numpy()
         return arrays

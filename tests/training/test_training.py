@@ -1,4 +1,4 @@
-"""The training script. These tests need PyTorch, so only `make test-training` runs them."""
+"""Tests of the training code. They need PyTorch, so only `make test-training` runs them."""
 
 import subprocess
 import sys
@@ -12,14 +12,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geoseg._ext import Executor
 from geoseg._ext.auto.bindings import PyNetwork
 from training import user
-from training.batches import SEARCH_CELLS, Stream
+from training.batches import SEARCH_CELLS, BatchStream
 from training.network import UNet
 from training.scenes import random_scene
 
 
 def train(folder, steps):
+    """Run the training script, and return what it printed."""
     command = [sys.executable, "-m", "training", folder, "--steps", str(steps)]
     return subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
+
+
+def first_layer(path):
+    """Return the first layer's weights, widened so that their differences cannot overflow."""
+    with np.load(path) as arrays:
+        return arrays["down.0.weight"].astype(int)
 
 
 def test_training_is_seeded_and_resumes(tmp_path):
@@ -27,10 +34,12 @@ def test_training_is_seeded_and_resumes(tmp_path):
     train(first, 3)
     train(second, 3)
     for name in "slices.npz", "volumes.npz":
-        assert_array_equal(*(np.load(f / name)["down.0.weight"] for f in (first, second)))
+        assert_array_equal(first_layer(first / name), first_layer(second / name))
+
+    # Each of the two networks resumes, and nine more steps move its weights only a little.
     assert train(second, 12).count("resuming after step 3") == 2
     for name in "slices.npz", "volumes.npz":
-        before, after = (np.load(f / name)["down.0.weight"] for f in (first, second))
+        before, after = first_layer(first / name), first_layer(second / name)
         assert 0 < abs(after - before).mean() < 0.1 * abs(before).mean()
 
 
@@ -38,10 +47,12 @@ def test_training_is_seeded_and_resumes(tmp_path):
 def test_the_kernel_computes_what_pytorch_does(axes):
     torch.manual_seed(0)
     network = UNet(axes)
-    inputs = Stream(np.random.default_rng(0), axes).batch(1, SEARCH_CELLS[axes]).inputs.float()
+    stream = BatchStream(np.random.default_rng(0), axes)
+    inputs = stream.batch(1, SEARCH_CELLS[axes]).inputs.float()
     with torch.no_grad():
+        # Without the negative bias the mask is not empty, so the Dice head is fully exercised.
         network.logits.bias.zero_()
-        # Weights that are already rounded are stored exactly.
+        # Weights that are already quantised to int8 are stored exactly.
         for name, weight in network.named_parameters():
             if name.endswith("weight"):
                 scale = weight.abs().amax(1, keepdim=True) / 127
@@ -57,7 +68,8 @@ def test_the_simulated_user_marks_the_right_side(axes):
     random = np.random.default_rng(0)
     scene = random_scene(random, axes)
     for _ in range(60):
-        task = user.new_task(random, scene, first_click_share=0.1)
+        task = user.new_task(random, scene, one_click_probability=0.1)
         assert task.truth.at(task.markers).all()
         assert not task.truth.at(task.anti_markers).any()
+        # A stroke that adds lies outside the prior, and one that removes lies inside it.
         assert (task.prior.at(task.stroke) != task.adding).all()
