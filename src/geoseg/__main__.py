@@ -1,4 +1,4 @@
-"""``python -m geoseg``."""
+"""The entry point of ``python -m geoseg``, which is the same as the ``geoseg`` command."""
 
 import sys
 

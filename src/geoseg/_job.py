@@ -1,10 +1,16 @@
-"""One segmentation from files to a file, which the command line and batches share."""
+"""One segmentation that starts from files, as ``geoseg segment`` and each row of a batch run it.
+
+A `Job` names the files and the options. `run` reads the files, segments the image and returns the
+bytes of the mask's file, and `draw_overlay` returns those of a picture. Nothing here writes to
+disk: the caller does, so a job can run in another process or on another machine.
+"""
 
 import io
 import math
+from argparse import Namespace
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +30,36 @@ from geoseg.io._scan import Choice
 from geoseg.io._segments import Labels, Names
 from geoseg.models._base import Model
 
+# A summary holds the figures of a result. `--json` prints it and a batch's journal stores it, so
+# its keys are fixed. `Result.summary` makes one.
+Summary: TypeAlias = dict[str, Any]
+
+PICTURE_DPI = 120
+# An overlay has one square panel for a slice, or three for a volume, and a margin in its width.
+_PANEL_INCHES = 5
+_MARGIN_INCHES = 1
+
 
 @dataclass(frozen=True)
 class Options:
-    """How to segment. It holds all that can change a result. A new field needs a default."""
+    """Every setting that can change a result. Each field has the name of its flag.
+
+    A batch's journal key includes the names and values of these fields. So never rename one, and
+    give a new one a default that keeps the results as they are (see `_batch.key`).
+
+    Attributes
+    ----------
+    model, solver, window
+        These are as in `geoseg.segment`.
+    spacing : tuple of float or None
+        The spacing to use in place of the file's. One number applies to every axis.
+    channel_axis : int or None
+        The axis of the channels, for a file that names none.
+    series, time
+        These choose one image from a file or a folder, as in `geoseg.io.read`.
+    segment : str or None
+        The name or the label of one segment of the prior or, when tuning, of the truth.
+    """
 
     model: Model
     solver: Solver | None
@@ -39,14 +71,30 @@ class Options:
     segment: str | None = None
 
     @classmethod
-    def of(cls, source: object) -> Self:
-        """Take the attributes of these names from any object."""
-        return cls(*(getattr(source, field.name) for field in fields(cls)))
+    def from_arguments(cls, args: Namespace) -> Self:
+        """Take each field from the parsed flag of the same name."""
+        return cls(**{field.name: getattr(args, field.name) for field in fields(cls)})
 
 
 @dataclass(frozen=True)
 class Job:
-    """What to segment."""
+    """The files and the settings of one segmentation.
+
+    Attributes
+    ----------
+    image : Path
+        The file or the folder to segment.
+    output : Path
+        The mask to make. Its ending chooses the format.
+    options : Options
+        The settings that can change the result.
+    workers : int
+        The number of threads, which does not change the result.
+    markers, anti_markers, prior : Path or None
+        The files of prompts.
+    points : tuple of Point
+        The markers, anti-markers and corners of a box that flags or a manifest's columns give.
+    """
 
     image: Path
     output: Path
@@ -57,64 +105,88 @@ class Job:
     prior: Path | None = None
     points: tuple[Point, ...] = ()
 
-    def named(self) -> list[Path | None]:
-        """Return the inputs as they were given."""
+    def input_paths(self) -> list[Path | None]:
+        """Return each input's path, or None if it has none. Journal keys depend on the order."""
         return [self.image, self.markers, self.anti_markers, self.prior]
 
-    def inputs(self) -> dict[Path, list[Path]]:
-        """Return the files that are read for each input. That opens every file of a folder."""
-        return {path: _image_files.sources(path) for path in filter(None, self.named())}
+    def list_input_files(self) -> dict[Path, list[Path]]:
+        """Return the files that each input consists of, such as the slices in a DICOM folder.
+
+        This opens every file of a folder, so pass the image's list on to `run`.
+        """
+        return {path: _image_files.sources(path) for path in self.input_paths() if path}
 
 
 class Drawing(NamedTuple):
-    """What an overlay shows."""
+    """What an overlay shows: an image, its prompts and its result."""
 
     image: Image
     marks: Marks
-    labels: NDArray[Any]  # This is a boolean mask, unless the markers are of several objects.
+    # This is a boolean mask, or a label image if the markers are of several objects.
+    labels: NDArray[Any]
 
 
 @dataclass(frozen=True)
 class Result:
-    """A job's result, of which nothing has been written yet."""
+    """A job's result, of which nothing has been written yet.
+
+    Attributes
+    ----------
+    drawing : Drawing
+        The image, the prompts and the mask or label image.
+    converged, confidence
+        These are as in `geoseg.Segmentation`. For several objects, they are the worst values.
+    data : bytes or Folder
+        The contents of the output, which is a folder for OME-Zarr.
+    """
 
     drawing: Drawing
     converged: bool
     confidence: float | None
-    data: bytes | Folder  # The contents of the output.
+    data: bytes | Folder
 
-    def summary(self) -> dict[str, Any]:
-        """Return the size of the object, or of each. With no known spacing, it is in pixels."""
+    def summary(self) -> Summary:
+        """Return the result's figures. If the image has no unit, sizes are counts of pixels."""
         image, marks, labels = self.drawing
 
-        def size_of(mask: NDArray[Any]) -> dict[str, float]:
+        def measure(mask: NDArray[Any]) -> dict[str, float]:
             pixels = int(np.count_nonzero(mask))
             size = pixels * math.prod(image.spacing) if image.unit else pixels
             return {"pixels": pixels, "size": size}
 
-        summary: dict[str, Any] = {
-            **size_of(labels),
+        summary: Summary = {
+            **measure(labels),
             "unit": f"{image.unit}^{len(image.shape)}" if image.unit else "pixels",
             "converged": self.converged,
             "confidence": self.confidence,
         }
         if marks.objects:
             summary["labels"] = [
-                {"label": label, "name": name, **size_of(labels == label)}
+                {"label": label, "name": name, **measure(labels == label)}
                 for label, name in marks.objects.names.items()
             ]
         return summary
 
 
-def run(job: Job, callback: Callback | None = None, files: list[Path] | None = None) -> Result:
-    """Read, segment and encode. `files` are those of the image, if they have just been listed."""
-    options, (stored, image) = job.options, _read_image(job, files)
-    settings: dict[str, Any] = {"window": options.window, "workers": job.workers}
-    settings |= {"model": options.model, "solver": options.solver}
+def run(
+    job: Job, callback: Callback | None = None, image_files: list[Path] | None = None
+) -> Result:
+    """Read a job's inputs, segment its image and encode the mask.
+
+    `image_files` are the files of the image, if the caller has listed them already.
+    """
+    options = job.options
+    stored, image = _read_image(job, image_files)
+    settings: dict[str, Any] = {
+        "model": options.model,
+        "solver": options.solver,
+        "window": options.window,
+        "workers": job.workers,
+    }
+    labels: NDArray[Any]
     with errors_naming(job.image):
         output_format, _ = _image_files.check_output(job.output, image)
-        marks = _read_markers(job, stored)
-        labels: NDArray[Any]
+        marks = _read_marks(job, stored)
         if marks.objects:
             strokes, names = marks.objects
             labels, converged, confidence = grow_labels(
@@ -123,7 +195,7 @@ def run(job: Job, callback: Callback | None = None, files: list[Path] | None = N
         else:
             prior, names = None, {}
             if job.prior:
-                prior, names = _one_mask(job.prior, "prior", stored, options.segment)
+                prior, names = _read_one_object(job.prior, "prior", stored, options.segment)
             found = segment(
                 image,
                 marks.markers,
@@ -134,104 +206,132 @@ def run(job: Job, callback: Callback | None = None, files: list[Path] | None = N
                 **settings,
             )
             labels, converged, confidence = found.mask, found.converged, found.confidence
-    # To lie on its scan, a mask needs the spacing that the file has, even if that is wrong.
-    like = stored if stored.unit or source_of(stored).frame else image
-    kept: Names = {label: name for label, name in names.items() if not _segments.is_default(name)}
-    data = _image_files.encoded(job.output, labels, like, kept if output_format.holds_names else {})
+
+    # A viewer places the scan by the geometry in its file, even if --spacing corrects that. The
+    # mask needs the same geometry to lie on the scan.
+    file_has_geometry = stored.unit or source_of(stored).frame
+    like = stored if file_has_geometry else image
+    names_to_write = _without_default_names(names) if output_format.holds_names else {}
+    data = _image_files.encoded(job.output, labels, like, names_to_write)
     return Result(Drawing(image, marks, labels), converged, confidence, data)
 
 
-def _read_image(job: Job, files: list[Path] | None) -> tuple[Image, Image]:
-    """Return the image as its file has it, and with any spacing that the options give."""
+def _without_default_names(names: Names) -> Names:
+    """Drop the names that are empty or were made up by a program, such as "Label 2"."""
+    return {label: name for label, name in names.items() if not _segments.is_default(name)}
+
+
+def _read_image(job: Job, image_files: list[Path] | None = None) -> tuple[Image, Image]:
+    """Return the image twice: as its file stores it, and with the spacing of the options.
+
+    Files of markers and masks are placed on the first, and the second is segmented.
+    """
     options = job.options
     choice = Choice(options.series, options.time, options.channel_axis)
-    stored = _image_files.read_chosen(job.image, choice, files)
+    stored = _image_files.read_chosen(job.image, choice, image_files)
     if not options.spacing:
         return stored, stored
-    spacing = options.spacing * (len(stored.shape) if len(options.spacing) == 1 else 1)
+    spacing = options.spacing
+    if len(spacing) == 1:
+        spacing = spacing * len(stored.shape)
     with errors_naming(job.image):
-        return stored, replace(stored, spacing=spacing, unit=axes_of(stored)[-1].unit or "mm")
+        # A file that lacks the step between slices has no `unit`, but its columns may have one.
+        unit = axes_of(stored)[-1].unit or "mm"
+        return stored, replace(stored, spacing=spacing, unit=unit)
 
 
-def _read_markers(job: Job, image: Image) -> Marks:
+def _read_marks(job: Job, image: Image) -> Marks:
+    """Combine a job's own points with its files of markers and of anti-markers."""
     markers, anti_markers, box, objects = marked(job.points, image.shape)
     if job.markers:
-        stored = _marker_files.read_marks(job.markers, image, several_objects=True)
-        if box and stored.box:
+        in_file = _marker_files.read_marks(job.markers, image, several_objects=True)
+        if box and in_file.box:
             raise FileError(f"{job.markers}: it holds a box, and --box gives another")
-        if stored.objects and (markers.any() or box or stored.box or job.prior):
+        if in_file.objects and (markers.any() or box or in_file.box or job.prior):
             raise FileError(
                 f"{job.markers}: it has labels for its objects, so it cannot go with --marker, a "
                 "box or a prior, which are for one object"
             )
-        markers, anti_markers = markers | stored.markers, anti_markers | stored.anti_markers
-        box, objects = box or stored.box, stored.objects
+        markers = markers | in_file.markers
+        anti_markers = anti_markers | in_file.anti_markers
+        box = box or in_file.box
+        objects = in_file.objects
     if job.anti_markers:
-        stored = _marker_files.read_marks(job.anti_markers, image, several_objects=True)
-        if stored.box:
+        in_file = _marker_files.read_marks(job.anti_markers, image, several_objects=True)
+        if in_file.box:
             raise FileError(f"{job.anti_markers}: a box belongs in the file of markers")
-        anti_markers |= stored.markers | stored.anti_markers
+        # Every point in this file is an anti-marker, whatever the file calls it.
+        anti_markers |= in_file.markers | in_file.anti_markers
     return Marks(markers, anti_markers, box, objects)
 
 
-def _one_mask(path: Path, role: str, image: Image, wanted: str | None) -> Labels:
-    """Return the mask of the one object in a file, and its name under the label 1."""
-    array, names = labels_on(path, image, wanted)
-    found = {value: names.get(value, "") for value in np.unique(array).tolist() if value}
-    if len(found) > 1:
+def _read_one_object(path: Path, role: str, image: Image, segment_name: str | None) -> Labels:
+    """Return the boolean mask of the one object in a file, and its name under the label 1.
+
+    `role` is what an error message calls the file. `segment_name` chooses among several objects.
+    """
+    array, names = labels_on(path, image, segment_name)
+    present = {label: names.get(label, "") for label in np.unique(array).tolist() if label != 0}
+    if len(present) > 1:
         objects = {
-            label: name for label, name in found.items() if not _segments.is_background(name)
+            label: name for label, name in present.items() if not _segments.is_background(name)
         }
         if len(objects) != 1:
             raise FileError(
-                f"{path}: a {role} is one object's mask, but it has {len(found)} values besides 0; "
-                f"choose one with --segment: {_segments.listing(found)}"
+                f"{path}: a {role} is one object's mask, but it has {len(present)} values besides "
+                f"0; choose one with --segment: {_segments.listing(present)}"
             )
-        found = objects
-    elif not found and len(names) == 1:  # An empty segment keeps its name too.
-        found = names
-    return Labels(np.isin(array, list(found)), {1: next(iter(found.values()), "")})
+    elif not present and len(names) == 1:
+        objects = names  # A segment with no pixels still has its name.
+    else:
+        objects = present
+    name = next(iter(objects.values()), "")
+    return Labels(np.isin(array, list(objects)), {1: name})
 
 
-def case_to_tune(job: Job) -> dict[str, Any]:
-    """Read a case for `tune`, from a job whose `output` is the mask that is wanted."""
-    stored, image = _read_image(job, None)
+def read_tuning_case(job: Job) -> dict[str, Any]:
+    """Read a case for `geoseg.tune`, from a job whose `output` is the truth."""
+    stored, image = _read_image(job)
     with errors_naming(job.image):
-        marks = _read_markers(job, stored)
+        marks = _read_marks(job, stored)
     if marks.objects:
         raise FileError(f"{job.markers}: it marks several objects, but a case has one")
+    prior = None
+    if job.prior:
+        prior = _read_one_object(job.prior, "prior", stored, segment_name=None).array
     return {
         "image": image,
         "markers": marks.markers,
         "anti_markers": marks.anti_markers,
         "box": marks.box,
-        "prior": _one_mask(job.prior, "prior", stored, None).array if job.prior else None,
+        "prior": prior,
         "window": job.options.window,
-        "truth": _one_mask(job.output, "truth", stored, job.options.segment).array,
+        "truth": _read_one_object(job.output, "truth", stored, job.options.segment).array,
     }
 
 
-def drawing_of_output(job: Job) -> Drawing:
-    """Read what an overlay shows, for a job whose output has been written already."""
-    stored, image = _read_image(job, None)
+def read_drawing(job: Job) -> Drawing:
+    """Read what an overlay shows, for a job whose mask has been written already."""
+    stored, image = _read_image(job)
     with errors_naming(job.image):
         labels = labels_on(resolved(job.output), stored).array
-        return Drawing(image, _read_markers(job, stored), labels)
+        return Drawing(image, _read_marks(job, stored), labels)
 
 
-def check_can_draw(flag: str = "--overlay") -> None:
-    """Say what to install, before any work, if a flag's pictures cannot be drawn."""
+def check_can_draw(flag: str) -> None:
+    """Raise an error that says what to install for `flag`, if matplotlib is missing."""
     with needs("plot", flag):
         import matplotlib  # noqa: F401
 
 
-def overlay(drawing: Drawing, window: tuple[float, ...] | None, picture_format: str) -> bytes:
-    """Draw the outlines and the markers over the image, in one of matplotlib's formats."""
-    check_can_draw()
+def draw_overlay(drawing: Drawing, window: tuple[float, ...] | None, file_format: str) -> bytes:
+    """Draw the outlines and the markers on the image, and return the contents of a picture file."""
+    check_can_draw("--overlay")
     from matplotlib.figure import Figure
 
-    count = 1 if len(drawing.image.shape) == 2 else 3
-    figure, file = Figure(figsize=(5 * count + 1, 5), layout="constrained"), io.BytesIO()
+    panels = 1 if len(drawing.image.shape) == 2 else 3
+    inches = _PANEL_INCHES * panels + _MARGIN_INCHES, _PANEL_INCHES
+    figure = Figure(figsize=inches, layout="constrained")
     draw(
         drawing.labels,
         drawing.image,
@@ -240,7 +340,8 @@ def overlay(drawing: Drawing, window: tuple[float, ...] | None, picture_format: 
         window=window,
         markers=drawing.marks.markers,
         anti_markers=drawing.marks.anti_markers,
-        axes=figure.subplots(1, count),
+        axes=figure.subplots(1, panels),
     )
-    figure.savefig(file, format=picture_format, dpi=120, bbox_inches="tight")
+    file = io.BytesIO()
+    figure.savefig(file, format=file_format, dpi=PICTURE_DPI, bbox_inches="tight")
     return file.getvalue()

@@ -35,9 +35,12 @@ sys.addaudithook(watch)
 
 
 class Cluster:
+    """A scheduler on a free port of this machine, and the workers that a test adds."""
+
     def __init__(self):
         with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port, self.processes = str(free.getsockname()[1]), []
+            self.port = str(free.getsockname()[1])
+        self.processes = []
         self.address = f"tcp://127.0.0.1:{self.port}"
         self.start("scheduler", "--port", self.port)
 
@@ -51,6 +54,7 @@ class Cluster:
         self.start("worker", self.address, "--nthreads", "1", "--preload", "preload.py", *options)
 
     def batch(self, *images):
+        """Run a row for each image, and return the exit status and each row's status."""
         rows = "".join(f"{image}.npy,p.csv,{n}.npy\n" for n, image in enumerate(images))
         Path("jobs.csv").write_text(f"image,markers,output\n{rows}")
         status = main(["batch", "jobs.csv", "--scheduler", self.address])
@@ -64,7 +68,8 @@ def cluster(tmp_path, monkeypatch):
     for name in "good", "fatal", "last":
         np.save(name, DISCS)
     Path("p.csv").write_text("row,col\n12,48")
-    yield (cluster := Cluster())
+    cluster = Cluster()
+    yield cluster
     for parent in cluster.processes:
         with suppress(psutil.NoSuchProcess):
             for process in parent, *parent.children(recursive=True):
@@ -80,10 +85,11 @@ def test_a_row_that_kills_its_worker_fails_alone(cluster):
 
 def test_a_batch_with_no_worker_left_says_so(cluster, capfd, monkeypatch):
     cluster.add_workers("--no-nanny")
-    assert cluster.batch("good") == (0, ["done"])  # starting can take longer than the time below
+    # Run one batch first, since the cluster may take longer to start than the timeout set below.
+    assert cluster.batch("good") == (0, ["done"])
     Path("0.npy").unlink()
     capfd.readouterr()
-    monkeypatch.setattr("geoseg._batch.pools._PATIENCE", 5)
+    monkeypatch.setattr("geoseg._batch.pools._TIMEOUT_SECONDS", 5)
     status, rows = cluster.batch("good", "good", "good", "fatal")
     assert (status, rows[0], rows[-1]) == (1, "done", "waiting")
     assert re.search(r"waiting for one\r?\n.*no worker left.*\n$", capfd.readouterr().err)
@@ -92,8 +98,8 @@ def test_a_batch_with_no_worker_left_says_so(cluster, capfd, monkeypatch):
 def test_leaving_a_cluster_ends_the_wait_for_every_job(cluster):
     # A wait that outlives the client keeps the process from ending. It is a race, so try it often.
     for _ in range(5):
-        pool = pools.Cluster(cluster.address, print)
-        futures = [pool.submit(None) for _ in range(64)]  # with no worker, none of them starts
+        pool = pools.DaskPool(cluster.address, print)
+        futures = [pool.submit(None) for _ in range(64)]  # With no worker, none of them starts.
         pool.close()
         assert not wait(futures, timeout=30).not_done
 
@@ -102,7 +108,8 @@ def test_a_batch_goes_on_after_its_scheduler_stopped(cluster, capfd):
     cluster.add_workers()
     images = *["good"] * 4, "last", *["good"] * 4
     status, rows = cluster.batch(*images)
-    assert (status, rows[0], rows[-1], "failed" in rows) == (1, "done", "waiting", False)
+    assert (status, rows[0], rows[-1]) == (1, "done", "waiting")
+    assert "failed" not in rows
     assert re.fullmatch(
         r"(.*waiting for one\r?\n)?geoseg: .* has stopped; .*\n", capfd.readouterr().err
     )

@@ -1,4 +1,9 @@
-"""Journals of format 1 keep matching. Commit 570aad6 ran each line of format_1/commands.txt."""
+"""The keys in released journals still match, so that a finished batch stays finished.
+
+The folder format_1 holds manifests, inputs, masks and journals. An early version of geoseg wrote
+the last two by running each line of commands.txt. Never make them again with newer code, since
+they would then match whatever that code does.
+"""
 
 import csv
 import shutil
@@ -18,9 +23,11 @@ STORED = Path(__file__).with_name("format_1")
 def test_a_released_batch_resumes_with_every_row_kept(tmp_path, monkeypatch, capfd, command):
     monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "batch", copy_function=shutil.copyfile))
     assert main(["batch", *command.split()]) == 0
-    rows = len(Path(command.split()[0]).read_text().splitlines()) - 1
+    manifest = Path(command.split()[0])
+    rows = len(manifest.read_text().splitlines()) - 1
     assert capfd.readouterr().out.startswith(f"0 done, {rows} kept, 0 failed")
-    report = Path(command.split()[0]).with_suffix(".report.csv").read_text("utf-8-sig")
+    # These journals store no confidence, so the report leaves that column empty.
+    report = manifest.with_suffix(".report.csv").read_text("utf-8-sig")
     assert {row["confidence"] for row in csv.DictReader(report.splitlines())} == {""}
 
 

@@ -17,6 +17,7 @@ from geoseg._cli import main
 from geoseg.io import read, write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX's signals, pipes or limits")
+# These headers, of MetaImage and NRRD, lack only the names of their data files.
 MHD = "NDims = 3\nDimSize = 64 40 2\nElementType = MET_UCHAR\nElementDataFile = "
 NHDR = "NRRD0004\ntype: uchar\ndimension: 3\nsizes: 64 40 2\nencoding: raw\n"
 
@@ -30,11 +31,13 @@ def folder(tmp_path, monkeypatch):
 
 
 def contents():
+    """Return the bytes of every file, except a batch's manifest, report and journal."""
     found = (path for path in Path().rglob("*") if path.is_file())
     return {path: path.read_bytes() for path in found if not path.name.startswith("jobs.")}
 
 
 def batch(*rows, flags=()):
+    """Run a batch of these rows, and return its exit status."""
     Path("jobs.csv").write_text("\n".join(["image,markers,output", *rows]))
     return main(["batch", "jobs.csv", *flags])
 
@@ -109,7 +112,10 @@ def test_both_files_of_an_ome_tiff_are_kept_and_watched(capfd):
     assert batch("first.ome.tif,p.csv,second.ome.tif", flags=["--force"]) == 1
     assert batch("first.ome.tif,p.csv,m.npy") == 0
     first = Path("first.ome.tif").read_bytes()
-    files.ome_tiff_in_two_files(Path(), BALL * (np.arange(len(BALL)) < 8)[:, None, None])
+    # Change only slices that are in the second file.
+    changed = BALL.copy()
+    changed[8:] = False
+    files.ome_tiff_in_two_files(Path(), changed)
     assert Path("first.ome.tif").read_bytes() == first
     capfd.readouterr()
     assert batch("first.ome.tif,p.csv,m.npy") == 0
@@ -124,6 +130,7 @@ def test_a_disk_that_fills_at_any_point_gives_an_error(end):
     labels, path = np.random.default_rng(0).integers(3, size=BALL.shape), Path(f"m{end}")
     write(path, labels)
     whole, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    # A limit on the size of files stands in for a disk with this many bytes of room.
     for room in 10, 200, 4096, len(whole) // 4096 * 4096, len(whole) - 1:
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
         try:
@@ -157,4 +164,6 @@ def test_a_batch_that_a_scheduler_stops_writes_its_report(name):
             time.sleep(0.01)
         child.send_signal(number)
     report = Path("jobs.report.csv").read_text("utf-8-sig")
-    assert (child.returncode, '"done"' in report, '"waiting"' in report) == (130, True, True)
+    assert child.returncode == 130
+    assert '"done"' in report
+    assert '"waiting"' in report

@@ -1,4 +1,11 @@
-"""The key under which the journal records a job. Journals on disk depend on its every character."""
+"""The digests that a journal stores: of each output, and of the job that made it.
+
+A job's key is the SHA-256 of a text that lists the digests of its input files, its options and its
+click. A row is finished if the journal has that key for the output that is on disk.
+
+Journals on disk depend on every character of the texts that are hashed here. Any change would make
+finished batches run again. The journals in tests/batch/format_1 guard against that.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -10,11 +17,12 @@ from geoseg.io._errors import errors_naming
 from geoseg.io._files import Folder, files_under
 from geoseg.io._image_files import sources
 
-_COST = "sweeps beta diffusion fidelity cost_floor"
-_DISTANCE = f"{_COST} euclidean_weight anti_decay"
-# The fields that format 1 always lists, in its order. Any other counts only if it is not at its
-# default, so a new option does not make a finished batch run again.
-_LISTED = {
+_COST_FIELDS = "sweeps beta diffusion fidelity cost_floor"
+_DISTANCE_FIELDS = f"{_COST_FIELDS} euclidean_weight anti_decay"
+# For each class, these are the fields that a key always lists, in this order. Never add to a list.
+# Any other field enters the key only when it differs from its default, so that a new option does
+# not make a finished batch run again.
+_ALWAYS_LISTED = {
     "Options": "model solver window spacing channel_axis",
     "AOS": "tol max_iter threshold tau zeta patience epsilon epsilon2",
     "PrimalDual": "tol max_iter threshold",
@@ -22,14 +30,14 @@ _LISTED = {
     "BadshahChen": "lam mu beta sigma reach",
     "ChanVese": "lam mu",
     "ConvexChanVese": "lam mu",
-    "Geodesic": f"lam mu {_DISTANCE} theta",
+    "Geodesic": f"lam mu {_DISTANCE_FIELDS} theta",
     "GeodesicActiveContour": "beta sigma balloon",
     "Gout": "beta sigma reach balloon",
     "Liu": "beta sigma reach lam mu mu2",
-    "LiuGeodesic": f"lam mu {_DISTANCE} sigma reach theta",
-    "Nguyen": f"{_COST} lam mu alpha components",
+    "LiuGeodesic": f"lam mu {_DISTANCE_FIELDS} sigma reach theta",
+    "Nguyen": f"{_COST_FIELDS} lam mu alpha components",
     "RadaChen": "lam mu beta sigma reach gamma",
-    "RadaChenGeodesic": f"{_DISTANCE} lam mu sigma reach gamma theta",
+    "RadaChenGeodesic": f"{_DISTANCE_FIELDS} lam mu sigma reach gamma theta",
     "SpencerChen": "lam mu theta beta",
 }
 
@@ -44,16 +52,15 @@ def file_digest(path: Path) -> str:
 
 
 def data_digest(data: bytes | Folder) -> str:
-    """Return the digest of an output that is about to be written."""
+    """Return the digest of an output in memory. A folder's covers its files' names and digests."""
     if isinstance(data, bytes):
         return hashlib.sha256(data).hexdigest()
-    return data_digest(
-        str(sorted((name, data_digest(each)) for name, each in data.items())).encode()
-    )
+    names_and_digests = sorted((name, data_digest(contents)) for name, contents in data.items())
+    return data_digest(str(names_and_digests).encode())
 
 
 def output_digest(path: Path) -> str:
-    """Return the same digest for an output on disk."""
+    """Return the digest of an output on disk, which equals the `data_digest` of its contents."""
     if not path.is_dir():
         return file_digest(path)
     with errors_naming(path):
@@ -61,21 +68,34 @@ def output_digest(path: Path) -> str:
         return data_digest({file.relative_to(path).as_posix(): file.read_bytes() for file in files})
 
 
-def describe(value: object, name: str | None = None) -> str:
-    """Write out options, a model or a solver. The name of the last two is their public class's."""
+def describe(value: object, class_name: str | None = None) -> str:
+    """Return the text that stands for a value in a key, such as ``AutoGeodesic(grow=0.5)``.
+
+    Options, models and solvers are dataclasses, whose fields are described in turn. `class_name`
+    replaces the name of the value's class, so that a private class can be renamed.
+    """
     if not is_dataclass(value):
         return repr(value)
-    name = name or type(value).__name__
-    listed = _LISTED.get(name, "").split()
-    changed = {each.name for each in fields(value) if getattr(value, each.name) != each.default}
-    names = listed + sorted(changed - set(listed))
-    return f"{name}({', '.join(f'{n}={describe(getattr(value, n))}' for n in names)})"
+    class_name = class_name or type(value).__name__
+    always_listed = _ALWAYS_LISTED.get(class_name, "").split()
+    changed = {field.name for field in fields(value) if getattr(value, field.name) != field.default}
+    names = always_listed + sorted(changed - set(always_listed))
+    arguments = ", ".join(f"{name}={describe(getattr(value, name))}" for name in names)
+    return f"{class_name}({arguments})"
 
 
 def job_key(job: Job, digest: Callable[[Path], str] = file_digest) -> str:
-    """Return a digest of the contents of a job's inputs, of its options and of its click."""
-    digests = [list(map(digest, sources(path))) if path else None for path in job.named()]
-    text = f"{digests} {describe(job.options, 'Options')}"
+    """Return the key of a job. `digest` is `file_digest`, or a cached form of it.
+
+    The key holds the contents of the inputs and not their paths, so moving them redoes no work.
+    """
+    input_digests: list[list[str] | None] = []
+    for path in job.input_paths():
+        if path is None:
+            input_digests.append(None)
+        else:
+            input_digests.append([digest(file) for file in sources(path)])
+    text = f"{input_digests} {describe(job.options, 'Options')}"
     if job.points:
         text += f" {[point.at for point in job.points]}"
     return hashlib.sha256(text.encode()).hexdigest()

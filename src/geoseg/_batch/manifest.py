@@ -1,4 +1,8 @@
-"""The table of jobs."""
+"""Reading a manifest, which is a table with one segmentation in each row.
+
+`geoseg.io._tables` parses the text. It reduces each column's name to lower-case letters and digits,
+so the column ``anti_markers`` is ``antimarkers`` here. docs/cli-reference.md describes the columns.
+"""
 
 import math
 import os
@@ -17,36 +21,48 @@ from geoseg.io._marker_files.marks import Point
 from geoseg.io._tables import Row, Table
 
 # A batch does not read `truth`, but it must never replace the masks that `geoseg tune` reads.
-_INPUTS = "image", "markers", "antimarkers", "prior", "truth"
-_MOST_ROWS = 1_000_000
+_INPUT_COLUMNS = "image", "markers", "antimarkers", "prior", "truth"
+# The cells of these columns are names, which a wrong text encoding would corrupt.
+_NAME_COLUMNS = *_INPUT_COLUMNS, "output", "segment"
+# Every row is held in memory, so this limit bounds what a wrong file can cost.
+_MAX_ROWS = 1_000_000
+# An error message quotes at most this many characters of a cell.
+_MAX_QUOTED = 40
 
 
 class Entry(NamedTuple):
-    """A row, and its job or else what is wrong with it."""
+    """One row of a manifest. It has either a job or an error."""
 
+    # This is the row's line number in the file, counted from 1.
     line: int
+    # These two cells are kept as they were written, for the report.
     image: str
     output: str
     job: Job | None
+    # This says why the row has no job.
     error: str | None
-    inputs: tuple[Path, ...] = ()  # Even a row with an error has these, and they are kept safe.
+    # No output may replace these paths. A row with an error has them too.
+    inputs: tuple[Path, ...] = ()
 
 
 def read(path: Path, options: Options, workers: int) -> list[Entry]:
-    """Read a manifest. Its paths are relative to its own folder."""
+    """Read the manifest of a batch. A bad row becomes an entry with an error, and does not raise.
+
+    `options` and `workers` come from the flags, and apply to every row.
+    """
     with errors_naming(path):
-        folder, entries = path.absolute().parent, list[Entry]()
-        table = _table(path, folder, "output")
+        folder = path.absolute().parent
+        table = _read_table(path, folder, mask_column="output")
+        entries: list[Entry] = []
         for row in table.rows:
-            if len(entries) == _MOST_ROWS:
-                raise ValueError(f"it is over the limit of {_MOST_ROWS:,} rows")
-            # If a row's cells have shifted, any of them may be an input.
-            named = [*row.cells.values(), *row.extra] if row.error else map(row.cells.get, _INPUTS)
-            inputs = tuple(filter(None, (_path(folder, cell or "") for cell in named)))
+            if len(entries) == _MAX_ROWS:
+                raise ValueError(f"it is over the limit of {_MAX_ROWS:,} rows")
+            inputs = _inputs_of(row, folder)
+            job, error = None, None
             try:
-                job, error = _job(row, table, folder, options, workers, "output"), None
+                job = _job_of(row, table, folder, options, workers, mask_column="output")
             except ValueError as fault:
-                job, error = None, str(fault).removeprefix(f"line {row.line}: ")
+                error = _without_line_number(fault, row)
             entries.append(
                 Entry(row.line, row.cells["image"], row.cells["output"], job, error, inputs)
             )
@@ -56,115 +72,188 @@ def read(path: Path, options: Options, workers: int) -> list[Entry]:
 
 
 def read_cases(path: Path, options: Options) -> tuple[dict[int, Job], int]:
-    """Return the job of each row that has a truth, by its line, and the number of other rows.
+    """Read the manifest of ``geoseg tune``. A bad row raises an error, unless it has no truth.
 
-    The `output` of such a job is its truth, which is read and not written.
+    Returns
+    -------
+    jobs : dict
+        The job of each row that has a truth, by its line number. The `output` of such a job is
+        the truth, which is read and not written.
+    rows_without_truth : int
+        The number of other rows.
     """
     with errors_naming(path):
-        folder, jobs, others = path.absolute().parent, {}, 0
-        table = _table(path, folder, "truth")
+        folder = path.absolute().parent
+        table = _read_table(path, folder, mask_column="truth")
+        jobs: dict[int, Job] = {}
+        rows_without_truth = 0
         for row in table.rows:
             if not row.cells["truth"] and not row.error:
-                others += 1
+                rows_without_truth += 1
                 continue
             try:
-                jobs[row.line] = _job(row, table, folder, options, 1, "truth")
+                jobs[row.line] = _job_of(row, table, folder, options, 1, mask_column="truth")
             except ValueError as fault:
-                message = str(fault).removeprefix(f"line {row.line}: ")
-                raise ValueError(f"line {row.line}: {message}") from None
+                raise ValueError(f"line {row.line}: {_without_line_number(fault, row)}") from None
         if not jobs:
             raise ValueError("no row has a truth")
-        return jobs, others
+        return jobs, rows_without_truth
 
 
-def _job(
+def check_outputs(path: Path, entries: list[Entry], batch_files: dict[str, Path]) -> None:
+    """Refuse a manifest in which two outputs are one file, or an output is an input.
+
+    `batch_files` are the batch's other outputs, such as its report, each under the words that an
+    error message uses for it. Files are compared by `identity`, so a link cannot hide a clash.
+    """
+    reader_of = {identity(path): "the manifest"}
+    for entry in entries:
+        for input_path in entry.inputs:
+            for file in protected(input_path):
+                reader_of[identity(file)] = f"an input of line {entry.line}"
+
+    masks = {f"line {entry.line}": entry.job.output for entry in entries if entry.job}
+    writer_of: dict[object, str] = {}
+    with errors_naming(path):
+        for writer, output in (masks | batch_files).items():
+            for file_id in replaced_by(output):
+                if file_id in reader_of:
+                    reader = reader_of[file_id]
+                    raise ValueError(f"{writer} would overwrite {output}, which is {reader}")
+                first_writer = writer_of.setdefault(file_id, writer)
+                if first_writer != writer:
+                    raise ValueError(f"{first_writer} and {writer} have the same output, {output}")
+
+
+def _without_line_number(error: ValueError, row: Row) -> str:
+    """Return an error's message without the line number that the table's parser may have added."""
+    return str(error).removeprefix(f"line {row.line}: ")
+
+
+def _inputs_of(row: Row, folder: Path) -> tuple[Path, ...]:
+    """Return the paths that a row names as its inputs."""
+    if row.error:
+        # The cells may have shifted into the wrong columns, so any of them may be an input.
+        cells = [*row.cells.values(), *row.extra]
+    else:
+        cells = [row.cells.get(column, "") for column in _INPUT_COLUMNS]
+    paths = [_path_in(folder, cell) for cell in cells]
+    return tuple(path for path in paths if path)
+
+
+def _job_of(
     row: Row, table: Table, folder: Path, options: Options, workers: int, mask_column: str
 ) -> Job:
-    """Return a row's job, or raise ValueError with what is wrong with the row."""
-    if row.error or "\0" in "".join(row.cells.values()):
-        raise ValueError(row.error or "it has a null character")
-    columns = "image", "markers", "antimarkers", "prior", mask_column
-    paths = (_path(folder, row.cells[name]) for name in columns)
-    image, markers, anti_markers, prior, output = paths
-    series, time, segment = (
-        _tables.whole_number(row.cells[name]) for name in ("series", "time", "segment")
-    )
-    if not re.fullmatch(r"[0-9]{0,9}", time):
-        raise ValueError(f"time is {time[:40]!r}; count from 0, or rename the column")
+    """Return a row's job, or raise ValueError with what is wrong with the row.
+
+    `mask_column` gives the job's `output`. It is "output" in a batch and "truth" when tuning.
+    """
+    if row.error:
+        raise ValueError(row.error)
+    if any("\0" in cell for cell in row.cells.values()):
+        raise ValueError("it has a null character")
+    image = _path_in(folder, row.cells["image"])
+    markers = _path_in(folder, row.cells["markers"])
+    anti_markers = _path_in(folder, row.cells["antimarkers"])
+    prior = _path_in(folder, row.cells["prior"])
+    output = _path_in(folder, row.cells[mask_column])
+    row_options = _options_of(row, options, reads_mask=prior is not None or mask_column == "truth")
+
     if not image:
         raise ValueError("it has no image")
-    # Beside a file of markers, columns such as row and col may mean something else, like a well.
-    click = () if markers else _click(row, table)
-    if not (markers or click or (prior and anti_markers)):
+    # Beside a file of markers, the columns row and col may mean something else, such as the
+    # position of a well in a plate.
+    click = () if markers else _click_of(row, table)
+    only_removes_from_prior = prior and anti_markers
+    if not (markers or click or only_removes_from_prior):
         raise ValueError("it has no markers")
     if not output:
         raise ValueError("it has no output")
-    chosen = replace(
+    return Job(image, output, row_options, workers, markers, anti_markers, prior, click)
+
+
+def _options_of(row: Row, options: Options, reads_mask: bool) -> Options:
+    """Return the flags' options, with the row's own series, time and segment in their place.
+
+    `reads_mask` tells whether the row has a prior or a truth to choose a segment from. If it has
+    not, the segment is dropped, so that it does not enter the row's key in the journal.
+    """
+    series = _tables.whole_number(row.cells["series"])
+    time = _tables.whole_number(row.cells["time"])
+    segment = _tables.whole_number(row.cells["segment"])
+    if not re.fullmatch(r"[0-9]{0,9}", time):
+        raise ValueError(f"time is {time[:_MAX_QUOTED]!r}; count from 0, or rename the column")
+    return replace(
         options,
         series=series or options.series,
         time=int(time) if time else options.time,
-        segment=(segment or options.segment) if prior or mask_column == "truth" else None,
+        segment=(segment or options.segment) if reads_mask else None,
     )
-    return Job(image, output, chosen, workers, markers, anti_markers, prior, click)
 
 
-def _click(row: Row, table: Table) -> tuple[Point, ...]:
-    """Return the marker that a row gives in its own columns, if it has one."""
+def _click_of(row: Row, table: Table) -> tuple[Point, ...]:
+    """Return the one marker that a row gives in columns such as row and col, or else no point."""
     # Columns that this row leaves empty do not count, so slices and volumes can share a manifest.
-    filled = [name for name in table.columns if row.cells[name]]
+    filled = [column for column in table.columns if row.cells[column]]
     if not points.has_point_columns(filled):
         return ()
-    own = table._replace(columns=filled, names=[], rows=[row])
-    (at,) = _tables.numbers(own, points.point_columns(own), math.inf).tolist()
-    return (Point("the click", tuple(at), anti=False),)
+    # Without the names as they were written, capital X and Y cannot pass for a table of ImageJ's.
+    this_row = table._replace(columns=filled, names=[], rows=[row])
+    # The image has not been read, so its size sets no bound on a coordinate.
+    (position,) = _tables.numbers(this_row, points.point_columns(this_row), math.inf).tolist()
+    return (Point("the click", tuple(position), anti=False),)
 
 
-def _path(folder: Path, cell: str) -> Path | None:
-    if "\\" in cell and not os.path.lexists(folder / cell):  # it was written on Windows
+def _path_in(folder: Path, cell: str) -> Path | None:
+    """Return the path that a cell names, relative to the manifest's folder, or None if empty."""
+    if not cell:
+        return None
+    # A backslash is Windows's separator, unless a file really has one in its name.
+    if "\\" in cell and not os.path.lexists(folder / cell):
         cell = cell.replace("\\", "/")
-    return folder / cell if cell else None
+    return folder / cell
 
 
-def _table(path: Path, folder: Path, mask_column: str) -> Table:
-    """Parse the file. Of the code pages that it may be in, take the one whose inputs exist."""
+def _read_table(path: Path, folder: Path, mask_column: str) -> Table:
+    """Parse a manifest whose header must have `mask_column`."""
 
     def is_header(columns: list[str]) -> bool:
         has_markers = "markers" in columns or points.has_point_columns(columns)
-        return has_markers and {"image", mask_column} <= set(columns)
-
-    def existing(table: Table) -> int:
-        cells = (row.cells.get(name, "") for row in table.rows for name in _INPUTS)
-        return sum(os.path.lexists(_path(folder, cell) or "") for cell in cells)
-
-    def paths(row: Row) -> list[str]:
-        return [row.cells.get(name, "") for name in (*_INPUTS, "output", "segment")]
+        return has_markers and "image" in columns and mask_column in columns
 
     wanted = f"the columns image and {mask_column}, with markers or with row,col"
     tables = [_tables.parse(text, is_header, wanted) for text in _tables.decodings(path)]
     if len(tables) == 1:
         return tables[0]
-    most = max(counts := list(map(existing, tables)))
-    best, *rivals = (table for table, count in zip(tables, counts, strict=True) if count == most)
-    for rival in rivals:
-        for ours, theirs in zip(best.rows, rival.rows, strict=False):
-            if paths(ours) != paths(theirs):
+    return _choose_code_page(tables, folder)
+
+
+def _choose_code_page(tables: list[Table], folder: Path) -> Table:
+    """Given one file decoded in several code pages, return the table that finds most inputs.
+
+    Refuse a tie between tables that spell some name differently, since either could be right.
+    """
+    counts = [_count_existing_inputs(table, folder) for table in tables]
+    most = max(counts)
+    best, *tied = (table for table, count in zip(tables, counts, strict=True) if count == most)
+    for other in tied:
+        for row, other_row in zip(best.rows, other.rows, strict=False):
+            if _names_in(row) != _names_in(other_row):
                 raise ValueError(
-                    f"line {ours.line} has a name in an unknown encoding; save it as UTF-8"
+                    f"line {row.line} has a name in an unknown encoding; save it as UTF-8"
                 )
     return best
 
 
-def check_outputs(path: Path, entries: list[Entry], own: dict[str, Path]) -> None:
-    """Refuse two writers of one file, and any writer of an input. `own` are the batch's files."""
-    readers, writers = {identity(path): "the manifest"}, dict[object, str]()
-    for entry in entries:
-        for files in map(protected, entry.inputs):
-            readers |= dict.fromkeys(map(identity, files), f"an input of line {entry.line}")
-    rows = {f"line {entry.line}": entry.job.output for entry in entries if entry.job}
-    with errors_naming(path):
-        for writer, output in (rows | own).items():
-            for key in replaced_by(output):
-                if key in readers:
-                    raise ValueError(f"{writer} would overwrite {output}, which is {readers[key]}")
-                if writers.setdefault(key, writer) != writer:
-                    raise ValueError(f"{writers[key]} and {writer} have the same output, {output}")
+def _count_existing_inputs(table: Table, folder: Path) -> int:
+    count = 0
+    for row in table.rows:
+        for column in _INPUT_COLUMNS:
+            path = _path_in(folder, row.cells.get(column, ""))
+            if path and os.path.lexists(path):
+                count += 1
+    return count
+
+
+def _names_in(row: Row) -> list[str]:
+    return [row.cells.get(column, "") for column in _NAME_COLUMNS]

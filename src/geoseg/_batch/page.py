@@ -1,21 +1,25 @@
-"""One web page with every row's picture, the least confident first."""
+"""The web page that shows the overlay of every row of a batch, the least confident first."""
 
 import hashlib
 import html
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 from geoseg._batch.manifest import Entry
 from geoseg._batch.report import Outcome
+from geoseg._job import Summary
 from geoseg.io._errors import one_line
 from geoseg.io._segments import listing
 
-NAME = "index.html"
+FILE_NAME = "index.html"
 
-_LONGEST_STEM = 60
-_START = """<!DOCTYPE html>
+# An overlay's name has at most this many characters of its mask's name, to keep paths short.
+_MAX_STEM_LENGTH = 60
+# It also has this many hexadecimal digits of a digest, to tell masks with similar names apart.
+_DIGEST_LENGTH = 12
+
+_HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -32,59 +36,71 @@ small {{ color: #555 }}
 """
 
 
-def picture_name(entry: Entry) -> str:
-    """Name a row's picture after its output, in letters that any file system and address take."""
-    stem = re.sub(r"[^A-Za-z0-9]+", "_", Path(entry.output).name).strip("_")[:_LONGEST_STEM]
+def overlay_name(entry: Entry) -> str:
+    """Name a row's overlay after its mask, in characters that suit any file system and URL."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", Path(entry.output).name).strip("_")
+    stem = stem[:_MAX_STEM_LENGTH] or "mask"
     digest = hashlib.sha256(entry.output.encode(errors="backslashreplace")).hexdigest()
-    return f"{stem or 'mask'}-{digest[:12]}.png"
+    return f"{stem}-{digest[:_DIGEST_LENGTH]}.png"
 
 
-def _text(value: object) -> str:
-    """Return a user's text as HTML that shows it, whatever it holds."""
-    return f"<bdi>{html.escape(one_line(str(value)))}</bdi>" if value != "" else ""
+def encode(manifest: Path, outcomes: list[Outcome]) -> bytes:
+    """Return the contents of the page. It has no script, and needs only the overlays beside it."""
+    finished = [(outcome.entry, outcome.summary) for outcome in outcomes if outcome.summary]
+    finished.sort(key=lambda pair: _confidence_for_sorting(pair[1]))
+    unfinished = [outcome for outcome in outcomes if not outcome.summary]
+
+    parts = [
+        _HEAD.format(title=html.escape(one_line(manifest.name))),
+        "<p>The least confident masks come first. Markers are green, and anti-markers pink.",
+    ]
+    if unfinished:
+        parts.append(f'<a href="#unfinished">Rows with no mask: {len(unfinished)}.</a>')
+    parts += ["</p>", "<main>"]
+    parts += [_figure(entry, summary) for entry, summary in finished]
+    parts.append("</main>")
+    if unfinished:
+        parts += ['<h2 id="unfinished">Rows with no mask</h2>', "<ul>"]
+        parts += [_list_item(outcome) for outcome in unfinished]
+        parts.append("</ul>")
+    parts.append("</html>\n")
+    return "\n".join(parts).encode()
 
 
-def _confidence(outcome: Outcome) -> float:
-    """Return a row's place on the page. One with no confidence comes last."""
-    confidence = (outcome.summary or {}).get("confidence")
+def _confidence_for_sorting(summary: Summary) -> float:
+    """Return a mask's confidence, or infinity if it has none, so that such a mask comes last."""
+    confidence = summary.get("confidence")
     return math.inf if confidence is None else float(confidence)
 
 
-def _figure(outcome: Outcome) -> str:
-    entry, confidence = outcome.entry, _confidence(outcome)
-    summary: dict[str, Any] = outcome.summary or {}
-    rating = "No confidence" if confidence == math.inf else f"Confidence {confidence:.2f}"
+def _figure(entry: Entry, summary: Summary) -> str:
+    """Return the HTML of a finished row: its overlay and a caption."""
+    confidence = summary.get("confidence")
+    heading = "No confidence" if confidence is None else f"Confidence {confidence:.2f}"
     unit = summary["unit"].replace("^2", "²").replace("^3", "³")
     details = [f"line {entry.line}", f"{summary['size']:.7g} {unit}", entry.output]
-    details += [listing({each["label"]: each["name"]}) for each in summary.get("labels", ())]
+    details += [listing({part["label"]: part["name"]}) for part in summary.get("labels", ())]
     if not summary.get("converged", True):
         details.append("the solver did not converge")
-    picture = picture_name(entry)
+    overlay = overlay_name(entry)
     return (
-        f'<figure><a href="{picture}"><img src="{picture}" loading="lazy" '
+        f'<figure><a href="{overlay}"><img src="{overlay}" loading="lazy" '
         f'alt="The outline for line {entry.line}"></a>\n'
-        f"<figcaption><b>{rating}</b> {_text(entry.image)}<br>\n"
-        f"<small>{' · '.join(map(_text, details))}</small></figcaption></figure>"
+        f"<figcaption><b>{heading}</b> {_escape(entry.image)}<br>\n"
+        f"<small>{' · '.join(map(_escape, details))}</small></figcaption></figure>"
     )
 
 
-def _unfinished(outcome: Outcome) -> str:
-    entry, cause = outcome.entry, outcome.message or outcome.status
-    return f"<li>Line {entry.line}, {_text(entry.image)}: {_text(cause)}</li>"
+def _list_item(outcome: Outcome) -> str:
+    """Return the HTML of a row that has no mask, with the cause."""
+    entry = outcome.entry
+    cause = outcome.message or outcome.status
+    return f"<li>Line {entry.line}, {_escape(entry.image)}: {_escape(cause)}</li>"
 
 
-def encoded(manifest: Path, outcomes: list[Outcome]) -> bytes:
-    """Return the page. It has no script, and needs only the pictures beside it."""
-    finished = sorted((each for each in outcomes if each.summary), key=_confidence)
-    others = [each for each in outcomes if not each.summary]
-    parts = [
-        _START.format(title=html.escape(one_line(manifest.name))),
-        "<p>The least confident masks come first. Markers are green, and anti-markers pink.",
-    ]
-    if others:
-        parts.append(f'<a href="#unfinished">Rows with no mask: {len(others)}.</a>')
-    parts += ["</p>", "<main>", *map(_figure, finished), "</main>"]
-    if others:
-        parts.append('<h2 id="unfinished">Rows with no mask</h2>')
-        parts += ["<ul>", *map(_unfinished, others), "</ul>"]
-    return "\n".join([*parts, "</html>\n"]).encode()
+def _escape(text: str) -> str:
+    """Return HTML that shows a user's text literally."""
+    if not text:
+        return ""
+    # <bdi> keeps a right-to-left name from reordering the words around it.
+    return f"<bdi>{html.escape(one_line(text))}</bdi>"

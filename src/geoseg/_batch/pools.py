@@ -1,4 +1,8 @@
-"""Where jobs run. A worker only reads: it sends back the bytes of its output."""
+"""Pools of workers that run a batch's rows: processes on this machine, or a Dask cluster.
+
+A worker reads the inputs but writes nothing. It sends the bytes of its mask back to the main
+process, which alone holds the journal and writes files.
+"""
 
 import multiprocessing
 import os
@@ -9,172 +13,231 @@ from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 from geoseg import _job
 from geoseg._core.extras import needs
 from geoseg.io._errors import one_line
 from geoseg.io._files import Folder
 
-_PATIENCE = 30  # seconds, for a scheduler to answer and for lost workers to come back
+# A batch waits this long for the Dask scheduler to answer, and for lost workers to come back.
+_TIMEOUT_SECONDS = 30
+# A cluster may still be starting, so the user is told only after this long that it has no worker.
+_SECONDS_BEFORE_WARNING = 3
+# Closing the client waits at most this long, since the scheduler may be gone.
+_CLOSE_TIMEOUT_SECONDS = 5
+# Each thread of a cluster has one task to run and one queued, so that it never waits for the next.
+_TASKS_PER_THREAD = 2
+
+_STDOUT, _STDERR = 1, 2  # These are file descriptors.
 
 
 class Task(NamedTuple):
     """What a worker is to do for one row."""
 
     job: _job.Job
-    draws: bool = False
-    segments: bool = True  # This is false if the mask is there already, and lacks only its picture.
+    needs_overlay: bool = False
+    # This is false if an earlier run wrote the mask, and only its overlay is missing.
+    needs_mask: bool = True
 
 
-class Output(NamedTuple):
-    """A finished task's mask, summary and picture. Each is None if it was not asked for."""
+class TaskOutput(NamedTuple):
+    """What a task made. A field is None if the task did not ask for it."""
 
-    data: bytes | Folder | None
-    summary: dict[str, Any] | None
-    picture: bytes | None
+    # These are the contents of the mask's file, and the mask's figures.
+    mask: bytes | Folder | None
+    summary: _job.Summary | None
+    # These are the contents of a PNG file.
+    overlay: bytes | None
 
 
-def work(task: Task) -> Output | str:
-    """Run a task, and return its output or else its error."""
-    job, start, data, summary = task.job, time.perf_counter(), None, None
+# A worker replies with the task's output, or with the message of the error that the task raised.
+# So if a future of a reply holds an exception, the worker itself was lost.
+Reply: TypeAlias = TaskOutput | str
+
+
+def run_task(task: Task) -> Reply:
+    """Run a task in a worker."""
+    start = time.perf_counter()
+    mask, summary, overlay = None, None, None
     try:
-        if task.segments:
-            done = _job.run(job)
-            drawing, data = done.drawing, done.data
-            summary = done.summary() | {"seconds": time.perf_counter() - start}
+        if task.needs_mask:
+            result = _job.run(task.job)
+            drawing, mask = result.drawing, result.data
+            summary = result.summary() | {"seconds": time.perf_counter() - start}
         else:
-            drawing = _job.drawing_of_output(job)
-        picture = _job.overlay(drawing, job.options.window, "png") if task.draws else None
+            drawing = _job.read_drawing(task.job)
+        if task.needs_overlay:
+            overlay = _job.draw_overlay(drawing, task.job.options.window, "png")
     except Exception as error:
         return one_line(error)
-    return Output(data, summary, picture)
+    return TaskOutput(mask, summary, overlay)
 
 
 class Pool(Protocol):
-    """Runs up to `capacity` jobs at once."""
+    """The interface of a pool of workers.
+
+    Attributes
+    ----------
+    capacity : int
+        The most tasks that the caller may have submitted and unfinished at once.
+    shares_workers : bool
+        Whether one worker holds several tasks, so that a task that kills it loses the others too.
+    """
 
     capacity: int
-    shares_workers: bool  # so that one job's death can take others with it
+    shares_workers: bool
 
-    def submit(self, task: Task) -> Future[Output | str]:
-        """Start a job."""
+    def submit(self, task: Task) -> Future[Reply]:
+        """Start a task."""
 
-    def check(self) -> None:
-        """Raise ConnectionError if no job can finish. It is called every second of waiting."""
+    def check_alive(self) -> None:
+        """Raise ConnectionError if no task can finish. The caller calls this while it waits."""
 
     def close(self) -> None:
-        """Drop any job that is still running."""
+        """Release the workers, and abandon any task that is still running."""
 
 
-def _serve(pipe: Connection) -> None:
-    """Run the jobs that come through a pipe, quietly, until it closes or the parent ends."""
+def _serve_tasks(pipe: Connection) -> None:
+    """In a worker process, run the tasks from a pipe until it closes or the parent ends."""
+    # Ctrl-C reaches every process of the terminal. The parent handles it, and ends the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for stream in 1, 2:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    for descriptor in _STDOUT, _STDERR:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(work(pipe.recv()))
+            task = pipe.recv()
+            pipe.send(run_task(task))
+
+
+def _exit_with_parent() -> None:
+    """Wait for the parent process to end, and then end this one, even in the middle of a task."""
+    parent = multiprocessing.parent_process()
+    if parent is not None:
+        parent.join()
+        os._exit(1)
 
 
 class _Worker:
-    """A process that runs one job at a time.
+    """A process that runs one task at a time.
 
-    `ProcessPoolExecutor` would wait for ever on a process that dies while it sends its result.
+    `ProcessPoolExecutor` is not used, because it waits for ever on a process that dies while it
+    sends its result.
     """
 
     def __init__(self) -> None:
-        self.pipe, far_end = multiprocessing.Pipe()
-        self.process = multiprocessing.get_context("spawn").Process(target=_serve, args=[far_end])
+        self.pipe, child_end = multiprocessing.Pipe()
+        context = multiprocessing.get_context("spawn")
+        self.process = context.Process(target=_serve_tasks, args=[child_end])
         self.process.start()
-        far_end.close()  # so that the process's death ends a read
+        # Once only the child holds its end, the child's death makes a read raise EOFError.
+        child_end.close()
 
-    def run(self, task: Task) -> Output | str:
-        """Send a job, and wait for its result."""
+    def run(self, task: Task) -> Reply:
+        """Send a task, and wait for the reply. Raise ChildProcessError if the process dies."""
         with suppress(EOFError, OSError):
             self.pipe.send(task)
-            # On Windows the pipe stays open if the process dies before it inherits its own end.
-            if self.pipe in wait([self.pipe, self.process.sentinel]):
-                result: Output | str = self.pipe.recv()
-                return result
+            # Wait on the process too. On Windows, the pipe stays open if the process dies before
+            # it has inherited its end of the pipe.
+            ready = wait([self.pipe, self.process.sentinel])
+            if self.pipe in ready:
+                reply: Reply = self.pipe.recv()
+                return reply
         raise ChildProcessError("the process ended before its job did")
 
 
-class Local:
-    """Processes on this machine."""
+class LocalPool:
+    """A `Pool` of processes on this machine, which are started as they are needed."""
 
     shares_workers = False
 
-    def __init__(self, jobs: int) -> None:
-        self.capacity = jobs
-        self._threads = ThreadPoolExecutor(jobs)
-        self._latest: dict[_Worker, Future[Output | str]] = {}
+    def __init__(self, processes: int) -> None:
+        self.capacity = processes
+        # Each running task has a thread, which only waits for the worker's reply.
+        self._threads = ThreadPoolExecutor(processes)
+        # For each worker, this is the future of its latest task. If that is done, it is idle.
+        self._latest: dict[_Worker, Future[Reply]] = {}
 
-    def submit(self, task: Task) -> Future[Output | str]:
-        """Start a job on an idle process, or on a new one."""
+    def submit(self, task: Task) -> Future[Reply]:
+        """Start a task on an idle process, or on a new one."""
+        self._forget_dead_workers()
+        worker = self._idle_worker() or _Worker()
+        future = self._threads.submit(worker.run, task)
+        self._latest[worker] = future
+        return future
+
+    def _forget_dead_workers(self) -> None:
         for worker, future in list(self._latest.items()):
             if future.done() and (future.exception() or not worker.process.is_alive()):
                 del self._latest[worker]
-        worker = next((w for w, future in self._latest.items() if future.done()), None) or _Worker()
-        self._latest[worker] = self._threads.submit(worker.run, task)
-        return self._latest[worker]
 
-    def check(self) -> None:
+    def _idle_worker(self) -> _Worker | None:
+        for worker, future in self._latest.items():
+            if future.done():
+                return worker
+        return None
+
+    def check_alive(self) -> None:
         """Do nothing, since a process is started whenever one is needed."""
 
     def close(self) -> None:
-        """End the processes."""
+        """Kill the busy processes, and let the idle ones end."""
         for worker, future in self._latest.items():
             if not future.done():
                 worker.process.kill()
         self._threads.shutdown()
+        # An idle process ends when its pipe closes. Close every pipe first, so they end together.
         for worker in self._latest:
             worker.pipe.close()
         for worker in self._latest:
             worker.process.join()
 
 
-class Cluster:
-    """A Dask cluster, whose workers see the inputs at the same paths."""
+class DaskPool:
+    """A `Pool` on a Dask cluster. Every machine must see the inputs at the same paths.
+
+    `address` is the scheduler's. `warn` is called with any line that the user should see.
+    """
 
     shares_workers = True
 
-    def __init__(self, address: str, say: Callable[[str], object]) -> None:
+    def __init__(self, address: str, warn: Callable[[str], object]) -> None:
         with needs("dask", "--scheduler"):
             from distributed import Client
         try:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
-        self._address, self._say = address, say
-        self._had_workers, self._idle_since, self._said = False, time.monotonic(), False
-        self.check()
+        self._address = address
+        self._warn = warn
+        self._had_workers = False
+        self._has_warned = False
+        # This is when a worker was last seen or, until one is, when the client connected.
+        self._last_seen = time.monotonic()
+        self.capacity = 1
+        self.check_alive()
 
-    def submit(self, task: Task) -> Future[Output | str]:
-        """Start a task. Dask tries it again elsewhere if its worker dies."""
-        future: Future[Output | str] = Future()
+    def submit(self, task: Task) -> Future[Reply]:
+        """Start a task. If its worker dies, Dask tries the task again on another."""
+        future: Future[Reply] = Future()
 
-        async def finish(result: Awaitable[Output | str]) -> None:
+        async def forward(dask_future: Awaitable[Reply]) -> None:
             try:
-                future.set_result(await result)
+                future.set_result(await dask_future)
             except BaseException as error:
                 future.set_exception(error)
 
-        # Wait on the client's event loop, which ends with the client. Dask's `add_done_callback`
-        # uses a thread, where a wait can outlive the client and keep Python from exiting.
-        with self._reaching_scheduler():
-            self._client.loop.add_callback(finish, self._client.submit(work, task, pure=False))
+        with self._talking_to_scheduler():
+            dask_future = self._client.submit(run_task, task, pure=False)
+            # Wait on the client's event loop, which ends with the client. Dask's add_done_callback
+            # uses a thread, where a wait can outlive the client and keep Python from exiting.
+            self._client.loop.add_callback(forward, dask_future)
         return future
 
     @contextmanager
-    def _reaching_scheduler(self) -> Iterator[None]:
+    def _talking_to_scheduler(self) -> Iterator[None]:
+        """Turn a closed client, or any error from Dask, into a ConnectionError."""
         try:
             if self._client.status != "running":
                 raise OSError(self._client.status)
@@ -182,21 +245,30 @@ class Cluster:
         except Exception as error:
             raise ConnectionError(f"the Dask scheduler at {self._address} has stopped") from error
 
-    def check(self) -> None:
-        """Say so if there is no worker, and give up if those that there were do not come back."""
-        with self._reaching_scheduler():
-            threads = self._client.sync(self._client.nthreads, callback_timeout=_PATIENCE)
-        self.capacity = max(2 * sum(threads.values()), 1)
-        if threads:
-            self._had_workers, self._idle_since, self._said = True, time.monotonic(), False
-        idle = time.monotonic() - self._idle_since
-        if idle > _PATIENCE and self._had_workers:
+    def check_alive(self) -> None:
+        """Count the workers, and update `capacity`.
+
+        With no worker, warn once. Wait without limit for the first worker, but raise
+        ConnectionError if the cluster has lost all of its workers and none comes back.
+        """
+        with self._talking_to_scheduler():
+            threads_by_worker = self._client.sync(
+                self._client.nthreads, callback_timeout=_TIMEOUT_SECONDS
+            )
+        self.capacity = max(_TASKS_PER_THREAD * sum(threads_by_worker.values()), 1)
+        if threads_by_worker:
+            self._had_workers = True
+            self._has_warned = False
+            self._last_seen = time.monotonic()
+            return
+        seconds_without_worker = time.monotonic() - self._last_seen
+        if self._had_workers and seconds_without_worker > _TIMEOUT_SECONDS:
             raise ConnectionError(f"the Dask scheduler at {self._address} has no worker left")
-        if idle > 3 and not self._said:
-            self._said = True
-            self._say(f"the Dask scheduler at {self._address} has no worker; waiting for one")
+        if not self._has_warned and seconds_without_worker > _SECONDS_BEFORE_WARNING:
+            self._has_warned = True
+            self._warn(f"the Dask scheduler at {self._address} has no worker; waiting for one")
 
     def close(self) -> None:
-        """Leave the cluster, which drops our tasks."""
+        """Disconnect from the cluster, which then drops this batch's tasks."""
         with suppress(OSError):
-            self._client.close(timeout=5)
+            self._client.close(timeout=_CLOSE_TIMEOUT_SECONDS)

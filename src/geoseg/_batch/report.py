@@ -1,40 +1,85 @@
-"""The table of what became of each row."""
+"""The report: a CSV table of what became of each row of a batch."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 from geoseg._batch.manifest import Entry
+from geoseg._job import Summary
 from geoseg.io._spreadsheets import as_text, encoded_rows
 
-_FIGURES = "pixels", "size", "unit", "seconds"
+_COLUMNS = (
+    "line",
+    "image",
+    "output",
+    "status",
+    "pixels",
+    "size",
+    "unit",
+    "seconds",
+    "message",
+    "confidence",
+)
+# Rounding a size this finely removes only the noise of floating point, as in 28.250000000000004.
+_SIZE_DECIMALS = 9
+_OTHER_DECIMALS = 4
+
+# A spreadsheet takes a path that starts in one of these ways for plain text.
+_PLAIN_TEXT_PATH = re.compile(
+    r"""
+    /                         # It is an absolute POSIX path.
+    | [A-Za-z]:[/\\]          # It is an absolute Windows path.
+    | \.\.?/                  # It starts with ./ or ../ already.
+    | [^\W\d_].*\.[A-Za-z]+$  # It starts with a letter, and has an ending such as .png.
+    """,
+    re.VERBOSE,
+)
 
 
 class Outcome(NamedTuple):
-    """What became of a row."""
+    """What became of one row of a manifest."""
 
     entry: Entry
-    status: str  # done, kept, failed or waiting
-    summary: dict[str, Any] | None = None
+    # A row is "done" if this run segmented it, "kept" if an earlier run did, and "waiting" if the
+    # batch stopped before the row was finished.
+    status: Literal["done", "kept", "failed", "waiting"]
+    # Only a row that is done or kept has the figures of its mask.
+    summary: Summary | None = None
+    # This says why the row failed.
     message: str = ""
 
 
-def _as_path(name: str) -> str:
-    """Put ./ before a name that a spreadsheet could take for a formula, a number or a date."""
-    safe = not name or re.match(r"/|[A-Za-z]:[/\\]|\.\.?/|[^\W\d_].*\.[A-Za-z]+$", name)
-    return name if safe else f"./{name}"
+def encode(outcomes: list[Outcome]) -> bytes:
+    """Return the contents of the report."""
+    return encoded_rows(_COLUMNS, map(_cells, outcomes))
 
 
-def _row(outcome: Outcome) -> list[object]:
-    entry, status, summary, message = outcome
-    pixels, size, unit, seconds = ((summary or {}).get(name, "") for name in _FIGURES)
-    figures = pixels, size and round(size, 9), as_text(unit), seconds and round(seconds, 4)
-    names = _as_path(entry.image), _as_path(entry.output)
-    confidence = (summary or {}).get("confidence")  # an older journal has none
-    confidence = "" if confidence is None else round(confidence, 4)
-    return [entry.line, *names, status, *figures, as_text(message), confidence]
+def _cells(outcome: Outcome) -> list[object]:
+    """Return one row of the report, in the order of `_COLUMNS`."""
+    summary = outcome.summary or {}
+    return [
+        outcome.entry.line,
+        _path_as_text(outcome.entry.image),
+        _path_as_text(outcome.entry.output),
+        outcome.status,
+        summary.get("pixels", ""),
+        _round_or_blank(summary.get("size"), _SIZE_DECIMALS),
+        as_text(summary.get("unit", "")),
+        _round_or_blank(summary.get("seconds"), _OTHER_DECIMALS),
+        as_text(outcome.message),
+        # The paper's models give no confidence, and a journal's summary may lack the key.
+        _round_or_blank(summary.get("confidence"), _OTHER_DECIMALS),
+    ]
 
 
-def encoded(outcomes: list[Outcome]) -> bytes:
-    """Return the table as CSV."""
-    header = ["line", "image", "output", "status", *_FIGURES, "message", "confidence"]
-    return encoded_rows(header, map(_row, outcomes))
+def _round_or_blank(value: float | None, decimals: int) -> float | str:
+    return "" if value is None else round(value, decimals)
+
+
+def _path_as_text(path: str) -> str:
+    """Put ./ before a path that a spreadsheet could take for a formula, a number or a date.
+
+    Unlike the apostrophe that `as_text` adds, this leaves a path that still names the same file.
+    """
+    if not path or _PLAIN_TEXT_PATH.match(path):
+        return path
+    return f"./{path}"

@@ -1,101 +1,133 @@
-"""Taking a manifest's rows through a pool, a few at a time."""
+"""Running a manifest's rows: skip the finished ones, send the rest to a pool, write the results.
+
+Rows are submitted only as fast as the pool finishes them, so few masks are in memory at once.
+"""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from geoseg._batch.journal import Journal
 from geoseg._batch.key import file_digest, job_key
 from geoseg._batch.manifest import Entry
-from geoseg._batch.pools import Output, Pool, Task
+from geoseg._batch.pools import Pool, Reply, Task
 from geoseg._batch.report import Outcome
+from geoseg._job import Summary
 from geoseg.io._errors import one_line
 
-_REMEMBERED_FILES = 4096
+# Rows may share large files, as the stage positions of one microscopy experiment do. So the
+# digests of this many files are cached.
+_DIGEST_CACHE_SIZE = 4096
+# While no task finishes, the pool is asked this often whether it is still alive.
+_POLL_SECONDS = 1
 
 
-class _Row(NamedTuple):
-    """A row that needs work."""
+class _PendingRow(NamedTuple):
+    """A row that needs a worker."""
 
     entry: Entry
     task: Task
+    # The journal records the row's files under this key.
     key: str
-    picture: Path | None
-    summary: dict[str, Any] | None  # The journal has this if the mask is kept.
+    # The overlay is written to this path, if the row is to have one.
+    overlay: Path | None
+    # This is the journal's summary, if the mask is kept and only the overlay is missing.
+    kept_summary: Summary | None
 
 
-def outcomes(
-    entries: list[Entry], pictures: dict[int, Path], journal: Journal, pool: Pool
+def run_rows(
+    entries: list[Entry], overlays: dict[int, Path], journal: Journal, pool: Pool
 ) -> Iterator[Outcome]:
-    """Yield each row's outcome as it comes, after its files have been written.
+    """Yield each row's outcome once its files have been written, in the order of finishing.
 
-    `pictures` gives the overlay of each line that is to have one.
+    `overlays` gives the path of the overlay for each line that is to have one.
     """
-    running: dict[Future[Output | str], _Row] = {}
-    lost: list[_Row] = []
+    running: dict[Future[Reply], _PendingRow] = {}
+    # These rows were lost with a worker that held several, so it is unknown which one killed it.
+    to_retry: list[_PendingRow] = []
 
-    def collect(alone: bool = False) -> Iterator[Outcome]:
-        while not (done := wait(running, 1, FIRST_COMPLETED).done):
-            pool.check()
-        for future in sorted(done, key=lambda each: each.exception() is not None):
-            if future.exception():
-                pool.check()  # Raise now if the cluster is gone, so that the row is not blamed.
-            if future.exception() and pool.shares_workers and not alone:
-                lost.append(running.pop(future))
+    def collect(retry_if_lost: bool) -> Iterator[Outcome]:
+        """Wait for at least one running row to end, and yield the outcomes that are final."""
+        for future in _wait_for_some(running, pool):
+            is_lost = future.exception() is not None
+            if is_lost:
+                # Raise now if the cluster is gone, so that the row is not blamed.
+                pool.check_alive()
+            row = running.pop(future)
+            if is_lost and retry_if_lost:
+                to_retry.append(row)
             else:
-                yield _outcome(future, running.pop(future), journal)
+                yield _finish_row(row, future, journal)
 
-    # Rows may share large files, as the stage positions of one experiment do.
-    digest = lru_cache(_REMEMBERED_FILES)(file_digest)
+    digest = lru_cache(_DIGEST_CACHE_SIZE)(file_digest)
     for entry in entries:
-        row = _planned(entry, pictures.get(entry.line), journal, digest)
-        if isinstance(row, Outcome):
-            yield row
+        plan = _plan_row(entry, overlays.get(entry.line), journal, digest)
+        if isinstance(plan, Outcome):
+            yield plan
             continue
         while len(running) >= pool.capacity:
-            yield from collect()
-        running[pool.submit(row.task)] = row
+            yield from collect(retry_if_lost=pool.shares_workers)
+        running[pool.submit(plan.task)] = plan
     while running:
-        yield from collect()
-    # Only a row that is lost with nothing else running has killed its worker itself.
-    for row in lost:
+        yield from collect(retry_if_lost=pool.shares_workers)
+
+    # Each lost row runs again by itself. If it is lost again, the row itself kills its worker.
+    for row in to_retry:
         running[pool.submit(row.task)] = row
-        yield from collect(alone=True)
+        yield from collect(retry_if_lost=False)
 
 
-def _planned(
-    entry: Entry, picture: Path | None, journal: Journal, digest: Callable[[Path], str]
-) -> _Row | Outcome:
-    """Return the work that a row needs, or its outcome if it needs none or cannot be done."""
+def _wait_for_some(running: dict[Future[Reply], _PendingRow], pool: Pool) -> list[Future[Reply]]:
+    """Wait until at least one future is done, and return those that are.
+
+    Those with a reply come first, so their masks are written even if the cluster has just gone.
+    """
+    while True:
+        done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
+        if done:
+            replied = [future for future in done if future.exception() is None]
+            lost = [future for future in done if future.exception() is not None]
+            return replied + lost
+        pool.check_alive()
+
+
+def _plan_row(
+    entry: Entry, overlay: Path | None, journal: Journal, digest: Callable[[Path], str]
+) -> _PendingRow | Outcome:
+    """Return the work that a row needs, or its outcome if it is finished or cannot be run."""
     if entry.job is None:
         return Outcome(entry, "failed", message=entry.error or "")
     try:
         key = job_key(entry.job, digest)
-        summary = journal.finished(entry.job.output, key)
-        lacks_picture = picture is not None and journal.finished(picture, key) is None
+        summary = journal.look_up(entry.job.output, key)
+        lacks_overlay = overlay is not None and journal.look_up(overlay, key) is None
     except (OSError, ValueError) as error:
         return Outcome(entry, "failed", message=one_line(error))
-    if summary and not lacks_picture:
+    if summary and not lacks_overlay:
         return Outcome(entry, "kept", summary)
-    task = Task(entry.job, draws=picture is not None, segments=not summary)
-    return _Row(entry, task, key, picture, summary)
+    task = Task(entry.job, needs_overlay=overlay is not None, needs_mask=not summary)
+    return _PendingRow(entry, task, key, overlay, summary)
 
 
-def _outcome(future: Future[Output | str], row: _Row, journal: Journal) -> Outcome:
+def _finish_row(row: _PendingRow, future: Future[Reply], journal: Journal) -> Outcome:
+    """Write the files of a row whose future is done, and return the row's outcome."""
     entry, job = row.entry, row.task.job
-    if loss := future.exception():
+    loss = future.exception()
+    if loss is not None:
         message = f"{job.image}: its worker was lost ({type(loss).__name__}: {loss})"
         return Outcome(entry, "failed", message=one_line(message))
-    output = future.result()
-    if isinstance(output, str):
-        return Outcome(entry, "failed", message=output)
+    reply = future.result()
+    if isinstance(reply, str):
+        return Outcome(entry, "failed", message=reply)
     try:
-        if output.data and output.summary:
-            journal.write(job.output, output.data, row.key, output.summary)
-        if row.picture and output.picture:
-            journal.write(row.picture, output.picture, row.key, {})
+        if reply.mask and reply.summary:
+            journal.write(job.output, reply.mask, row.key, reply.summary)
+        if row.overlay and reply.overlay:
+            journal.write(row.overlay, reply.overlay, row.key)
     except (OSError, ValueError) as error:
         return Outcome(entry, "failed", message=one_line(error))
-    return Outcome(entry, "done" if row.task.segments else "kept", output.summary or row.summary)
+    if row.task.needs_mask:
+        return Outcome(entry, "done", reply.summary)
+    return Outcome(entry, "kept", row.kept_summary)

@@ -1,4 +1,4 @@
-"""Progress bars, and silencing what other libraries print."""
+"""What the terminal shows during the work: a progress bar, and nothing from other libraries."""
 
 import os
 import sys
@@ -8,29 +8,40 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
+_STDOUT, _STDERR = 1, 2  # These are file descriptors.
+# Work that ends sooner than this shows no bar, which would only flicker.
+_SECONDS_BEFORE_BAR = 0.5
+
 
 @contextmanager
 def silence_libraries() -> Iterator[TextIO]:
-    """Drop what libraries print, even from C++, and yield the real standard error."""
+    """Discard all that is printed, and yield a stream that still reaches standard error.
+
+    The file descriptors are redirected, and not only `sys.stdout` and `sys.stderr`, because
+    libraries such as ITK print their warnings from C++.
+    """
     for stream in sys.stdout, sys.stderr:
         stream.flush()
-    kept = {number: os.dup(number) for number in (1, 2)}
+    saved = {descriptor: os.dup(descriptor) for descriptor in (_STDOUT, _STDERR)}
     with (
-        open(os.devnull, "w") as nowhere,  # noqa: PTH123
-        open(kept[2], "w", buffering=1, errors="backslashreplace", closefd=False) as terminal,
+        open(os.devnull, "w") as null_device,  # noqa: PTH123
+        open(
+            saved[_STDERR], "w", buffering=1, errors="backslashreplace", closefd=False
+        ) as terminal,
     ):
         try:
-            for number in kept:
-                os.dup2(nowhere.fileno(), number)
+            for descriptor in saved:
+                os.dup2(null_device.fileno(), descriptor)
             yield terminal
         finally:
             for stream in sys.stdout, sys.stderr, terminal:
                 stream.flush()
-            for number, copy in kept.items():
-                os.dup2(copy, number)
+            for descriptor, copy in saved.items():
+                os.dup2(copy, descriptor)
                 os.close(copy)
 
 
-def bar(terminal: TextIO, **options: Any) -> Any:  # noqa: ANN401
-    """Return a progress bar that shows only on a terminal, and only for long work."""
-    return tqdm(file=terminal, disable=None, delay=0.5, leave=False, **options)
+def progress_bar(terminal: TextIO, **options: Any) -> Any:  # noqa: ANN401
+    """Return a tqdm bar that shows only on a terminal, and only for long work."""
+    # With disable=None, tqdm disables itself if its file is not a terminal.
+    return tqdm(file=terminal, disable=None, delay=_SECONDS_BEFORE_BAR, leave=False, **options)
