@@ -28,6 +28,8 @@ _NAME_COLUMNS = *_INPUT_COLUMNS, "output", "segment"
 _MAX_ROWS = 1_000_000
 # An error message quotes at most this many characters of a cell.
 _MAX_QUOTED = 40
+# A spreadsheet may save both 2 and 2000 as 2,000 or 2.000, depending on its language and format.
+_MAY_BE_THOUSANDS = re.compile(r"(?P<digits>[1-9][0-9]{0,2})[.,]000")
 
 
 class Entry(NamedTuple):
@@ -166,7 +168,7 @@ def _job_of(
     click = () if markers else _click_of(row, table)
     only_removes_from_prior = prior and anti_markers
     if not (markers or click or only_removes_from_prior):
-        raise ValueError("it has no markers")
+        raise ValueError(_describe_missing_markers(row, table))
     if not output:
         raise ValueError("it has no output")
     return Job(image, output, row_options, workers, markers, anti_markers, prior, click)
@@ -178,30 +180,57 @@ def _options_of(row: Row, options: Options, reads_mask: bool) -> Options:
     `reads_mask` tells whether the row has a prior or a truth to choose a segment from. If it has
     not, the segment is dropped, so that it does not enter the row's key in the journal.
     """
-    series = _tables.whole_number(row.cells["series"])
-    time = _tables.whole_number(row.cells["time"])
-    segment = _tables.whole_number(row.cells["segment"])
+    series = _number_or_name(row, "series")
+    time = _number_or_name(row, "time")
     if not re.fullmatch(r"[0-9]{0,9}", time):
         raise ValueError(f"time is {time[:_MAX_QUOTED]!r}; count from 0, or rename the column")
+    segment = None
+    if reads_mask:
+        segment = _number_or_name(row, "segment") or options.segment
     return replace(
         options,
         series=series or options.series,
         time=int(time) if time else options.time,
-        segment=(segment or options.segment) if reads_mask else None,
+        segment=segment,
     )
+
+
+def _number_or_name(row: Row, column: str) -> str:
+    """Return a cell without the decimals that a spreadsheet may add to a whole number."""
+    cell = row.cells[column]
+    ambiguous = _MAY_BE_THOUSANDS.fullmatch(cell)
+    if ambiguous:
+        digits = ambiguous["digits"]
+        raise ValueError(
+            f"{column} is {cell}, which may be {digits} or {digits}000; write it with digits alone"
+        )
+    return _tables.whole_number(cell)
 
 
 def _click_of(row: Row, table: Table) -> tuple[Point, ...]:
     """Return the one marker that a row gives in columns such as row and col, or else no point."""
     # Columns that this row leaves empty do not count, so slices and volumes can share a manifest.
-    filled = [column for column in table.columns if row.cells[column]]
+    filled = _filled_columns(row, table)
     if not points.has_point_columns(filled):
         return ()
-    # Without the names as they were written, capital X and Y cannot pass for a table of ImageJ's.
+    # ImageJ's tables are recognised by the spelling in `names`. A manifest is never one of them.
     this_row = table._replace(columns=filled, names=[], rows=[row])
     # The image has not been read, so its size sets no bound on a coordinate.
     (position,) = _tables.numbers(this_row, points.point_columns(this_row), math.inf).tolist()
     return (Point("the click", tuple(position), anti=False),)
+
+
+def _describe_missing_markers(row: Row, table: Table) -> str:
+    """Return the error of a row with no markers. If it has half of a click, name the empty cell."""
+    filled = _filled_columns(row, table)
+    for column in table.columns:
+        if points.has_point_columns([*filled, column]):
+            return f"it has no markers, and its click has no {column}"
+    return "it has no markers"
+
+
+def _filled_columns(row: Row, table: Table) -> list[str]:
+    return [column for column in table.columns if row.cells[column]]
 
 
 def _path_in(folder: Path, cell: str) -> Path | None:
