@@ -1,4 +1,4 @@
-"""Images, masks and markers in files. Install the extra ``io``."""
+"""Read images, masks and markers from files, and write masks. This needs the extra ``io``."""
 
 from geoseg._core.extras import needs
 

@@ -1,9 +1,9 @@
-"""What a scan's axes are, in any format: their kinds, steps and units, and where they lie."""
+"""The geometry of a scan in any format: units of length, axes, and the grid in the patient."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,28 +11,59 @@ from numpy.typing import NDArray
 from geoseg._core.checks.arrays import MAX_PIXELS
 from geoseg.io._errors import one_line
 
+# The size of each unit of length in millimetres. The keys are our spellings of the units.
 MILLIMETRES = {
-    **{"fm": 1e-12, "pm": 1e-9, "Å": 1e-7, "nm": 1e-6, "µm": 1e-3, "mm": 1.0, "cm": 10.0},
-    **{"dm": 100.0, "m": 1e3, "km": 1e6, "inch": 25.4},
+    "fm": 1e-12,
+    "pm": 1e-9,
+    "Å": 1e-7,
+    "nm": 1e-6,
+    "µm": 1e-3,
+    "mm": 1.0,
+    "cm": 10.0,
+    "dm": 100.0,
+    "m": 1e3,
+    "km": 1e6,
+    "inch": 25.4,
 }
+# The name of each unit in OME-Zarr.
 LONG_NAMES = {
-    **{"fm": "femtometer", "pm": "picometer", "Å": "angstrom", "nm": "nanometer"},
-    **{"µm": "micrometer", "mm": "millimeter", "cm": "centimeter", "dm": "decimeter"},
-    **{"m": "meter", "km": "kilometer", "inch": "inch"},
+    "fm": "femtometer",
+    "pm": "picometer",
+    "Å": "angstrom",
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "dm": "decimeter",
+    "m": "meter",
+    "km": "kilometer",
+    "inch": "inch",
 }
+# This maps each spelling that files use, in lower case and without a plural s, to ours.
 _SPELLINGS = {
     **{name.lower(): name for name in MILLIMETRES},
     **{long: name for name, long in LONG_NAMES.items()},
     **{long.replace("meter", "metre"): name for name, long in LONG_NAMES.items()},
+    # The second has the Greek letter mu, where our spelling has the micro sign.
     **dict.fromkeys(["um", "μm", "micron", "\\u00b5m"], "µm"),
-    **{"ångström": "Å", "in": "inch", "inche": "inch"},
+    "ångström": "Å",
+    "in": "inch",
+    "inche": "inch",  # This is "inches" without its s.
+    # Pixels and times are not lengths, so they map to None.
     **dict.fromkeys(["", "pixel", "px", "voxel", "reference frame"]),
     **dict.fromkeys(["ms", "msec", "sec", "second", "min", "minute", "h", "hour", "frame"]),
 }
 
+# Patient coordinates grow towards the left, posterior and superior (LPS) in DICOM, ITK and geoseg,
+# but towards the right, anterior and superior (RAS) in NIfTI and MGH. This converts either way.
+SWAP_RAS_AND_LPS = np.diag([-1, -1, 1, 1])
+
 
 def unit_named(name: object) -> str | None:
-    """Return our spelling of a unit of length, or None for pixels and for times."""
+    """Return our spelling of a unit of length, or None for pixels and for times.
+
+    An unknown unit is kept, with any control characters escaped.
+    """
     text = str(name or "").strip()
     for spelling in text.lower(), text.lower().removesuffix("s"):
         if spelling in _SPELLINGS:
@@ -40,67 +71,120 @@ def unit_named(name: object) -> str | None:
     return one_line(text)
 
 
-def ratio(unit: str | None, other: str | None) -> float | None:
-    """Return one unit over another, if they can be compared."""
-    if unit in MILLIMETRES and other in MILLIMETRES:
-        return MILLIMETRES[unit] / MILLIMETRES[other]
-    return 1.0 if unit == other else None
+def conversion_factor(unit: str | None, target: str | None) -> float | None:
+    """Return the factor that converts a length from `unit` to `target`, or None if none does."""
+    if unit in MILLIMETRES and target in MILLIMETRES:
+        return MILLIMETRES[unit] / MILLIMETRES[target]
+    return 1.0 if unit == target else None
+
+
+AxisKind: TypeAlias = Literal["space", "time", "channel"]
 
 
 class Axis(NamedTuple):
-    """One axis of a scan. Each None is something that its file does not say."""
+    """One axis of a scan.
 
-    kind: Literal["space", "time", "channel"] | None
+    Attributes
+    ----------
+    kind : {"space", "time", "channel"} or None
+        What the axis measures, if the file says. "time" also covers phases, echoes and diffusion
+        directions.
+    length : int
+        The number of samples along the axis.
+    step : float or None
+        The distance between two samples, if the file gives it.
+    unit : str or None
+        The unit of `step`, if the file gives it.
+    """
+
+    kind: AxisKind | None
     length: int
     step: float | None = None
     unit: str | None = None
 
 
 def spacing_of(axes: Sequence[Axis]) -> tuple[tuple[float, ...], str | None]:
-    """Return the steps in the last axis' unit. If one is unknown, it is the last, with no unit."""
+    """Return the step along each axis, in the unit of the last axis, and that unit.
+
+    An axis whose step is unknown or cannot be converted gets the last axis' step, or 1 if that is
+    unknown too. The spacing then has no unit.
+    """
     last = axes[-1]
-    steps = [last.step and a.step and a.step * (ratio(a.unit, last.unit) or 0) for a in axes]
-    return tuple(step or last.step or 1.0 for step in steps), last.unit if all(steps) else None
+    if not last.step:
+        return (1.0,) * len(axes), None
+    steps, unit = [], last.unit
+    for axis in axes:
+        factor = conversion_factor(axis.unit, last.unit)
+        if axis.step and factor:
+            steps.append(axis.step * factor)
+        else:
+            steps.append(last.step)
+            unit = None
+    return tuple(steps), unit
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A grid in patient coordinates, x first, as ITK has it. A lone slice may have three axes."""
+    """A grid of pixels in patient coordinates (LPS), as ITK describes one.
+
+    Its axes are in ITK's order, (column, row, slice), which is the reverse of an array's. The grid
+    of a single slice may have three axes, to say where in the patient that slice lies.
+
+    Attributes
+    ----------
+    spacing : tuple of float
+        The distance between pixels along each axis.
+    origin : tuple of float
+        The position of the first pixel's centre.
+    direction : tuple of float
+        A square matrix, flattened row by row, whose columns are the directions of the axes.
+    units : tuple of str or None
+        The unit of each coordinate. ITK and the viewers built on it ignore these.
+    nifti : dict or None
+        For a NIfTI scan, the header fields that place it, which a NIfTI mask copies exactly.
+    """
 
     spacing: tuple[float, ...]
     origin: tuple[float, ...]
     direction: tuple[float, ...]
-    units: tuple[str | None, ...]  # of each coordinate, which ITK and its viewers ignore
-    nifti: dict[str, Any] | None = None  # the header's own fields, to be copied exactly
+    units: tuple[str | None, ...]
+    nifti: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, affine: NDArray[Any], units: Sequence[str | None]) -> Self:
-        """Return the grid of a 4×4 matrix, with one axis for each unit."""
-        n = len(units)
-        spacing = np.linalg.norm(affine[:n, :n], axis=0)
-        parts = spacing, affine[:n, 3], (affine[:n, :n] / spacing).ravel()
-        steps, origin, direction = (tuple(part.tolist()) for part in parts)
-        return cls(steps, origin, direction, tuple(units))
+        """Return the grid that a 4×4 affine matrix describes, with one axis for each unit."""
+        ndim = len(units)
+        linear = affine[:ndim, :ndim]
+        spacing = np.linalg.norm(linear, axis=0)
+        return cls(
+            spacing=tuple(spacing.tolist()),
+            origin=tuple(affine[:ndim, 3].tolist()),
+            direction=tuple((linear / spacing).ravel().tolist()),
+            units=tuple(units),
+        )
 
     def affine(self) -> NDArray[np.float64]:
         """Return the 4×4 matrix from (column, row, slice) to LPS."""
-        n, result = len(self.origin), np.eye(4)
-        result[:n, :n] = np.reshape(self.direction, (n, n)) * self.spacing
-        result[:n, 3] = self.origin
-        return result
+        ndim = len(self.origin)
+        affine = np.eye(4)
+        affine[:ndim, :ndim] = np.reshape(self.direction, (ndim, ndim)) * self.spacing
+        affine[:ndim, 3] = self.origin
+        return affine
 
     def in_unit(self, unit: str | None) -> "Frame":
-        """Convert every coordinate whose unit can be compared with this one."""
-        ratios = [ratio(own, unit) for own in self.units]
-        if all(each in (1, None) for each in ratios):
+        """Return the grid in another unit. A coordinate that cannot be converted keeps its own."""
+        factors = [conversion_factor(own, unit) for own in self.units]
+        if all(factor in (1, None) for factor in factors):
             return self
-        affine = self.affine()
-        affine[: len(ratios)] *= [[each or 1] for each in ratios]
-        units = [unit if each else own for each, own in zip(ratios, self.units, strict=True)]
+        affine, units = self.affine(), list(self.units)
+        for coordinate, factor in enumerate(factors):
+            if factor is not None:
+                affine[coordinate] *= factor
+                units[coordinate] = unit
         return replace(Frame.of(affine, units), nifti=self.nifti)
 
 
 def check_size(*lengths: int) -> None:
-    """Refuse what a header claims, before anything is allocated for it."""
+    """Refuse a shape with too many values. A reader calls this before it allocates the pixels."""
     if (count := math.prod(map(int, lengths))) > MAX_PIXELS:
         raise ValueError(f"its header claims {count:,} values, over the limit of 2**31 - 1")

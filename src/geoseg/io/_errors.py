@@ -1,4 +1,4 @@
-"""Errors that name their file."""
+"""Errors whose messages say which file is at fault."""
 
 import os
 from collections.abc import Iterator
@@ -14,27 +14,37 @@ class FileError(ValueError):
 
 @contextmanager
 def errors_naming(path: PathLike) -> Iterator[None]:
-    """Name a file in any error. Decoders raise all kinds of exception for a damaged one."""
+    """Add a file's path to any error that is raised inside the block.
+
+    MemoryError and the operating system's errors keep their types. Any other error but ImportError
+    becomes a FileError, since decoders raise all kinds of exception for a damaged file. If blocks
+    are nested, the innermost path is kept.
+    """
     try:
         yield
     except (FileError, ImportError):
         raise
     except MemoryError as error:
-        if isinstance(error.__cause__, MemoryError):  # it names its file already
+        if isinstance(error.__cause__, MemoryError):  # An inner block has added its path.
             raise
         raise MemoryError(f"{path}: there is not enough memory for it") from error
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
-            if isinstance(error.__cause__, OSError):  # it names its file already
+            if isinstance(error.__cause__, OSError):  # An inner block has added its path.
                 raise
             raise type(error)(error.errno, error.strerror, os.fspath(path)) from error
         raise FileError(f"{path}: {str(error) or type(error).__name__}") from error
 
 
 def one_line(error: BaseException | str) -> str:
-    """Describe an error, with no character that could break the line or drive a terminal."""
+    """Return an error's message, with line breaks and terminal control characters escaped."""
     if isinstance(error, OSError) and error.filename:
         text = f"{os.fsdecode(error.filename)}: {error.strerror}"
     else:
         text = str(error) or type(error).__name__
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return "".join(each if each.isprintable() else escaped(each) for each in text)
+
+
+def escaped(character: str) -> str:
+    """Return a character as Python spells it in an ASCII string literal, without the quotes."""
+    return ascii(character)[1:-1]

@@ -1,4 +1,4 @@
-"""Files on disk: which ones are inputs, and writing one whole or not at all."""
+"""Listing files, keeping inputs from being overwritten, and writing outputs atomically."""
 
 import json
 import os
@@ -11,35 +11,41 @@ from typing import BinaryIO, TypeAlias
 
 from geoseg.io._errors import FileError, errors_naming
 
-# A mask that is a folder, as OME-Zarr is: the bytes of each file, under its relative path.
+# The contents of an output that is a folder, as OME-Zarr is: each file's bytes by relative path.
 Folder: TypeAlias = dict[str, bytes]
 
 
 def listed(folder: Path) -> list[Path]:
-    """Return the files in a folder, but for hidden ones and a batch's journal.
+    """Return the files in a folder, in order, without hidden files and batch journals.
 
-    Opening and closing a journal would release the lock that SQLite holds on it.
+    A caller may open each file, and closing a journal would release SQLite's POSIX lock on it.
     """
-    files = (f for f in sorted(folder.iterdir()) if f.is_file() and not f.name.startswith("."))
-    return [file for file in files if file.suffix != ".journal"]
+    return [
+        file
+        for file in sorted(folder.iterdir())
+        if file.is_file() and not file.name.startswith(".") and file.suffix != ".journal"
+    ]
 
 
 def files_under(folder: Path) -> list[Path]:
-    """Return the files in a folder and in those below it."""
+    """Return the files in a folder and in all of its subfolders."""
     return [file for file in sorted(folder.rglob("*")) if file.is_file()]
 
 
 def with_existing(path: Path, others: Iterable[Path]) -> list[Path]:
-    """Return a path, and then those of some other files that exist."""
-    # Unlike Path.is_file, this does not raise for a name that is too long.
-    return [path, *(file for file in others if file != path and os.path.isfile(file))]  # noqa: PTH113
+    """Return `path`, followed by each of `others` that is an existing file."""
+    # Unlike Path.is_file, os.path.isfile does not raise for a name that is too long.
+    existing = [file for file in others if file != path and os.path.isfile(file)]  # noqa: PTH113
+    return [path, *existing]
 
 
 def resolved(path: Path) -> Path:
-    """Return where a write to this path lands, which is what every check must look at.
+    """Return the absolute path that a write to `path` would change, with its links followed.
 
-    The system says that `missing/../scan.npy` does not exist, but a write to it replaces the scan.
+    Every check of an output must use this path. For example, the operating system says that
+    `missing/../scan.npy` does not exist, but `atomic_write` to it would replace `scan.npy`.
     """
+    # realpath raises for a null character. `would_replace` reports one with a clearer message.
     return Path(os.path.realpath(str(path).replace("\0", "")))
 
 
@@ -54,15 +60,18 @@ def identity(path: Path) -> object:
 
 
 def replaced_by(output: Path) -> set[object]:
-    """Return the `identity` of an output, and of what is in it if it is a folder of labels."""
-    inside = resolved(output).rglob("*") if _holds_zarr_labels(resolved(output)) else ()
-    return set(map(identity, [output, *inside]))
+    """Return the `identity` of everything that a write to `output` would replace."""
+    paths, target = [output], resolved(output)
+    if _holds_zarr_labels(target):
+        paths += target.rglob("*")
+    return set(map(identity, paths))
 
 
 def _holds_zarr_labels(path: Path) -> bool:
     """Tell whether a path is OME-Zarr labels, the one kind of folder that is ever replaced."""
     if path.suffix.lower() != ".zarr":
         return False
+    # Zarr 2 keeps a group's attributes in .zattrs, and Zarr 3 keeps them in zarr.json.
     with suppress(OSError, ValueError):
         return "image-label" in json.loads((path / ".zattrs").read_bytes())
     with suppress(OSError, ValueError, KeyError):
@@ -93,9 +102,13 @@ def would_replace(path: Path) -> bool:
 
 
 def atomic_write(path: Path, data: bytes | Folder) -> None:
-    """Write a file, so that whenever the process dies there is the old one or all of the new."""
-    replaces, path = would_replace(path), resolved(path)
-    temporary = _hidden_name(path)
+    """Write a file or a folder under a temporary name, and rename it once it is complete.
+
+    If the process dies, no partial output is left under the name. A replaced file keeps its mode.
+    """
+    replaces = would_replace(path)
+    path = resolved(path)
+    temporary = _temporary_path(path)
     with errors_naming(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         if isinstance(data, dict):
@@ -104,7 +117,7 @@ def atomic_write(path: Path, data: bytes | Folder) -> None:
         try:
             if not _write_then_link(temporary, data):
                 with temporary.open("xb") as file:
-                    _write(file, data)
+                    _write_and_sync(file, data)
             if replaces:
                 temporary.chmod(path.stat().st_mode)
             temporary.replace(path)
@@ -112,7 +125,8 @@ def atomic_write(path: Path, data: bytes | Folder) -> None:
             temporary.unlink(missing_ok=True)
 
 
-def _hidden_name(beside: Path) -> Path:
+def _temporary_path(beside: Path) -> Path:
+    """Return a hidden, random name in the same folder, so that a rename can be atomic."""
     return beside.with_name(f".geoseg-{secrets.token_hex(8)}")
 
 
@@ -123,20 +137,24 @@ def _write_folder(path: Path, data: Folder) -> None:
 
 
 def write_new_folder(path: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    """Write a folder that does not exist yet, whole or not at all, from its files in turn."""
+    """Atomically create a folder from pairs of a relative path and its bytes.
+
+    `files` may be a generator, so that only one file is in memory at a time.
+    """
     if os.path.lexists(path):
         raise FileError(f"{path}: it exists already")
     _swap_in_folder(path, files)
 
 
 def _swap_in_folder(path: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    """Write a folder under a hidden name, and swap it in once it is whole."""
-    new, old = _hidden_name(path), _hidden_name(path)
+    """Write a folder under a temporary name, and put it in place once it is complete."""
+    new, old = _temporary_path(path), _temporary_path(path)
     try:
         for name, content in files:
             (new / name).parent.mkdir(parents=True, exist_ok=True)
             with (new / name).open("xb") as file:
-                _write(file, content)
+                _write_and_sync(file, content)
+        # A rename cannot replace a folder that has files, so the old folder is moved aside first.
         if path.exists():
             path.rename(old)
         new.rename(path)
@@ -147,22 +165,27 @@ def _swap_in_folder(path: Path, files: Iterable[tuple[str, bytes]]) -> None:
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _write(file: BinaryIO, data: bytes) -> None:
+def _write_and_sync(file: BinaryIO, data: bytes) -> None:
     file.write(data)
     file.flush()
     os.fsync(file.fileno())
 
 
 def _write_then_link(path: Path, data: bytes) -> bool:
-    """On Linux, name a file only once it is whole, so that not even a hidden part is left."""
+    """Write an unnamed file (Linux's O_TMPFILE), and link it to `path` once it is complete.
+
+    A process that is killed meanwhile then leaves no partial file, not even a hidden one. Return
+    False if the operating system or the file system cannot do this.
+    """
     try:
         descriptor = os.open(path.parent, os.O_WRONLY | getattr(os, "O_TMPFILE", 0), 0o666)
     except OSError:
         return False
     with os.fdopen(descriptor, "wb") as file:
-        _write(file, data)
+        _write_and_sync(file, data)
         with suppress(OSError):
-            # With any src_dir_fd, os.link follows symbolic links, as the one in /proc needs.
+            # With any src_dir_fd, os.link calls linkat(AT_SYMLINK_FOLLOW), which the symbolic link
+            # in /proc needs.
             os.link(f"/proc/self/fd/{descriptor}", path, src_dir_fd=descriptor)
             return True
     return False

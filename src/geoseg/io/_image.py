@@ -1,4 +1,4 @@
-"""An image with its place in the world."""
+"""The public `Image`, and the record of what its file says beyond the pixels."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,68 +10,121 @@ from numpy.typing import NDArray
 
 from geoseg._core.checks import arrays, values
 from geoseg._core.checks.images import Described, own_description
-from geoseg.io._axes import Axis, Frame, ratio
+from geoseg.io._axes import Axis, Frame, conversion_factor
 from geoseg.io._planes import Plane
 
 
-class ImageJView(NamedTuple):
-    """ImageJ's calibration of a file, where it differs from our spacing."""
+class ImageJCalibration(NamedTuple):
+    """How ImageJ measures a file, which may differ from our spacing and our order of slices.
 
-    steps: tuple[float, float] | None = None  # Along y and x.
-    origin: tuple[float, float] = (0, 0)  # In pixels.
+    It is needed to convert the coordinates in ImageJ's tables back to pixels.
+
+    Attributes
+    ----------
+    steps : tuple of float or None
+        ImageJ's pixel height and width. None means that they are the image's spacing.
+    origin : tuple of float
+        The (y, x) that ImageJ measures from, in pixels.
+    inverts_y : bool
+        Whether ImageJ's y grows upwards.
+    slices : tuple of int or None
+        For each of ImageJ's slices, the index of our slice. None means that the order is the same,
+        and an empty tuple that it is unknown.
+    """
+
+    steps: tuple[float, float] | None = None
+    origin: tuple[float, float] = (0, 0)
     inverts_y: bool = False
-    # For each of ImageJ's slices, the index of ours. None is the same order, and () is unknown.
     slices: tuple[int, ...] | None = None
 
 
 class Resolution(NamedTuple):
-    """A TIFF's own tags, which are all that ITK reads of its spacing."""
+    """A TIFF's resolution tags, which are the only spacing that ITK reads from a TIFF."""
 
-    x: tuple[int, int]  # Pixels for each unit, as a fraction.
+    # XResolution and YResolution are in pixels per unit, each as (numerator, denominator).
+    x: tuple[int, int]
     y: tuple[int, int]
-    unit: int | None  # The value of the tag ResolutionUnit.
+    # This is the value of the tag ResolutionUnit, or None if the tag is missing.
+    unit: int | None
 
 
 class Padding(NamedTuple):
-    """The range of a padded image's values, without its padding and with it."""
+    """The ranges of intensity of a DICOM image in which some pixels are only padding."""
 
+    # This is the range of the pixels that are not padding.
     window: tuple[float, float]
+    # This is the range of all pixels as they were read. It shows if a caller has changed them.
     whole_range: tuple[float, float]
 
 
 class Source(NamedTuple):
-    """What a file says of its image, beyond the pixels."""
+    """What a file says about its image, beyond the pixels.
+
+    A reader sets the fields that its format has. `as_image` adds `axes`, `time` and `times`, and
+    `read_chosen` adds `files`.
+
+    Attributes
+    ----------
+    frame : Frame or None
+        The grid in patient coordinates, if the format has one.
+    labels : ndarray or None
+        The labels to use when the file is read as a mask, if they differ from its pixels, as they
+        do with a palette or an alpha channel.
+    names : dict or None
+        The name of each label, if the file is a segmentation.
+    maybe_inverted : bool
+        Whether the file stores white as 0, so that either value of a mask may be the object.
+    turned : bool
+        Whether an EXIF orientation turned or flipped the picture as it was read.
+    padding : Padding or None
+        The ranges of intensity, if some DICOM pixels are only padding.
+    imagej : ImageJCalibration
+        How ImageJ measures the file.
+    resolution : Resolution or None
+        A TIFF's resolution tags, which a TIFF mask copies.
+    planes : tuple of Plane
+        The DICOM frames that the image is made of, which a DICOM mask refers to.
+    axes : tuple of Axis
+        The image's axes without its channels, and so the axes of a mask.
+    time : int or None
+        The index of the time point that was chosen, if one was.
+    times : int
+        The number of time points that `time` was chosen from.
+    files : tuple of Path
+        The files that the image was read from, which `write` refuses to replace.
+    """
 
     frame: Frame | None = None
-    # The labels to use if the file is read as a mask, where they differ from its pixels.
     labels: NDArray[Any] | None = None
-    names: dict[int, str] | None = None  # The name of each label, if the file is a segmentation.
-    maybe_inverted: bool = False  # As a mask, either of its two values may be the object.
-    turned: bool = False  # It is read upright, and not as it is stored.
+    names: dict[int, str] | None = None
+    maybe_inverted: bool = False
+    turned: bool = False
     padding: Padding | None = None
-    imagej: ImageJView = ImageJView()
+    imagej: ImageJCalibration = ImageJCalibration()
     resolution: Resolution | None = None
-    planes: tuple[Plane, ...] = ()  # The DICOM frames that it is made of.
-    axes: tuple[Axis, ...] = ()  # The axes of its masks.
-    time: int | None = None  # The time point that was chosen.
-    times: int = 1  # The number of time points in the file.
+    planes: tuple[Plane, ...] = ()
+    axes: tuple[Axis, ...] = ()
+    time: int | None = None
+    times: int = 1
     files: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Image:
-    """What `read` returns, and what `write` copies the geometry of.
+    """A slice or a volume, with its spacing and its place in the patient.
 
-    `geoseg.segment` takes it in place of an array, and then uses its spacing and channels.
+    `read` returns one, and `write` gives a mask its geometry. `geoseg.segment` takes one in place
+    of an array, and then uses its spacing and channels.
 
     Attributes
     ----------
     array : ndarray
-        The real values, as (row, column) or (slice, row, column), with any channels last.
+        The pixels, after any rescaling that the file asks for, as (row, column) or
+        (slice, row, column), with any channels last.
     spacing : tuple of float
         The distance between pixels along each of those axes, as far as the file says.
     channel_axis : int or None
-        -1 for a colour image.
+        The axis of the channels. `read` gives -1 if there are several, and otherwise None.
     unit : str or None
         The unit of `spacing`, such as ``"mm"`` or ``"µm"``, if every step is a known length.
 
@@ -111,11 +164,15 @@ class Image:
 
 @own_description.register
 def _description(image: Image) -> Described:
+    """Let every function that takes an image find this class' array, spacing and channels."""
     return Described(image.array, image.spacing, image.channel_axis, window_of(image))
 
 
 def window_of(image: Image) -> tuple[float, float] | None:
-    """Return the range of intensity without any padding, unless the values have been changed."""
+    """Return the range of intensity of the pixels that are not DICOM padding.
+
+    Return None if there is no padding, or if the range has changed since the file was read.
+    """
     padding = image._source.padding
     if padding and padding.whole_range == (image.array.min(), image.array.max()):
         return padding.window
@@ -123,12 +180,15 @@ def window_of(image: Image) -> tuple[float, float] | None:
 
 
 def source_of(image: Image) -> Source:
-    """Return what an image's file said of it."""
+    """Return what an image's file says about it, beyond the pixels."""
     return image._source
 
 
 def axes_of(image: Image) -> list[Axis]:
-    """Return the axes of an image's masks. With no unit in common, each keeps its file's own."""
+    """Return the axes of an image's masks.
+
+    If the image has no unit because only some axes have one, as in a cine, those axes keep theirs.
+    """
     if image.unit is None and any(axis.unit for axis in image._source.axes):
         return list(image._source.axes)
     steps = zip(image.shape, image.spacing, strict=True)
@@ -137,16 +197,19 @@ def axes_of(image: Image) -> list[Axis]:
 
 def grid_of(image: Image) -> Frame:
     """Return the grid that an image's masks lie on: its file's, or else one from its spacing."""
-    frame, n = image._source.frame, len(image.shape)
+    frame, ndim = image._source.frame, len(image.shape)
     if frame is None:
-        units = [axis.unit if axis.step else None for axis in axes_of(image)]
         affine = np.diag([*image.spacing[::-1], 1.0, 1.0][:4])
-        return Frame.of(affine, [image.unit] * n if image.unit else units[::-1])
-    if len(frame.origin) < n:  # a film of 2-D pictures
+        if image.unit:
+            return Frame.of(affine, [image.unit] * ndim)
+        units = [axis.unit if axis.step else None for axis in axes_of(image)]
+        return Frame.of(affine, units[::-1])
+    if len(frame.origin) < ndim:
+        # A 2-D cine that is read as a stack needs a third axis, which has no unit.
         frame = Frame.of(frame.affine(), [*frame.units, None])
     if len(set(frame.units)) > 1:
         return frame
-    # The caller may have replaced the spacing.
-    scale = ratio(image.unit, frame.units[0]) or 1
-    steps = *(scale * float(step) for step in image.spacing[::-1]), *frame.spacing[n:]
-    return replace(frame, spacing=steps)
+    # Use the image's spacing, since the caller may have replaced the file's.
+    factor = conversion_factor(image.unit, frame.units[0]) or 1
+    steps = [factor * float(step) for step in image.spacing[::-1]]
+    return replace(frame, spacing=(*steps, *frame.spacing[ndim:]))

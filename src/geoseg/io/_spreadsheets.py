@@ -1,17 +1,21 @@
-"""CSV that a spreadsheet opens with its text unchanged."""
+"""Writing CSV that a spreadsheet opens without turning text into formulas, numbers or dates."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
 
+from geoseg.io._errors import escaped
+
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+"
-_NOT_TEXT = re.compile(
-    r"\s*[=+\-@#'].*|\s*(true|false)\s*"  # a formula, an error, a quote or a truth value
-    rf"|(?=.*\d)([\d\s.,:/%$€£()e+-]|[ap]m|{_MONTH})+",  # a number, a date or a time
-    re.IGNORECASE | re.DOTALL,
-)
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # All but the tab and the line feed.
+# A spreadsheet takes these first characters to start a formula, an error value or quoted text.
+_FORMULA = r"\s*[=+\-@#'].*"
+_TRUTH_VALUE = r"\s*(true|false)\s*"
+# This has a digit, and otherwise only what may be part of a number, a date or a time.
+_NUMBER_OR_DATE = rf"(?=.*\d)([\d\s.,:/%$€£()e+-]|[ap]m|{_MONTH})+"
+_NOT_TEXT = re.compile(f"{_FORMULA}|{_TRUTH_VALUE}|{_NUMBER_OR_DATE}", re.IGNORECASE | re.DOTALL)
+# These are all the control characters but the tab and the line feed.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def as_text(text: str) -> str:
@@ -19,10 +23,10 @@ def as_text(text: str) -> str:
     return f"'{text}" if _NOT_TEXT.fullmatch(text) else text
 
 
-def _escaped(row: Sequence[object]) -> list[object]:
-    """Spell out the control characters, which would drive a terminal that prints the table."""
+def _escape_controls(row: Sequence[object]) -> list[object]:
+    """Escape a row's control characters, which a terminal that prints the table would obey."""
     return [
-        _CONTROL.sub(lambda found: ascii(found[0])[1:-1], cell) if isinstance(cell, str) else cell
+        _CONTROL.sub(lambda found: escaped(found[0]), cell) if isinstance(cell, str) else cell
         for cell in row
     ]
 
@@ -31,5 +35,5 @@ def encoded_rows(header: Sequence[str], rows: Iterable[Sequence[object]]) -> byt
     """Return CSV, with the byte-order mark by which spreadsheets know UTF-8."""
     text = io.StringIO()
     csv.writer(text).writerow(header)
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_escaped, rows))
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_escape_controls, rows))
     return text.getvalue().encode("utf-8-sig", "backslashreplace")

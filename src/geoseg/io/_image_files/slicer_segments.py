@@ -48,7 +48,7 @@ def _joined(
         for n, offset in enumerate(offsets)
         for value in values[n]
     }
-    names, labels = _segments.chosen(names, wanted), np.zeros(layers.shape[1:], np.int32)
+    names, labels = _segments.choose(names, wanted), np.zeros(layers.shape[1:], np.int32)
     for layer, offset, own in zip(layers, offsets, values, strict=True):
         inside = np.isin(layer, [value for value in own if offset + value in names])
         _segments.paint(labels, inside, layer[inside].astype(np.int32) + offset, names)
@@ -62,7 +62,7 @@ def keys(labels: NDArray[Any], names: Names) -> dict[str, str]:
         "Segmentation_ContainedRepresentationNames": "Binary labelmap|",
         "Segmentation_ReferenceImageExtentOffset": "0 0 0",
     }
-    for index, (label, name) in enumerate(_segments.to_write(labels, names).items()):
+    for index, (label, name) in enumerate(_segments.segments_to_write(labels, names).items()):
         fields = {
             "ID": f"Segment_{label}",
             "Name": name,

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import tifffile
 
 from geoseg.io._axes import Axis, unit_named
-from geoseg.io._image import Image, ImageJView, Resolution, axes_of, source_of
+from geoseg.io._image import Image, ImageJCalibration, Resolution, axes_of, source_of
 
 # The step and the unit of each of the axes Z, Y and X that has them.
 Steps: TypeAlias = dict[str, tuple[float, str | None]]
@@ -33,10 +33,12 @@ def _pixel_size(resolution: Resolution) -> tuple[float, float]:
     return resolution.y[1] / resolution.y[0], resolution.x[1] / resolution.x[0]
 
 
-def of_series(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple[Steps, ImageJView]:
+def of_series(
+    file: tifffile.TiffFile, series: tifffile.TiffPageSeries
+) -> tuple[Steps, ImageJCalibration]:
     """Return the steps of an image, and how ImageJ measures it."""
     if file.is_ome:
-        return _ome(file.ome_metadata or "", file.series.index(series)), ImageJView()
+        return _ome(file.ome_metadata or "", file.series.index(series)), ImageJCalibration()
     resolution = resolution_of(series.keyframe)
     if file.imagej_metadata is not None:
         return _imagej(resolution, file.imagej_metadata)
@@ -46,7 +48,7 @@ def of_series(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> tuple
         y, x = y * _MICRONS_IN_A_CM, x * _MICRONS_IN_A_CM
     elif resolution.unit not in (_NO_UNIT, _INCH, _CENTIMETRE) or is_screen_dpi:
         y, x = 1, 1  # ImageJ ignores these.
-    return _plain(resolution), ImageJView((y, x))
+    return _plain(resolution), ImageJCalibration((y, x))
 
 
 def _plain(resolution: Resolution) -> Steps:
@@ -64,7 +66,7 @@ def _ome(description: str, index: int) -> Steps:
     return steps if {"X", "Y"} <= set(steps) else {}
 
 
-def _imagej(resolution: Resolution, description: dict[str, Any]) -> tuple[Steps, ImageJView]:
+def _imagej(resolution: Resolution, description: dict[str, Any]) -> tuple[Steps, ImageJCalibration]:
     common = description.get("unit")
     units = {a: unit_named(_unescaped(description.get(f"{a.lower()}unit", common))) for a in "ZYX"}
     y, x = _pixel_size(resolution)
@@ -80,7 +82,7 @@ def _imagej(resolution: Resolution, description: dict[str, Any]) -> tuple[Steps,
         if "spacing" not in description:  # The default of 1 cm cannot be meant.
             del steps["Z"]
     origin = float(description.get("yorigin", 0)), float(description.get("xorigin", 0))
-    return steps, ImageJView((y, x), origin, inverts_y=description.get("inverty") is True)
+    return steps, ImageJCalibration((y, x), origin, inverts_y=description.get("inverty") is True)
 
 
 def _unescaped(value: object) -> str:

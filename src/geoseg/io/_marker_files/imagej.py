@@ -31,7 +31,7 @@ def wrote(table: Table) -> bool:
 
 def may_have_written(table: Table) -> bool:
     """Tell whether a table may be ImageJ's, with its letters changed to another case."""
-    shared = set(map(_tables.plain, _MEASURES)) & set(table.columns)
+    shared = set(map(_tables.normalise, _MEASURES)) & set(table.columns)
     # With x in lower case, one such column is no sign, since any table may have an area.
     needed = 1 if "X" in table.names else 2
     return "x" in table.columns and (_counts_from_1(table) or len(shared) >= needed)

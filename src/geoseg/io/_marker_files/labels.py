@@ -36,7 +36,7 @@ def with_only(labels: Labels, segment: int | str | None) -> Labels:
     if segment is None:
         return labels
     present = {int(value): "" for value in np.unique(labels.array) if value and value % 1 == 0}
-    ((label, name),) = _segments.chosen(present | labels.names, segment).items()
+    ((label, name),) = _segments.choose(present | labels.names, segment).items()
     return Labels(np.where(labels.array == label, labels.array, 0), {label: name} if name else {})
 
 
@@ -61,7 +61,7 @@ def _on_grid(labels: NDArray[Any], image: Image, like: Image) -> NDArray[Any]:
             # 3D Slicer ignores a scan's unit, and so saves its masks in the scan's own numbers.
             for mask, scan in (a.in_unit("mm"), b.in_unit("mm")), (a, b):
                 to_image = np.linalg.solve(scan.affine(), mask.affine())
-                if found := _placing.placed(labels, to_image, like.shape):
+                if found := _placing.place_on_scan(labels, to_image, like.shape):
                     result = np.zeros(_placing.three_axes(like.shape), labels.dtype)
                     result[found.where] = found.values
                     return result.reshape(like.shape)

@@ -39,7 +39,7 @@ def shapes(table: Table, like: Image) -> list[Point]:
     for _, group in groupby(rows, lambda each: each[0].cells["index"]):
         (first, *_), corners = zip(*group, strict=True)
         where, vertices = f"line {first.line}", np.array(corners)
-        kind = _tables.plain(first.cells["shapetype"])
+        kind = _tables.normalise(first.cells["shapetype"])
         low, high = vertices.min(axis=0), vertices.max(axis=0)
         upright = (np.minimum(vertices - low, high - vertices) < 0.5).all()
         if kind == "rectangle" and upright:

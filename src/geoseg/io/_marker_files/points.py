@@ -52,7 +52,7 @@ def read(text: str, like: Image, several_objects: bool) -> Marks:
             return marker
         if row.cells[kinds[0]] in labels:
             return marker._replace(label=labels[row.cells[kinds[0]]])
-        if _tables.plain(row.cells[kinds[0]]) == "box":
+        if _tables.normalise(row.cells[kinds[0]]) == "box":
             return marker._replace(corner=True)
         return marker._replace(anti=_is_anti(row, kinds[0]))
 
@@ -70,7 +70,7 @@ def _objects(table: Table) -> tuple[dict[str, int], Names]:
     named: dict[int, set[str]] = defaultdict(set)
     for row in table.rows:
         cell = row.cells["label"]
-        number, word = _tables.whole_number(cell), _tables.plain(cell)
+        number, word = _tables.whole_number(cell), _tables.normalise(cell)
         if re.fullmatch(r"0*[1-9][0-9]{0,8}", number):
             labels[cell] = int(number)
             named[int(number)].add(row.cells["name"])
@@ -147,7 +147,7 @@ def _topic(column: str) -> str:
 def _is_anti(row: Row, column: str) -> bool:
     """Read a word, or else a yes or no to the column's name. A label of 1 is the object."""
     cell = re.sub(r"[.,]0*$", "", row.cells[column])
-    word = cell if cell.startswith("-") else _tables.plain(cell)
+    word = cell if cell.startswith("-") else _tables.normalise(cell)
     if word in BACKGROUND_WORDS | _INSIDE:
         return word in BACKGROUND_WORDS
     if _topic(column) in BACKGROUND_WORDS and word in _YES | _NO | {""}:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geoseg.io import _tables
-from geoseg.io._axes import MILLIMETRES, ratio, unit_named
+from geoseg.io._axes import MILLIMETRES, conversion_factor, unit_named
 from geoseg.io._image import Image, source_of
 from geoseg.io._marker_files.marks import Point
 from geoseg.io._segments import is_background
@@ -46,7 +46,7 @@ def _scale(unit: str, like: Image) -> float:
     frame = source_of(like).frame
     if unit == "mm" or frame is None:  # Slicer writes mm whatever the scan's unit is.
         return 1.0
-    return ratio(unit, frame.units[0]) or MILLIMETRES[unit]
+    return conversion_factor(unit, frame.units[0]) or MILLIMETRES[unit]
 
 
 def _parsed(text: str) -> Any:  # noqa: ANN401
@@ -115,6 +115,8 @@ def _status(row: Row, table: Table) -> str:
 
 def table_points(table: Table, system: str, columns: list[str], like: Image) -> Iterator[Point]:
     """Read a table that `system_of` knows."""
-    placed = _tables.only(table, lambda row: _is_placed(f"line {row.line}", _status(row, table)))
+    placed = _tables.filter_rows(
+        table, lambda row: _is_placed(f"line {row.line}", _status(row, table))
+    )
     for row, at in zip(placed.rows, _tables.numbers(placed, columns, 1000), strict=True):
         yield _point(f"line {row.line}", at, system, row.cells["label"], like)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from geoseg.io._axes import Axis, check_size
 from geoseg.io._errors import errors_naming
-from geoseg.io._image import Image, ImageJView, Source
+from geoseg.io._image import Image, ImageJCalibration, Source
 from geoseg.io._image_files.dicom import segmentation, series, structure_set
 from geoseg.io._image_files.dicom.pixels import real_values
 from geoseg.io._image_files.dicom.stacking import stacked, without_planning_picture
@@ -44,7 +44,9 @@ def read(files: list[Path], choice: Choice) -> Scan:
         alone = len(numbers) == len(planes) and len(headers) == len(files)
         # ImageJ takes a spacing only from these two tags, and otherwise measures in pixels.
         calibrated = any(map(wanted[0].tags.get, ("PixelSpacing", "ImagerPixelSpacing")))
-        view = ImageJView(None if calibrated else (1, 1), slices=tuple(order) if alone else ())
+        view = ImageJCalibration(
+            None if calibrated else (1, 1), slices=tuple(order) if alone else ()
+        )
         return array, Source(frame, padding=padding, imagej=view, planes=tuple(wanted))
 
     return Scan(axes, load, Source(frame))

@@ -35,7 +35,7 @@ class _Segments:
         # The label 0 is the background here, so a segment with that number needs another.
         self._labels = {n: _label(each, header) or max(items) + 1 for n, each in items.items()}
         names = {self._labels[n]: _name(each) for n, each in items.items()}
-        self.names: Names = _segments.chosen(names, wanted)
+        self.names: Names = _segments.choose(names, wanted)
         self.dtype = np.min_scalar_type(max(self.names, default=0))
 
     def frames(self) -> Iterator[tuple[int, NDArray[Any]]]:
@@ -139,7 +139,10 @@ def labels_on(planes: list[Plane], like: Image, wanted: int | str | None) -> Lab
     if all(plane.position is not None for plane in planes) and to_scan is not None:
         for index, pixels in segments.frames():
             to_image = to_scan @ stacking.placed(planes[index], 1, 1.0)[1].affine()
-            found, normal = _placing.placed(pixels, to_image, like.shape), abs(to_image[:3, 2])
+            found, normal = (
+                _placing.place_on_scan(pixels, to_image, like.shape),
+                abs(to_image[:3, 2]),
+            )
             height = to_image[normal.argmax(), 3]
             if found is None or abs(height - round(height)) > _placing.SLICE_TOLERANCE:
                 raise ValueError(_placing.OFF_GRID)

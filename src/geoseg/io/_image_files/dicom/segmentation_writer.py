@@ -87,7 +87,7 @@ def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     from pydicom.sr.codedict import codes
 
     derived.check_names(names)
-    planes, names = derived.source_planes(like), _segments.to_write(labels, names)
+    planes, names = derived.source_planes(like), _segments.segments_to_write(labels, names)
     values = list(names)
     if len(values) > 65535:
         raise ValueError("a DICOM Segmentation holds at most 65535 labels; use .nii.gz or .nrrd")

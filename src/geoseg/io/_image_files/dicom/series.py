@@ -8,7 +8,7 @@ import pydicom
 from pydicom import Dataset, uid
 
 from geoseg.io._errors import errors_naming
-from geoseg.io._planes import PIXELS
+from geoseg.io._planes import PIXEL_TAGS
 
 # This finds the class of any Segmentation, or of a Structure Set whose manufacturer is geoseg.
 _MASK = re.compile(rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.(66\.[47]|481\.3.*geoseg)", re.DOTALL)
@@ -58,7 +58,7 @@ def opened(path: Path, defer: int | None = 2048) -> Dataset:
 
 def _is_image(header: Dataset) -> bool:
     """Tell an image from a report or an outline, and refuse a slice that was cut short."""
-    if any(name in header for name in PIXELS) and header.get("Rows") and header.get("Columns"):
+    if any(name in header for name in PIXEL_TAGS) and header.get("Rows") and header.get("Columns"):
         return True
     kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID") or ""
     if not re.fullmatch(r"[\d.]{12,}", kind) or "Image" in uid.UID(kind).name:
@@ -83,7 +83,7 @@ def _names_dicom(path: Path) -> bool:
 def _content(path: Path) -> list[object]:
     """Return what two copies of a slice share, whichever programs saved them."""
     data = opened(path, None)
-    return [data.get(name) for name in (*PIXELS, "ImagePositionPatient", "InstanceNumber")]
+    return [data.get(name) for name in (*PIXEL_TAGS, "ImagePositionPatient", "InstanceNumber")]
 
 
 def _described(name: str, images: dict[Path, Dataset]) -> str:

@@ -41,7 +41,7 @@ def labels_on(data: Dataset, like: Image, wanted: int | str | None) -> Labels:
         if not drawn[number] or any(each.ContourGeometricType in _CLOSED for each in drawn[number])
     }
     names = {label: str(structures[n].get("ROIName") or "").strip() for label, n in numbers.items()}
-    names = _segments.chosen(names, wanted)
+    names = _segments.choose(names, wanted)
     labels = np.zeros(_placing.three_axes(like.shape), np.min_scalar_type(max(names, default=0)))
     for label, name in names.items():
         _check_frame_of_reference(structures[numbers[label]], like)
@@ -124,7 +124,7 @@ def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     import highdicom  # It takes a while to load.
 
     derived.check_names(names)
-    planes, names = derived.source_planes(like), _segments.to_write(labels, names)
+    planes, names = derived.source_planes(like), _segments.segments_to_write(labels, names)
     if max(names) > _LARGEST_NUMBER:
         raise ValueError("a Structure Set holds labels below 2**31; use .nii.gz or .nrrd")
     source = derived.patient_and_study(planes[0].header)
