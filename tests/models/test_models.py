@@ -19,6 +19,7 @@ from geoseg.solvers import AOS, PrimalDual
 ALL = [getattr(models, name)() for name in models.__all__ if name != "AutoGeodesic"]
 GLOBAL = [models.ChanVese(), models.ConvexChanVese()]
 SELECTIVE = [model for model in ALL if model not in GLOBAL]
+TAKE_ANTI_MARKERS = "Geodesic", "LiuGeodesic", "RadaChenGeodesic", "Nguyen"
 
 
 def each(chosen):
@@ -131,7 +132,7 @@ def test_what_a_model_cannot_use_is_refused_by_name(model):
     name = type(model).__name__
     with pytest.raises(ValueError, match=f"{name} cannot correct a prior"):
         run(model, prior=ELLIPSE)
-    if name not in ("Geodesic", "LiuGeodesic", "RadaChenGeodesic", "Nguyen"):
+    if name not in TAKE_ANTI_MARKERS:
         with pytest.raises(ValueError, match=f"{name} has no term for anti_markers"):
             segment(ELLIPSES, OUTLINE, OUTSIDE, model=model)
 
