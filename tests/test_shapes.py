@@ -1,3 +1,5 @@
+"""Polygons, convex hulls and the scores of overlap."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,8 +16,8 @@ from geoseg._ext.image.hull import convex_hull
 POINTS = st.tuples(st.integers(-3, 12), st.integers(-3, 14))
 
 
-def holds(vertices, row, column):
-    """The even-odd rule in exact integers, with the edges counted in."""
+def is_in_polygon(vertices, row, column):
+    """Apply the even-odd rule in exact integers. A pixel on an edge counts as inside."""
     inside = False
     for (r0, c0), (r1, c1) in zip(vertices, vertices[1:] + vertices[:1], strict=True):
         cross = (r1 - r0) * (column - c0) - (c1 - c0) * (row - r0)
@@ -28,7 +30,7 @@ def holds(vertices, row, column):
 @given(st.lists(POINTS, min_size=2, max_size=7))
 def test_any_polygon_follows_the_even_odd_rule(vertices):
     vertices = [(4, 4), *vertices]
-    expected = [[holds(vertices, row, column) for column in range(12)] for row in range(10)]
+    expected = [[is_in_polygon(vertices, row, column) for column in range(12)] for row in range(10)]
     assert_array_equal(polygon(vertices, (10, 12)), expected)
 
 
@@ -64,7 +66,7 @@ def test_a_bad_polygon_is_refused(points, shape, message):
 
 
 @given(st.lists(st.tuples(st.integers(0, 7), st.integers(0, 8)), min_size=1, max_size=6))
-def test_the_hull_holds_the_mixtures_of_the_points_on_their_slice(points):
+def test_the_hull_is_the_convex_combinations_of_the_points_on_their_slice(points):
     basis = np.array([(*point, 1) for point in set(points)], float).T
     expected = [[nnls(basis, [r, c, 1.0])[1] < 1e-8 for c in range(9)] for r in range(8)]
     mask = marked((2, 8, 9), *[(1, *point) for point in points])

@@ -1,4 +1,4 @@
-"""Results do not depend on what ran before, or on what runs beside."""
+"""Results do not depend on earlier calls or on other threads, and any call can be cancelled."""
 
 import _thread
 import copy
@@ -19,6 +19,7 @@ from samples import DISCS, MARKER, TWIN, blob, marked
 
 import geoseg
 from geoseg import Segmentation, Segmenter, segment
+from geoseg._core.checks import values
 from geoseg._core.layout import Layout
 from geoseg._core.problem import Problem
 from geoseg._ext import Executor
@@ -63,10 +64,10 @@ def test_another_model_is_not_served_from_the_cache(name):
 def test_stages_are_reported_in_order_and_a_segmenter_smooths_once():
     segmenter = Segmenter(DISCS, model=Geodesic())
     for stages in ["smooth", "march", "solve"], ["march", "solve"]:
-        heard = []
-        result = segmenter.segment(MARKER, callback=heard.append)
-        assert [stage for stage, _ in groupby(p.stage for p in heard)] == stages
-        steps = {p.iteration: p.residual for p in heard if p.stage == "solve"}
+        reports = []
+        result = segmenter.segment(MARKER, callback=reports.append)
+        assert [stage for stage, _ in groupby(p.stage for p in reports)] == stages
+        steps = {p.iteration: p.residual for p in reports if p.stage == "solve"}
         assert steps == dict(enumerate([None, *result.residuals]))
 
 
@@ -99,7 +100,8 @@ def test_workers_give_what_one_thread_does_and_do_not_outlive_the_call(options, 
         image, centre, **options, workers=2, callback=lambda _: during.add(threading.active_count())
     )
     assert threading.active_count() == before
-    assert max(during) == before + 1
+    # The call starts one extra thread, unless the machine has only one processor.
+    assert max(during) == before + values.workers(2) - 1
     assert_same(shared, segment(image, centre, **options))
 
 
@@ -123,7 +125,7 @@ def test_results_and_segmenters_pickle(model):
     assert_same(pickle.loads(pickle.dumps(segmenter)).segment(MARKER), result)
 
 
-def test_arrays_that_are_read_late_are_those_read_at_once():
+def test_lazy_fields_do_not_change_when_the_inputs_do():
     image, markers, prior = DISCS.copy(), marked(DISCS.shape, MARKER), TWIN.copy()
     at_once = vars(segment(image, markers, prior=prior))
     late, copied, replaced = (segment(image, markers, prior=prior) for _ in range(3))
@@ -147,7 +149,7 @@ def test_two_marchings_on_two_workers():
 
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_one_workers_failure_stops_the_other(interrupt):
-    both = threading.Barrier(2)
+    both = threading.Barrier(2, timeout=60)
 
     def step(_, executor):
         both.wait()
@@ -198,10 +200,10 @@ def test_a_callback_cancels_a_kernel_part_way(kernel):
 
 
 @each_model
-def test_a_cancelled_call_leaves_the_segmenter_sound(model):
-    heard = []
-    expected = segment(DISCS, MARKER, model=model, workers=2, callback=heard.append)
-    for moment in np.unique(np.geomspace(1, len(heard), 12).astype(int)):
+def test_a_cancelled_call_leaves_the_segmenter_usable(model):
+    reports = []
+    expected = segment(DISCS, MARKER, model=model, workers=2, callback=reports.append)
+    for moment in np.unique(np.geomspace(1, len(reports), 12).astype(int)):
         segmenter, countdown = Segmenter(DISCS, model=model, workers=2), iter(range(moment - 1))
         with pytest.raises(StopIteration):
             segmenter.segment(MARKER, callback=lambda _, left=countdown: next(left))
@@ -211,7 +213,8 @@ def test_a_cancelled_call_leaves_the_segmenter_sound(model):
 @pytest.mark.parametrize("kernel", ENDLESS)
 @pytest.mark.smoke
 def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
-    # The kernel never ends, so this returns only if the thread runs and its signal is heard.
+    # The kernel never ends. So the test finishes only if the kernel releases the GIL, which lets
+    # the timer's thread run, and then notices the signal.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.05, _thread.interrupt_main)
 
@@ -232,13 +235,14 @@ def test_ctrl_c_from_a_python_thread_stops_a_kernel(kernel):
 def test_kernels_flush_subnormal_numbers(workers):
     image = np.zeros((300, 300))
     image[150, 150] = 1
-    smoothed = geoseg.smooth(image, sweeps=60, beta=0, workers=workers)  # It fades to nothing.
+    # Away from the bright pixel, the smoothed values fall below the smallest normal float32.
+    smoothed = geoseg.smooth(image, sweeps=60, beta=0, workers=workers)
     assert np.finfo(np.float32).smallest_normal <= smoothed[smoothed > 0].min() < 1e-36
 
 
 @each_model
 @pytest.mark.smoke
-def test_subnormal_numbers_are_left_on(model):
+def test_the_caller_can_still_compute_subnormal_numbers(model):
     segment(DISCS, MARKER, model=model)
     assert np.float32(1e-30) * np.float32(1e-10) > 0
 

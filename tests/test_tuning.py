@@ -81,12 +81,13 @@ def test_every_model_of_the_paper_gets_the_scores_that_segment_gives(name):
 def test_each_distance_is_computed_once_for_any_number_of_workers(monkeypatch):
     calls, measure = [], Distance._distance
     monkeypatch.setattr(Distance, "_distance", lambda *a: calls.append(1) or measure(*a))
-    grid, heard = {"theta": [1, 30], "lam": [2, 20], "beta": [1000, 500]}, []
+    grid, reports = {"theta": [1, 30], "lam": [2, 20], "beta": [1000, 500]}, []
     cases = [faint_case(0), faint_case(1)]
-    alone = tune(cases, grid=grid, callback=heard.append)
-    assert len(calls) == len(cases) * 3  # The given model's β comes before those of the grid.
+    alone = tune(cases, grid=grid, callback=reports.append)
+    # Each case needs a distance for the given model's β, and then one for each β of the grid.
+    assert len(calls) == len(cases) * 3
     assert tune(cases, grid=grid, workers=2).scores == alone.scores
-    assert [each.iteration for each in heard if each.stage == "tune"] == list(range(1, 10))
+    assert [each.iteration for each in reports if each.stage == "tune"] == list(range(1, 10))
     assert alone.left_out_score is None
 
 

@@ -1,3 +1,5 @@
+"""Drawing a result over its image."""
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure

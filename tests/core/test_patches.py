@@ -1,4 +1,4 @@
-"""Masks that are stored on a box."""
+"""Patches: masks that are stored only within their bounding box."""
 
 import numpy as np
 from hypothesis import given

@@ -1,4 +1,4 @@
-"""What convexity promises, on images that shrink to a small counter-example."""
+"""Properties that follow from convexity, tested on images that Hypothesis generates."""
 
 from functools import partial
 from types import SimpleNamespace
@@ -63,8 +63,10 @@ def fields(picture):
 
 def assert_same_but_on_the_boundary(a, b, share):
     """At most a share of the pixels beside the boundary may differ, and no other."""
-    everyway = np.ones((3,) * a.ndim)
-    boundary = ndimage.binary_dilation(a, everyway) & ndimage.binary_dilation(~a, everyway)
+    all_neighbours = np.ones((3,) * a.ndim)
+    boundary = ndimage.binary_dilation(a, all_neighbours) & ndimage.binary_dilation(
+        ~a, all_neighbours
+    )
     assert not (a != b)[~boundary].any()
     assert (a != b).sum() <= share * boundary.sum()
 
@@ -109,7 +111,7 @@ def solved(picture, model, solver):
 @few
 @given(pictures())
 def test_the_default_models_solve_is_certified(picture):
-    # Its energy is built inside the kernels, out of the reach of the next test.
+    # The default model builds its energy inside the kernels, so the next test cannot capture it.
     result = picture.segment(models.AutoGeodesic(), PrimalDual(tol=1e-4))
     assert result.converged
     assert 0 <= result.gap <= 1e-4 * abs(result.energy) + 0.01
@@ -141,7 +143,7 @@ def test_the_energy_is_convex_and_nothing_beats_the_solution(model, solver, pict
 @each_pair
 @few
 @given(pictures(), st.data())
-def test_a_symmetry_of_the_input_is_one_of_the_mask(model, solver, picture, data):
+def test_the_mask_follows_a_negation_transpose_or_flip_of_the_image(model, solver, picture, data):
     usual, axes = picture.segment(model, solver), range(picture.image.ndim)
     order, axis = data.draw(st.permutations(axes)), data.draw(st.sampled_from(axes))
 

@@ -43,7 +43,8 @@ def test_theta_decides_whether_the_twin_is_left_out():
 
 def test_an_anti_marker_removes_the_twin():
     model = Geodesic(theta=10)
-    assert segment(DISCS, MARKER, (39, 63), model=model).mask[TWIN].any()  # θ's pull is halved
+    # Any anti-marker halves the distance from the markers, so one far from the twin lets it in.
+    assert segment(DISCS, MARKER, (39, 63), model=model).mask[TWIN].any()
     assert_array_equal(segment(DISCS, MARKER, (28, 14), model=model).mask, FIRST)
 
 

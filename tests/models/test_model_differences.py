@@ -1,4 +1,4 @@
-"""What tells each of the paper's models from its neighbours."""
+"""Each test shows how one of the paper's models differs from a related model."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from geoseg.solvers import AOS, PrimalDual
 SHAPE = (64, 96)
 DISC, CORE = ball(SHAPE, (32, 30), 20), ball(SHAPE, (32, 30), 8)
 FLAT = np.zeros(SHAPE)
-# Two like blocks with a dark line between them.
+# Two similar blocks with a dark line between them.
 LEFT, RIGHT = np.zeros((2, *SHAPE), bool)
 LEFT[12:52, 8:47] = RIGHT[12:52, 50:89] = True
 
@@ -58,7 +58,8 @@ def test_a_negative_balloon_closes_in_on_an_object():
 
 
 def test_markers_hold_gouts_contour_where_there_is_no_edge():
-    rim = ball(SHAPE, (32, 30), 21) & ~ball(SHAPE, (32, 30), 20)  # at the contour's outer side
+    # The markers are a ring just outside the disc.
+    rim = ball(SHAPE, (32, 30), 21) & ~ball(SHAPE, (32, 30), 20)
     assert not mask(models.GeodesicActiveContour(balloon=0), FLAT, rim).any()
     assert tanimoto(mask(models.Gout(balloon=0), FLAT, rim), DISC) > 0.95
 

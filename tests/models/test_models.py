@@ -87,7 +87,7 @@ def test_any_small_image_gives_a_sound_result(model, grid, channels):
 
 
 @each(ALL)
-def test_a_flat_image_is_no_fault(model):
+def test_a_flat_image_gives_a_finite_energy(model):
     assert np.isfinite(run(model, np.zeros(ELLIPSES.shape)).energy)
 
 
@@ -105,7 +105,7 @@ def test_every_parameter_counts_and_none_is_served_from_the_cache(model):
 
 @each(ALL)
 def test_its_own_energy_falls(model):
-    # A rough start, so that a model with no fit also has far to go.
+    # The start is only a part of the outline, so that even a model with no fitting term moves far.
     z, start = reference.scale(ELLIPSES), OUTLINE & ball(OUTLINE.shape, (40, 38), 16)
     energies = []
     for steps in 1, 17, 2000:

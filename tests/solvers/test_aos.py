@@ -1,3 +1,5 @@
+"""The AOS solver: its steps, its stopping rules, and the box on which it works."""
+
 import numpy as np
 import pytest
 import reference
@@ -32,7 +34,8 @@ def test_three_steps_agree_with_the_reference(shape, spacing, constants):
 
 @given(grids(longest=20))
 def test_the_thomas_solve_agrees_with_a_dense_one(grid):
-    # With no forcing a step is the line solves alone. The textbook pivot fails at these weights.
+    # With no forcing, a step consists of the tridiagonal solves alone. The weights span so many
+    # orders of magnitude that the textbook form of the Thomas algorithm would lose its accuracy.
     shape, spacing, rng = grid
     h = reference.steps(shape, spacing)
     weight, start = 10 ** rng.uniform(-3, 8, shape), rng.random(shape)
@@ -85,12 +88,12 @@ def test_the_papers_rule_stops_at_the_first_small_residual():
 
 def test_patience_stops_a_settled_mask():
     forcing = np.where(ball((20, 20), (9, 9), 5), -1.0, 1.0)
-    patient = minimize(forcing, 0.1, solver=AOS(tol=0, patience=None, max_iter=300))
-    hasty = minimize(forcing, 0.1, solver=AOS(tol=0, patience=20, max_iter=300))
-    assert (patient.iterations, patient.converged) == (300, False)
-    assert hasty.converged
-    assert 20 <= hasty.iterations < 100
-    assert_array_equal(hasty.mask, patient.mask)
+    unlimited = minimize(forcing, 0.1, solver=AOS(tol=0, patience=None, max_iter=300))
+    with_patience = minimize(forcing, 0.1, solver=AOS(tol=0, patience=20, max_iter=300))
+    assert (unlimited.iterations, unlimited.converged) == (300, False)
+    assert with_patience.converged
+    assert 20 <= with_patience.iterations < 100
+    assert_array_equal(with_patience.mask, unlimited.mask)
 
 
 def test_patience_waits_for_a_faint_object():

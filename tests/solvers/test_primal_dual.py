@@ -1,3 +1,5 @@
+"""The primal-dual solver: its minimum, and the duality gap that certifies it."""
+
 import numpy as np
 import pytest
 import reference
@@ -17,7 +19,7 @@ LONG = PrimalDual(tol=1e-5, max_iter=3000)
 
 @st.composite
 def problems(draw, longest=40):
-    """Noisy energies, some with pins, no forcing, free boundaries or four decades of weight."""
+    """Random energies, some with pinned pixels, no forcing, or weights that are 0 or far apart."""
     shape, spacing, rng = draw(grids(longest))
     forcing = draw(st.sampled_from([0, 0.05, 1])) * rng.normal(size=shape)
     if draw(st.booleans()):
@@ -63,7 +65,8 @@ def test_every_start_reaches_the_minimum(problem):
     solutions = [minimize(forcing, weight, init=start, spacing=spacing) for start in starts]
     assert all(solution.converged for solution in solutions)
     energies = [solution.energy for solution in solutions]
-    floor = 0 if np.isinf(forcing).any() or forcing.any() else 1e-6 * weight.sum()  # a plateau
+    # With no forcing the minimum is 0, so the tolerance must allow for rounding in the gradient.
+    floor = 0 if np.isinf(forcing).any() or forcing.any() else 1e-6 * weight.sum()
     assert np.ptp(energies) <= 0.005 * abs(min(energies)) + 1e-4 + floor
 
 
@@ -75,12 +78,12 @@ def test_the_mask_is_that_of_a_long_run(shape, noise):
     assert tanimoto(minimize(forcing, 1, init=start).mask, long.mask) >= 0.98
 
 
-@pytest.mark.parametrize("dear", [1, 1e3, 1e9])
-def test_pins_and_weights_alone_find_a_cheap_ring(dear):
+@pytest.mark.parametrize("high_weight", [1, 1e3, 1e9])
+def test_pins_and_weights_alone_find_a_cheap_ring(high_weight):
     inner, outer = (ball((130, 140), (60, 70), radius) for radius in (38, 42))
     forcing = np.pad(np.zeros((128, 138)), 1, constant_values=inf)
     forcing[60, 70] = -inf
-    solution = minimize(forcing, np.where(outer & ~inner, 1e-3, dear))
+    solution = minimize(forcing, np.where(outer & ~inner, 1e-3, high_weight))
     assert solution.converged
     assert solution.mask[inner].all()
     assert 2 * np.pi * 38e-3 <= solution.energy <= 2 * np.pi * 42e-3
@@ -149,7 +152,7 @@ def test_it_serves_the_papers_model_and_follows_the_means():
 
 @pytest.mark.parametrize("pinned", [False, True])
 def test_a_plateau_under_a_faint_forcing_converges(pinned):
-    # Neither u nor p is at its bound, so the plain iteration rings and drifts for ever.
+    # Neither u nor p is at its bound, so without restarts the iteration oscillates for ever.
     rng = np.random.default_rng(1)
     forcing = 1e-3 * rng.normal(size=(31, 74))
     if pinned:

@@ -3,4 +3,6 @@ from geoseg._core.problem import Convergence, Problem
 from geoseg._ext import Executor
 from geoseg.models._level_sets import LevelSetSettings
 
-def solve(problem: Problem, flow: LevelSetSettings, u: Field, executor: Executor) -> Convergence: ...
+def solve(
+    problem: Problem, flow: LevelSetSettings, u: Field, executor: Executor
+) -> Convergence: ...
