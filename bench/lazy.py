@@ -42,7 +42,7 @@ def measure(radius: int, in_view: int) -> None:
 
     def click() -> float:
         start = time.perf_counter()
-        editor.mark([CENTRE])
+        editor.add_prompt([CENTRE])
         while editor.running:
             mail.get()()
         return time.perf_counter() - start

@@ -11,13 +11,22 @@ from qtpy.QtWidgets import QApplication
 
 from geoseg._cli import arguments, view
 
-# For each object, its name and its clicks
+# This maps each object's name to the pixels that are clicked to find it.
 OBJECTS = {
     "spleen": [(160, 380)],
     "kidney": [(225, 317)],
     "liver": [(139, 87)],
     "aorta": [(170, 254)],
 }
+# The mouse starts at this pixel of the scan.
+START = 250, 440
+# These are the corners of the mouse's arrow, in pixels of the screen from its tip.
+ARROW = np.array([(0, 0), (0, 24), (6, 18), (17, 17)])
+# The mouse takes this many frames to reach each click.
+FRAMES_PER_MOVE = 10
+# A frame lasts this many milliseconds while the mouse moves, after a click, and at the end.
+MOVE_DURATION, CLICK_DURATION, END_DURATION = 50, 1000, 2500
+# The animation is kept small, so that the README loads quickly.
 WIDTH, MAX_BYTES = 900, 10**6
 
 
@@ -25,7 +34,7 @@ class Recorder:
     """A window of napari, and the frames taken of it."""
 
     def __init__(self) -> None:
-        self.viewer = view.opened(arguments.parse(["view", str(get_path("overlay"))]))
+        self.viewer = view.open_viewer(arguments.parse(["view", str(get_path("overlay"))]))
         self.viewer.window.resize(1150, 660)
         (self.panel,) = self.viewer.window.dock_widgets.values()
         self.viewer.layers[0].name = "abdomen"
@@ -39,21 +48,20 @@ class Recorder:
         self.viewer.reset_view()
 
     def screenshot(self) -> Image.Image:
-        """Return the window, once it has finished its work."""
+        """Return a picture of the window, after giving it time to finish a click."""
         for _ in range(40):
             QApplication.processEvents()
             time.sleep(0.01)
-        return Image.fromarray(self.viewer.screenshot(canvas_only=False, flash=False)).convert(
-            "RGB"
-        )
+        pixels = self.viewer.screenshot(canvas_only=False, flash=False)
+        return Image.fromarray(pixels).convert("RGB")
 
-    def add(self, picture: Image.Image, world: tuple[float, ...], milliseconds: int) -> None:
+    def add_frame(self, picture: Image.Image, world: tuple[float, ...], milliseconds: int) -> None:
         """Add a frame, with the mouse drawn at a point of the scan."""
         native, transform = self.canvas.native, self.canvas.view.scene.transform
         corner = native.mapTo(native.window(), native.rect().topLeft())
         tip = transform.map(world[::-1])[:2] + np.array([corner.x(), corner.y()])
-        arrow = tip + np.array([(0, 0), (0, 24), (6, 18), (17, 17)])
-        ImageDraw.Draw(frame := picture.copy()).polygon(arrow.ravel().tolist(), "white", "black")
+        frame = picture.copy()
+        ImageDraw.Draw(frame).polygon((tip + ARROW).ravel().tolist(), "white", "black")
         self.frames.append(frame.resize((WIDTH, WIDTH * frame.height // frame.width)))
         self.milliseconds.append(milliseconds)
 
@@ -66,17 +74,19 @@ def main() -> None:
 
     recorder = Recorder()
     editor, picture = recorder.panel.editor, recorder.screenshot()
-    mouse = editor.image.data_to_world((250, 440))
+    mouse = editor.image.data_to_world(START)
     for name, clicks in OBJECTS.items():
         editor.next_object()
-        editor.labelling().names[editor.object().label] = name
+        editor.labelling().names[editor.selected_object().label] = name
         editor.labels.opacity = 0.5
         for click in map(editor.image.data_to_world, clicks):
-            for position in np.linspace(mouse, click, 10):
-                recorder.add(picture, tuple(position), 50)
-            editor.mark([mouse := click])
-            recorder.add(picture := recorder.screenshot(), mouse, 1000)
-    recorder.milliseconds[-1] = 2500
+            for position in np.linspace(mouse, click, FRAMES_PER_MOVE):
+                recorder.add_frame(picture, tuple(position), MOVE_DURATION)
+            mouse = click
+            editor.add_prompt([click])
+            picture = recorder.screenshot()
+            recorder.add_frame(picture, mouse, CLICK_DURATION)
+    recorder.milliseconds[-1] = END_DURATION
 
     picture.save(folder / "napari.png", optimize=True)
     # With one palette and no dithering, each frame stores only what changed.

@@ -1,4 +1,4 @@
-"""What the napari plugin remembers."""
+"""The history of each object in the napari plugin: its edits, undo, and the sidecar."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,11 +12,11 @@ from samples import DISCS, FIRST, MARKER, TWIN, ball
 from scipy import ndimage
 
 from geoseg import candidates
-from geoseg._napari import notes
-from geoseg._napari.image import Reader, Source
-from geoseg._napari.marks import NO_PATH, Mark, drawn
-from geoseg._napari.operations import BY_NAME, Operation, Region
-from geoseg._napari.plans import Object
+from geoseg._napari import sidecar
+from geoseg._napari.edits import NO_PATH, Edit, edit_from_drag
+from geoseg._napari.objects import ObjectId
+from geoseg._napari.operations import BY_NAME, ObjectRegion, Operation
+from geoseg._napari.segmenting import PixelSource, SegmenterCache
 from geoseg._napari.session import Session
 from geoseg.models import AutoGeodesic, Geodesic
 
@@ -24,22 +24,22 @@ OTHER = (28, 14)
 NESTED = 0.5 * ball((121, 121), (60, 60), 15) + 0.5 * ball((121, 121), (60, 60), 40)
 
 
-def mark(session, label, *path, remove=False, tool="stroke", model=None, time=()):
+def queue_prompt(session, label, *path, remove=False, tool="stroke", model=None, time=()):
     shape = session.labels(0, time).shape
-    if made := drawn(np.array(path, float), shape, tool, remove):
-        made = replace(made, model=model or AutoGeodesic())
-        session.add(session.planned(Object(label, time), 0, made))
+    if edit := edit_from_drag(np.array(path, float), shape, tool, remove):
+        edit = replace(edit, model=model or AutoGeodesic())
+        session.add_plan(session.make_plan(ObjectId(label, time), 0, edit))
 
 
 def finish(session, image=DISCS):
     while plan := next(iter(session.waiting.values()), None):
-        source = Source([image], plan.object.time, (1,) * len(plan.shape))
-        session.commit(plan, plan.run(partial(Reader().segment, source, callback=None)))
+        source = PixelSource([image], plan.object_id.time, (1,) * len(plan.shape))
+        session.commit(plan, plan.run(partial(SegmenterCache().segment, source, callback=None)))
     return session.levels[0]
 
 
 def click(session, label, *path, image=DISCS, **options):
-    mark(session, label, *path, **options)
+    queue_prompt(session, label, *path, **options)
     return finish(session, image)
 
 
@@ -52,19 +52,19 @@ def test_clicks_add_and_remove_pieces(session):
     assert_array_equal(click(session, 3, MARKER), 3 * FIRST)
     assert_array_equal(click(session, 3, OTHER), 3 * (FIRST | TWIN))
     assert_array_equal(click(session, 3, MARKER, remove=True), 3 * TWIN)
-    assert session.next_label() == 4
+    assert session.unused_label() == 4
 
 
-def test_a_stroke_is_joined_up_and_cut_at_the_frame(session):
-    mark(session, 1, (12, 46), (12, 1e9))
-    mark(session, 2, (-5, 3))
-    mark(session, 3, (5, 60), (5, 70))
-    assert list(session.waiting) == [Object(1), Object(3)]
-    assert session.marks(Object(3))[0].markers.tolist() == [5 * 64 + x for x in range(60, 64)]
+def test_a_stroke_is_joined_up_and_cut_at_the_border(session):
+    queue_prompt(session, 1, (12, 46), (12, 1e9))
+    queue_prompt(session, 2, (-5, 3))
+    queue_prompt(session, 3, (5, 60), (5, 70))
+    assert list(session.waiting) == [ObjectId(1), ObjectId(3)]
+    assert session.edits(ObjectId(3))[0].markers.tolist() == [5 * 64 + x for x in range(60, 64)]
 
 
 def test_a_click_that_overtakes_another_keeps_both(session):
-    mark(session, 1, MARKER)
+    queue_prompt(session, 1, MARKER)
     assert_array_equal(click(session, 1, OTHER), FIRST | TWIN)
 
 
@@ -88,18 +88,18 @@ def test_grow_takes_the_last_step_again_and_gives_back_what_it_took():
     session = Session(np.where(NESTED > 0, 5, 0))
     small = click(session, 1, (60, 60), image=NESTED).copy()
     assert_array_equal(small == 1, NESTED == 1)
-    session.again(Object(1), AutoGeodesic(grow=2))
+    session.repeat_with_model(ObjectId(1), AutoGeodesic(grow=2))
     assert_array_equal(finish(session, NESTED), NESTED > 0)
-    session.again(Object(1), AutoGeodesic())
+    session.repeat_with_model(ObjectId(1), AutoGeodesic())
     assert_array_equal(finish(session, image=NESTED), small)
 
 
 def test_undo_and_grow_keep_what_was_painted_since(session):
     click(session, 1, MARKER)
     session.levels[0][MARKER] = 9
-    assert not session.again(Object(1), AutoGeodesic())
+    assert not session.repeat_with_model(ObjectId(1), AutoGeodesic())
     assert not session.waiting
-    assert session.undo() == Object(1)
+    assert session.undo() == ObjectId(1)
     assert np.argwhere(session.levels[0]).tolist() == [list(MARKER)]
     assert session.undo() is None
 
@@ -130,7 +130,7 @@ def test_a_label_that_the_array_cannot_hold_is_refused(session, label):
 
 def test_painting_while_a_click_runs_is_kept(session):
     expected = click(session, 1, MARKER) | TWIN
-    mark(session, 1, OTHER)
+    queue_prompt(session, 1, OTHER)
     for labels in session.levels[0], expected:
         labels[0, 0], labels[12, 50] = 1, 0
     assert_array_equal(finish(session), expected)
@@ -141,7 +141,7 @@ def test_the_papers_model_can_remove_its_only_piece(session):
     assert not click(session, 1, MARKER, remove=True, model=Geodesic()).any()
 
 
-def test_a_new_mark_ends_redo(session):
+def test_a_new_edit_ends_redo(session):
     click(session, 1, MARKER)
     session.undo()
     click(session, 1, OTHER)
@@ -149,29 +149,29 @@ def test_a_new_mark_ends_redo(session):
     assert_array_equal(session.levels[0], TWIN)
 
 
-def test_any_mark_can_be_taken_back_and_painting_stays(session):
+def test_any_prompt_can_be_deleted_and_painting_stays(session):
     click(session, 1, MARKER)
     session.levels[0][0, :3] = 1
     click(session, 1, OTHER)
     session.levels[0][0, 2:5] = 0, 1, 1
     painted = np.zeros_like(FIRST)
     painted[0, [0, 1, 3, 4]] = True
-    session.take_back(Object(1), [0])
+    session.delete_prompts(ObjectId(1), [0])
     assert_array_equal(finish(session), TWIN | painted)
-    session.take_back(Object(1), [1])
+    session.delete_prompts(ObjectId(1), [1])
     assert_array_equal(finish(session), painted)
     session.undo()
     assert_array_equal(session.levels[0], TWIN | painted)
-    assert [each.taken_back for each in session.marks(Object(1))] == [True, False]
+    assert [each.is_painting_only for each in session.edits(ObjectId(1))] == [True, False]
 
 
 @pytest.mark.parametrize("remove", [False, True])
-def test_taking_back_restores_another_tools_labels(remove):
+def test_deleting_a_prompt_restores_another_tools_labels(remove):
     session = Session(labels := np.where(FIRST, 1 if remove else 5, 0))
     before = labels.copy()
     assert (click(session, 1, MARKER, remove=remove) != before).any()
     click(session, 1, OTHER)
-    session.take_back(Object(1), [0])
+    session.delete_prompts(ObjectId(1), [0])
     assert_array_equal(finish(session), before + TWIN)
 
 
@@ -179,7 +179,7 @@ def test_candidates_come_in_turn_and_then_the_first_again():
     session = Session(np.zeros(NESTED.shape, int))
     areas = [click(session, 1, (60, 60), image=NESTED).sum()]
     while len(areas) < 2 or areas[-1] != areas[0]:
-        assert session.next_candidate(Object(1))
+        assert session.repeat_with_next_candidate(ObjectId(1))
         areas.append(finish(session, NESTED).sum())
     assert areas[:-1] == [each.mask.sum() for each in candidates(NESTED, (60, 60), count=5)]
     assert (NESTED > 0).sum() in areas
@@ -209,22 +209,22 @@ def test_a_lasso_leaves_out_what_its_box_would_take(session):
 
 def test_a_box_with_no_width_is_refused(session):
     with pytest.raises(ValueError, match="the box is too thin"):
-        mark(session, 1, (5, 5), (5, 30), tool="box")
+        queue_prompt(session, 1, (5, 5), (5, 30), tool="box")
 
 
 def test_each_time_point_has_its_own_objects():
-    film, session = np.array([FIRST, TWIN]), Session(np.zeros((2, *FIRST.shape), int))
-    click(session, 1, OTHER, time=(1,), image=film)
-    assert_array_equal(click(session, 1, MARKER, time=(0,), image=film), film)
-    assert session.undo() == Object(1, (0,))
+    cine, session = np.array([FIRST, TWIN]), Session(np.zeros((2, *FIRST.shape), int))
+    click(session, 1, OTHER, time=(1,), image=cine)
+    assert_array_equal(click(session, 1, MARKER, time=(0,), image=cine), cine)
+    assert session.undo() == ObjectId(1, (0,))
     assert session.labels(0, (1,)).counts() == {1: TWIN.sum()}
 
 
 def test_two_quick_clicks_are_two_steps_of_undo(session):
     for point in MARKER, OTHER:
-        mark(session, 1, point)
+        queue_prompt(session, 1, point)
     session.undo()
-    assert len(session.marks(Object(1))) == 1
+    assert len(session.edits(ObjectId(1))) == 1
     session.redo()
     assert_array_equal(finish(session), FIRST | TWIN)
     session.undo()
@@ -232,58 +232,60 @@ def test_two_quick_clicks_are_two_steps_of_undo(session):
 
 
 def operate(session, name, *values):
-    session.add(session.planned(Object(1), 0, Mark(NO_PATH, operation=Operation(name, values))))
+    session.add_plan(
+        session.make_plan(ObjectId(1), 0, Edit(NO_PATH, operation=Operation(name, values)))
+    )
     return finish(session)
 
 
-def test_an_operation_leaves_other_objects_and_is_applied_again_after_taking_back(session):
+def test_an_operation_leaves_other_objects_and_is_applied_again_after_a_deletion(session):
     session.levels[0][12, 55] = 9
     click(session, 1, MARKER)
     click(session, 1, OTHER)
     assert operate(session, "grow", 1)[12, 55] == 9
-    assert not session.next_candidate(Object(1))
-    session.take_back(Object(1), [0])
+    assert not session.repeat_with_next_candidate(ObjectId(1))
+    session.delete_prompts(ObjectId(1), [0])
     assert_array_equal(finish(session) == 1, ndimage.binary_dilation(TWIN))
 
 
 def test_holes_are_filled_in_the_planes_across_one_axis():
     tube = np.ones((5, 3, 3), bool)
     tube[:, 1, 1] = False
-    region = Region(tube, tube[..., None], (1, 1, 1))
+    region = ObjectRegion(tube, tube[..., None], (1, 1, 1))
     assert [BY_NAME["fill_holes"](region, axis).all() for axis in range(3)] == [True, False, False]
 
 
-def saved_notes(session):
-    return notes.encoded(
-        notes.Notes({1: "a\u809d"}, {1: "#ff8000"}, [DISCS.shape], session.histories())
+def encoded_sidecar(session):
+    return sidecar.encode(
+        sidecar.Sidecar({1: "a\u809d"}, {1: "#ff8000"}, [DISCS.shape], session.histories())
     )
 
 
-def test_a_history_goes_on_from_its_notes_as_it_would_have(session):
+def test_a_history_goes_on_from_its_sidecar_as_it_would_have(session):
     click(session, 1, MARKER, model=Geodesic(lam=(5, 6)))
     session.levels[0][0, :3] = 1
     click(session, 1, (22, 8), (34, 21), tool="box")
     operate(session, "grow", 1.0)
-    again, known = Session(session.levels[0].copy()), notes.decoded(saved_notes(session))
-    again.restore(known.histories)
-    assert (known.names, known.colours) == ({1: "a\u809d"}, {1: "#ff8000"})
-    assert saved_notes(again) == saved_notes(session)
+    again, saved = Session(session.levels[0].copy()), sidecar.decode(encoded_sidecar(session))
+    again.restore(saved.histories)
+    assert (saved.names, saved.colours) == ({1: "a\u809d"}, {1: "#ff8000"})
+    assert encoded_sidecar(again) == encoded_sidecar(session)
     assert again.undo() is None
     for each in session, again:
-        each.take_back(Object(1), [0])
+        each.delete_prompts(ObjectId(1), [0])
     assert_array_equal(finish(again), finish(session))
     assert [again.levels[0][at] for at in (MARKER, OTHER, (0, 0))] == [0, 1, 1]
 
 
-def test_notes_of_format_1_are_read():
+def test_a_sidecar_of_format_1_is_read():
     text = """{"format": 1, "labels": [{"label": 2, "name": "liver", "colour": null}],
         "shapes": [[4, 5]], "objects": [{"label": 2, "time": [], "level": 0, "confidence": 0.9,
         "pixels": [[6, 2], [11, 1]], "marks": [{"path": [[1.1, 0.9]], "markers": [[6, 1]],
         "anti_markers": [], "painted": [], "erased": [], "box": null, "model": "AutoGeodesic",
         "parameters": {"grow": 1.0}, "candidate": 0, "operation": null}]}]}"""
-    known = notes.decoded(text.encode())
-    ((label, _), _, (first,), pixels, confidence) = known.histories[0]
-    assert (known.names, label, pixels.tolist(), confidence) == ({2: "liver"}, 2, [6, 7, 11], 0.9)
+    saved = sidecar.decode(text.encode())
+    ((label, _), _, (first,), pixels, confidence) = saved.histories[0]
+    assert (saved.names, label, pixels.tolist(), confidence) == ({2: "liver"}, 2, [6, 7, 11], 0.9)
     assert (first.markers.tolist(), first.model) == ([6], AutoGeodesic(grow=1))
     for old, new, message in [
         ('"format": 1', '"format": 2', "its format is 2"),
@@ -292,4 +294,4 @@ def test_notes_of_format_1_are_read():
         ('"colour": null', '"colour": "red"', "colour"),
     ]:
         with pytest.raises(ValueError, match=message):
-            notes.decoded(text.replace(old, new).encode())
+            sidecar.decode(text.replace(old, new).encode())

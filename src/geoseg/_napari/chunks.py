@@ -1,113 +1,176 @@
-"""Labels for an image that does not fit in memory. Only the chunks that hold a label are stored."""
+"""Sparse labels, for an image that does not fit in memory.
+
+A `ChunkedArray` stores only the square chunks that hold a label. A multiscale image has one for
+each level, and a `LabelLevel` presents them to napari as the array of one level.
+"""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-Key: TypeAlias = tuple[int, ...]  # of a chunk, or a time point
+# A time point is an index along each leading axis that is not spatial.
+Time: TypeAlias = tuple[int, ...]
+# A chunk's key is its position in the grid of chunks, with one index for each axis.
+ChunkKey: TypeAlias = tuple[int, ...]
 
-_SIDE = 128  # of a chunk, along the last two axes; it is one pixel thick along the others
-_BLOCK = 32 * _SIDE  # that is read at once from another array
+# A chunk has this length along the last two axes, and is one pixel thick along the others.
+_CHUNK_SIDE = 128
+# A lazy array is copied in blocks of this side, since each read from it has a large overhead.
+_BLOCK_SIDE = 32 * _CHUNK_SIDE
+
+
+class _PointsInChunk(NamedTuple):
+    """The points of an index that fall in one chunk."""
+
+    key: ChunkKey
+    # These are the points' positions in the flattened index.
+    positions: NDArray[np.intp]
+    # These are their coordinates within the chunk.
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
 
 
 class ChunkedArray:
-    """An array of integers, most of which are 0. It is indexed with one array for each axis."""
+    """A sparse array of labels. An index into it has one array of integers for each axis."""
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.shape = tuple(map(int, shape))
         self.dtype: np.dtype[Any] = np.dtype(dtype)
-        self.chunks: dict[Key, NDArray[Any]] = {}
-        self.chunk_shape = (*[1] * (len(shape) - 2), _SIDE, _SIDE)
-        self._counts: dict[Key, dict[int, int]] = {}  # of the chunks that have not changed since
+        # A write replaces a chunk and never changes it in place, so other threads may read chunks.
+        self.chunks: dict[ChunkKey, NDArray[Any]] = {}
+        self.chunk_shape = (1,) * (len(shape) - 2) + (_CHUNK_SIDE, _CHUNK_SIDE)
+        # This caches the number of pixels of each label in a chunk, until the chunk is written.
+        self._cached_counts: dict[ChunkKey, dict[int, int]] = {}
 
     def copy_from(self, array: Any) -> None:  # noqa: ANN401
-        """Take the labels of a lazy array of this shape, a block at a time."""
-        *others, rows, columns = self.shape
-        blocks = range(0, rows, _BLOCK), range(0, columns, _BLOCK)
-        for *plane, top, left in product(*map(range, others), *blocks):
-            block = np.asarray(array[*plane, top : top + _BLOCK, left : left + _BLOCK])
-            if not block.any():
-                continue
-            for y, x in product(*(range(0, n, _SIDE) for n in block.shape)):
-                if (part := block[y : y + _SIDE, x : x + _SIDE]).any():
-                    chunk = np.pad(part, [(0, _SIDE - n) for n in part.shape]).astype(self.dtype)
-                    if chunk.min() == chunk.max():  # the inside of a large object takes no memory
-                        chunk = np.broadcast_to(chunk[0, 0], chunk.shape)
-                    self.chunks[*plane, (top + y) // _SIDE, (left + x) // _SIDE] = chunk
+        """Copy the labels of a lazy array of the same shape, a block at a time."""
+        *leading_lengths, height, width = self.shape
+        tops, lefts = range(0, height, _BLOCK_SIDE), range(0, width, _BLOCK_SIDE)
+        for plane, top, left in product(np.ndindex(*leading_lengths), tops, lefts):
+            block = np.asarray(array[*plane, top : top + _BLOCK_SIDE, left : left + _BLOCK_SIDE])
+            if block.any():
+                self._store_block(block, plane, top, left)
 
-    def _by_chunk(self, index: Sequence[ArrayLike]) -> Iterator[tuple[Key, Any, Any]]:
-        """Yield each chunk that some points are in, which of them are, and where in the chunk."""
-        *others, rows, columns = (each.ravel() for each in np.broadcast_arrays(*index))
-        grid = -(-np.array(self.shape) // self.chunk_shape)
-        numbers = np.ravel_multi_index((*others, rows // _SIDE, columns // _SIDE), tuple(grid))
-        order = np.argsort(numbers, kind="stable")
-        for which in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-            if which.size:
-                key = tuple(map(int, np.unravel_index(numbers[which[0]], tuple(grid))))
-                yield key, which, (rows[which] % _SIDE, columns[which] % _SIDE)
+    def _store_block(
+        self, block: NDArray[Any], plane: tuple[int, ...], top: int, left: int
+    ) -> None:
+        """Cut a 2-D block into chunks, and store those that hold a label."""
+        height, width = block.shape
+        for y, x in product(range(0, height, _CHUNK_SIDE), range(0, width, _CHUNK_SIDE)):
+            part = block[y : y + _CHUNK_SIDE, x : x + _CHUNK_SIDE]
+            if not part.any():
+                continue
+            padding = [(0, _CHUNK_SIDE - length) for length in part.shape]
+            chunk = np.pad(part, padding).astype(self.dtype)
+            if chunk.min() == chunk.max():
+                # Store a uniform chunk as one value, so a large object's inside takes no memory.
+                chunk = np.broadcast_to(chunk[0, 0], chunk.shape)
+            self.chunks[*plane, (top + y) // _CHUNK_SIDE, (left + x) // _CHUNK_SIDE] = chunk
+
+    def _group_by_chunk(self, index: Sequence[ArrayLike]) -> Iterator[_PointsInChunk]:
+        """Group the points of an index by the chunk that they fall in."""
+        *leading, rows, columns = (indices.ravel() for indices in np.broadcast_arrays(*index))
+        grid_shape = tuple(_divide_rounding_up(np.array(self.shape), self.chunk_shape))
+        keys = *leading, rows // _CHUNK_SIDE, columns // _CHUNK_SIDE
+        chunk_numbers = np.ravel_multi_index(keys, grid_shape)
+        order = np.argsort(chunk_numbers, kind="stable")
+        group_starts = np.flatnonzero(np.diff(chunk_numbers[order])) + 1
+        for positions in np.split(order, group_starts):
+            if positions.size:
+                key = tuple(map(int, np.unravel_index(chunk_numbers[positions[0]], grid_shape)))
+                yield _PointsInChunk(
+                    key, positions, rows[positions] % _CHUNK_SIDE, columns[positions] % _CHUNK_SIDE
+                )
 
     def __getitem__(self, index: tuple[ArrayLike, ...]) -> NDArray[Any]:
         result = np.zeros(np.broadcast(*index).shape, self.dtype)
-        for key, which, within in self._by_chunk(index):
-            if (chunk := self.chunks.get(key)) is not None:
-                result.flat[which] = chunk[within]
+        for key, positions, rows, columns in self._group_by_chunk(index):
+            chunk = self.chunks.get(key)
+            if chunk is not None:
+                result.flat[positions] = chunk[rows, columns]
         return result
 
     def __setitem__(self, index: tuple[ArrayLike, ...], values: ArrayLike) -> None:
         values = np.broadcast_to(values, np.broadcast(*index).shape).ravel()
-        for key, which, within in self._by_chunk(index):
-            chunk = np.array(self.chunks.get(key, np.zeros((_SIDE, _SIDE), self.dtype)), order="C")
-            chunk[within] = values[which]
+        for key, positions, rows, columns in self._group_by_chunk(index):
+            if key in self.chunks:
+                chunk = self.chunks[key].copy()
+            else:
+                chunk = np.zeros((_CHUNK_SIDE, _CHUNK_SIDE), self.dtype)
+            chunk[rows, columns] = values[positions]
             self.chunks[key] = chunk
-            self._counts.pop(key, None)
+            self._cached_counts.pop(key, None)
             if not chunk.any():
                 del self.chunks[key]
 
-    def _counted(self, time: Key) -> Iterator[tuple[Key, NDArray[Any], dict[int, int]]]:
+    def _chunks_at(self, time: Time) -> Iterator[tuple[ChunkKey, NDArray[Any], dict[int, int]]]:
+        """Yield the key, the pixels and the label counts of each chunk at a time point."""
         for key, chunk in list(self.chunks.items()):
-            if key[: len(time)] == time:
-                if (counts := self._counts.get(key)) is None:
-                    counts = count_labels(chunk)
-                    if self.chunks.get(key) is chunk:  # another thread may have replaced it
-                        self._counts[key] = counts
-                yield key, chunk, counts
+            if key[: len(time)] != time:
+                continue
+            counts = self._cached_counts.get(key)
+            if counts is None:
+                counts = count_labels(chunk)
+                # Another thread may have replaced the chunk while it was being counted.
+                if self.chunks.get(key) is chunk:
+                    self._cached_counts[key] = counts
+            yield key, chunk, counts
 
-    def counts(self, time: Key) -> dict[int, int]:
-        """Return the number of pixels with each label, at an index of the first axes."""
+    def counts(self, time: Time) -> dict[int, int]:
+        """Return the number of pixels with each label at a time point."""
         total = Counter[int]()
-        for _, _, counts in self._counted(time):
+        for _, _, counts in self._chunks_at(time):
             total.update(counts)
         return dict(total)
 
-    def pixels(self, time: Key, label: int) -> NDArray[np.intp]:
-        """Return the rising flat indices of a label, at an index of the first axes."""
-        found: list[Any] = [np.empty(0, np.intp)]
-        for (*plane, y, x), chunk, counts in self._counted(time):
+    def pixels(self, time: Time, label: int) -> NDArray[np.intp]:
+        """Return the sorted flat indices of a label's pixels, within one time point."""
+        parts: list[Any] = [np.empty(0, np.intp)]
+        for key, chunk, counts in self._chunks_at(time):
             if label in counts:
+                *plane, chunk_row, chunk_column = key[len(time) :]
                 rows, columns = np.nonzero(chunk == label)
-                at: Any = *plane[len(time) :], rows + y * _SIDE, columns + x * _SIDE
-                found.append(np.ravel_multi_index(at, self.shape[len(time) :]))
-        return np.sort(np.concatenate(found))
+                top, left = chunk_row * _CHUNK_SIDE, chunk_column * _CHUNK_SIDE
+                coordinates: Any = *plane, top + rows, left + columns
+                parts.append(np.ravel_multi_index(coordinates, self.shape[len(time) :]))
+        return np.sort(np.concatenate(parts))
 
-    def draw(self, out: NDArray[Any], axes: Sequence[NDArray[np.intp]]) -> None:
-        """Copy the labels other than 0 on a grid, which is some indices along each axis."""
-        parts = []
-        for indices, side in zip(axes, self.chunk_shape, strict=True):
-            order = np.argsort(indices // side, kind="stable")
-            numbers, starts = np.unique(indices[order] // side, return_index=True)
-            parts.append(dict(zip(numbers.tolist(), np.split(order, starts[1:]), strict=False)))
-        few = math.prod(map(len, parts)) < len(self.chunks)
-        for key in product(*parts) if few else list(self.chunks):
-            if key in self.chunks and all(n in part for n, part in zip(key, parts, strict=True)):
-                which = [part[n] for n, part in zip(key, parts, strict=True)]
-                within = (axes[axis][which[axis]] % _SIDE for axis in (-2, -1))
-                values, where = self.chunks[key][np.ix_(*within)], np.ix_(*which)
-                out[where] = np.where(values, values, out[where])
+    def draw(self, out: NDArray[Any], indices: Sequence[NDArray[np.intp]]) -> None:
+        """Copy `self[np.ix_(*indices)]` into `out`, but leave `out` as it is where that is 0."""
+        groups = [
+            _positions_by_chunk(along_axis, side)
+            for along_axis, side in zip(indices, self.chunk_shape, strict=True)
+        ]
+        # Loop over the chunks that the indices touch, or over those stored, whichever are fewer.
+        touched_count = math.prod(map(len, groups))
+        keys = product(*groups) if touched_count < len(self.chunks) else list(self.chunks)
+        for key in keys:
+            if key not in self.chunks:
+                continue
+            if not all(number in group for number, group in zip(key, groups, strict=True)):
+                continue
+            positions = [group[number] for number, group in zip(key, groups, strict=True)]
+            rows = indices[-2][positions[-2]] % _CHUNK_SIDE
+            columns = indices[-1][positions[-1]] % _CHUNK_SIDE
+            values = self.chunks[key][np.ix_(rows, columns)]
+            target = np.ix_(*positions)
+            out[target] = np.where(values != 0, values, out[target])
+
+
+def _positions_by_chunk(indices: NDArray[np.intp], side: int) -> dict[int, NDArray[np.intp]]:
+    """Map the number of each chunk along one axis to the positions of the indices inside it."""
+    order = np.argsort(indices // side, kind="stable")
+    chunk_numbers, starts = np.unique(indices[order] // side, return_index=True)
+    return dict(zip(chunk_numbers.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def _divide_rounding_up(numerators: NDArray[Any], denominators: Sequence[int]) -> NDArray[Any]:
+    return np.asarray(-(-numerators // denominators))
 
 
 def count_labels(labels: NDArray[Any]) -> dict[int, int]:
@@ -116,81 +179,119 @@ def count_labels(labels: NDArray[Any]) -> dict[int, int]:
     return dict(zip(values.tolist(), counts.tolist(), strict=True))
 
 
-class Level:
-    """One level of a pyramid as napari sees it, with the objects of every level drawn on it.
+class LabelLevel:
+    """One level of chunked labels as napari sees it, with the objects of every level drawn on it.
 
-    Each object is stored only at the level that it was found on, so that a large one from a coarse
-    level stays small. The finer level's object shows where two overlap.
+    Each object is stored only at the level that it was found on, so a large object from a coarse
+    level takes little memory. Where two objects overlap, that of the finer level shows.
+
+    `arrays` has one array for each level, the finest first. `selection` makes this a view of a
+    part of the level: each axis has a range, or an integer if indexing has removed the axis.
     """
 
     def __init__(
-        self, arrays: Sequence[ChunkedArray], level: int, index: Sequence[range | int] = ()
+        self, arrays: Sequence[ChunkedArray], level: int, selection: Sequence[range | int] = ()
     ) -> None:
-        self.arrays, self._level = arrays, level
-        self._index = list(index or map(range, arrays[level].shape))
-        self.shape = tuple(len(each) for each in self._index if isinstance(each, range))
-        self.dtype, self.ndim = arrays[level].dtype, len(self.shape)
+        self.arrays = arrays
+        self._level = level
+        self._selection = list(selection or map(range, arrays[level].shape))
+        self.shape = tuple(len(each) for each in self._selection if isinstance(each, range))
+        self.dtype = arrays[level].dtype
+        self.ndim = len(self.shape)
         self.size = math.prod(self.shape)
 
-    def _part(self, key: tuple[Any, ...]) -> "Level":
-        rest = iter(key)
-        index = [i[next(rest, slice(None))] if isinstance(i, range) else i for i in self._index]
-        return Level(self.arrays, self._level, index)
+    def _view(self, index: tuple[Any, ...]) -> "LabelLevel":
+        """Return the view that some slices and integers select, without reading any pixel."""
+        remaining = iter(index)
+        selection: list[range | int] = []
+        for selected in self._selection:
+            if isinstance(selected, range):
+                selection.append(selected[next(remaining, slice(None))])
+            else:
+                selection.append(selected)
+        return LabelLevel(self.arrays, self._level, selection)
 
-    def __getitem__(self, key: Any) -> Any:  # noqa: ANN401
-        key = key if isinstance(key, tuple) else (key,)
-        if any(np.ndim(each) for each in key):  # napari's brush
-            return self.arrays[self._level][key]
-        # napari cuts out the tile in view before it chooses the slice.
-        part = self._part(key)
-        return part if part.ndim > 2 else np.asarray(part)[()]
+    def __getitem__(self, index: Any) -> Any:  # noqa: ANN401
+        if not isinstance(index, tuple):
+            index = (index,)
+        if _has_arrays(index):
+            return self.arrays[self._level][index]
+        view = self._view(index)
+        if view.ndim > 2:
+            # napari cuts out the tile in view before it chooses the slice, so read nothing yet.
+            return view
+        # Indexing with () turns a 0-D array into a scalar, and leaves any other as it is.
+        return np.asarray(view)[()]
 
-    def __setitem__(self, key: tuple[Any, ...], values: ArrayLike) -> None:
-        if not any(np.ndim(each) for each in key):
-            part = self._part(key)
-            key = np.ix_(*part.indices())
-            values = np.broadcast_to(values, part.shape).reshape(np.broadcast(*key).shape)
-        self.arrays[self._level][key] = values
+    def __setitem__(self, index: tuple[Any, ...], values: ArrayLike) -> None:
+        if not _has_arrays(index):
+            view = self._view(index)
+            index = np.ix_(*view.indices())
+            values = np.broadcast_to(values, view.shape).reshape(np.broadcast(*index).shape)
+        self.arrays[self._level][index] = values
 
     def indices(self) -> list[NDArray[np.intp]]:
-        """Return those that this part has along each axis of the whole level."""
-        return [np.array(each, np.intp, ndmin=1) for each in self._index]
+        """Return the indices that this view selects, along each axis of the whole level."""
+        return [np.array(selected, np.intp, ndmin=1) for selected in self._selection]
 
     def boxes(self) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
-        """Yield the least and the greatest pixel of boxes outside which there is no label."""
+        """Yield the first and the last pixel, on this level, of each chunk of every level."""
         shape = np.array(self.shape)
         for array in self.arrays:
             for key in array.chunks:
-                low, end = np.array([key, np.add(key, 1)]) * array.chunk_shape * shape
-                yield low // array.shape, np.minimum(-(-end // array.shape), shape) - 1
+                start, stop = np.array([key, np.add(key, 1)]) * array.chunk_shape
+                # Scale the chunk to this level, rounding outwards.
+                start = start * shape // array.shape
+                stop = _divide_rounding_up(stop * shape, array.shape)
+                yield start, np.minimum(stop, shape) - 1
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        axes = self.indices()
-        out = np.zeros([len(each) for each in axes], self.dtype)
+        indices = self.indices()
+        own_shape = self.arrays[self._level].shape
+        out = np.zeros([len(along_axis) for along_axis in indices], self.dtype)
+        # The coarsest level is drawn first, so that finer objects cover it.
         for array in reversed(self.arrays):
             if array.chunks:
-                lengths = zip(axes, self.arrays[self._level].shape, array.shape, strict=True)
-                array.draw(out, [(2 * i + 1) * new // (2 * old) for i, old, new in lengths])
+                array.draw(out, list(map(_nearest_indices, indices, own_shape, array.shape)))
         return np.asarray(out.reshape(self.shape), dtype)
 
 
-def covered(arrays: Sequence[ChunkedArray], time: Key) -> dict[int, float]:
-    """Return how many of each label's pixels lie under a finer level's, in the finest pixels."""
-    result = defaultdict[int, float](float)
+def _has_arrays(index: tuple[Any, ...]) -> bool:
+    """Tell whether an index lists points in arrays, as that of napari's brush does."""
+    return any(np.ndim(each) > 0 for each in index)
+
+
+def _nearest_indices(indices: NDArray[np.intp], length: int, new_length: int) -> NDArray[np.intp]:
+    """Return the pixels that hold some pixels' centres, once an axis is resampled."""
+    # This is floor((index + 1/2) * new_length / length), in integers.
+    return (2 * indices + 1) * new_length // (2 * length)
+
+
+def hidden_sizes(arrays: Sequence[ChunkedArray], time: Time) -> dict[int, float]:
+    """Return how much of each label is hidden by objects of finer levels, in pixels of level 0."""
+    sizes = defaultdict[int, float](float)
     for level, array in enumerate(arrays):
-        if any(coarser.chunks for coarser in arrays[level + 1 :]):
-            below = Level([ChunkedArray(array.shape, array.dtype), *arrays[level + 1 :]], 0)
-            area = math.prod(arrays[0].shape) / math.prod(array.shape)
-            for (*plane, y, x), chunk in array.chunks.items():
-                if tuple(plane[: len(time)]) == time:
-                    part = below[*plane, *(slice(n * _SIDE, (n + 1) * _SIDE) for n in (y, x))]
-                    hidden = part[chunk[: len(part), : part.shape[1]] != 0]
-                    for label, count in count_labels(hidden).items():
-                        result[label] += count * area
-    return dict(result)
+        coarser_arrays = arrays[level + 1 :]
+        if not any(coarser.chunks for coarser in coarser_arrays):
+            continue
+        # This shows the objects of the coarser levels alone, on this level's grid.
+        coarser_labels = LabelLevel([ChunkedArray(array.shape, array.dtype), *coarser_arrays], 0)
+        pixel_size = math.prod(arrays[0].shape) / math.prod(array.shape)
+        for key, chunk in array.chunks.items():
+            *plane, chunk_row, chunk_column = key
+            if tuple(plane[: len(time)]) != time:
+                continue
+            top, left = chunk_row * _CHUNK_SIDE, chunk_column * _CHUNK_SIDE
+            beneath = coarser_labels[*plane, top : top + _CHUNK_SIDE, left : left + _CHUNK_SIDE]
+            # A chunk at the image's border reaches past it.
+            height, width = beneath.shape
+            hidden = beneath[chunk[:height, :width] != 0]
+            for label, count in count_labels(hidden).items():
+                sizes[label] += count * pixel_size
+    return dict(sizes)
 
 
-def pyramid(shapes: Sequence[Sequence[int]], dtype: DTypeLike) -> list[Level]:
+def empty_pyramid(shapes: Sequence[Sequence[int]], dtype: DTypeLike) -> list[LabelLevel]:
     """Return empty labels with a level of each shape, the finest first."""
     arrays = [ChunkedArray(shape, dtype) for shape in shapes]
-    return [Level(arrays, level) for level in range(len(arrays))]
+    return [LabelLevel(arrays, level) for level in range(len(arrays))]

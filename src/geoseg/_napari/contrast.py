@@ -1,4 +1,4 @@
-"""Windows of intensity in which to show a scan. They change only what is seen."""
+"""The intensity windows in which a CT is shown. They change only what is seen, never a mask."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from geoseg import io
+from geoseg._napari import metadata_keys
 from geoseg.io._image import source_of
 
-WINDOW = "geoseg window"  # In a layer's metadata, the window that it is first shown in.
-
-# The usual windows for CT, in Hounsfield units.
+# These are the usual windows for CT, as their least and greatest Hounsfield units.
 PRESETS = {
     "Soft tissue": (-160.0, 240.0),
     "Liver": (-20.0, 140.0),
@@ -19,30 +18,52 @@ PRESETS = {
     "Brain": (0.0, 80.0),
 }
 
+# An image counts as a CT if more than `_LEAST_SHARE` of its pixels lie in each of these ranges of
+# Hounsfield units.
+_AIR = -1100, -900
+_SOFT_TISSUE = -150, 150
+_LEAST_SHARE = 0.02
+# The shares of a large image are estimated from an even sample of at most this many pixels.
+_MAX_SAMPLES = 100_000
+
 
 def looks_like_ct(image: io.Image) -> bool:
-    """Tell whether an image has both air and soft tissue, if its values are Hounsfield units."""
-    values = image.array.ravel()[:: image.array.size // 100_000 * 2 + 1]
-    air, tissue = (values > -1100) & (values < -900), (values > -150) & (values < 150)
-    return image.channel_axis is None and min(air.mean(), tissue.mean()) > 0.02
+    """Tell whether an image has the Hounsfield units of both air and soft tissue."""
+    if image.channel_axis is not None:
+        return False
+    # An odd stride visits every column of an image whose width is a power of two.
+    stride = image.array.size // _MAX_SAMPLES * 2 + 1
+    values = image.array.ravel()[::stride]
+    shares = [((values > low) & (values < high)).mean() for low, high in (_AIR, _SOFT_TISSUE)]
+    return bool(min(shares) > _LEAST_SHARE)
 
 
-def first_window(image: io.Image) -> tuple[float, float] | None:
-    """Return the window that a DICOM CT names, or else that for soft tissue. Others get None."""
-    if not (planes := source_of(image).planes):
+def initial_window(image: io.Image) -> tuple[float, float] | None:
+    """Return the window to open a CT in, or None for any other image.
+
+    It is the window in the DICOM header if that has a valid one, and otherwise that of soft tissue.
+    """
+    dicom_planes = source_of(image).planes
+    if not dicom_planes:
         return PRESETS["Soft tissue"] if looks_like_ct(image) else None
-    middle = planes[len(planes) // 2]
+    middle = dicom_planes[len(dicom_planes) // 2]
     if middle.header.get("Modality") != "CT":
         return None
     with suppress(ValueError, TypeError, IndexError):
-        names = "WindowCenter", "WindowWidth"
-        centre, width = (float(np.ravel(middle.tags.get(name))[0]) for name in names)
+        # Each tag may be missing, or may list several windows, of which the first is used.
+        centre = float(np.ravel(middle.tags.get("WindowCenter"))[0])
+        width = float(np.ravel(middle.tags.get("WindowWidth"))[0])
         if 0 < width < np.inf and np.isfinite(centre):
             return centre - width / 2, centre + width / 2
     return PRESETS["Soft tissue"]
 
 
-def show_first_window(event: Any) -> None:  # noqa: ANN401
-    """Set the window of a layer that has just been added. Its slider keeps the whole range."""
-    if window := event.value.metadata.pop(WINDOW, None):
-        event.value.contrast_limits = window
+def apply_initial_window(event: Any) -> None:  # noqa: ANN401
+    """Set the window of the layer that an event has just added to a viewer.
+
+    Giving the window when the layer is made would also narrow the range of napari's slider.
+    """
+    layer = event.value
+    window = layer.metadata.pop(metadata_keys.INITIAL_WINDOW, None)
+    if window is not None:
+        layer.contrast_limits = window

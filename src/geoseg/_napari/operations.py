@@ -1,4 +1,8 @@
-"""The finishing tools, each of which turns one object's mask into another."""
+"""The finishing operations, each of which turns one object's mask into another.
+
+Their names and values are stored in sidecar files, so they must not change. Lengths are in the
+unit of the spacing.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,71 +13,93 @@ from scipy import ndimage
 
 from geoseg._core.layout import Mask
 
+# This names the operation that calls `geoseg.refine`. It alone gives a confidence.
+SNAP = "snap"
+# As the channel of `keep_range`, this stands for the mean of all channels.
+MEAN_OF_CHANNELS = -1
+
+# A pixel at exactly the margin must count as within it, despite rounding in the spacing.
+_MARGIN_TOLERANCE = 1e-6
+# SciPy cuts its Gaussian off at this many standard deviations.
+_GAUSSIAN_RADIUS = 4
+
 
 class Operation(NamedTuple):
-    """A finishing tool, and its settings."""
+    """A finishing operation, and its settings."""
 
-    name: str  # This is `SNAP`, or a key of `BY_NAME`.
+    # The name is `SNAP`, or a key of `BY_NAME`.
+    name: str
+    # These are the function's arguments after the region. They are read from a file as floats.
     values: tuple[float, ...] = ()
 
 
-class Region(NamedTuple):
-    """An object's mask on a box round it."""
+class ObjectRegion(NamedTuple):
+    """An object's mask and its image, on a box around the object."""
 
     mask: Mask
-    image: NDArray[Any]  # It has its channels last.
+    # The image has one more axis than the mask, the last, for its channels.
+    image: NDArray[Any]
     spacing: tuple[float, ...]
 
 
-def smooth(region: Region, width: float) -> Mask:
-    """Remove the bumps and dents that are smaller than about a width."""
+def smooth(region: ObjectRegion, width: float) -> Mask:
+    """Blur the mask with a Gaussian whose standard deviation is `width`, and threshold it."""
     sigma = np.divide(width, region.spacing)
     return np.asarray(ndimage.gaussian_filter(region.mask, sigma, output=np.float32) > 0.5)
 
 
-def fill_holes(region: Region, axis: float) -> Mask:
-    """Fill the holes that show in a slice, or in each of a volume's planes across an axis."""
+def fill_holes(region: ObjectRegion, axis: float) -> Mask:
+    """Fill the holes in a 2-D mask, or in each slice of a volume that is normal to `axis`."""
     neighbours = ndimage.generate_binary_structure(region.mask.ndim, 1)
     if region.mask.ndim == 3:
+        # Disconnect each slice from the slices before and after it.
         np.moveaxis(neighbours, int(axis), 0)[[0, 2]] = False
     return np.asarray(ndimage.binary_fill_holes(region.mask, neighbours))
 
 
-def keep_largest(region: Region) -> Mask:
-    """Keep the largest connected piece. Pixels that meet at a corner are connected."""
-    pieces, _ = ndimage.label(region.mask, np.ones((3,) * region.mask.ndim))
-    return np.asarray(pieces == np.bincount(pieces[region.mask]).argmax())
+def keep_largest(region: ObjectRegion) -> Mask:
+    """Keep the largest connected component. Pixels that meet at a corner are connected."""
+    components, _ = ndimage.label(region.mask, np.ones((3,) * region.mask.ndim))
+    sizes = np.bincount(components[region.mask])
+    return np.asarray(components == sizes.argmax())
 
 
-def grow(region: Region, margin: float) -> Mask:
-    """Add every pixel within a distance of the object."""
+def grow(region: ObjectRegion, margin: float) -> Mask:
+    """Add every pixel within `margin` of the object."""
     distance = ndimage.distance_transform_edt(~region.mask, region.spacing)
-    return np.asarray(distance <= margin * (1 + 1e-6))
+    return np.asarray(distance <= margin * (1 + _MARGIN_TOLERANCE))
 
 
-def shrink(region: Region, margin: float) -> Mask:
-    """Remove every pixel within a distance of the outside. The image's edge does not count."""
+def shrink(region: ObjectRegion, margin: float) -> Mask:
+    """Remove every pixel within `margin` of the background. The image's border does not count."""
     if region.mask.all():
         return region.mask
-    return ~grow(region._replace(mask=~region.mask), margin)
+    background = region._replace(mask=~region.mask)
+    return ~grow(background, margin)
 
 
-def keep_range(region: Region, low: float, high: float, channel: float) -> Mask:
-    """Keep the pixels whose value lies in a range. The channel -1 stands for the mean of all."""
+def keep_range(region: ObjectRegion, low: float, high: float, channel: float) -> Mask:
+    """Keep the pixels whose value in a channel, or in `MEAN_OF_CHANNELS`, lies in a range."""
     values = region.image.mean(axis=-1) if channel < 0 else region.image[..., int(channel)]
     return np.asarray(region.mask & (values >= low) & (values <= high))
 
 
-SNAP = "snap"  # This is `geoseg.refine`, which also gives a confidence.
 BY_NAME: dict[str, Callable[..., Mask]] = {
-    each.__name__: each for each in (smooth, fill_holes, keep_largest, grow, shrink, keep_range)
+    "smooth": smooth,
+    "fill_holes": fill_holes,
+    "keep_largest": keep_largest,
+    "grow": grow,
+    "shrink": shrink,
+    "keep_range": keep_range,
 }
 
 
-def reach(operation: Operation, extent: float) -> float:
-    """Return how far beyond an object of some extent a tool must see."""
+def margin_needed(operation: Operation, object_extent: float) -> float:
+    """Return how far beyond an object's bounding box an operation needs the image."""
     if operation.name == SNAP:
-        return extent
+        return object_extent
     if operation.name == "smooth":
-        return 4 * operation.values[0]
-    return operation.values[0] if operation.name == "grow" else 0
+        return _GAUSSIAN_RADIUS * operation.values[0]
+    if operation.name == "grow":
+        return operation.values[0]
+    return 0

@@ -1,7 +1,10 @@
 """Showing a medical scan the way up that radiologists expect.
 
-Only the view turns. A layer keeps its file's order, so that the points which napari saves are
-still those of `geoseg segment --markers`.
+Only the view turns. A layer keeps its file's order of axes, so the points that napari saves can be
+given to `geoseg segment --markers`.
+
+Directions are vectors in DICOM's patient coordinates, LPS: x points to the patient's left, y to the
+back (posterior), and z to the head (superior).
 """
 
 from typing import Any
@@ -12,98 +15,133 @@ from napari import layers
 from napari.components import ViewerModel
 from numpy.typing import NDArray
 
+from geoseg._napari import metadata_keys
 from geoseg.io._image import source_of
 
-# In LPS. The patient's left is on the right of the screen, and the back and the feet are down.
-_DOWN_OR_RIGHT = np.array([1, 1, -1])
-# Slices that are this many times as far apart as any pixels are shown as they were cut.
-_THICK = 1.5
-PLANES = {"axial": 2, "coronal": 1, "sagittal": 0}  # The axis of LPS that crosses each.
-_UPRIGHT: WeakSet[ViewerModel] = WeakSet()
+_LEFT, _POSTERIOR, _SUPERIOR = range(3)
+# This is the axis of LPS that is normal to each plane.
+_PLANE_NORMALS = {"axial": _SUPERIOR, "coronal": _POSTERIOR, "sagittal": _LEFT}
+# Each sign makes its axis of LPS point down the screen or to its right. So the patient's left is on
+# the right, and the back and the feet are at the bottom.
+_SCREEN_SIGNS = np.array([1, 1, -1])
+# Slices are thick if their spacing is over this many times that along each other axis.
+_THICK_SLICE_RATIO = 1.5
+
+_upright_viewers: WeakSet[ViewerModel] = WeakSet()
 
 
 def _directions(layer: layers.Layer) -> NDArray[Any] | None:
-    """Return the unit vector in LPS of each axis of space, if the layer's file has them."""
-    image = layer.metadata.get("geoseg") if isinstance(layer, layers.Image) else None
-    if image is None or (frame := source_of(image).frame) is None or len(frame.origin) < 3:
+    """Return the direction of each spatial axis, one to a row, if the layer's file gives them."""
+    if not isinstance(layer, layers.Image) or metadata_keys.SCAN not in layer.metadata:
         return None
-    count = sum(axis.kind != "time" for axis in source_of(image).axes)
-    return np.reshape(frame.direction, (3, 3)).T[:count][::-1]
+    source = source_of(layer.metadata[metadata_keys.SCAN])
+    if source.frame is None or len(source.frame.origin) < 3:
+        return None
+    spatial_ndim = len([axis for axis in source.axes if axis.kind != "time"])
+    # The file's matrix has one column for each axis, in the reverse of the array's order.
+    return np.reshape(source.frame.direction, (3, 3)).T[:spatial_ndim][::-1]
 
 
-def _order(directions: NDArray[Any], across: int | None) -> list[int]:
-    """Return the axes of space: that across the screen, that which runs down, and the third."""
-    axes = [axis for axis in range(len(directions)) if axis != across]
-    normal = abs(np.cross(*directions[axes])).argmax()
-    axes.sort(key=lambda axis: -abs(directions[axis, 1 if normal == 2 else 2]))
-    return axes if across is None else [across, *axes]
+def _axis_order(directions: NDArray[Any], slice_axis: int | None) -> list[int]:
+    """Order the spatial axes as napari does: the slider's if any, the vertical, the horizontal."""
+    in_plane = [axis for axis in range(len(directions)) if axis != slice_axis]
+    normal = abs(np.cross(*directions[in_plane])).argmax()
+    vertical = _POSTERIOR if normal == _SUPERIOR else _SUPERIOR
+    in_plane.sort(key=lambda axis: -abs(directions[axis, vertical]))
+    return in_plane if slice_axis is None else [slice_axis, *in_plane]
 
 
-def _first_across(directions: NDArray[Any], spacing: NDArray[Any]) -> int | None:
-    """Return the axis across thick slices, or else that across axial ones."""
+def _initial_slice_axis(directions: NDArray[Any], spacing: NDArray[Any]) -> int | None:
+    """Return the axis normal to thick slices, or else to axial ones. A 2-D image has none."""
     if len(directions) == 2:
         return None
-    is_thick = spacing.max() > _THICK * np.sort(spacing)[1]
-    return int(spacing.argmax() if is_thick else abs(directions[:, 2]).argmax())
+    _, second_largest, largest = np.sort(spacing)
+    if largest > _THICK_SLICE_RATIO * second_largest:
+        return int(spacing.argmax())
+    return int(abs(directions[:, _SUPERIOR]).argmax())
 
 
-def _set_order(viewer: ViewerModel, order: list[int]) -> None:
-    first = viewer.dims.ndim - len(order)
-    viewer.dims.order = (*range(first), *(first + axis for axis in order))
+def _set_spatial_order(viewer: ViewerModel, order: list[int]) -> None:
+    first_spatial = viewer.dims.ndim - len(order)
+    viewer.dims.order = (*range(first_spatial), *(first_spatial + axis for axis in order))
 
 
 def show_plane(viewer: ViewerModel, image: layers.Image, plane: str) -> None:
-    """Show one of `PLANES`. An image with no patient is taken for a stack of axial slices."""
+    """Show the axial, coronal or sagittal plane. A volume with no directions counts as axial."""
     directions = _directions(image)
     if directions is None or len(directions) < 3:
         directions = np.eye(3)[::-1]
-    across = int(abs(directions[:, PLANES[plane]]).argmax())
+    slice_axis = int(abs(directions[:, _PLANE_NORMALS[plane]]).argmax())
     viewer.dims.ndisplay = 2
-    _set_order(viewer, _order(directions, across))
+    _set_spatial_order(viewer, _axis_order(directions, slice_axis))
+
+
+def _screen_sign(direction: NDArray[Any]) -> float:
+    """Return 1 if an axis should run down the screen or to its right, and otherwise -1."""
+    return float(np.sign((direction * _SCREEN_SIGNS)[abs(direction).argmax()]))
+
+
+def _camera_orientation(directions: NDArray[Any], order: NDArray[Any]) -> tuple[str, str, str]:
+    """Return the camera's orientation that shows spatial axes upright, given their order."""
+    vertical, horizontal = directions[order[-2:]]
+    vertical_sign, horizontal_sign = _screen_sign(vertical), _screen_sign(horizontal)
+    depth = "towards"
+    if len(order) == 3 and order[0] >= 0:
+        # The three axes must keep their handedness, or the 3-D view would be a mirror image.
+        towards_user = np.cross(vertical_sign * vertical, horizontal_sign * horizontal)
+        if directions[order[0]] @ towards_user < 0:
+            depth = "away"
+    return depth, "down" if vertical_sign > 0 else "up", "right" if horizontal_sign > 0 else "left"
+
+
+def _top_directions(viewer: ViewerModel) -> NDArray[Any] | None:
+    """Return the directions of the topmost layer that has any."""
+    for layer in viewer.layers[::-1]:
+        directions = _directions(layer)
+        if directions is not None:
+            return directions
+    return None
 
 
 def keep_upright(viewer: ViewerModel) -> None:
     """Turn the view to each scan that is opened, and keep it upright when its axes are rolled."""
-    if viewer in _UPRIGHT:
+    if viewer in _upright_viewers:
         return
-    _UPRIGHT.add(viewer)
-    usual, last_plane = viewer.scene.camera.orientation, set[int]()
+    _upright_viewers.add(viewer)
+    default_orientation = viewer.scene.camera.orientation
+    last_plane: set[int] = set()
 
-    def _turn_back(event: Any) -> None:  # noqa: ANN401
+    def on_layer_inserted(event: Any) -> None:  # noqa: ANN401
+        directions = _directions(event.value)
+        if directions is not None:
+            spacing = abs(event.value.scale[-len(directions) :])
+            slice_axis = _initial_slice_axis(directions, spacing)
+            _set_spatial_order(viewer, _axis_order(directions, slice_axis))
+            turn_upright()
+
+    def on_layer_removed(event: Any) -> None:  # noqa: ANN401
         if _directions(event.value) is not None:
-            viewer.scene.camera.orientation = usual
-            _flip()
+            viewer.scene.camera.orientation = default_orientation
+            turn_upright()
 
-    def _turn(event: Any) -> None:  # noqa: ANN401
-        if (directions := _directions(event.value)) is not None:
-            across = _first_across(directions, abs(event.value.scale[-len(directions) :]))
-            _set_order(viewer, _order(directions, across))
-            _flip()
-
-    def _flip() -> None:
-        found = (each for each in map(_directions, viewer.layers[::-1]) if each is not None)
-        if (directions := next(found, None)) is None:
+    def turn_upright() -> None:
+        nonlocal last_plane
+        directions = _top_directions(viewer)
+        if directions is None:
             return
-        shown = np.array(viewer.dims.order[-3:]) - viewer.dims.ndim + len(directions)
-        if (shown[-2:] < 0).any():
+        # Count the axes from the first spatial one, so that those of time are negative.
+        first_spatial = viewer.dims.ndim - len(directions)
+        order = np.array(viewer.dims.order[-3:]) - first_spatial
+        if (order[-2:] < 0).any():
             return
         # A new plane is turned upright. One that the user only transposes stays transposed.
-        is_new_plane = last_plane != set(shown[-2:])
-        last_plane.clear()
-        last_plane.update(shown[-2:])
-        if is_new_plane and len(directions) == 3 and shown[0] >= 0:
-            shown = np.array(_order(directions, int(shown[0])))
-            viewer.dims.order = (*viewer.dims.order[:-3], *(shown + viewer.dims.ndim - 3).tolist())
-        down, right = directions[shown[-2:]]
-        signs = [np.sign((d * _DOWN_OR_RIGHT)[abs(d).argmax()]) for d in (down, right)]
-        towards = np.cross(signs[0] * down, signs[1] * right)  # so that 3-D is not mirrored
-        away = len(shown) == 3 and shown[0] >= 0 and directions[shown[0]] @ towards < 0
-        viewer.scene.camera.orientation = (
-            "away" if away else "towards",
-            "down" if signs[0] > 0 else "up",
-            "right" if signs[1] > 0 else "left",
-        )
+        is_new_plane = set(order[-2:]) != last_plane
+        last_plane = set(order[-2:])
+        if is_new_plane and len(directions) == 3 and order[0] >= 0:
+            order = np.array(_axis_order(directions, int(order[0])))
+            viewer.dims.order = (*viewer.dims.order[:-3], *(order + first_spatial).tolist())
+        viewer.scene.camera.orientation = _camera_orientation(directions, order)
 
-    viewer.layers.events.inserted.connect(_turn, position="last")
-    viewer.layers.events.removed.connect(_turn_back)
-    viewer.dims.events.order.connect(_flip)
+    viewer.layers.events.inserted.connect(on_layer_inserted, position="last")
+    viewer.layers.events.removed.connect(on_layer_removed)
+    viewer.dims.events.order.connect(turn_upright)

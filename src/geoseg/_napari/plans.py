@@ -1,6 +1,6 @@
-"""An object, its pixels, and the plan by which its marks change them. It needs no napari."""
+"""Computing an object's pixels from its edits. It needs neither napari nor Qt."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,140 +8,162 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.patches import points_at
-from geoseg._napari.chunks import ChunkedArray, count_labels
-from geoseg._napari.image import MAX_READ, Found, Prompt
-from geoseg._napari.marks import NO_PIXELS, Mark, Pixels, in_parts
+from geoseg._napari.edits import Edit
+from geoseg._napari.objects import ObjectId
+from geoseg._napari.pixels import NO_INDICES, Pixels, union, with_painting
+from geoseg._napari.segmenting import FoundObject, SegmentArguments
 from geoseg.models import AutoGeodesic
 from geoseg.models._base import accepts
 
-Time: TypeAlias = tuple[int, ...]  # an index along each axis that is not space
+# Such a function segments the level and the time point that an object lies in.
+SegmentFunction: TypeAlias = Callable[[SegmentArguments], FoundObject]
 
 
-class Object(NamedTuple):
-    """One label at one time point."""
+class EditRequest(NamedTuple):
+    """An edit that has no plan yet, with the object and the level that it is for."""
 
-    label: int
-    time: Time = ()
-
-
-class Labels(NamedTuple):
-    """One level of the labels at one time point, indexed by flat indices."""
-
-    array: NDArray[Any] | ChunkedArray
-    time: Time
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The lengths of the axes of space."""
-        return self.array.shape[len(self.time) :]
-
-    def _index(self, pixels: Pixels) -> tuple[Any, ...]:
-        return *self.time, *np.unravel_index(pixels, self.shape)
-
-    def at(self, pixels: Pixels) -> NDArray[Any]:
-        """Return the labels of some pixels."""
-        return np.concatenate([self.array[self._index(part)] for part in in_parts(pixels)])
-
-    def put(self, pixels: Pixels, values: NDArray[Any]) -> None:
-        """Set the labels of some pixels."""
-        for part, own in zip(in_parts(pixels), in_parts(values), strict=True):
-            self.array[self._index(part)] = own
-
-    def counts(self) -> dict[int, int]:
-        """Return the number of pixels with each label."""
-        if isinstance(self.array, ChunkedArray):
-            return self.array.counts(self.time)
-        return count_labels(self.array[self.time])
-
-    def pixels(self, label: int) -> Pixels:
-        """Return the pixels with a label."""
-        if not isinstance(self.array, ChunkedArray):
-            return np.flatnonzero(self.array[self.time] == label)
-        if (count := self.counts().get(label, 0)) > 2 * MAX_READ:
-            raise ValueError(f"object {label} has {count:,} pixels, which is too many to correct")
-        return self.array.pixels(self.time, label)
+    object_id: ObjectId
+    level: int
+    edit: Edit
 
 
-class Outcome(NamedTuple):
-    """What a plan found."""
+class TakenPixels(NamedTuple):
+    """Pixels that an object has taken from other objects, which get them back if it shrinks."""
 
+    # These flat indices are in the order that they were taken in, and may repeat.
+    indices: NDArray[np.intp] = NO_INDICES
+    # This is the label that each pixel had before.
+    labels: NDArray[Any] = NO_INDICES
+
+    @classmethod
+    def join(cls, parts: Sequence["TakenPixels"]) -> "TakenPixels":
+        """Concatenate several of these."""
+        indices = np.concatenate([part.indices for part in parts])
+        return cls(indices, np.concatenate([part.labels for part in parts]))
+
+
+NOTHING_TAKEN = TakenPixels()
+
+
+class PlanResult(NamedTuple):
+    """What running a plan gave."""
+
+    # These are the object's pixels after all of its edits.
     pixels: Pixels
-    last: Found | None  # the answer to its last mark
+    # This is the result of the last prompt or operation, or None if the plan ran neither.
+    last_found: FoundObject | None
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The marks of one object, and those still to apply. Any thread may run it."""
+    """The work that brings one object up to date with its edits.
 
-    object: Object
+    A plan does not refer to the labels, so any thread may run it while the user paints.
+
+    Attributes
+    ----------
+    object_id, level
+        The object, and the level that it is stored on.
+    shape
+        The lengths of that level's spatial axes.
+    edits
+        All of the object's edits, the oldest first.
+    first_pending
+        The index of the first edit that the plan applies.
+    prior
+        The object's pixels after `edits[:first_pending]`.
+    pixels_when_planned
+        The object's pixels in the labels when the plan was made. Any difference from them when
+        the result arrives is the user's painting, which is kept.
+    may_overwrite
+        The labels that the object may overwrite: 0, and any that the user clicked on.
+    taken
+        The pixels that the object has taken from other objects.
+    queued
+        Edits that were made while the plan waited. Each later gets a plan of its own, and so its
+        own step of undo.
+    """
+
+    object_id: ObjectId
     level: int
     shape: tuple[int, ...]
-    marks: tuple[Mark, ...]
-    first: int  # The index of the first mark to apply.
-    prior: Pixels  # The object after `marks[:first]`.
-    # The object when the plan was made. Later differences are the user's painting, and are kept.
-    planned_from: Pixels
-    may_take: frozenset[int]  # The labels that it may overwrite: 0, and any that was clicked on.
-    # The pixels that it has taken from other objects, and their labels.
-    taken: tuple[Pixels, NDArray[Any]] = (NO_PIXELS, NO_PIXELS)
-    # Marks that were made while it waited. Each gets its own plan, and its own step of undo.
-    queued: tuple[Mark, ...] = ()
+    edits: tuple[Edit, ...]
+    first_pending: int
+    prior: Pixels
+    pixels_when_planned: Pixels
+    may_overwrite: frozenset[int] = frozenset([0])
+    taken: TakenPixels = NOTHING_TAKEN
+    queued: tuple[Edit, ...] = ()
 
-    def run(self, segment: Callable[[Prompt], Found]) -> Outcome:
-        """Apply the marks in their order."""
-        pixels, found = self.prior, None
-        for count in range(self.first + 1, len(self.marks) + 1):
-            mark = self.marks[count - 1]
-            pixels = with_painting(pixels, mark.painted, mark.erased)
-            if not mark.taken_back:
-                found = segment(self._prompt(self.marks[:count], pixels))
-                pixels = found.pixels if mark.box is None else np.union1d(pixels, found.pixels)
-        return Outcome(pixels, found)
+    def run(self, segment: SegmentFunction) -> PlanResult:
+        """Apply the pending edits in their order."""
+        pixels = self.prior
+        found = None
+        for index in range(self.first_pending, len(self.edits)):
+            edit = self.edits[index]
+            pixels = with_painting(pixels, edit.painted, edit.erased)
+            if edit.is_painting_only:
+                continue
+            found = segment(self._arguments_for(edit, self.edits[:index], pixels))
+            # A box is segmented with no prior, so its result is only the piece to add.
+            pixels = found.pixels if edit.box is None else np.union1d(pixels, found.pixels)
+        return PlanResult(pixels, found)
 
     @property
-    def last_mark(self) -> Mark | None:
-        """The last mark that has not been taken back."""
-        marks = reversed(self.marks + self.queued)
-        return next((mark for mark in marks if not mark.taken_back), None)
+    def last_edit(self) -> Edit | None:
+        """The last edit, queued or not, that has a prompt or an operation."""
+        for edit in reversed(self.edits + self.queued):
+            if not edit.is_painting_only:
+                return edit
+        return None
 
-    def with_last_mark(self, mark: Mark) -> "Plan":
-        """Return a copy with `last_mark` replaced."""
+    def with_last_edit(self, new: Edit) -> "Plan":
+        """Return a copy with `last_edit` replaced."""
         if self.queued:
-            return replace(self, queued=(*self.queued[:-1], mark))
-        last = self.last_mark
-        return replace(self, marks=tuple(mark if each is last else each for each in self.marks))
+            return replace(self, queued=(*self.queued[:-1], new))
+        old = self.last_edit
+        return replace(self, edits=tuple(new if edit is old else edit for edit in self.edits))
 
-    def _prompt(self, marks: Sequence[Mark], prior: Pixels) -> Prompt:
-        """Join the last mark to the earlier ones that the object still obeys."""
-        *earlier, mark = marks
-        if mark.operation is not None:
-            return Prompt(NO_PIXELS, NO_PIXELS, None, prior, mark.model, 0, mark.operation)
-        earlier = [each for each in earlier if each.box is None]
-        markers = np.intersect1d(_union(each.markers for each in earlier), prior)
-        anti_markers = np.setdiff1d(_union(each.anti_markers for each in earlier), prior)
-        markers = np.union1d(np.setdiff1d(markers, mark.anti_markers), mark.markers)
-        anti_markers = np.union1d(np.setdiff1d(anti_markers, mark.markers), mark.anti_markers)
-        if mark.box is not None:
-            at = points_at(markers, self.shape)
-            markers = markers[((at >= mark.box[0]) & (at <= mark.box[1])).all(axis=1)]
-            return Prompt(markers, anti_markers, mark.box, None, mark.model, mark.candidate)
-        # With no marker left the paper's model cannot run, so the default model does the removing.
-        model = mark.model if markers.size or accepts(mark.model).prior else AutoGeodesic()
-        edited = any(each.painted.size or each.erased.size or each.operation for each in marks)
-        given = prior if accepts(model).prior or (edited and prior.size) else None
-        return Prompt(markers, anti_markers, None, given, model, mark.candidate)
+    def _arguments_for(
+        self, edit: Edit, earlier: Sequence[Edit], prior: Pixels
+    ) -> SegmentArguments:
+        """Return the arguments that apply an edit to `prior`, the result of the earlier edits."""
+        if edit.operation is not None:
+            return SegmentArguments(
+                NO_INDICES, NO_INDICES, None, prior, edit.model, 0, operation=edit.operation
+            )
+        markers, anti_markers = _markers_in_force(edit, earlier, prior)
+        if edit.box is not None:
+            low, high = edit.box
+            points = points_at(markers, self.shape)
+            in_box = markers[((points >= low) & (points <= high)).all(axis=1)]
+            return SegmentArguments(
+                in_box, anti_markers, edit.box, None, edit.model, edit.candidate
+            )
 
-
-def _union(sets: Iterable[Pixels]) -> Pixels:
-    return np.unique(np.concatenate([NO_PIXELS, *sets]))
-
-
-def with_painting(pixels: Pixels, added: Pixels, erased: Pixels) -> Pixels:
-    """Return some pixels, after others were added and erased."""
-    pixels = without(pixels, erased) if erased.size else pixels
-    return np.union1d(pixels, added) if added.size else pixels
+        model = edit.model
+        if not markers.size and not accepts(model).prior:
+            # With no marker left the paper's model cannot run, so the default model removes.
+            model = AutoGeodesic()
+        # The paper's model takes no prior, and starts again from the markers. If that would lose
+        # painting or an operation, it is given the prior anyway, so that it refuses with an error.
+        would_lose_work = prior.size > 0 and any(map(_has_other_changes, [*earlier, edit]))
+        given_prior = prior if accepts(model).prior or would_lose_work else None
+        return SegmentArguments(markers, anti_markers, None, given_prior, model, edit.candidate)
 
 
-def without(pixels: Pixels, others: Pixels) -> Pixels:
-    """Return those of some pixels that are not among others."""
-    return np.setdiff1d(pixels, others, assume_unique=True)
+def _markers_in_force(edit: Edit, earlier: Sequence[Edit], prior: Pixels) -> tuple[Pixels, Pixels]:
+    """Return an edit's markers and anti-markers, with the earlier ones that `prior` obeys."""
+    # The anti-markers of a lasso only shape its own box, so they do not carry over.
+    earlier = [each for each in earlier if each.box is None]
+    markers = np.intersect1d(union(each.markers for each in earlier), prior)
+    anti_markers = np.setdiff1d(union(each.anti_markers for each in earlier), prior)
+    # Where the new edit contradicts an earlier one, the new edit wins.
+    markers = np.union1d(np.setdiff1d(markers, edit.anti_markers), edit.markers)
+    anti_markers = np.union1d(np.setdiff1d(anti_markers, edit.markers), edit.anti_markers)
+    return markers, anti_markers
+
+
+def _has_other_changes(edit: Edit) -> bool:
+    """Tell whether an edit changes the object by painting or by an operation."""
+    return edit.painted.size > 0 or edit.erased.size > 0 or edit.operation is not None

@@ -1,6 +1,5 @@
 """The outline that a click would give, under the moving mouse."""
 
-from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
@@ -9,65 +8,76 @@ from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.patches import Points, points_at
 from geoseg._napari.editor import Editor
-from geoseg._napari.image import Found
+from geoseg._napari.plans import SegmentFunction
 
 
 class Preview:
-    """Only the latest position is wanted, so each move cancels the work for the one before."""
+    """Segments under the mouse, and draws the result's outline without changing any label."""
 
     def __init__(self, editor: Editor) -> None:
         self._editor = editor
-        self.wanted: object | None = None  # stands for the work in progress
+        # Each move has a token of its own, and its work stops once this is no longer that token.
+        self.running: object | None = None
 
     def clear(self) -> None:
-        """Drop the outline, and any work."""
-        self.wanted = None
+        """Remove the outline, and cancel any work."""
+        self.running = None
         self._editor.overlays.clear_outline()
 
     def move(self, position: ArrayLike, remove: bool = False) -> None:
-        """Ask for the outline at a position in the world. A click that is running comes first."""
+        """Start on the outline for a position in the world, unless a real click is running."""
         editor = self._editor
-        if editor.running or (request := editor.request(position, remove=remove)) is None:
+        request = None if editor.running else editor.request_from_drag(position, remove=remove)
+        if request is None:
             self.clear()
             return
-        session, shown, factors = (
-            editor.labelling().session,
-            editor.shown_axes(),
-            editor.factors(request.level),
-        )
-        pixel = editor.in_pixels(position)[0]
+        session = editor.labelling().session
+        shown = editor.shown_axes()
+        scale = editor.level_scale(request.level)
+        mouse_pixel = editor.to_pixels(position)[0]
+        clicked = request.edit.anti_markers if remove else request.edit.markers
 
-        def work(segment: Callable[..., Found]) -> tuple[NDArray[Any], NDArray[Any]]:
-            plan = session.planned(*request)
-            points = points_at(session.allowed(plan, plan.run(segment).pixels), plan.shape)
-            clicked = points_at(
-                np.append(request.mark.markers, request.mark.anti_markers), plan.shape
-            )
-            in_slice = np.delete(points == clicked[0], shown, axis=1).all(axis=1)
-            segments = np.tile(pixel, (2, len(edges := _edges(points[in_slice][:, shown])), 1))
-            segments[..., shown - len(factors)] = edges.swapaxes(0, 1) * factors[shown] - 0.5
-            return segments[0], segments[1]
+        def find_outline(segment: SegmentFunction) -> NDArray[Any]:
+            plan = session.make_plan(*request)
+            pixels = session.allowed_pixels(plan, plan.run(segment).pixels)
+            points = points_at(pixels, plan.shape)
+            clicked_point = points_at(clicked, plan.shape)[0]
+            is_in_slice = np.delete(points == clicked_point, shown, axis=1).all(axis=1)
+            edges = _boundary_edges(points[is_in_slice][:, shown])
+            # Along the axes that are not on the screen, the outline has the mouse's coordinates.
+            segments = np.tile(mouse_pixel, (len(edges), 2, 1))
+            segments[..., shown - len(scale)] = edges * scale[shown] - 0.5
+            return segments
 
-        self.wanted = token = object()
-        editor.submit(request.object, request.level, work, lambda: self.wanted is token, self._show)
+        token = object()
+        self.running = token
+        source = editor.pixel_source(request.object_id.time, request.level)
+        editor.submit(source, find_outline, lambda: self.running is token, self._show)
 
-    def _show(self, done: Future[Any]) -> None:
-        if done.exception():  # a click there would say why
+    def _show(self, future: Future[Any]) -> None:
+        if future.exception() is not None:
+            # A mere move of the mouse shows no error. A click at the same place will.
             self.clear()
-        else:
-            self.wanted = None
-            self._editor.overlays.show_outline(*done.result())
+            return
+        self.running = None
+        segments = future.result()
+        self._editor.overlays.show_outline(starts=segments[:, 0], ends=segments[:, 1])
 
 
-def _edges(points: Points) -> NDArray[Any]:
-    """Return both ends of each edge between some pixels and the rest. A pixel's corner is whole."""
+def _boundary_edges(points: Points) -> NDArray[Any]:
+    """Return the edges between some 2-D pixels and all others, with the shape (edges, 2 ends, 2).
+
+    The ends are corners of pixels. The pixel (i, j) has the corners (i, j) to (i + 1, j + 1).
+    """
     if not len(points):
         return np.empty((0, 2, 2))
-    low = points.min(axis=0) - 1
-    mask = np.zeros(points.max(axis=0) - low + 2, bool)
-    mask[tuple((points - low).T)] = True
+    # The mask has a border of one background pixel.
+    origin = points.min(axis=0) - 1
+    mask = np.zeros(points.max(axis=0) - origin + 2, bool)
+    mask[tuple((points - origin).T)] = True
     edges = []
     for axis, step in enumerate(np.eye(2, dtype=int)):
-        starts = np.argwhere(np.diff(mask, axis=axis)) + low + step
+        # Where the mask changes along one axis, an edge runs along the other.
+        starts = np.argwhere(np.diff(mask, axis=axis)) + origin + step
         edges.append(np.stack([starts, starts + step[::-1]], axis=1))
     return np.concatenate(edges)

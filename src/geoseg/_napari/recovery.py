@@ -1,4 +1,4 @@
-"""Keeping unsaved labels on disk, so that they survive if the process is killed.
+"""Keeping unsaved labels in a recovery file, so that they survive if the process is killed.
 
 docs/napari.md describes the file. A change to it needs a new format number, and a migration.
 """
@@ -16,116 +16,141 @@ from napari import layers
 from numpy.typing import NDArray
 from platformdirs import user_state_path
 
-from geoseg._napari import notes
+from geoseg._napari import metadata_keys, sidecar
 from geoseg._napari.chunks import ChunkedArray
 from geoseg._napari.geometry import shapes_of
-from geoseg._napari.image import checksum
-from geoseg._napari.labelling import RECORD, Labelling, Record, arrays_of, empty_labels, is_lazy
+from geoseg._napari.label_layers import empty_labels, is_lazy, stored_arrays
+from geoseg._napari.labelling import Labelling
+from geoseg._napari.records import LabelsRecord
+from geoseg._napari.segmenting import checksum
+from geoseg._napari.sidecar import Sidecar
 from geoseg.io._errors import errors_naming
 from geoseg.io._files import atomic_write, resolved
 from geoseg.io._image import source_of
 
 ENDING = ".unsaved.npz"
-# One thread writes and removes the files, so that this happens in the order that was asked for.
+# A file's name starts with this many hexadecimal digits of its image's hash.
+_HASH_DIGITS = 24
+# One thread writes and removes all the files, so that this happens in the order it was asked for.
 _THREAD = ThreadPoolExecutor(1, thread_name_prefix="geoseg recovery")
 
 
-def _prefix(image: layers.Image) -> Path:
-    """Return the start of the names of an image's files, in the user's own folder."""
-    if "geoseg key" not in image.metadata:
-        scan, folder = image.metadata.get("geoseg"), image.metadata.get("geoseg folder")
-        known: object = image.name
-        if scan is not None and source_of(scan).files:
-            # The pixels tell apart the series and the time points that share their files.
-            known = resolved(source_of(scan).files[0]), checksum([scan.array])
-        elif folder or image.source.path:
-            known = resolved(Path(folder or image.source.path))
-        elif not is_lazy(image):
-            known = checksum([image.data])
-        digest = hashlib.sha256(ascii((known, shapes_of(image))).encode())
-        image.metadata["geoseg key"] = digest.hexdigest()[:24]
-    return Path(user_state_path("geoseg", False) / image.metadata["geoseg key"])
+def _identity_of(image: layers.Image) -> object:
+    """Return a value by which the same image is recognised when it is opened again."""
+    scan = image.metadata.get(metadata_keys.SCAN)
+    if scan is not None and source_of(scan).files:
+        # The pixels tell apart the series and the time points that share their files.
+        return resolved(source_of(scan).files[0]), checksum([scan.array])
+    path = image.metadata.get(metadata_keys.ZARR_FOLDER) or image.source.path
+    if path:
+        return resolved(Path(path))
+    if not is_lazy(image):
+        return checksum([image.data])
+    return image.name
+
+
+def _path_prefix(image: layers.Image) -> Path:
+    """Return the start of the paths of an image's recovery files, in the user's state folder."""
+    if metadata_keys.RECOVERY_HASH not in image.metadata:
+        description = ascii((_identity_of(image), shapes_of(image)))
+        digest = hashlib.sha256(description.encode()).hexdigest()
+        image.metadata[metadata_keys.RECOVERY_HASH] = digest[:_HASH_DIGITS]
+    folder = user_state_path("geoseg", appauthor=False)
+    return Path(folder / image.metadata[metadata_keys.RECOVERY_HASH])
 
 
 def new_path(image: layers.Image) -> Path:
-    """Return a name for the unsaved work on one more layer of an image's labels."""
-    return Path(f"{_prefix(image)}-{secrets.token_hex(4)}{ENDING}")
+    """Return a path for the recovery file of one more labels layer of an image."""
+    return Path(f"{_path_prefix(image)}-{secrets.token_hex(4)}{ENDING}")
 
 
 def paths_of(image: layers.Image) -> list[Path]:
-    """Return the files of unsaved work on an image, the latest last."""
-    prefix = _prefix(image)
-    found = prefix.parent.glob(f"{prefix.name}-*{ENDING}")
-    return sorted(found, key=lambda path: path.stat().st_mtime)
+    """Return an image's recovery files, the oldest first."""
+    prefix = _path_prefix(image)
+    paths = prefix.parent.glob(f"{prefix.name}-*{ENDING}")
+    return sorted(paths, key=lambda path: path.stat().st_mtime)
 
 
-def keep(labelling: Labelling, on_error: Callable[[BaseException], object]) -> Future[None]:
-    """Start to write the labels' file of unsaved work, or to remove it if they are saved."""
-    record, known = labelling.record, labelling.notes()
-    path = record.recovery = record.recovery or new_path(labelling.image)
+def update(labelling: Labelling, on_error: Callable[[BaseException], object]) -> Future[None]:
+    """Start to write the labels' recovery file, or to remove it if the labels are saved."""
+    record = labelling.record
+    if record.recovery_file is None:
+        record.recovery_file = new_path(labelling.image)
+    path, snapshot = record.recovery_file, labelling.sidecar()
 
     def write() -> None:
         try:
             if labelling.is_saved:
                 path.unlink(missing_ok=True)
             else:
-                atomic_write(path, _encoded(labelling.session.levels, known, record.file))
+                atomic_write(path, _encode(labelling.session.levels, snapshot, record.file))
         except (OSError, ValueError, MemoryError) as error:
             on_error(error)
 
     return _THREAD.submit(write)
 
 
-def discard(record: Record) -> None:
-    """Remove a layer's file of unsaved work, after any write that has begun."""
-    if (path := record.recovery) is not None:
-        _THREAD.submit(path.unlink, missing_ok=True).result()
+def discard(record: LabelsRecord) -> None:
+    """Remove a layer's recovery file, after waiting for any write that has begun."""
+    if record.recovery_file is not None:
+        _THREAD.submit(record.recovery_file.unlink, missing_ok=True).result()
 
 
-def _pieces(array: NDArray[Any] | ChunkedArray) -> Iterator[tuple[list[int], NDArray[Any]]]:
+def _labelled_boxes(array: NDArray[Any] | ChunkedArray) -> Iterator[tuple[list[int], NDArray[Any]]]:
     """Yield the first pixel and the values of some boxes, outside which there is no label."""
     if isinstance(array, ChunkedArray):
         for key, chunk in list(array.chunks.items()):
             yield np.multiply(key, array.chunk_shape).tolist(), chunk.reshape(array.chunk_shape)
         return
+    # Cut a dense array down to its bounding box, one axis at a time.
     origin = []
     for axis in range(array.ndim):
-        used = np.flatnonzero(array.any(axis=tuple(np.delete(range(array.ndim), axis))))
-        if not len(used):
+        other_axes = tuple(other for other in range(array.ndim) if other != axis)
+        labelled = np.flatnonzero(array.any(axis=other_axes))
+        if not labelled.size:
             return
-        origin.append(int(used[0]))
-        array = array[(slice(None),) * axis + (slice(used[0], used[-1] + 1),)]
+        origin.append(int(labelled[0]))
+        index = [slice(None)] * array.ndim
+        index[axis] = slice(labelled[0], labelled[-1] + 1)
+        array = array[*index]
     yield origin, array
 
 
-def _encoded(levels: tuple[Any, ...], known: notes.Notes, file: Path | None) -> bytes:
-    arrays: dict[str, Any] = {"notes": np.frombuffer(notes.encoded(known), np.uint8)}
+def _encode(levels: tuple[Any, ...], snapshot: Sidecar, saved_as: Path | None) -> bytes:
+    """Return the contents of a recovery file. It holds the sidecar under the key "notes"."""
+    arrays: dict[str, Any] = {"notes": np.frombuffer(sidecar.encode(snapshot), np.uint8)}
     origins: list[list[int]] = []
     for level, array in enumerate(levels):
-        for origin, values in _pieces(array):
+        for origin, values in _labelled_boxes(array):
             arrays[f"piece_{len(origins)}"] = values
             origins.append([level, *origin])
     contents = io.BytesIO()
     np.savez_compressed(
-        contents, saved_as=str(file or ""), origins=np.array(origins, int), **arrays
+        contents, saved_as=str(saved_as or ""), origins=np.array(origins, int), **arrays
     )
     return contents.getvalue()
 
 
-def recovered(path: Path, image: layers.Image) -> layers.Labels:
-    """Return a new layer with the unsaved work in a file."""
+def read_layer(path: Path, image: layers.Image) -> layers.Labels:
+    """Return a new layer with the unsaved work in a recovery file."""
     with errors_naming(path), np.load(path) as stored:
-        known = notes.decoded(stored["notes"].tobytes())
-        if known.shapes != shapes_of(image)[: len(known.shapes)]:
+        snapshot = sidecar.decode(stored["notes"].tobytes())
+        if snapshot.shapes != shapes_of(image)[: len(snapshot.shapes)]:
             raise ValueError(f"it holds unsaved labels of another shape than {image.name}")
         dtype = stored["piece_0"].dtype if "piece_0" in stored else np.uint16
         layer = empty_labels(image, dtype)
         for number, (level, *origin) in enumerate(stored["origins"].tolist()):
             values = stored[f"piece_{number}"]
-            where = np.nonzero(values)
-            moved = tuple(indices + start for indices, start in zip(where, origin, strict=True))
-            arrays_of(layer)[level][moved] = values[where]
-        file = Path(name) if (name := str(stored["saved_as"])) else None
-    layer.metadata[RECORD] = Record(known.names, known.colours, file, known, recovery=path)
+            in_box = np.nonzero(values)
+            in_image = tuple(indices + start for indices, start in zip(in_box, origin, strict=True))
+            stored_arrays(layer)[level][in_image] = values[in_box]
+        saved_as = str(stored["saved_as"])
+    layer.metadata[metadata_keys.RECORD] = LabelsRecord(
+        snapshot.names,
+        snapshot.colours,
+        file=Path(saved_as) if saved_as else None,
+        pending_sidecar=snapshot,
+        recovery_file=path,
+    )
     layer.refresh()
     return layer

@@ -1,4 +1,8 @@
-"""What the plugin remembers: marks, masks, undo and redo. It needs neither napari nor Qt."""
+"""The history of every object in one array of labels. It needs neither napari nor Qt.
+
+A new edit gets a `Plan`, which waits in `Session.waiting`. The caller runs each plan, on any
+thread, and gives its result to `Session.commit`. That writes the labels, as one step of undo.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
@@ -7,261 +11,358 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geoseg._napari.chunks import ChunkedArray
-from geoseg._napari.marks import NO_PATH, NO_PIXELS, Mark, Pixels
-from geoseg._napari.plans import Labels, Object, Outcome, Plan, Time, with_painting, without
+from geoseg._napari.chunks import ChunkedArray, Time
+from geoseg._napari.edits import NO_PATH, Edit
+from geoseg._napari.objects import FlatLabels, ObjectId
+from geoseg._napari.pixels import NO_INDICES, Pixels, with_painting, without
+from geoseg._napari.plans import EditRequest, Plan, PlanResult, TakenPixels
 from geoseg.models._base import Model
 
+# The user steps through at most this many candidates, and then comes back to the first.
 _MAX_CANDIDATES = 5
 
 
 class History(NamedTuple):
-    """All that must be saved to go on with an object."""
+    """All that must be saved to go on editing an object later."""
 
-    object: Object
+    object_id: ObjectId
     level: int
-    marks: tuple[Mark, ...]
-    result: Pixels  # The object after its last mark.
+    edits: tuple[Edit, ...]
+    # These are the object's pixels after its last edit.
+    pixels: Pixels
     confidence: float | None
 
 
 class _Step(NamedTuple):
+    """One step of undo: a plan that was committed, and the change that it made to the labels."""
+
     plan: Plan
-    result: Pixels  # all of the object
+    # These are all of the object's pixels after the step, without any painting while it ran.
+    pixels: Pixels
     confidence: float | None
-    changed: Pixels
-    before: NDArray[Any]
-    after: NDArray[Any]
-    group: object = None  # Consecutive steps with the same group are undone together.
-
-
-class _QueuedMark(NamedTuple):
-    """A mark that was undone before its turn came."""
-
-    object: Object
-    level: int
-    mark: Mark
+    # These are the pixels whose label changed, and their labels before and after.
+    changed: Pixels = NO_INDICES
+    labels_before: NDArray[Any] = NO_INDICES
+    labels_after: NDArray[Any] = NO_INDICES
+    # Consecutive steps that have the same group, other than None, are undone together.
+    undo_group: object = None
 
 
 class Session:
-    """Edits labels in place. Other tools may edit them too, between any two calls."""
+    """Edits labels in place. Other tools may paint on them too, between any two calls.
+
+    It takes one array of labels for each level, the finest first.
+    """
 
     def __init__(self, *levels: NDArray[Any] | ChunkedArray) -> None:
         self.levels = levels
-        self.waiting: dict[Object, Plan] = {}  # in their turn
-        self._steps: list[_Step] = []
-        self._undone: list[_Step | Plan | _QueuedMark] = []
-        self._restored: list[_Step] = []  # These came from a file, and cannot be undone.
+        # Each object has at most one plan that is not yet committed. They run in this order.
+        self.waiting: dict[ObjectId, Plan] = {}
+        self._undo_stack: list[_Step] = []
+        # Undo may also have removed a plan that was waiting, or an edit that was queued.
+        self._redo_stack: list[_Step | Plan | EditRequest] = []
+        # These steps came from a file, and cannot be undone.
+        self._restored_steps: list[_Step] = []
 
-    def labels(self, level: int, time: Time) -> Labels:
-        """Return one level and time point."""
-        return Labels(self.levels[level], time)
+    def labels(self, level: int, time: Time) -> FlatLabels:
+        """Return the labels of one level and time point."""
+        return FlatLabels(self.levels[level], time)
 
-    def _steps_of(self, object: Object) -> list[_Step]:
+    def _steps_of(self, object_id: ObjectId) -> list[_Step]:
         """Return an object's steps, the latest first."""
-        steps = reversed(self._restored + self._steps)
-        return [step for step in steps if step.plan.object == object]
+        steps = reversed(self._restored_steps + self._undo_stack)
+        return [step for step in steps if step.plan.object_id == object_id]
 
-    def _last(self, object: Object) -> _Step | None:
-        return next(iter(self._steps_of(object)), None)
+    def _last_step(self, object_id: ObjectId) -> _Step | None:
+        steps = self._steps_of(object_id)
+        return steps[0] if steps else None
 
     def histories(self) -> list[History]:
         """Return the history of each object that has one."""
-        last = {step.plan.object: step for step in self._restored + self._steps}
+        last_steps = {step.plan.object_id: step for step in self._restored_steps + self._undo_stack}
         return [
-            History(object, step.plan.level, step.plan.marks, step.result, step.confidence)
-            for object, step in sorted(last.items())
+            History(object_id, step.plan.level, step.plan.edits, step.pixels, step.confidence)
+            for object_id, step in sorted(last_steps.items())
         ]
 
     def restore(self, histories: Iterable[History]) -> None:
-        """Take up saved histories. The labels must hold their objects already."""
-        for object, level, marks, result, confidence in histories:
-            shape, nothing = self.labels(level, object.time).shape, NO_PIXELS
-            # The last mark can be applied again only by starting from the first.
-            plan = Plan(object, level, shape, marks, 0, nothing, result, frozenset([0]))
-            self._restored.append(_Step(plan, result, confidence, nothing, nothing, nothing))
+        """Load saved histories. The labels must already hold their objects."""
+        for history in histories:
+            # A file has no result before the last, so running the plan must start from nothing.
+            plan = Plan(
+                history.object_id,
+                history.level,
+                self.labels(history.level, history.object_id.time).shape,
+                history.edits,
+                first_pending=0,
+                prior=NO_INDICES,
+                pixels_when_planned=history.pixels,
+            )
+            self._restored_steps.append(_Step(plan, history.pixels, history.confidence))
 
-    def next_label(self) -> int:
-        """Return a label that no object has, at any time."""
-        used = [label for label, _ in self.waiting]
+    def unused_label(self) -> int:
+        """Return the label after the largest that is in use, at any time point."""
+        used = [0, *(object_id.label for object_id in self.waiting)]
         for array in self.levels:
-            used += array.counts(()) if isinstance(array, ChunkedArray) else [int(array.max())]
-        return max([*used, 0]) + 1
+            if isinstance(array, ChunkedArray):
+                used.extend(array.counts(()).keys())
+            else:
+                used.append(int(array.max()))
+        return max(used) + 1
 
-    def level_of(self, object: Object, in_view: int) -> int:
-        """Return an object's level. A new one takes that in view."""
-        if plan := self.waiting.get(object):
-            return plan.level
+    def level_of(self, object_id: ObjectId, default: int = 0) -> int:
+        """Return the level that an object is stored on, or `default` for a new object."""
+        if object_id in self.waiting:
+            return self.waiting[object_id].level
         if len(self.levels) == 1:
             return 0
-        levels = range(len(self.levels))
-        held = (n for n in levels if object.label in self.labels(n, object.time).counts())
-        return next(held, in_view)
+        for level in range(len(self.levels)):
+            if object_id.label in self.labels(level, object_id.time).counts():
+                return level
+        return default
 
-    def marks(self, object: Object) -> tuple[Mark, ...]:
-        """Return an object's marks, with any that are waiting."""
-        plan = self.waiting.get(object) or ((last := self._last(object)) and last.plan)
-        return plan.marks + plan.queued if plan else ()
+    def edits(self, object_id: ObjectId) -> tuple[Edit, ...]:
+        """Return an object's edits, with any that are waiting."""
+        if object_id in self.waiting:
+            plan = self.waiting[object_id]
+            return plan.edits + plan.queued
+        last_step = self._last_step(object_id)
+        return () if last_step is None else last_step.plan.edits
 
-    def confidence(self, object: Object, count: int) -> float | None:
-        """Return the confidence of an object's last step, if it still has that many pixels."""
-        last = self._last(object)
-        return last.confidence if last and len(last.result) == count else None
+    def confidence(self, object_id: ObjectId, pixel_count: int) -> float | None:
+        """Return the confidence of an object's last step, unless painting has changed its size."""
+        last_step = self._last_step(object_id)
+        if last_step is None or len(last_step.pixels) != pixel_count:
+            return None
+        return last_step.confidence
 
-    def planned(self, object: Object, level: int, mark: Mark) -> Plan:
-        """Return the plan for one more mark, after any of the object's that are still waiting."""
-        labels = self.labels(level, object.time)
+    def make_plan(self, object_id: ObjectId, level: int, edit: Edit) -> Plan:
+        """Return the plan for one more edit of an object. The session does not change."""
+        labels = self.labels(level, object_id.time)
         dtype = labels.array.dtype
-        if not 0 < object.label <= np.iinfo(dtype).max:
-            raise ValueError(f"labels of type {dtype} cannot hold an object {object.label}")
-        if plan := self.waiting.get(object):
-            # A waiting mark takes the new model too, in case its own is far too slow.
-            pending = tuple(replace(each, model=mark.model) for each in plan.marks[plan.first :])
-            marks = plan.marks[: plan.first] + pending
-            return replace(plan, marks=marks, queued=(*plan.queued, mark))
-        pixels, last = labels.pixels(object.label), self._last(object)
-        marks, prior = tuple[Mark, ...](), NO_PIXELS
-        # An object that another tool has erased whole starts anew.
-        if last and last.plan.level == level and (pixels.size or not last.result.size):
-            marks, prior = last.plan.marks, last.result
-        mark = replace(mark, painted=without(pixels, prior), erased=without(prior, pixels))
-        may_take = frozenset([0, *labels.at(mark.markers).tolist()])
+        if not 0 < object_id.label <= np.iinfo(dtype).max:
+            raise ValueError(f"labels of type {dtype} cannot hold an object {object_id.label}")
+        waiting_plan = self.waiting.get(object_id)
+        if waiting_plan is not None:
+            return _with_queued_edit(waiting_plan, edit)
+
+        pixels = labels.pixels(object_id.label)
+        earlier_edits: tuple[Edit, ...] = ()
+        prior = NO_INDICES
+        last_step = self._last_step(object_id)
+        if last_step is not None and last_step.plan.level == level:
+            # An object that another tool has wholly erased starts a new history.
+            was_erased = pixels.size == 0 and last_step.pixels.size > 0
+            if not was_erased:
+                earlier_edits, prior = last_step.plan.edits, last_step.pixels
+        edit = replace(edit, painted=without(pixels, prior), erased=without(prior, pixels))
+        clicked_labels = labels.get(edit.markers).tolist()
         return Plan(
-            object, level, labels.shape, (*marks, mark), len(marks), prior, pixels, may_take
+            object_id,
+            level,
+            labels.shape,
+            edits=(*earlier_edits, edit),
+            first_pending=len(earlier_edits),
+            prior=prior,
+            pixels_when_planned=pixels,
+            may_overwrite=frozenset([0, *clicked_labels]),
         )
 
-    def add(self, plan: Plan) -> None:
-        """Have a plan wait for its turn."""
-        self.waiting[plan.object] = plan
-        self._undone.clear()
+    def add_plan(self, plan: Plan) -> None:
+        """Make a plan wait for its turn, in place of any that its object has. This ends redo."""
+        self.waiting[plan.object_id] = plan
+        self._redo_stack.clear()
 
-    def again(self, object: Object, model: Model) -> bool:
-        """Plan an object's last mark with another model."""
-        return self._again(object, lambda mark: replace(mark, model=model, candidate=0))
+    def repeat_with_model(self, object_id: ObjectId, model: Model) -> bool:
+        """Plan an object's last prompt again with another model, and tell whether it could."""
 
-    def next_candidate(self, object: Object) -> bool:
-        """Plan an object's last mark with its next candidate."""
-        return self._again(
-            object, lambda mark: replace(mark, candidate=(mark.candidate + 1) % _MAX_CANDIDATES)
-        )
+        def change(edit: Edit) -> Edit:
+            return replace(edit, model=model, candidate=0)
 
-    def _again(self, object: Object, changed: Callable[[Mark], Mark]) -> bool:
-        """Return False, and do nothing, if the object has no mark or was edited since its last."""
-        plan, last = self.waiting.get(object), self._last(object)
-        if plan is None and last:
-            pixels = self.labels(last.plan.level, object.time).pixels(object.label)
-            if np.array_equal(pixels, last.result):
-                plan = replace(last.plan, planned_from=last.result)
-        if plan is None or (mark := plan.last_mark) is None or mark.operation:
+        return self._repeat_last_prompt(object_id, change)
+
+    def repeat_with_next_candidate(self, object_id: ObjectId) -> bool:
+        """Plan an object's last prompt again for its next candidate, and tell whether it could."""
+
+        def change(edit: Edit) -> Edit:
+            return replace(edit, candidate=(edit.candidate + 1) % _MAX_CANDIDATES)
+
+        return self._repeat_last_prompt(object_id, change)
+
+    def _repeat_last_prompt(self, object_id: ObjectId, change: Callable[[Edit], Edit]) -> bool:
+        """Plan an object's last prompt again, with a change.
+
+        Return False, and do nothing, if there is no prompt, or painting or an operation came after.
+        """
+        plan = self.waiting.get(object_id)
+        if plan is None:
+            last_step = self._last_step(object_id)
+            if last_step is None:
+                return False
+            pixels = self.labels(last_step.plan.level, object_id.time).pixels(object_id.label)
+            if not np.array_equal(pixels, last_step.pixels):
+                return False
+            plan = replace(last_step.plan, pixels_when_planned=last_step.pixels)
+        edit = plan.last_edit
+        if edit is None or edit.operation is not None:
             return False
-        self.add(plan.with_last_mark(changed(mark)))
+        self.add_plan(plan.with_last_edit(change(edit)))
         return True
 
-    def take_back(self, object: Object, numbers: Collection[int]) -> None:
-        """Plan an object from its start, without some of its marks. What was painted stays."""
-        steps = self._steps_of(object)
-        plan = self.waiting.get(object) or replace(steps[0].plan, planned_from=steps[0].result)
-        marks = tuple(
-            Mark(NO_PATH, painted=mark.painted, erased=mark.erased) if n in numbers else mark
-            for n, mark in enumerate(plan.marks + plan.queued)
-        )
-        taken = [plan.taken, *(step.plan.taken for step in steps if step.plan.level == plan.level)]
-        pixels, owners = map(np.concatenate, zip(*taken, strict=True))
-        plan = replace(plan, marks=marks, queued=(), taken=(pixels, owners))
-        self.add(replace(plan, first=0, prior=NO_PIXELS))
-
-    def allowed(self, plan: Plan, pixels: Pixels) -> Pixels:
-        """Leave out the pixels that belong to objects which a plan may not take from."""
-        values = self.labels(plan.level, plan.object.time).at(pixels)
-        allowed = np.isin(values, [plan.object.label, *plan.may_take], kind="sort")
-        return pixels if allowed.all() else pixels[allowed]
-
-    def commit(self, plan: Plan, outcome: Outcome) -> None:
-        """Put a plan's outcome into the labels, and plan the next mark that is queued."""
-        del self.waiting[plan.object]
-        done, confidence = replace(plan, queued=()), None
-        if outcome.last and (mark := done.last_mark):
-            done = done.with_last_mark(replace(mark, candidate=outcome.last.candidate))
-            confidence = outcome.last.confidence
-        self._steps.append(self._applied(done, outcome.pixels, confidence))
-        for mark in plan.queued:
-            self.waiting[plan.object] = self.planned(plan.object, plan.level, mark)
-
-    def may_track_into(self, object: Object, level: int) -> bool:
-        """Tell whether an object is absent at its time point, or is just as tracking left it."""
-        count, last = self.labels(level, object.time).counts().get(object.label), self._last(object)
-        if object in self.waiting:
-            return False
-        return not count or bool(last and not last.plan.last_mark and len(last.result) == count)
-
-    def put_tracked(self, tracked: History, group: object) -> None:
-        """Replace an object by what tracking found. One group of these is one step of undo."""
-        labels = self.labels(tracked.level, tracked.object.time)
-        marks, own = (Mark(NO_PATH, painted=tracked.result),), labels.pixels(tracked.object.label)
-        plan = Plan(
-            tracked.object, tracked.level, labels.shape, marks, 0, NO_PIXELS, own, frozenset([0])
-        )
-        step = self._applied(plan, tracked.result, tracked.confidence)
-        self._steps.append(step._replace(group=group))
-        self._undone.clear()
-
-    def _applied(self, plan: Plan, pixels: Pixels, confidence: float | None) -> _Step:
-        """Give a plan's object some pixels, and return that step."""
-        label, labels = plan.object.label, self.labels(plan.level, plan.object.time)
-        own, result = labels.pixels(label), self.allowed(plan, pixels)
-        found = with_painting(
-            result, without(own, plan.planned_from), without(plan.planned_from, own)
-        )
-        changed = np.setxor1d(own, found, assume_unique=True) if own.size else found
-        before = labels.at(changed)
-        after = np.where(before == label, 0, before.dtype.type(label))
-        # Pixels that an earlier run took from another object go back to it.
-        if plan.taken[0].size:
-            _, ours, theirs = np.intersect1d(changed, plan.taken[0], return_indices=True)
-            after[ours] = np.where(after[ours], after[ours], plan.taken[1][theirs])
-        labels.put(changed, after)
-        took = (before != 0) & (before != label)
-        taken = np.append(plan.taken[0], changed[took]), np.append(plan.taken[1], before[took])
-        return _Step(replace(plan, taken=taken), result, confidence, changed, before, after)
-
-    def undo(self) -> Object | None:
-        """Drop the last mark that waits, or else the last step, and return its object."""
-        if self.waiting:
-            object, plan = self.waiting.popitem()
-            if plan.queued:
-                self.waiting[object] = replace(plan, queued=plan.queued[:-1])
-            self._undone.append(
-                _QueuedMark(object, plan.level, plan.queued[-1]) if plan.queued else plan
+    def delete_prompts(self, object_id: ObjectId, edit_indices: Collection[int]) -> None:
+        """Plan an object from its start, without the prompts of some edits. Painting stays."""
+        steps = self._steps_of(object_id)
+        plan = self.waiting.get(object_id)
+        if plan is None:
+            plan = replace(steps[0].plan, pixels_when_planned=steps[0].pixels)
+        edits = []
+        for index, edit in enumerate(plan.edits + plan.queued):
+            if index in edit_indices:
+                edits.append(Edit(NO_PATH, painted=edit.painted, erased=edit.erased))
+            else:
+                edits.append(edit)
+        # The object may lose pixels that any of its steps took from other objects.
+        taken_earlier = [step.plan.taken for step in steps if step.plan.level == plan.level]
+        taken = TakenPixels.join([plan.taken, *taken_earlier])
+        self.add_plan(
+            replace(
+                plan, edits=tuple(edits), first_pending=0, prior=NO_INDICES, taken=taken, queued=()
             )
-            return object
-        while self._steps:
-            self._undone.append(step := self._steps.pop())
-            self._swap(step, step.after, step.before)
-            if not _in_one_group(step, self._steps):
-                return step.plan.object
+        )
+
+    def allowed_pixels(self, plan: Plan, pixels: Pixels) -> Pixels:
+        """Return some pixels, without those of objects that a plan may not overwrite."""
+        labels = self.labels(plan.level, plan.object_id.time).get(pixels)
+        is_allowed = np.isin(labels, [plan.object_id.label, *plan.may_overwrite], kind="sort")
+        return pixels if is_allowed.all() else pixels[is_allowed]
+
+    def commit(self, plan: Plan, result: PlanResult) -> None:
+        """Write a plan's result into the labels, and plan any edits that were queued behind it."""
+        del self.waiting[plan.object_id]
+        finished = replace(plan, queued=())
+        confidence = None
+        found, edit = result.last_found, finished.last_edit
+        if found is not None and edit is not None:
+            # Record the candidate that was found, which may not be the one that was asked for.
+            finished = finished.with_last_edit(replace(edit, candidate=found.candidate))
+            confidence = found.confidence
+        self._undo_stack.append(self._write_object(finished, result.pixels, confidence))
+        for queued_edit in plan.queued:
+            self.waiting[plan.object_id] = self.make_plan(plan.object_id, plan.level, queued_edit)
+
+    def may_track_into(self, object_id: ObjectId, level: int) -> bool:
+        """Tell whether tracking may replace an object: it is absent, or as tracking left it."""
+        if object_id in self.waiting:
+            return False
+        pixel_count = self.labels(level, object_id.time).counts().get(object_id.label, 0)
+        if pixel_count == 0:
+            return True
+        last_step = self._last_step(object_id)
+        if last_step is None:
+            return False
+        return last_step.plan.last_edit is None and len(last_step.pixels) == pixel_count
+
+    def commit_tracked(self, tracked: History, undo_group: object) -> None:
+        """Replace an object by what tracking found. Calls with one group are one step of undo."""
+        labels = self.labels(tracked.level, tracked.object_id.time)
+        # The history records a tracked mask as painting, since no prompt gave it.
+        plan = Plan(
+            tracked.object_id,
+            tracked.level,
+            labels.shape,
+            edits=(Edit(NO_PATH, painted=tracked.pixels),),
+            first_pending=0,
+            prior=NO_INDICES,
+            pixels_when_planned=labels.pixels(tracked.object_id.label),
+        )
+        step = self._write_object(plan, tracked.pixels, tracked.confidence)
+        self._undo_stack.append(step._replace(undo_group=undo_group))
+        self._redo_stack.clear()
+
+    def _write_object(self, plan: Plan, pixels: Pixels, confidence: float | None) -> _Step:
+        """Give a plan's object its new pixels in the labels, and return the step that did so."""
+        label = plan.object_id.label
+        labels = self.labels(plan.level, plan.object_id.time)
+        old_pixels = labels.pixels(label)
+        allowed = self.allowed_pixels(plan, pixels)
+        # Keep what the user painted and erased while the plan ran.
+        new_pixels = with_painting(
+            allowed,
+            painted=without(old_pixels, plan.pixels_when_planned),
+            erased=without(plan.pixels_when_planned, old_pixels),
+        )
+        if old_pixels.size:
+            changed = np.setxor1d(old_pixels, new_pixels, assume_unique=True)
+        else:
+            changed = new_pixels
+
+        # Each changed pixel either leaves the object or joins it.
+        before = labels.get(changed)
+        after = np.where(before == label, 0, before.dtype.type(label))
+        if plan.taken.indices.size:
+            # A pixel that leaves goes back to the object that it was taken from, if there is one.
+            _, in_changed, in_taken = np.intersect1d(
+                changed, plan.taken.indices, return_indices=True
+            )
+            is_leaving = after[in_changed] == 0
+            after[in_changed[is_leaving]] = plan.taken.labels[in_taken[is_leaving]]
+        labels.put(changed, after)
+
+        is_taken = (before != 0) & (before != label)
+        taken = TakenPixels.join([plan.taken, TakenPixels(changed[is_taken], before[is_taken])])
+        return _Step(replace(plan, taken=taken), allowed, confidence, changed, before, after)
+
+    def undo(self) -> ObjectId | None:
+        """Undo the last edit that is waiting, or else the last step. Return its object, if any."""
+        if self.waiting:
+            object_id, plan = self.waiting.popitem()
+            if plan.queued:
+                self.waiting[object_id] = replace(plan, queued=plan.queued[:-1])
+                self._redo_stack.append(EditRequest(object_id, plan.level, plan.queued[-1]))
+            else:
+                self._redo_stack.append(plan)
+            return object_id
+        while self._undo_stack:
+            step = self._undo_stack.pop()
+            self._redo_stack.append(step)
+            self._relabel(step, old=step.labels_after, new=step.labels_before)
+            if not _group_continues(step, self._undo_stack):
+                return step.plan.object_id
         return None
 
-    def redo(self) -> Object | None:
-        """Bring back what was last undone, and return its object."""
-        while self._undone:
-            step = self._undone.pop()
-            if not isinstance(step, _Step):
-                self.waiting[step.object] = step if isinstance(step, Plan) else self.planned(*step)
-                return step.object
-            self._steps.append(step)
-            self._swap(step, step.before, step.after)
-            if not _in_one_group(step, self._undone):
-                return step.plan.object
+    def redo(self) -> ObjectId | None:
+        """Bring back what was last undone. Return its object, if there was any."""
+        while self._redo_stack:
+            undone = self._redo_stack.pop()
+            if isinstance(undone, EditRequest):
+                undone = self.make_plan(undone.object_id, undone.level, undone.edit)
+            if isinstance(undone, Plan):
+                self.waiting[undone.object_id] = undone
+                return undone.object_id
+            self._undo_stack.append(undone)
+            self._relabel(undone, old=undone.labels_before, new=undone.labels_after)
+            if not _group_continues(undone, self._redo_stack):
+                return undone.plan.object_id
         return None
 
-    def _swap(self, step: _Step, old: NDArray[Any], new: NDArray[Any]) -> None:
-        """Change a step's pixels, but for those that were painted since."""
-        labels = self.labels(step.plan.level, step.plan.object.time)
-        untouched = labels.at(step.changed) == old
-        labels.put(step.changed[untouched], new[untouched])
+    def _relabel(self, step: _Step, old: NDArray[Any], new: NDArray[Any]) -> None:
+        """Change a step's pixels from old labels to new, except any that were painted since."""
+        labels = self.labels(step.plan.level, step.plan.object_id.time)
+        is_unpainted = labels.get(step.changed) == old
+        labels.put(step.changed[is_unpainted], new[is_unpainted])
 
 
-def _in_one_group(step: _Step, stack: Sequence[object]) -> bool:
-    """Tell whether the top of a stack is undone and redone together with a step."""
-    top = stack[-1] if stack else None
-    return step.group is not None and isinstance(top, _Step) and top.group is step.group
+def _with_queued_edit(plan: Plan, edit: Edit) -> Plan:
+    """Return a waiting plan with one more edit queued behind it."""
+    applied, pending = plan.edits[: plan.first_pending], plan.edits[plan.first_pending :]
+    # The pending edits take the new edit's model too, in case their own is far too slow.
+    pending = tuple(replace(each, model=edit.model) for each in pending)
+    return replace(plan, edits=applied + pending, queued=(*plan.queued, edit))
+
+
+def _group_continues(step: _Step, stack: Sequence[object]) -> bool:
+    """Tell whether the top of a stack must be undone, or redone, together with a step."""
+    if step.undo_group is None or not stack:
+        return False
+    top = stack[-1]
+    return isinstance(top, _Step) and top.undo_group is step.undo_group

@@ -1,16 +1,16 @@
-"""A folder of scans, their labels in another folder, and one list of names. It needs no napari.
+"""A study: a folder of scans, a folder for their labels, and one list of names.
 
-docs/napari.md describes study.json. A change to it needs a new format number, and a migration.
+It needs neither napari nor Qt. docs/napari.md describes study.json, which holds the study's state.
+A change to that file needs a new format number, and a migration.
 """
 
 import json
 import re
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from geoseg._napari import notes
+from geoseg._napari import sidecar
 from geoseg.io._errors import FileError, errors_naming
 from geoseg.io._files import atomic_write, identity, listed
 from geoseg.io._image_files import is_image
@@ -19,115 +19,163 @@ from geoseg.io._image_files.ome_zarr import is_zarr
 from geoseg.io._segments import Names, checked_names
 
 FILE_NAME = "study.json"
-_ENDINGS = ".nii.gz", ".nrrd", ".ome.zarr"  # Those that a scan's labels may be saved with.
+# A scan's labels are saved with one of these endings.
+_LABELS_ENDINGS = ".nii.gz", ".nrrd", ".ome.zarr"
 
 
 @dataclass
-class Scan:
+class StudyScan:
     """One scan of a study."""
 
-    name: str  # The name of its file or folder, or else the UID of its series.
+    # This is the name of the scan's file or folder, or else the UID of its DICOM series.
+    name: str
     path: Path
+    # This is the series' UID, if the scan is a DICOM series among the study's loose files.
     series: str | None = None
-    stem: str = ""  # The name of its labels' file, without the ending.
+    # This is the name of the file of the scan's labels, without its ending.
+    stem: str = ""
     is_done: bool = False
 
 
-def scans_in(folder: Path, output: Path) -> list[Scan]:
-    """List the images, the DICOM series and the folders in a folder, in natural order."""
+def list_scans(folder: Path, output: Path) -> list[StudyScan]:
+    """List the images, the DICOM series and the subfolders in a folder, in natural order."""
     if not folder.is_dir() or is_zarr(folder):
         raise FileError(f"{folder}: with --output it must be a folder of scans")
     if identity(folder) == identity(output):
         raise FileError(f"{output}: the labels need a folder of their own, apart from the scans")
     files = listed(folder)
-    slices = dicom.files_in(files)
-    series = dicom.scans_in(slices)
-    scans = [
-        Scan(paths[0].name, paths[0]) if len(paths) == 1 else Scan(uid, folder, uid)
-        for uid, paths in series.items()
-    ]
-    others = [file for file in set(files) - set(slices) if is_image(file)]
-    others = [file for file in others if not dicom.has_magic(file)]
+    dicom_files = dicom.files_in(files)
+
+    scans = []
+    for uid, paths in dicom.scans_in(dicom_files).items():
+        if len(paths) == 1:
+            scans.append(StudyScan(paths[0].name, paths[0]))
+        else:
+            scans.append(StudyScan(uid, folder, series=uid))
+
+    # Any other DICOM file is a mask, or the index of a disc.
+    other_files = set(files) - set(dicom_files)
+    paths = [file for file in other_files if is_image(file) and not dicom.has_magic(file)]
+    # The subfolders of a DICOM disc hold the series that were listed above.
     if not any(file.name.upper() == "DICOMDIR" for file in files):
-        folders = (each for each in folder.iterdir() if each.is_dir() and each.name[0] != ".")
-        others += [each for each in folders if identity(each) != identity(output)]
-    scans += [Scan(each.name, each) for each in others if not notes.path_beside(each).exists()]
+        for path in folder.iterdir():
+            is_hidden = path.name.startswith(".")
+            if path.is_dir() and not is_hidden and identity(path) != identity(output):
+                paths.append(path)
+    # A file with a sidecar holds labels that the plugin saved.
+    scans += [
+        StudyScan(path.name, path) for path in paths if not sidecar.path_beside(path).exists()
+    ]
     if not scans:
         raise FileError(f"{folder}: it holds no image, and no folder")
-    return sorted(scans, key=lambda scan: _natural(scan.name))
+    return sorted(scans, key=lambda scan: _natural_sort_key(scan.name))
 
 
-def _natural(name: str) -> list[Any]:
-    """Return a key by which scan 2 comes before scan 10."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [*(int(part) if odd % 2 else part for odd, part in enumerate(parts))]
+def _natural_sort_key(name: str) -> list[Any]:
+    """Return a key by which "scan 2" comes before "scan 10"."""
+    parts: list[Any] = re.split(r"([0-9]+)", name.casefold())
+    # The split puts each run of digits at an odd index.
+    parts[1::2] = map(int, parts[1::2])
+    return parts
 
 
-def unused(stem: str, used: set[str]) -> str:
-    """Return a name, with a number if it is among those used in any letter case, and add it."""
-    names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
-    name = next(name for name in names if name.casefold() not in used)
+def stem_of(file_name: str) -> str:
+    """Return a file's name without its ending, which may be double, as .nii.gz or .ome.tif is."""
+    return Path(file_name.removesuffix(".gz")).stem.removesuffix(".ome")
+
+
+def claim_unique_name(wanted: str, used: set[str]) -> str:
+    """Return a name that is not in `used`, with a number after it if need be, and add it there.
+
+    `used` holds casefolded names, since some file systems ignore letter case.
+    """
+    name, number = wanted, 1
+    while name.casefold() in used:
+        number += 1
+        name = f"{wanted}_{number}"
     used.add(name.casefold())
     return name
 
 
 class Study:
-    """The state that `study.json` holds. Nothing is written before `save`."""
+    """The scans of a study, and the state that study.json holds. Only `save` writes anything."""
 
     def __init__(self, folder: Path, output: Path) -> None:
-        self.folder, self.output = folder.absolute(), output.absolute()
+        self.folder = folder.absolute()
+        self.output = output.absolute()
         if output.exists() and not output.is_dir():
             raise FileError(f"{output}: it is a file, but --output is a folder")
         with errors_naming(folder):
-            self.scans = scans_in(self.folder, self.output)
+            self.scans = list_scans(self.folder, self.output)
         self.names: Names = {}
         self.colours: dict[int, str] = {}
         self.current = self.scans[0]
-        self._entries: dict[str, Any] = {}  # A scan that has gone from the folder keeps its entry.
-        self._saved = b""
-        if (path := output / FILE_NAME).exists():
+        # These are the file's entries, by scan name. A scan that has left the folder keeps its
+        # entry, so that no other scan is given its labels.
+        self._entries: dict[str, Any] = {}
+        self._saved_contents = b""
+        path = output / FILE_NAME
+        if path.exists():
             with errors_naming(path):
-                self._load(notes.checked_format(path.read_bytes()))
-        used = {entry["labels"].casefold() for entry in self._entries.values()}
-        for scan in self.scans:
-            stem = Path(scan.name.removesuffix(".gz")).stem.removesuffix(".ome")
-            scan.stem = scan.stem or unused(scan.name if scan.series else stem, used)
+                self._load(sidecar.parse_json(path.read_bytes()))
+        self._choose_missing_stems()
 
     def _load(self, data: dict[str, Any]) -> None:
         try:
-            self.names, self.colours = notes.labels_from_json(data["labels"])
+            self.names, self.colours = sidecar.labels_from_json(data["labels"])
             self._entries = data["scans"]
             for entry in self._entries.values():
-                if Path(entry["labels"]).name != entry["labels"] or not entry["labels"]:
-                    raise ValueError(f"{entry['labels']!r} is not the name of a file")
+                stem = entry["labels"]
+                # A stem with a folder in it could lead out of the output folder.
+                if Path(stem).name != stem or not stem:
+                    raise ValueError(f"{stem!r} is not the name of a file")
             for scan in self.scans:
                 if entry := self._entries.get(scan.name):
-                    scan.stem, scan.is_done = entry["labels"], bool(entry["done"])
+                    scan.stem = entry["labels"]
+                    scan.is_done = bool(entry["done"])
                 if scan.name == data["current"]:
                     self.current = scan
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"it is damaged ({error!r})") from None
 
+    def _choose_missing_stems(self) -> None:
+        """Choose a name for the labels of each scan that study.json does not list."""
+        used = {entry["labels"].casefold() for entry in self._entries.values()}
+        for scan in self.scans:
+            if not scan.stem:
+                # The dots in a UID do not start an ending.
+                wanted = scan.name if scan.series else stem_of(scan.name)
+                scan.stem = claim_unique_name(wanted, used)
+
     def add_names(self, names: list[str]) -> None:
-        """Give the next free labels to those of some names that the study lacks."""
+        """Give the next free label to each of some names, unless the study has that name."""
         for name in checked_names(dict(enumerate(names, 1))).values():
             if name not in self.names.values():
                 self.names[max(self.names, default=0) + 1] = name
 
-    def labels_file(self, scan: Scan) -> Path | None:
+    def labels_file(self, scan: StudyScan) -> Path | None:
         """Return the file of a scan's labels, if they have been saved."""
-        paths = (self.output / f"{scan.stem}{ending}" for ending in _ENDINGS)
-        return next((path for path in paths if path.exists()), None)
+        for ending in _LABELS_ENDINGS:
+            path = self.output / f"{scan.stem}{ending}"
+            if path.exists():
+                return path
+        return None
+
+    def count_done(self) -> int:
+        """Return the number of scans that are done."""
+        return len([scan for scan in self.scans if scan.is_done])
 
     def save(self) -> None:
-        """Write `study.json`, if anything in it has changed."""
-        self._entries |= {s.name: {"labels": s.stem, "done": s.is_done} for s in self.scans}
+        """Write study.json, if anything in it has changed."""
+        for scan in self.scans:
+            self._entries[scan.name] = {"labels": scan.stem, "done": scan.is_done}
         data = {
-            "format": notes.FORMAT,
-            "labels": notes.labels_as_json(self.names, self.colours),
+            "format": sidecar.FORMAT,
+            "labels": sidecar.labels_to_json(self.names, self.colours),
             "current": self.current.name,
             "scans": self._entries,
         }
-        if (contents := json.dumps(data, indent=1).encode()) != self._saved:
+        contents = json.dumps(data, indent=1).encode()
+        if contents != self._saved_contents:
             atomic_write(self.output / FILE_NAME, contents)
-            self._saved = contents
+            self._saved_contents = contents

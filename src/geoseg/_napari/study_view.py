@@ -2,98 +2,116 @@
 
 import shutil
 from collections.abc import Iterable
-from pathlib import Path
+from typing import NamedTuple
 
 from napari import layers
-from napari.components import ViewerModel
 from napari.utils.notifications import show_info, show_warning
 
-from geoseg._napari import reading, recovery, saving
+from geoseg._napari import metadata_keys, reading, recovery, saving
 from geoseg._napari.editor import Editor
-from geoseg._napari.labelling import Labelling, empty_labels, is_lazy, record_of
-from geoseg._napari.study import Scan, Study
+from geoseg._napari.label_layers import empty_labels, is_lazy
+from geoseg._napari.records import record_of
+from geoseg._napari.study import Study, StudyScan
 from geoseg.io._errors import one_line
 from geoseg.io._image import grid_of
 from geoseg.io._image_files.nifti import is_sheared
 
 
-def read_layers(study: Study, scan: Scan) -> list[layers.Layer]:
-    """Return a scan's layers. The last has its labels: unsaved, saved or else empty."""
-    images = reading.image_layers(scan.path, scan.series, None)
-    image, saved = images[0], study.labels_file(scan)
-    unsaved = study.output / f"{scan.stem}{recovery.ENDING}"
-    if unsaved.exists() and saved and saved.stat().st_mtime > unsaved.stat().st_mtime:
-        # Both may hold work, so the unsaved labels will open as a layer of their own.
-        (aside := recovery.new_path(image)).parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(unsaved, aside)
-    if unsaved.exists():
-        labels = recovery.recovered(unsaved, image)
-    else:
-        labels = reading.labels_layer(saved, image) if saved else empty_labels(image)
-    record, ending = record_of(labels), _ending_for(image)
-    record.names, record.colours, record.is_in_study = study.names, study.colours, True
-    record.file, record.recovery = saved or study.output / f"{scan.stem}{ending}", unsaved
-    record.image, labels.name = image.unique_id, "labels"
-    return [*images, labels]
+class OpenedScan(NamedTuple):
+    """A scan that has been read, with its layers."""
+
+    scan: StudyScan
+    # There is one image layer for each channel.
+    images: list[layers.Image]
+    labels: layers.Labels
+    # These are the errors of the scans that were tried before this one, and could not be read.
+    skipped: list[str]
 
 
-def _ending_for(image: layers.Image) -> str:
-    """Choose NIfTI, unless it cannot hold the labels of an image."""
-    if is_lazy(image) or image.ndim > 3:
-        return ".ome.zarr"
-    return ".nrrd" if is_sheared(grid_of(image.metadata["geoseg"])) else ".nii.gz"
-
-
-def first_readable(
-    study: Study, scans: Iterable[Scan]
-) -> tuple[Scan, list[layers.Layer], list[str]]:
-    """Return the first of some scans that opens, its layers, and the errors of those before it."""
+def open_first_readable(study: Study, scans: Iterable[StudyScan]) -> OpenedScan:
+    """Read the first of some scans that can be read. If none can, raise the first one's error."""
     errors: list[str] = []
     for scan in scans:
         try:
-            return scan, read_layers(study, scan), errors
+            images = reading.read_image_layers(scan.path, scan.series, time=None)
+            return OpenedScan(scan, images, _labels_for(study, scan, images[0]), errors)
         except (OSError, ValueError) as error:
             errors.append(one_line(error))
     raise ValueError(errors[0])
 
 
+def _labels_for(study: Study, scan: StudyScan, image: layers.Image) -> layers.Labels:
+    """Return a scan's unsaved labels if it has any, or else its saved ones, or else empty ones."""
+    saved = study.labels_file(scan)
+    unsaved = study.output / f"{scan.stem}{recovery.ENDING}"
+    if unsaved.exists() and saved is not None and saved.stat().st_mtime > unsaved.stat().st_mtime:
+        # Either file may hold work that the other lacks. Among the image's other recovery files,
+        # the unsaved labels will open as a layer of their own.
+        destination = recovery.new_path(image)
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(unsaved, destination)
+    if unsaved.exists():
+        labels = recovery.read_layer(unsaved, image)
+    elif saved is not None:
+        labels = reading.read_labels_layer(saved, image)
+    else:
+        labels = empty_labels(image)
+    labels.name = "labels"
+
+    record = record_of(labels)
+    # The record shares the study's dictionaries, so a new name or colour applies to every scan.
+    record.names, record.colours = study.names, study.colours
+    record.is_in_study = True
+    record.file = saved or study.output / f"{scan.stem}{_ending_for(image)}"
+    record.recovery_file = unsaved
+    record.image_id = image.unique_id
+    return labels
+
+
+def _ending_for(image: layers.Image) -> str:
+    """Return the ending of NIfTI, unless that format cannot hold the labels of an image."""
+    if is_lazy(image) or image.ndim > 3:
+        return ".ome.zarr"
+    return ".nrrd" if is_sheared(grid_of(image.metadata[metadata_keys.SCAN])) else ".nii.gz"
+
+
 class StudyView:
-    """A study in a viewer, whose editor turns to each scan's layers as they are added."""
+    """A study in a viewer. The panel turns the editor to each scan's layers as they are added."""
 
-    def __init__(self, study: Study, editor: Editor) -> None:
-        self.study, self._editor = study, editor
-        self._layers: list[layers.Layer] = []
+    def __init__(self, study: Study, editor: Editor, first: OpenedScan) -> None:
+        self.study = study
+        self._editor = editor
+        self._shown = first
 
-    def show(self, scan: Scan, scan_layers: list[layers.Layer], skipped: list[str]) -> None:
-        """Put a scan's layers in place of the last one's."""
-        viewer: ViewerModel = self._editor.viewer
-        for layer in reversed(self._layers):
+    def show(self, opened: OpenedScan) -> None:
+        """Put a scan's layers in place of those of the scan before."""
+        viewer = self._editor.viewer
+        for layer in reversed([*self._shown.images, self._shown.labels]):
             if layer in viewer.layers:
                 viewer.layers.remove(layer)
-        self._layers, self.study.current = scan_layers, scan
-        for layer in scan_layers:
+        self._shown = opened
+        self.study.current = opened.scan
+        for layer in *opened.images, opened.labels:
             viewer.add_layer(layer)
         viewer.reset_view()
-        for error in skipped:
+        for error in opened.skipped:
             show_warning(f"geoseg: skipped {error}")
-        unsaved = record_of(scan_layers[-1]).recovery
+        unsaved = record_of(opened.labels).recovery_file
         if unsaved is not None and unsaved.exists():
             show_info("geoseg: this scan's unsaved labels were recovered")
         self.study.save()
 
-    def labelling(self) -> Labelling:
-        """Return the labels of the scan in view, even if the user has turned to other layers."""
-        return self._editor.labelling_of(self._layers[-1], self._layers[0])
-
     def save(self) -> None:
-        """Save the scan's labels, unless they are unchanged, and the study."""
+        """Save the scan's labels, unless they are unchanged, and save the study."""
         if self._editor.running:
             raise ValueError("a click is still running; go on when it has finished")
-        labelling, scan = self.labelling(), self.study.current
-        file: Path | None = labelling.record.file
-        is_missing = scan.is_done and self.study.labels_file(scan) is None
-        if file is not None and (is_missing or not labelling.is_saved):
-            saving.save(file, labelling)
+        # The user may have turned the editor to other layers, so name the scan's own.
+        labelling = self._editor.labelling_of(self._shown.labels, self._shown.images[0])
+        scan, file = self.study.current, labelling.record.file
+        # The export needs a file for each scan that is done, even if its labels are empty.
+        lacks_file = scan.is_done and self.study.labels_file(scan) is None
+        if file is not None and (lacks_file or not labelling.is_saved):
+            saving.save_labels(file, labelling)
         recovery.discard(labelling.record)
         self.study.save()
 
@@ -102,21 +120,21 @@ class StudyView:
         self.study.current.is_done = is_done
         self.save()
 
-    def go_to(self, scans: list[Scan]) -> None:
+    def go_to(self, scans: list[StudyScan]) -> None:
         """Save, and open the first of some scans that can be read."""
         self.save()
-        self.show(*first_readable(self.study, scans))
+        self.show(open_first_readable(self.study, scans))
 
     def step(self, forwards: bool) -> None:
-        """Go to the next or the last scan. Going on marks this one as done, if it has labels."""
+        """Go to the next or the previous scan. Going forwards marks a labelled scan as done."""
         self.save()
-        scans, scan = self.study.scans, self.study.current
-        if forwards and self.study.labels_file(scan) is not None:
+        scans, current = self.study.scans, self.study.current
+        if forwards and self.study.labels_file(current) is not None:
             self.set_done(True)
-        index = scans.index(scan)
-        if others := scans[index + 1 :] if forwards else scans[:index][::-1]:
-            self.go_to(others)
+        index = scans.index(current)
+        remaining = scans[index + 1 :] if forwards else scans[:index][::-1]
+        if remaining:
+            self.go_to(remaining)
         else:
-            done = sum(each.is_done for each in scans)
-            end = "last" if forwards else "first"
+            end, done = "last" if forwards else "first", self.study.count_done()
             show_info(f"geoseg: this is the {end} scan, and {done} of {len(scans)} are done")

@@ -6,103 +6,143 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
-from geoseg._napari.labelling import Labelling, Row
-from geoseg._napari.plans import Object, Time
+from geoseg._napari.chunks import Time
+from geoseg._napari.labelling import Labelling, ObjectRow
+from geoseg._napari.objects import ObjectId
 
-_LABEL, _NAME, _SIZE, _CONFIDENCE = range(4)
+_HEADINGS = ["Label", "Name", "Size", "Conf."]
+_LABEL, _NAME, _SIZE, _CONFIDENCE = range(len(_HEADINGS))
+# This height, in pixels of the screen, leaves room for a few rows when a group of controls is open.
+_MIN_HEIGHT = 150
 
 
-class Table(QTableWidget):
-    """A click on a row goes to its object. A double click edits its name or its colour."""
+class ObjectTable(QTableWidget):
+    """Lists the objects at one time point.
 
-    def __init__(self, chosen: Callable[[Object], None], edited: Callable[[], None]) -> None:
-        super().__init__(0, 4)
-        self._edited = edited
+    A click on a row calls `on_choose` with its object. A double click edits the object's name or
+    its colour, and then calls `on_edit`.
+    """
+
+    def __init__(self, on_choose: Callable[[ObjectId], None], on_edit: Callable[[], None]) -> None:
+        super().__init__(0, len(_HEADINGS))
+        self._on_edit = on_edit
         self._labelling: Labelling | None = None
-        self._rows: list[Row] = []
-        self.setHorizontalHeaderLabels(["Label", "Name", "Size", "Conf."])
+        self._rows: list[ObjectRow] = []
+        self.setHorizontalHeaderLabels(_HEADINGS)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.horizontalHeader().setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
         self.horizontalHeaderItem(_CONFIDENCE).setToolTip("Confidence: check those marked low")
         self.verticalHeader().hide()
-        self.setMinimumHeight(150)
+        self.setMinimumHeight(_MIN_HEIGHT)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         self.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
         self.setEditTriggers(QTableWidget.EditTrigger.DoubleClicked)
-        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The keys must stay with the canvas.
-        self.cellClicked.connect(lambda number, _: chosen(self._rows[number].object))
-        self.cellDoubleClicked.connect(self._recolour)
+        # The keyboard's focus must stay with the canvas, or the plugin's keys would stop working.
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.cellClicked.connect(lambda index, _column: on_choose(self._rows[index].object_id))
+        self.cellDoubleClicked.connect(self._ask_for_colour)
         self.itemChanged.connect(self._rename)
 
     def show_objects(self, labelling: Labelling | None, time: Time) -> None:
         """List the objects at one time point. In a study, also list those that are still to do."""
-        rows = labelling.rows(time) if labelling else []
-        if labelling and labelling.record.is_in_study:
-            absent = {*labelling.names, int(labelling.labels.selected_label)} - {0}
-            for label in absent - {row.object.label for row in rows}:
-                rows.append(
-                    Row(Object(label, time), labelling.names.get(label, ""), None, "", None)
-                )
-            rows.sort(key=lambda row: row.object)
+        rows = []
+        if labelling is not None:
+            rows = labelling.rows(time)
+            if labelling.record.is_in_study:
+                rows += _rows_still_to_do(labelling, time, rows)
+                rows.sort(key=lambda row: row.object_id)
         # Filling the table again would cut short any typing, so it is done only after a change.
         if labelling is not self._labelling or rows != self._rows:
             self._labelling, self._rows = labelling, rows
             self._fill()
-        self._select_label()
+        self._highlight_selected_label()
 
     def _fill(self) -> None:
         self.blockSignals(True)
         self.setRowCount(len(self._rows))
-        for number, row in enumerate(self._rows):
-            for column, text in enumerate(_cells(row)):
+        for index, row in enumerate(self._rows):
+            for column, text in enumerate(_cell_texts(row)):
                 item = QTableWidgetItem(text)
                 if column != _NAME:
                     item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
                 if column == _LABEL:
-                    item.setData(Qt.ItemDataRole.DecorationRole, self._colour(row))
-                if row.low_confidence:
+                    item.setData(Qt.ItemDataRole.DecorationRole, self._colour_of(row))
+                if row.has_low_confidence:
                     item.setForeground(QColor("darkorange"))
-                self.setItem(number, column, item)
+                self.setItem(index, column, item)
         self.blockSignals(False)
 
-    def _colour(self, row: Row) -> QColor:
+    def _colour_of(self, row: ObjectRow) -> QColor:
         assert self._labelling is not None
-        return QColor.fromRgbF(*self._labelling.labels.colormap.map(row.object.label)[:3].tolist())
+        red, green, blue, _ = self._labelling.labels.colormap.map(row.object_id.label).tolist()
+        return QColor.fromRgbF(red, green, blue)
 
-    def _select_label(self) -> None:
-        """Highlight the object that is being worked on."""
-        labels = [row.object.label for row in self._rows]
-        if self._labelling and (label := self._labelling.labels.selected_label) in labels:
-            if labels.index(label) != self.currentRow() or not self.selectedItems():
-                self.selectRow(labels.index(label))
-        else:
+    def _highlight_selected_label(self) -> None:
+        labels = [row.object_id.label for row in self._rows]
+        if self._labelling is None or self._labelling.labels.selected_label not in labels:
             self.clearSelection()
+            return
+        index = labels.index(self._labelling.labels.selected_label)
+        # Selecting the same row again would cut short any typing in it.
+        if index != self.currentRow() or not self.selectedItems():
+            self.selectRow(index)
 
-    def _recolour(self, number: int, column: int) -> None:
-        if self._labelling and column == _LABEL:
-            labelling, row = self._labelling, self._rows[number]
-            if (colour := QColorDialog.getColor(self._colour(row), self)).isValid():
-                labelling.record.colours[row.object.label] = colour.name()
-                labelling.show_colours()
-                self._fill()
-                self._edited()
+    def _ask_for_colour(self, index: int, column: int) -> None:
+        if self._labelling is None or column != _LABEL:
+            return
+        labelling, row = self._labelling, self._rows[index]
+        colour = QColorDialog.getColor(self._colour_of(row), self)
+        # The colour is invalid if the user cancelled.
+        if colour.isValid():
+            labelling.record.colours[row.object_id.label] = colour.name()
+            labelling.show_colours()
+            self._fill()
+            self._on_edit()
 
     def _rename(self, item: QTableWidgetItem) -> None:
-        if self._labelling:
-            # A name is one line of text, so that any format can hold it.
-            name = " ".join("".join(c if c.isprintable() else " " for c in item.text()).split())
-            row = self._rows[item.row()] = self._rows[item.row()]._replace(name=name)
-            self._labelling.names[row.object.label] = name
-            if not name:
-                del self._labelling.names[row.object.label]
-            self._edited()
+        if self._labelling is None:
+            return
+        name = _as_one_line(item.text())
+        row = self._rows[item.row()]
+        self._rows[item.row()] = row._replace(name=name)
+        if name:
+            self._labelling.names[row.object_id.label] = name
+        else:
+            self._labelling.names.pop(row.object_id.label, None)
+        self._on_edit()
 
 
-def _cells(row: Row) -> list[str]:
+def _rows_still_to_do(labelling: Labelling, time: Time, rows: list[ObjectRow]) -> list[ObjectRow]:
+    """Return a row for each label that has a name or is selected, but has no pixels."""
+    wanted = {*labelling.names, int(labelling.labels.selected_label)} - {0}
+    missing = wanted - {row.object_id.label for row in rows}
+    return [
+        ObjectRow(
+            ObjectId(label, time),
+            name=labelling.names.get(label, ""),
+            size=None,
+            unit="",
+            confidence=None,
+        )
+        for label in missing
+    ]
+
+
+def _as_one_line(text: str) -> str:
+    """Return some text as one line of printable characters, which any format can hold."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(printable.split())
+
+
+def _cell_texts(row: ObjectRow) -> list[str]:
     size = confidence = ""
     if row.size is not None:
+        # Three significant digits would need an exponent from 1000 on.
         number = f"{row.size:,.0f}" if row.size >= 1000 else f"{row.size:.3g}"
-        size = f"{number} {row.unit.replace('^2', '²').replace('^3', '³')}"
+        unit = row.unit.replace("^2", "²").replace("^3", "³")
+        size = f"{number} {unit}"
     if row.confidence is not None:
-        confidence = f"{row.confidence:.2f} low" if row.low_confidence else f"{row.confidence:.2f}"
-    return [str(row.object.label), row.name, size, confidence]
+        confidence = f"{row.confidence:.2f}"
+        if row.has_low_confidence:
+            confidence += " low"
+    return [str(row.object_id.label), row.name, size, confidence]

@@ -4,87 +4,116 @@ import math
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from functools import partial
-from itertools import takewhile
 
 import numpy as np
-from napari.utils.notifications import show_error, show_info
+from napari.utils.notifications import show_info
 
 from geoseg._core.checks import arrays, values
 from geoseg._core.patches import mask_at
 from geoseg._napari.editor import Editor
-from geoseg._napari.image import MAX_READ
-from geoseg._napari.plans import Object
+from geoseg._napari.errors import notify_error
+from geoseg._napari.objects import ObjectId
+from geoseg._napari.segmenting import MAX_READ_PIXELS
 from geoseg._napari.session import History, Session
 from geoseg._refinement import follow
 
+# Tracking reads each time point whole, so those of a lazy image may have at most this many pixels.
+_MAX_TRACKED_PIXELS = 8 * MAX_READ_PIXELS
+
 
 class Tracker:
-    """`changed` is called whenever tracking starts, finishes a time point, or ends."""
+    """Tracks one object at a time, and writes each time point into the labels as it is found.
 
-    def __init__(self, editor: Editor, changed: Callable[[], None] = lambda: None) -> None:
-        self._editor, self._changed = editor, changed
-        self.running: object | None = None  # This stands for the work in progress.
-        self.done = self.total = 0  # These count time points.
+    `on_progress` is called whenever tracking starts, finishes a time point, or ends.
+    """
+
+    def __init__(self, editor: Editor, on_progress: Callable[[], None] = lambda: None) -> None:
+        self._editor = editor
+        self._on_progress = on_progress
+        # Each run has a token of its own, and stops once this is no longer that token.
+        self.running: object | None = None
+        # These count time points, without the one that tracking starts from.
+        self.done = 0
+        self.total = 0
 
     def start(self) -> None:
         """Track forwards and backwards along the first axis, until the object is lost.
 
-        It also stops before a time point at which the user has clicked or painted the object.
+        Tracking also stops before a time point at which the user has clicked or painted the object.
         """
         editor = self._editor
-        start, level = editor.present_object()
+        start = editor.require_object()
         if not start.time:
             raise ValueError("tracking needs a series; for frames or slices, turn off 3-D objects")
         if editor.running or self.running:
             raise ValueError("a click or a track is still running; track when it has finished")
-        labelling, source = editor.labelling(), editor.source(start, level)
-        if source.lazy and math.prod(source.shape) > 8 * MAX_READ:
+        labelling = editor.labelling()
+        session = labelling.session
+        level = session.level_of(start)
+        source = editor.pixel_source(start.time, level)
+        if source.is_lazy and math.prod(source.shape) > _MAX_TRACKED_PIXELS:
             raise ValueError("each time point has too many pixels to track at the object's level")
-        session, count = labelling.session, labelling.session.levels[level].shape[0]
+        time_count = session.levels[level].shape[0]
         mask = mask_at(session.labels(level, start.time).pixels(start.label), source.shape)
-        self.running = token = object()
-        self.done, self.total = 0, count - 1
+        token = object()
+        self.running = token
+        self.done, self.total = 0, time_count - 1
 
         def is_wanted() -> bool:
             return self.running is token and editor.labels is labelling.labels
 
-        def check(_: object) -> None:
+        def cancel_if_unwanted(_progress: object) -> None:
             if not is_wanted():
                 raise CancelledError
 
-        def frame(each: Object) -> arrays.CheckedImage:
-            return arrays.CheckedImage(
-                source._replace(time=each.time).read(), source.spacing, -1, None
-            )
+        def read_frame(object_id: ObjectId) -> arrays.CheckedImage:
+            pixels = source._replace(time=object_id.time).read()
+            return arrays.CheckedImage(pixels, source.spacing, -1, None)
 
-        def work(_: object) -> None:
-            first, executor = start.time[0], values.executor(callback=check)
-            for times in range(first + 1, count), range(first - 1, -1, -1):
-                later = (start._replace(time=(time, *start.time[1:])) for time in times)
-                free = list(takewhile(partial(session.may_track_into, level=level), later))
-                results = follow(map(frame, [start, *free]), mask, executor)
-                for each, result in zip(free, results, strict=False):
-                    found = History(each, level, (), np.flatnonzero(result.mask), result.confidence)
-                    editor.post(partial(self._put, session, found, is_wanted))
+        def track(_segment: object) -> None:
+            executor = values.executor(callback=cancel_if_unwanted)
+            forwards = range(start.time[0] + 1, time_count)
+            backwards = range(start.time[0] - 1, -1, -1)
+            for times in forwards, backwards:
+                targets = _targets(session, start, level, times)
+                results = follow(map(read_frame, [start, *targets]), mask, executor)
+                # The results end early if the object is lost.
+                for target, result in zip(targets, results, strict=False):
+                    pixels = np.flatnonzero(result.mask)
+                    tracked = History(target, level, (), pixels, result.confidence)
+                    editor.post(partial(self._commit, session, tracked, is_wanted))
 
-        editor.submit(start, level, work, is_wanted, self._finish)
-        self._changed()
+        editor.submit(source, track, is_wanted, self._finish)
+        self._on_progress()
 
     def cancel(self) -> None:
         """Stop, and keep the time points that are done."""
         self.running = None
-        self._changed()
+        self._on_progress()
 
-    def _put(self, session: Session, found: History, is_wanted: Callable[[], bool]) -> None:
-        if is_wanted() and session.may_track_into(found.object, found.level):
-            session.put_tracked(found, self.running)
+    def _commit(self, session: Session, tracked: History, is_wanted: Callable[[], bool]) -> None:
+        # The user may have edited this time point while it was being tracked.
+        if is_wanted() and session.may_track_into(tracked.object_id, tracked.level):
+            session.commit_tracked(tracked, undo_group=self.running)
             self.done += 1
-            self._editor.show_changes()
-            self._changed()
+            self._editor.redraw_labels()
+            self._on_progress()
 
-    def _finish(self, done: Future[None]) -> None:
-        if error := done.exception():
-            show_error(f"geoseg: {error or type(error).__name__}")
-        else:
+    def _finish(self, future: Future[None]) -> None:
+        error = future.exception()
+        if error is None:
             show_info(f"geoseg: tracked through {self.done} of {self.total} other time points")
+        else:
+            notify_error(error)
         self.cancel()
+
+
+def _targets(session: Session, start: ObjectId, level: int, times: range) -> list[ObjectId]:
+    """Return the object at each of some times, up to the first that tracking may not replace."""
+    targets = []
+    for time in times:
+        target = start._replace(time=(time, *start.time[1:]))
+        if not session.may_track_into(target, level):
+            break
+        targets.append(target)
+    return targets

@@ -1,344 +1,462 @@
-"""The panel and the keys."""
+"""The panel, which connects its controls, the keys and the viewer's events to an `Editor`."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import napari
-import numpy as np
 from magicgui import widgets
 from napari import layers
 from napari.utils.notifications import show_info
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
-from geoseg._napari import dialogs, geometry, recovery
+from geoseg._napari import dialogs, geometry, metadata_keys, recovery
+from geoseg._napari.channels import images_in
+from geoseg._napari.chunks import Time
 from geoseg._napari.controls import (
     PLANE_KEYS,
+    CollapsibleGroup,
     FinishingControls,
-    Group,
     StudyControls,
     ViewControls,
     button,
+    set_within_limits,
     side_by_side,
 )
 from geoseg._napari.editor import Editor
-from geoseg._napari.labelling import RECORD, Labelling, record_of
+from geoseg._napari.errors import run_or_notify
+from geoseg._napari.labelling import Labelling
 from geoseg._napari.mouse import Mouse
-from geoseg._napari.study import Scan, Study
-from geoseg._napari.study_view import StudyView
-from geoseg._napari.table import Table
+from geoseg._napari.records import record_of
+from geoseg._napari.study import Study
+from geoseg._napari.study_view import OpenedScan, StudyView
+from geoseg._napari.table import ObjectTable
+from geoseg._napari.unsaved import UnsavedLabels
 from geoseg.models import AutoGeodesic, Geodesic
 
 _HINT = "Click inside an object. Shift-click removes a piece."
-_MODELS = "AutoGeodesic", "Geodesic (the paper's)"
-_DRAGS = ("Pan", None), ("Box", "box"), ("Lasso", "lasso")
-_TABLE_DELAY = 100  # ms; counting a volume's labels would slow a slider or a brush
+_DEFAULT_MODEL, _PAPERS_MODEL = "AutoGeodesic", "Geodesic (the paper's)"
+_DRAG_TOOLS: dict[str, Literal["box", "lasso"] | None] = {
+    "Pan": None,
+    "Box": "box",
+    "Lasso": "lasso",
+}
+# In the list of labels layers, this value stands for a layer that the first click will make.
+_NEW_LAYER = ""
+# The keys G and Shift-G change Grow by this much.
+_GROW_KEY_STEP = 0.5
+# The table is filled this many milliseconds after the last change. Counting a volume's labels at
+# every change would slow a slider or a brush.
+_TABLE_DELAY = 100
 
 
 class _MainThreadCaller(QObject):
-    """Calls functions on the interface's thread."""
+    """Has the main thread call functions that any thread posts."""
 
-    posted = Signal(object)
+    _posted = Signal(object)
 
     def __init__(self) -> None:
         super().__init__()
-        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def post(self, function: Callable[[], None]) -> None:
+        """Queue a function for the main thread's event loop."""
+        self._posted.emit(function)
 
     def _call(self, function: Callable[[], None]) -> None:
         function()
+
+
+def _toggle(check_box: widgets.CheckBox) -> None:
+    check_box.value = not check_box.value
 
 
 class Panel(widgets.Container):
     """geoseg's dock widget."""
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        # napari hands plugins a proxy, whose layers are not the ones that its events name.
-        self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._caller = caller = _MainThreadCaller()
-        self.editor = editor = Editor(viewer, lambda f: caller.posted.emit(f), self._edited)
-        self.mouse = Mouse(
-            editor, lambda: self.active.value and self.native.isVisible(), dialogs.attempt
-        )
-        self.unsaved = dialogs.UnsavedLabels.of(viewer)
-        self._followed: layers.Labels | None = None
-        self._time: tuple[int, ...] = ()
-        self._point = viewer.dims.point
+        # napari hands plugins a proxy, whose layers are not the objects that its events name.
+        viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._viewer = viewer
+        self._caller = _MainThreadCaller()
+        self.editor = Editor(viewer, self._caller.post, self._on_edited)
+        self.mouse = Mouse(self.editor, self._takes_clicks)
+        self.unsaved = UnsavedLabels.of(viewer)
+        # The panel listens to the events of this labels layer.
+        self._connected_labels: layers.Labels | None = None
+        # These say where the sliders last were, so that a move can be told from other events.
+        self._last_time: Time = ()
+        self._last_point = viewer.dims.point
 
-        self._lay_out()
-        self._keys: dict[str, Callable[[], object]] = {
+        self._make_controls()
+        super().__init__(widgets=self._top_rows(), labels=False)
+        self._add_table_and_groups()
+        self._connect_controls()
+        self._connect_viewer()
+        self._use_chosen_layers()
+
+    def open_study(self, study: Study, first: OpenedScan) -> None:
+        """Start on a study, and show its first scan."""
+        self.study.view = StudyView(study, self.editor, first)
+        self.study.view.show(first)
+        self.study.refresh()
+        self.save.text = "Save (W)"
+
+    # Building the panel
+
+    def _make_controls(self) -> None:
+        editor = self.editor
+        self.clicks_segment = widgets.CheckBox(value=True, text="Clicks segment")
+        self.object_per_click = widgets.CheckBox(text="Each click is a new object (Shift-N)")
+        self.preview = widgets.CheckBox(text="Preview (H)")
+        self.distance = widgets.CheckBox(text="Show distance (D)")
+        self.depth = widgets.CheckBox(text="3-D objects", tooltip="Turn it off for a 2-D series")
+        self.image_list = widgets.ComboBox(label="Image", choices=lambda _: self._image_choices())
+        self.labels_list = widgets.ComboBox(label="Labels", choices=lambda _: self._label_choices())
+        self.drag_tool = widgets.RadioButtons(
+            label="Drag (T)", choices=list(_DRAG_TOOLS), value="Pan", orientation="horizontal"
+        )
+        self.model = widgets.ComboBox(label="Model", choices=[_DEFAULT_MODEL, _PAPERS_MODEL])
+        self.grow = widgets.FloatSlider(label="Grow", min=-3, max=3, step=0.25, tracking=False)
+        self.lam = widgets.FloatSpinBox(label="λ", value=Geodesic.lam, max=1e6, visible=False)
+        self.theta = widgets.FloatSpinBox(label="θ", value=Geodesic.theta, max=1e6, visible=False)
+        self.undo = button("Undo (U)", editor.undo)
+        self.redo = button("Redo (R)", editor.redo)
+        self.candidate = button("Other candidate (A)", editor.next_candidate)
+        self.next = button("Next object (N)", editor.next_object)
+        self.save = button("Save… (W)", self._save_labels)
+        self.save_table = button("Save table…", self._save_table)
+        self.study = StudyControls()
+
+    def _top_rows(self) -> list[widgets.Widget]:
+        hint = widgets.Label(value=_HINT)
+        hint.native.setWordWrap(True)
+        # The panel shows no control's label, so this control needs a container that does.
+        drag_row = widgets.Container(widgets=[self.drag_tool])
+        drag_row.margins = 0, 0, 0, 0
+        return [
+            self.study,
+            hint,
+            drag_row,
+            self.object_per_click,
+            side_by_side(self.undo, self.redo, self.save),
+            side_by_side(self.candidate, self.next),
+        ]
+
+    def _add_table_and_groups(self) -> None:
+        editor = self.editor
+        self.table = ObjectTable(
+            on_choose=lambda object_id: run_or_notify(partial(editor.show_object, object_id)),
+            on_edit=self._on_edited,
+        )
+        self.table_timer = QTimer(self.native, singleShot=True, interval=_TABLE_DELAY)
+        self.native.layout().addWidget(self.table, stretch=1)
+
+        form = widgets.Container(
+            widgets=[self.image_list, self.labels_list, self.model, self.grow, self.lam, self.theta]
+        )
+        form.margins = 0, 0, 0, 0
+        self.finishing = FinishingControls(editor)
+        self.view = ViewControls(editor, self.preview, self.distance)
+        self.settings = CollapsibleGroup(
+            "Layers and model", form, side_by_side(self.clicks_segment, self.depth), self.save_table
+        )
+        self._groups = self.finishing, self.view, self.settings
+        for group in self._groups:
+            self.native.layout().addWidget(group.native)
+            group.native.toggled.connect(partial(self._on_group_toggled, group))
+
+    def _connect_controls(self) -> None:
+        for control in self.model, self.grow, self.lam, self.theta:
+            control.changed.connect(lambda: run_or_notify(self._update_model))
+        self.image_list.changed.connect(lambda: self._use_chosen_layers())
+        self.labels_list.changed.connect(lambda: self._use_chosen_layers())
+        self.depth.changed.connect(self._set_depth)
+        self.distance.changed.connect(self.editor.overlays.show_distance)
+        self.preview.changed.connect(self._set_preview)
+        self.drag_tool.changed.connect(self._set_drag_tool)
+        self.object_per_click.changed.connect(self._set_object_per_click)
+        self.table_timer.timeout.connect(self._fill_table)
+
+    def _key_actions(self) -> dict[str, Callable[[], object]]:
+        editor = self.editor
+        return {
             "U": editor.undo,
             "R": editor.redo,
             "A": editor.next_candidate,
             "N": editor.next_object,
-            "W": self._save,
+            "W": self._save_labels,
             "S": self.finishing.snap_to_image,
             "Shift-T": self.finishing.track_or_cancel,
-            "Shift-N": lambda: setattr(self.many, "value", not self.many.value),
-            "PageDown": partial(self.study.step, True),
-            "PageUp": partial(self.study.step, False),
+            "Shift-N": partial(_toggle, self.object_per_click),
+            "PageDown": partial(self.study.step, forwards=True),
+            "PageUp": partial(self.study.step, forwards=False),
             **{key: partial(editor.show_plane, plane) for plane, key in PLANE_KEYS.items()},
-            "K": lambda: editor.pick(viewer.cursor.position),
-            "Delete": self._take_back,
-            "Backspace": self._take_back,
-            "T": self._next_drag,
-            "H": lambda: setattr(self.preview, "value", not self.preview.value),
-            "D": lambda: setattr(self.distance, "value", not self.distance.value),
-            "G": lambda: self._change_grow(0.5),
-            "Shift-G": lambda: self._change_grow(-0.5),
+            "K": lambda: editor.select_object_at(self._viewer.cursor.position),
+            "Delete": self._delete_prompt_under_mouse,
+            "Backspace": self._delete_prompt_under_mouse,
+            "T": self._next_drag_tool,
+            "H": partial(_toggle, self.preview),
+            "D": partial(_toggle, self.distance),
+            "G": partial(self._change_grow, _GROW_KEY_STEP),
+            "Shift-G": partial(self._change_grow, -_GROW_KEY_STEP),
         }
-        self._connect()
-        self._choose()
 
-    def _lay_out(self) -> None:
-        editor, hint = self.editor, widgets.Label(value=_HINT)
-        hint.native.setWordWrap(True)
-        self.active = widgets.CheckBox(value=True, text="Clicks segment")
-        self.many = widgets.CheckBox(text="Each click is a new object (Shift-N)")
-        self.preview = widgets.CheckBox(text="Preview (H)")
-        self.distance = widgets.CheckBox(text="Show distance (D)")
-        self.depth = widgets.CheckBox(text="3-D objects", tooltip="Turn it off for a 2-D series")
-        self.image = widgets.ComboBox(label="Image", choices=lambda _: self._image_layers())
-        self.masks = widgets.ComboBox(label="Labels", choices=lambda _: self._label_layers())
-        self.drag = widgets.RadioButtons(
-            label="Drag (T)",
-            choices=[name for name, _ in _DRAGS],
-            value="Pan",
-            orientation="horizontal",
-        )
-        self.model = widgets.ComboBox(label="Model", choices=_MODELS)
-        self.grow = widgets.FloatSlider(label="Grow", min=-3, max=3, step=0.25, tracking=False)
-        self.lam = widgets.FloatSpinBox(label="λ", value=Geodesic.lam, max=1e6, visible=False)
-        self.theta = widgets.FloatSpinBox(label="θ", value=Geodesic.theta, max=1e6, visible=False)
-        self.undo, self.redo = button("Undo (U)", editor.undo), button("Redo (R)", editor.redo)
-        self.candidate = button("Other candidate (A)", editor.next_candidate)
-        self.next = button("Next object (N)", editor.next_object)
-        self.save = button("Save… (W)", self._save)
-        self.save_table = button(
-            "Save table…", lambda: dialogs.save_table(self.native, self._to_save())
-        )
-        self.study = StudyControls()
-        dragging = widgets.Container(widgets=[self.drag])
-        settings = widgets.Container(
-            widgets=[self.image, self.masks, self.model, self.grow, self.lam, self.theta]
-        )
-        dragging.margins = settings.margins = 0, 0, 0, 0
-        rows = [
-            self.study,
-            hint,
-            dragging,
-            self.many,
-            side_by_side(self.undo, self.redo, self.save),
-            side_by_side(self.candidate, self.next),
-        ]
-        super().__init__(widgets=rows, labels=False)
-        self.table = Table(
-            lambda each: dialogs.attempt(partial(editor.show_object, each)), self._edited
-        )
-        self.finishing = FinishingControls(editor)
-        self.view = ViewControls(editor, self.preview, self.distance)
-        self.settings = Group(
-            "Layers and model", settings, side_by_side(self.active, self.depth), self.save_table
-        )
-        self.native.layout().addWidget(self.table, 1)
-        self._groups = self.finishing, self.view, self.settings
-        for group in self._groups:
-            self.native.layout().addWidget(group.native)
-            group.native.toggled.connect(partial(self._close_other_groups, group))
-        self.table_timer = QTimer(self.native, singleShot=True, interval=_TABLE_DELAY)
-
-    def _close_other_groups(self, opened: Group, is_open: bool) -> None:
-        for group in self._groups:
-            if is_open and group is not opened and group.native.isExpanded():
-                group.native.collapse(animate=False)
-
-    def open_study(self, study: Study, first: tuple[Scan, list[layers.Layer], list[str]]) -> None:
-        """Start on a study, with the layers of its first scan."""
-        self.study.view = StudyView(study, self.editor)
-        self.study.view.show(*first)
-        self.study.refresh()
-        self.save.text = "Save (W)"
-
-    def _connect(self) -> None:
-        viewer, editor = self._viewer, self.editor
-        for control in self.model, self.grow, self.lam, self.theta:
-            control.changed.connect(lambda: dialogs.attempt(self._update_model))
-        self.image.changed.connect(lambda: self._choose())
-        self.masks.changed.connect(lambda: self._choose())
-        self.depth.changed.connect(self._set_depth)
-        self.distance.changed.connect(editor.overlays.show_distance)
-        self.preview.changed.connect(self._set_preview)
-        self.drag.changed.connect(lambda name: setattr(self.mouse, "tool", dict(_DRAGS)[name]))
-        self.table_timer.timeout.connect(self._fill_table)
-        self.many.changed.connect(lambda value: setattr(editor, "starts_objects", value))
-        for key, action in self._keys.items():
-            viewer.bind_key(key, lambda _, action=action: dialogs.attempt(action), overwrite=True)
+    def _connect_viewer(self) -> None:
+        viewer = self._viewer
+        for key, action in self._key_actions().items():
+            viewer.bind_key(key, lambda _, action=action: run_or_notify(action), overwrite=True)
         viewer.mouse_drag_callbacks.append(self.mouse.drag)
         viewer.mouse_move_callbacks.append(self.mouse.move)
-        self._events = [
+        self._viewer_connections = [
             (viewer.layers.events.removed, self.reset_choices),
-            (viewer.layers.events.inserted, self._layer_added),
-            (viewer.dims.events.point, self._view_moved),
-            (viewer.scene.camera.events.zoom, editor.overlays.resize),
+            (viewer.layers.events.inserted, self._on_layer_inserted),
+            (viewer.dims.events.point, self._on_slider_moved),
+            (viewer.scene.camera.events.zoom, self.editor.overlays.resize_points),
         ]
-        for event, callback in self._events:
+        for event, callback in self._viewer_connections:
             event.connect(callback)
-        self.native_parent_changed.connect(self._leave)
+        self.native_parent_changed.connect(self._disconnect_if_closed)
 
-    def _image_layers(self) -> list[tuple[str, layers.Image]]:
-        return [(layer.name, layer) for layer in self.editor.images()]
+    def _disconnect_if_closed(self, parent: object) -> None:
+        """Give the viewer its mouse and keys back, once the panel has left the window."""
+        viewer = self._viewer
+        is_connected = self.mouse.drag in viewer.mouse_drag_callbacks
+        if parent is not None or not is_connected:
+            return
+        for event, callback in self._viewer_connections:
+            event.disconnect(callback)
+        self.finishing.tracker.cancel()
+        self.editor.close()
+        self._connect_labels(None)
+        self.table_timer.stop()
+        viewer.mouse_drag_callbacks.remove(self.mouse.drag)
+        viewer.mouse_move_callbacks.remove(self.mouse.move)
+        for key in self._key_actions():
+            viewer.bind_key(key, None, overwrite=True)
 
-    def _label_layers(self) -> list[tuple[str, Any]]:
-        found = (layer for layer in self._viewer.layers if isinstance(layer, layers.Labels))
-        return [("New layer", ""), *((layer.name, layer) for layer in found)]
+    # Choosing the layers
+
+    def _label_layers(self) -> list[layers.Labels]:
+        return [layer for layer in self._viewer.layers if isinstance(layer, layers.Labels)]
+
+    def _image_choices(self) -> list[tuple[str, layers.Image]]:
+        return [(layer.name, layer) for layer in images_in(self._viewer)]
+
+    def _label_choices(self) -> list[tuple[str, Any]]:
+        return [("New layer", _NEW_LAYER), *((layer.name, layer) for layer in self._label_layers())]
 
     def reset_choices(self, *_: object) -> None:
         """Refill the lists of layers, keeping each selection even if its layer was renamed."""
-        for box, layer in (self.image, self.editor.image), (self.masks, self.editor.labels):
-            with box.changed.blocked():
-                box.reset_choices()
-                if layer is not None and layer in box.choices:
-                    box.value = layer
-        self._choose()
+        selections = (self.image_list, self.editor.image), (self.labels_list, self.editor.labels)
+        for layer_list, layer in selections:
+            with layer_list.changed.blocked():
+                layer_list.reset_choices()
+                if layer is not None and layer in layer_list.choices:
+                    layer_list.value = layer
+        self._use_chosen_layers()
 
-    def _layer_added(self, event: Any) -> None:  # noqa: ANN401
-        """Turn to a scan that has just been opened, since it hides the one before."""
+    def _on_layer_inserted(self, event: Any) -> None:  # noqa: ANN401
+        """Turn to a newly opened scan, which hides the one before, or to its new labels."""
         self.reset_choices()
-        shown = self.editor.image and self.editor.image.metadata.get("geoseg")
-        if (
-            event.value in self.editor.images()
-            and event.value.metadata.get("geoseg", shown) != shown
-        ):
-            self.image.value = event.value
-        is_labels = isinstance(event.value, layers.Labels) and RECORD in event.value.metadata
-        if is_labels and (image := self.editor.image) is not None:
-            record = record_of(event.value)
-            fits = geometry.shapes_of(event.value)[0] == geometry.shapes_of(image)[0]
-            if record.image == image.unique_id or (record.image is None and fits):
-                self.masks.value = event.value
+        layer = event.value
+        if self._is_another_scan(layer):
+            self.image_list.value = layer
+        elif self._is_labels_of_image(layer):
+            self.labels_list.value = layer
 
-    def _recover(self, image: layers.Image) -> None:
-        """Add a layer for each file of unsaved work on an image, unless it is open already."""
+    def _is_another_scan(self, layer: layers.Layer) -> bool:
+        """Tell whether a layer is a scan that geoseg read, and no channel of the chosen image."""
+        if layer not in images_in(self._viewer) or metadata_keys.SCAN not in layer.metadata:
+            return False
+        image = self.editor.image
+        chosen_scan = None if image is None else image.metadata.get(metadata_keys.SCAN)
+        return bool(layer.metadata[metadata_keys.SCAN] != chosen_scan)
+
+    def _is_labels_of_image(self, layer: layers.Layer) -> bool:
+        """Tell whether a layer has labels that geoseg made or read, and they suit the image."""
+        image = self.editor.image
+        if image is None or not isinstance(layer, layers.Labels):
+            return False
+        if metadata_keys.RECORD not in layer.metadata:
+            return False
+        image_id = record_of(layer).image_id
+        if image_id is None:
+            return geometry.shapes_of(layer)[0] == geometry.shapes_of(image)[0]
+        return bool(image_id == image.unique_id)
+
+    def _use_chosen_layers(self) -> None:
+        """Give the editor the layers that the two lists show."""
+        if self.image_list.value is not self.editor.image:
+            self._switch_image(self.image_list.value)
+        choice = self.labels_list.value
+        labels = choice if isinstance(choice, layers.Labels) else None
+        self.editor.choose(self.image_list.value, labels)
+        if labels is not self._connected_labels:
+            self._connect_labels(labels)
+
+    def _switch_image(self, image: layers.Image | None) -> None:
+        # Drop the labels first, since the new image's clicks must not go into the old one's labels.
+        self.editor.choose(image, None)
+        self.labels_list.value = self._labels_choice_for(image)
+        self.distance.value = False
+        self.depth.value = self.editor.has_depth
+        self.depth.enabled = image is not None and image.ndim > 2
+        self.finishing.on_image_changed()
+        self.view.on_image_changed()
+        if image is not None:
+            # Add any recovered layers later, since napari may be in the middle of adding a layer.
+            self.editor.post(lambda: run_or_notify(partial(self._add_recovered_layers, image)))
+
+    def _labels_choice_for(self, image: layers.Image | None) -> layers.Labels | str:
+        """Return the topmost labels layer that was last used with an image, or `_NEW_LAYER`."""
+        if image is not None:
+            for layer in reversed(self._label_layers()):
+                if record_of(layer).image_id == image.unique_id:
+                    return layer
+        return _NEW_LAYER
+
+    def _add_recovered_layers(self, image: layers.Image) -> None:
+        """Add a layer for each of an image's recovery files that is not open already."""
         if image not in self._viewer.layers:
             return
-        in_use = {record_of(layer).recovery for _, layer in self._label_layers()[1:]}
+        open_files = {record_of(layer).recovery_file for layer in self._label_layers()}
         for path in recovery.paths_of(image):
-            if path not in in_use and not self.unsaved.owns(path):
-                layer = recovery.recovered(path, image)
-                layer.name, record_of(layer).image = f"{image.name} recovered", image.unique_id
+            if path not in open_files and not self.unsaved.owns(path):
+                layer = recovery.read_layer(path, image)
+                layer.name = f"{image.name} recovered"
+                record_of(layer).image_id = image.unique_id
                 self._viewer.add_layer(layer)
                 show_info(f"geoseg: unsaved labels were recovered as “{layer.name}”")
 
-    def _choose(self) -> None:
-        editor = self.editor
-        if (image := self.image.value) is not editor.image:
-            # Another image's clicks must not go into this one's labels.
-            editor.choose(image, None)
-            own = (
-                layer
-                for _, layer in self._label_layers()[:0:-1]
-                if image is not None and record_of(layer).image == image.unique_id
-            )
-            self.masks.value = next(own, "")
-            self.distance.value, self.depth.value = False, editor.has_depth
-            self.depth.enabled = image is not None and image.ndim > 2
-            self.finishing.follow_image()
-            self.view.follow_image()
-            if image is not None:  # napari may be adding a layer now, so this waits for its turn.
-                editor.post(partial(dialogs.attempt, partial(self._recover, image)))
-        chosen = self.masks.value if isinstance(self.masks.value, layers.Labels) else None
-        editor.choose(self.image.value, chosen)
-        if chosen is not self._followed:
-            self._follow(chosen)
-
-    def _follow(self, labels: layers.Labels | None) -> None:
-        """Have the table and the marks follow another labels layer, and watch it for changes."""
-        callbacks = dict.fromkeys(["paint", "data", "selected_label"], self._edited_elsewhere)
-        callbacks |= {"labels_update": self._count_again, "set_data": self._redrawn}
+    def _connect_labels(self, labels: layers.Labels | None) -> None:
+        """Listen to the events of another labels layer, in place of the last one's."""
+        callbacks = {
+            "paint": self._on_external_change,
+            "data": self._on_external_change,
+            "selected_label": self._on_external_change,
+            "labels_update": self._schedule_table,
+            "set_data": self._on_labels_redrawn,
+        }
         for name, callback in callbacks.items():
-            if self._followed is not None:
-                getattr(self._followed.events, name).disconnect(callback)
+            if self._connected_labels is not None:
+                getattr(self._connected_labels.events, name).disconnect(callback)
             if labels is not None:
                 getattr(labels.events, name).connect(callback)
-        self._followed = labels
+        self._connected_labels = labels
         self.finishing.tracker.cancel()
         if labels is not None and self.editor.image is not None:
-            record_of(labels).image = self.editor.image.unique_id
-        self._edited_elsewhere()
+            record_of(labels).image_id = self.editor.image.unique_id
+        self._on_external_change()
 
-    def _labelling(self) -> Labelling | None:
-        """Return the chosen labels, if they fit the image. A click says why they do not."""
+    # Keeping the table and the prompts up to date
+
+    def _usable_labelling(self) -> Labelling | None:
+        """Return the chosen labels, unless they do not fit the image. A click shows that error."""
+        if self.editor.labels is None:
+            return None
+        try:
+            return self.editor.labelling()
+        except ValueError:
+            return None
+
+    def _on_edited(self) -> None:
+        self.mouse.preview.clear()
+        self._schedule_table()
+
+    def _on_external_change(self) -> None:
+        """Catch up with a change that the editor did not make, such as painting or a new label."""
+        labelling = self._usable_labelling()
+        if labelling is not None:
+            self.unsaved.watch(labelling)
         with suppress(ValueError):
-            return None if self.editor.labels is None else self.editor.labelling()
-        return None
+            self.editor.show_prompts()
+        self._on_edited()
 
-    def _count_again(self) -> None:
-        self._point = self._viewer.dims.point
+    def _on_labels_redrawn(self) -> None:
+        # napari's own undo sends no event but this one. A slider's move sends it too, and changes
+        # no label.
+        if self._viewer.dims.point == self._last_point:
+            self._schedule_table()
+
+    def _on_slider_moved(self) -> None:
+        self._last_point = self._viewer.dims.point
+        self.mouse.preview.clear()
+        if self.editor.image in self._viewer.layers:
+            time = self.editor.time()
+            if time != self._last_time:
+                self._last_time = time
+                self._on_external_change()
+
+    def _schedule_table(self) -> None:
+        self._last_point = self._viewer.dims.point
         self.table_timer.start()
 
-    def _redrawn(self) -> None:
-        """Count after napari's own undo, whose only sign is that one slice is drawn again."""
-        if self._viewer.dims.point == self._point:
-            self._count_again()
-
-    def _edited(self) -> None:
-        self.mouse.preview.clear()
-        self._count_again()
-
-    def _edited_elsewhere(self) -> None:
-        if labelling := self._labelling():
-            self.unsaved.watch(labelling)
-        with suppress(ValueError):
-            self.editor.show_marks()
-        self._edited()
-
-    def _view_moved(self) -> None:
-        self._point = self._viewer.dims.point
-        self.mouse.preview.clear()
-        if self.editor.image in self._viewer.layers and (time := self.editor.time()) != self._time:
-            self._time = time
-            self._edited_elsewhere()
-
     def _fill_table(self) -> None:
-        labelling = self._labelling()
-        self.table.show_objects(labelling, self.editor.time() if labelling else ())
-        if labelling:
+        labelling = self._usable_labelling()
+        if labelling is None:
+            self.table.show_objects(None, ())
+        else:
+            self.table.show_objects(labelling, self.editor.time())
             self.unsaved.watch(labelling)
         if self.study.view is not None:
-            dialogs.attempt(self.study.view.study.save)
+            # The user may have changed one of the study's names or colours.
+            run_or_notify(self.study.view.study.save)
 
-    def _set_depth(self, value: bool) -> None:
-        self.editor.has_depth = value
-        self._edited_elsewhere()
+    # The actions of the controls and the keys
 
-    def _set_preview(self, value: bool) -> None:
-        self.mouse.previews = value
+    def _takes_clicks(self) -> bool:
+        return bool(self.clicks_segment.value and self.native.isVisible())
+
+    def _on_group_toggled(self, toggled: CollapsibleGroup, is_open: bool) -> None:
+        """Keep at most one group open, so that the table has room."""
+        if not is_open:
+            return
+        for group in self._groups:
+            if group is not toggled and group.native.isExpanded():
+                group.native.collapse(animate=False)
+
+    def _set_depth(self, has_depth: bool) -> None:
+        self.editor.has_depth = has_depth
+        self._on_external_change()
+
+    def _set_preview(self, is_on: bool) -> None:
+        self.mouse.shows_preview = is_on
         self.mouse.preview.clear()
 
+    def _set_object_per_click(self, is_on: bool) -> None:
+        self.editor.object_per_click = is_on
+
+    def _set_drag_tool(self, name: str) -> None:
+        self.mouse.tool = _DRAG_TOOLS[name]
+
+    def _next_drag_tool(self) -> None:
+        names = list(_DRAG_TOOLS)
+        self.drag_tool.value = names[(names.index(self.drag_tool.value) + 1) % len(names)]
+
     def _update_model(self) -> None:
-        paper = self.model.value == _MODELS[1]
-        self.grow.visible, self.lam.visible, self.theta.visible = not paper, paper, paper
-        self.editor.use(
-            Geodesic(lam=self.lam.value, theta=self.theta.value)
-            if paper
-            else AutoGeodesic(grow=self.grow.value)
-        )
+        is_papers_model = self.model.value == _PAPERS_MODEL
+        self.grow.visible = not is_papers_model
+        self.lam.visible = self.theta.visible = is_papers_model
+        if is_papers_model:
+            self.editor.set_model(Geodesic(lam=self.lam.value, theta=self.theta.value))
+        else:
+            self.editor.set_model(AutoGeodesic(grow=self.grow.value))
 
     def _change_grow(self, step: float) -> None:
-        self.grow.value = float(np.clip(self.grow.value + step, self.grow.min, self.grow.max))
+        set_within_limits(self.grow, self.grow.value + step)
 
-    def _next_drag(self) -> None:
-        names = self.drag.choices
-        self.drag.value = names[(names.index(self.drag.value) + 1) % len(names)]
+    def _delete_prompt_under_mouse(self) -> None:
+        if self.editor.image is None:
+            return
+        pixel = self.editor.to_pixels(self._viewer.cursor.position)[0]
+        edit_index = self.editor.overlays.edit_near(pixel)
+        if edit_index is not None:
+            self.editor.delete_prompts([edit_index])
 
-    def _take_back(self) -> None:
-        if self.editor.image is not None:
-            point = self.editor.in_pixels(self._viewer.cursor.position)[0]
-            if (number := self.editor.overlays.mark_near(point)) is not None:
-                self.editor.take_back([number])
-
-    def _save(self) -> None:
-        labelling = self._to_save()
+    def _save_labels(self) -> None:
+        labelling = self._labelling_to_save()
         if labelling.record.is_in_study and self.study.view is not None:
             self.study.save()
             if labelling.is_saved:
@@ -346,25 +464,12 @@ class Panel(widgets.Container):
         else:
             dialogs.save_labels(self.native, labelling)
 
-    def _to_save(self) -> Labelling:
+    def _save_table(self) -> None:
+        dialogs.save_table(self.native, self._labelling_to_save())
+
+    def _labelling_to_save(self) -> Labelling:
         if self.editor.image is None or self.editor.labels is None:
             raise ValueError("choose an image and its labels to save")
         if self.editor.running:
             raise ValueError("a click is still running; save when it has finished")
         return self.editor.labelling()
-
-    def _leave(self, parent: object) -> None:
-        """Give the viewer its mouse and keys back, once the panel has been closed."""
-        viewer = self._viewer
-        if parent is not None or self.mouse.drag not in viewer.mouse_drag_callbacks:
-            return
-        for event, callback in self._events:
-            event.disconnect(callback)
-        self.finishing.tracker.cancel()
-        self.editor.close()
-        self._follow(None)
-        self.table_timer.stop()
-        viewer.mouse_drag_callbacks.remove(self.mouse.drag)
-        viewer.mouse_move_callbacks.remove(self.mouse.move)
-        for key in self._keys:
-            viewer.bind_key(key, None, overwrite=True)

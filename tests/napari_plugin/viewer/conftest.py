@@ -13,8 +13,14 @@ def state_folder(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def start(request):
+    """Return a function that runs `geoseg view` with some arguments, and returns its user."""
     users = []
-    yield lambda *words: users.append(User(request.node.name, *words)) or users[-1]
+
+    def start_viewer(*words):
+        users.append(User(request.node.name, *words))
+        return users[-1]
+
+    yield start_viewer
     for user in users:
         user.close()
 
@@ -26,11 +32,12 @@ def save_as(monkeypatch):
 
     def answer(*names):
         names = iter(names)
-        monkeypatch.setattr(
-            QFileDialog,
-            "getSaveFileName",
-            lambda *a: offered.append(a[3]) or (str(next(names)), ""),
-        )
+
+        def dialog(parent, title, proposed, filters):
+            offered.append(filters)
+            return str(next(names)), ""
+
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", dialog)
         return offered
 
     return answer

@@ -20,43 +20,49 @@ from samples import DISCS, FIRST, MARKER, TWIN, ball
 
 from geoseg import io, segment
 from geoseg._napari import editor as module
-from geoseg._napari import nnunet, notes, reading, recovery, saving
+from geoseg._napari import errors, nnunet, reading, recovery, saving, sidecar
+from geoseg._napari.channels import channels_of, images_in
 from geoseg._napari.preview import Preview
+from geoseg._napari.segmenting import PixelSource
 from geoseg._napari.study import Study
 from geoseg.io import read_labels
 from geoseg.models import Geodesic
 
 
 class Editor(module.Editor):
+    """An editor with one image, whose posted functions run only when a test waits for them."""
+
     def __init__(self, data=None, *, path=None, **options):
-        self.mail = Queue()
-        super().__init__(ViewerModel(), self.mail.put)
-        for each, settings, _ in reading.scan(path) if path else [(data, options, "image")]:
+        self.posted = Queue()
+        super().__init__(ViewerModel(), self.posted.put)
+        for each, settings, _ in (
+            reading.read_layer_data(path) if path else [(data, options, "image")]
+        ):
             self.viewer.add_image(each, **settings)
         self.choose(self.viewer.layers[0], None)
 
     def settled(self):
         while self.running:
-            self.mail.get(timeout=60)()
+            self.posted.get(timeout=60)()
         return self.labels.data
 
     def click(self, *position):
         self.viewer.dims.point = position
-        self.mark([position])
+        self.add_prompt([position])
         return self.settled()
 
     def save(self, path):
-        return saving.save(path, self.labelling())
+        return saving.save_labels(path, self.labelling())
 
 
 def test_a_click_follows_the_layers_scale_and_so_does_the_mask():
     editor = Editor(DISCS, scale=(0.5, 0.2))
-    editor.mark([(6, 9.6)])
+    editor.add_prompt([(6, 9.6)])
     assert_array_equal(editor.settled(), FIRST)
     assert editor.labels.scale.tolist() == [0.5, 0.2]
     editor.image.translate = (100, -3)
     editor.next_object()
-    editor.mark([(114, -0.2)])
+    editor.add_prompt([(114, -0.2)])
     assert_array_equal(editor.settled(), FIRST + 2 * TWIN)
     assert editor.labels.translate.tolist() == [100, -3]
 
@@ -65,44 +71,44 @@ def test_a_new_click_cancels_a_stale_one():
     editor = Editor(DISCS)
     endless = Geodesic(sweeps=2**40)
     editor.model, default = endless, editor.model
-    editor.mark([MARKER])
+    editor.add_prompt([MARKER])
     editor.model = default
-    editor.mark([(28, 14)])
+    editor.add_prompt([(28, 14)])
     assert_array_equal(editor.settled(), FIRST | TWIN)
 
 
 def test_a_quick_second_object_does_not_lose_the_first():
     editor = Editor(np.dstack([DISCS] * 4), rgb=True)
-    editor.mark([MARKER])
+    editor.add_prompt([MARKER])
     editor.next_object()
-    editor.mark([(28, 14)])
+    editor.add_prompt([(28, 14)])
     assert_array_equal(editor.settled(), FIRST + 2 * TWIN)
-    editor.pick(MARKER)
+    editor.select_object_at(MARKER)
     assert editor.labels.selected_label == 1
 
 
 def test_a_fault_is_a_notification_and_loses_no_mask(monkeypatch):
-    monkeypatch.setattr(module, "show_error", (heard := []).append)
+    monkeypatch.setattr(errors, "show_error", (heard := []).append)
     editor = Editor(DISCS)
-    editor.mark([MARKER])
+    editor.add_prompt([MARKER])
     editor.settled()
     editor.image.data = np.where(TWIN, np.nan, DISCS)
-    editor.mark([(28, 14)])
+    editor.add_prompt([(28, 14)])
     assert_array_equal(editor.settled(), FIRST)
     assert "image must be finite" in heard[0]
     editor.image.data = DISCS
-    editor.mark([(28, 14)])
+    editor.add_prompt([(28, 14)])
     assert_array_equal(editor.settled(), FIRST | TWIN)
 
 
 def test_the_distance_is_shown_and_is_not_offered_as_an_image():
     editor = Editor(DISCS)
     editor.overlays.show_distance(True)
-    editor.mark([MARKER])
+    editor.add_prompt([MARKER])
     editor.settled()
     distance = editor.viewer.layers["distance"].data
     assert distance[MARKER] == 0 < distance[28, 14]
-    assert editor.images() == [editor.image]
+    assert images_in(editor.viewer) == [editor.image]
 
 
 def test_a_mask_is_saved_with_its_files_geometry_or_else_its_layers(tmp_path):
@@ -122,10 +128,10 @@ def test_a_mask_is_saved_with_its_files_geometry_or_else_its_layers(tmp_path):
 
 def test_an_image_that_was_edited_in_place_is_read_again():
     editor = Editor(1.0 * FIRST)
-    editor.mark([MARKER])
+    editor.add_prompt([MARKER])
     editor.settled()
     editor.image.data[TWIN] = 1
-    editor.mark([(28, 14)])
+    editor.add_prompt([(28, 14)])
     assert_array_equal(editor.settled(), FIRST | TWIN)
 
 
@@ -133,7 +139,7 @@ def test_the_sample_opens_and_its_cells_can_be_clicked():
     PluginManager.instance().discover()
     (layer,) = ViewerModel().open_sample("geoseg", "cells")
     editor = Editor(layer.data)
-    editor.mark([(55, 55)])
+    editor.add_prompt([(55, 55)])
     assert 200 < editor.settled().sum() < 6000
 
 
@@ -158,8 +164,7 @@ def test_another_image_of_the_same_shape_is_no_channel():
     first, second = editor.viewer.layers
     other = editor.viewer.add_image(DISCS)
     for image, channels in (first, [first, second]), (second, [first, second]), (other, [other]):
-        editor.choose(image, None)
-        assert editor.channels() == channels
+        assert channels_of(image, editor.viewer) == channels
 
 
 def test_each_axis_may_have_its_own_unit(tmp_path):
@@ -183,7 +188,8 @@ def test_a_series_of_volumes_is_saved_as_a_file_for_each_time_with_labels(tmp_pa
     ]
     assert_allclose(nibabel.load(tmp_path / "m_t1.nii.gz").affine, files.AFFINE, atol=1e-5)
     assert_array_equal(io.read(tmp_path / "m_t1.nii.gz").array, series[1])
-    table = csv.DictReader(editor.labelling().table().decode("utf-8-sig").splitlines())
+    saving.save_table(tmp_path / "objects.csv", editor.labelling())
+    table = csv.DictReader((tmp_path / "objects.csv").read_text("utf-8-sig").splitlines())
     assert [(row["time"], row["unit"]) for row in table] == [("1", "mm^3"), ("2", "mm^3")]
 
     editor.viewer.dims.set_point(0, 0)
@@ -193,9 +199,9 @@ def test_a_series_of_volumes_is_saved_as_a_file_for_each_time_with_labels(tmp_pa
     assert not io.read(tmp_path / "m_t2.nii.gz").array.any()
 
 
-def test_a_film_is_segmented_on_the_frame_in_view(tmp_path):
-    film = np.array([FIRST] * 5, np.uint8)
-    tifffile.imwrite(tmp_path / "a.tif", film, imagej=True, metadata={"axes": "TYX"})
+def test_a_cine_is_segmented_on_the_frame_in_view(tmp_path):
+    cine = np.array([FIRST] * 5, np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", cine, imagej=True, metadata={"axes": "TYX"})
     editor = Editor(path=tmp_path / "a.tif")
     assert editor.click(3, *MARKER).sum(axis=(1, 2)).tolist() == [0, 0, 0, FIRST.sum(), 0]
     editor.viewer.dims.roll()
@@ -247,7 +253,7 @@ def test_zarr_replaces_nothing_but_labels(tmp_path):
     with pytest.raises(ValueError, match="never replaced"):
         editor.save(tmp_path / "other.zarr")
     with pytest.raises(ValueError, match=r"other\.zarr: it is not an OME-Zarr image"):
-        reading.scan(tmp_path / "other.zarr")
+        reading.read_layer_data(tmp_path / "other.zarr")
     for _ in range(2):
         editor.save(tmp_path / "mask.zarr")
         editor.click(*MARKER)
@@ -262,9 +268,9 @@ def test_zarr_labels_open_where_their_translation_puts_them(tmp_path):
     mask = files.ome_zarr(
         tmp_path / "b.zarr", volume, axes, [1, 500, 500], [0, 5000, 0], **{"image-label": {}}
     )
-    ((data, options, _),) = reading.scan(scan)
+    ((data, options, _),) = reading.read_layer_data(scan)
     assert options["units"] == ["nm", "pm", "pm"]
-    layer = reading.labels_layer(mask, ViewerModel().add_image(data, **options))
+    layer = reading.read_labels_layer(mask, ViewerModel().add_image(data, **options))
     assert_array_equal(layer.data, np.roll(BALL, 10, 1))
 
 
@@ -274,8 +280,8 @@ def test_a_stale_preview_is_dropped_and_never_waited_for():
     preview.move(MARKER)
     editor.model = default
     preview.move((28, 14))
-    while preview.wanted:
-        editor.mail.get(timeout=60)()
+    while preview.running:
+        editor.posted.get(timeout=60)()
     starts = editor.viewer.layers["outline"].data[:, 0]
     assert_array_equal([starts.min(axis=0), starts.max(axis=0)], [(21.5, 7.5), (34.5, 20.5)])
     assert not editor.labels.data.any()
@@ -310,12 +316,12 @@ def test_a_new_object_does_not_take_the_name_of_one_that_was_undone():
 
 
 def test_a_colour_pyramid_with_time_is_labelled_and_saved(tmp_path):
-    film = np.moveaxis(np.array([[FIRST, TWIN]] * 3, np.uint8) * 200, 0, -1)
-    levels = [film.repeat(2, 1).repeat(2, 2), film]
+    cine = np.moveaxis(np.array([[FIRST, TWIN]] * 3, np.uint8) * 200, 0, -1)
+    levels = [cine.repeat(2, 1).repeat(2, 2), cine]
     editor = Editor(levels, multiscale=True, rgb=True, axis_labels="tyx", scale=(1, -1, 1))
     assert_array_equal(np.asarray(editor.click(1, -56.5, 28.5)[1]), [0 * TWIN, TWIN])
     editor.save(tmp_path / "mask.zarr")
-    ((data, options, kind),) = reading.scan(tmp_path / "mask.zarr")
+    ((data, options, kind),) = reading.read_layer_data(tmp_path / "mask.zarr")
     assert_array_equal(data[0].compute()[:, ::2, ::2], [0 * TWIN, TWIN])
     assert (kind, options["scale"].tolist()) == ("labels", [1, -1, 1])
 
@@ -334,18 +340,18 @@ def test_each_echo_of_a_dicom_series_is_a_time_point(tmp_path):
 def test_one_volumes_labels_are_not_copied_to_every_time_point(tmp_path):
     editor = Editor(path=files.nifti(tmp_path / "scan.nii", np.array([BALL, BALL])))
     with pytest.raises(ValueError, match="one volume, so say which of the series with --time"):
-        reading.labels_layer(files.nifti(tmp_path / "mask_t1.nii"), editor.image)
+        reading.read_labels_layer(files.nifti(tmp_path / "mask_t1.nii"), editor.image)
     both = files.nifti(tmp_path / "mask.nii", np.array([0 * BALL, BALL]))
-    assert_array_equal(reading.labels_layer(both, editor.image).data, [0 * BALL, BALL])
+    assert_array_equal(reading.read_labels_layer(both, editor.image).data, [0 * BALL, BALL])
 
 
 def test_one_time_points_file_has_that_time_points_markers(tmp_path):
     editor = Editor(path=files.nifti(tmp_path / "scan.nii", np.array([BALL, BALL])))
     editor.click(1, 21, 13.5, 22.4)
     editor.save(tmp_path / "m.nii")
-    (history,) = notes.read(tmp_path / "m_t1.nii").histories
-    assert history.object == (1, ())
-    assert_array_equal(history.result, np.flatnonzero(BALL))
+    (history,) = sidecar.read(tmp_path / "m_t1.nii").histories
+    assert history.object_id == (1, ())
+    assert_array_equal(history.pixels, np.flatnonzero(BALL))
 
 
 def test_unsaved_labels_of_a_pyramid_are_recovered_on_their_own_levels():
@@ -355,9 +361,9 @@ def test_unsaved_labels_of_a_pyramid_are_recovered_on_their_own_levels():
     editor.next_object()
     editor.image.locked_data_level = 0
     expected = np.asarray(editor.click(113.5, 57.5)[0])
-    recovery.keep(editor.labelling(), pytest.fail).result()
+    recovery.update(editor.labelling(), pytest.fail).result()
     (path,) = recovery.paths_of(editor.image)
-    editor.choose(editor.image, editor.viewer.add_layer(recovery.recovered(path, editor.image)))
+    editor.choose(editor.image, editor.viewer.add_layer(recovery.read_layer(path, editor.image)))
     assert_array_equal(np.asarray(editor.labels.data[0]), expected)
     assert [each.level for each in editor.labelling().session.histories()] == [1, 0]
     assert not editor.labelling().is_saved
@@ -386,3 +392,25 @@ def test_the_export_numbers_labels_without_gaps_and_keeps_each_channel(tmp_path)
     with pytest.raises(ValueError, match=r"later\.png: it is done, but its labels have gone"):
         nnunet.export(study, tmp_path)
     assert len(list(tmp_path.iterdir())) == 4
+
+
+def test_a_series_that_is_done_with_no_labels_is_not_exported(tmp_path):
+    (tmp_path / "scans").mkdir()
+    files.nifti(tmp_path / "scans/a.nii", np.array([BALL, BALL]))
+    study = Study(tmp_path / "scans", tmp_path / "labels")
+    study.add_names(["liver"])
+    study.output.mkdir()
+    files.nifti(study.output / "a.nii.gz", 0 * np.array([BALL, BALL]))
+    study.scans[0].is_done = True
+    with pytest.raises(ValueError, match="have no labels"):
+        nnunet.export(study, tmp_path)
+
+
+def test_an_error_with_no_message_is_shown_by_its_name(monkeypatch):
+    def run_out_of_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(errors, "show_error", (heard := []).append)
+    monkeypatch.setattr(PixelSource, "read", run_out_of_memory)
+    Editor(DISCS).click(*MARKER)
+    assert heard == ["geoseg: MemoryError"]

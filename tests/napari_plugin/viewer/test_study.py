@@ -19,7 +19,7 @@ from samples import ball, noisy
 from scipy import ndimage
 
 from geoseg import dice, io
-from geoseg._napari import image as reader
+from geoseg._napari.segmenting import PixelSource
 
 CENTRES = (7, 12, 14), (7, 28, 34), (7, 12, 52)
 A, B, C = (ball((14, 40, 64), centre, 7, files.SPACING) for centre in CENTRES)
@@ -55,7 +55,7 @@ def test_a_study_is_stepped_through_resumed_and_exported(start, study, tmp_path,
     user.click(CENTRES[1])
     monkeypatch.setattr(QColorDialog, "getColor", lambda *_: QColor("#0080ff"))
     user.press_cell(1, 0, times=2)
-    user.look()
+    user.screenshot()
     user.do("key", "Next")
     assert (user.cells(1), states(user)) == (["liver", "spleen"], ("✓––", 1))
     assert_array_equal(nibabel.load(tmp_path / "labels/case 1.nii.gz").get_fdata().T, A + 2 * B)
@@ -75,7 +75,7 @@ def test_a_study_is_stepped_through_resumed_and_exported(start, study, tmp_path,
     user.press(user.panel.study.back)
     assert_array_equal(user.labels, A + 2 * B)
     assert_allclose(user.viewer.layers["markers"].data, [CENTRES[0]], atol=0.3)
-    user.look()
+    user.screenshot()
 
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     user.press(user.panel.study.export)
@@ -106,7 +106,7 @@ user.press_cell(0, 1, times=2)
 user.do("key", "ctrl+a")
 user.do("type", "kidney")
 user.do("key", "Return")
-while user.panel.unsaved.keep_timer.isActive():
+while user.panel.unsaved.recovery_timer.isActive():
     user.idle()
 from geoseg._napari import recovery
 recovery._THREAD.submit(int).result()
@@ -124,7 +124,7 @@ def test_unsaved_work_survives_a_killed_viewer(start, study, save_as, state_fold
     assert_array_equal(user.labels, A)
     assert user.cells(1) == ["kidney"]
     assert float(user.cells(3)[0]) > 0.5
-    user.look()
+    user.screenshot()
     user.viewer.dims.set_current_step(0, 7)
     user.click(CENTRES[1])
     save_as(study[0].parent / "mask.nii")
@@ -189,16 +189,16 @@ def test_each_finishing_tool_is_one_step_of_undo(start, tmp_path):
         assert is_right(user.labels > 0), control.text
         user.press(user.panel.undo)
         assert_array_equal(user.labels, given)
-    user.look()
+    user.screenshot()
 
 
 def test_each_click_may_be_a_new_object(start, tmp_path):
     user = start(files.nifti(tmp_path / "scan.nii", (A | B | C)[7]))
-    user.press(user.panel.many)
+    user.press(user.panel.object_per_click)
     for centre in CENTRES:
         user.click(centre)
     assert_array_equal(user.labels, (A + 2 * B + 3 * C)[7])
-    user.look()
+    user.screenshot()
     user.click(CENTRES[0], "shift")
     assert_array_equal(user.labels, (2 * B + 3 * C)[7])
 
@@ -217,9 +217,9 @@ def test_an_object_is_tracked_cancelled_and_undone(start, tmp_path, monkeypatch)
     user.viewer.dims.set_current_step(0, 2)
 
     # Reading the frame 5 waits until the tracking has been cancelled.
-    cancelled, read, tools = threading.Event(), reader.Source.read, user.panel.finishing
+    cancelled, read, tools = threading.Event(), PixelSource.read, user.panel.finishing
     monkeypatch.setattr(
-        reader.Source,
+        PixelSource,
         "read",
         lambda source, *box: (source.time != (5,) or cancelled.wait(60)) and read(source, *box),
     )
@@ -229,7 +229,7 @@ def test_an_object_is_tracked_cancelled_and_undone(start, tmp_path, monkeypatch)
     while tools.progress.value < 2:
         user.idle()
     assert (tools.progress.visible, tools.progress.max) == (True, 8)
-    user.look()
+    user.screenshot()
     user.press(tools.track)
     cancelled.set()
     user.idle()
@@ -258,7 +258,7 @@ def test_a_row_goes_to_its_object_and_keys_show_each_plane_through_it(start, tmp
         offset = user.on_screen((37, 36, 12)) - user.on_screen((23.5,) * 3)
         assert (offset.x() > 0, offset.y() < 0) == (across != 2, True)
         assert user.viewer.dims.order[1] == (1 if across == 0 else 0)
-        user.look()
+        user.screenshot()
     assert seen == {0, 1, 2}
 
 
@@ -274,4 +274,4 @@ def test_a_ct_opens_in_its_own_window_and_has_presets(start, tmp_path, tags, win
     user.press(user.panel.view.window)
     user.do("key", "Down", "Down", "Down", "Return")
     assert image.contrast_limits == [-1350, 150]
-    user.look()
+    user.screenshot()

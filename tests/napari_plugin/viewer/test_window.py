@@ -87,10 +87,10 @@ def test_renaming_and_switching_layers_keeps_each_image_with_its_labels(start, t
     user.click(CENTRES[0])
     editor, other = user.panel.editor, user.viewer.add_image(C[7])
     image, labels = editor.image, editor.labels
-    user.panel.image.value = other
+    user.panel.image_list.value = other
     other.name = "renamed"
     assert (editor.image, editor.labels) == (other, None)
-    user.panel.image.value = image
+    user.panel.image_list.value = image
     labels.name = "liver"
     assert (editor.image, editor.labels) == (image, labels)
 
@@ -105,7 +105,7 @@ def test_markers_are_shown_and_deleting_one_takes_it_back(start, tmp_path):
     markers = user.viewer.layers["markers"]
     assert_allclose(markers.data, CENTRES, atol=0.3)
     assert [user.colour_at(centre) for centre in CENTRES] == ["#00ff00", "#ff00ff", "#00ff00"]
-    user.look()
+    user.screenshot()
     user.move(CENTRES[0])
     user.do("key", "Delete")
     assert_array_equal(user.labels, C)
@@ -127,14 +127,16 @@ def test_a_box_and_a_lasso_on_one_slice_give_whole_objects(start, tmp_path):
     user.click(CENTRES[2])
     centre = user.viewer.scene.camera.center
     user.do("key", "n", "t")
-    user.stroke([(7, 3, 3), (7, 10, 10), (7, 21, 25)], during=user.look)
+    user.stroke([(7, 3, 3), (7, 10, 10), (7, 21, 25)], during=user.screenshot)
     assert_array_equal(user.labels, C + 2 * A)
     user.do("key", "n", "t")
     turns = np.linspace(0, 6, 10)
-    user.stroke([(7, 28 + 10 * np.sin(t), 34 + 13 * np.cos(t)) for t in turns], during=user.look)
+    user.stroke(
+        [(7, 28 + 10 * np.sin(t), 34 + 13 * np.cos(t)) for t in turns], during=user.screenshot
+    )
     assert_array_equal(user.labels, C + 2 * A + 3 * B)
     assert user.viewer.scene.camera.center == centre
-    user.look()
+    user.screenshot()
 
 
 def test_one_key_steps_through_the_candidates(start, tmp_path):
@@ -156,7 +158,7 @@ def test_the_preview_follows_the_mouse_and_changes_no_label(start, tmp_path):
         starts = user.viewer.layers["outline"].data[:, 0]
         assert_allclose((starts.min(axis=0) + starts.max(axis=0)) / 2, centre)
     assert user.colour_at(starts[0] + user.viewer.layers["outline"].data[0, 1] / 2) == "#ffff00"
-    user.look()
+    user.screenshot()
     assert not user.labels.any()
     user.click(CENTRES[1])
     assert_array_equal(user.labels, B)
@@ -177,7 +179,7 @@ def test_the_table_names_measures_and_saves_the_objects(start, tmp_path, save_as
     cells = [[table.item(row, column).text() for column in range(4)] for row in range(2)]
     assert cells[0][:3] == ["1", "=kidney", f"{A[7].sum() * 0.63:.3g} mm²"]
     assert ["low" in row[3] for row in cells] == [False, True]
-    user.look()
+    user.screenshot()
 
     user.press(table.viewport(), table.visualItemRect(table.item(0, 1)).center())
     user.do("key", "n")
@@ -225,7 +227,7 @@ def test_channels_and_time_points(start, tmp_path):
     user.click((1, *CENTRES[1]))
     assert_array_equal(user.labels, [0 * A, B])
     assert user.panel.table.item(0, 2).text().endswith("µm³")
-    user.look()
+    user.screenshot()
     user.viewer.dims.set_current_step(0, 0)
     user.idle()
     assert (user.panel.table.rowCount(), len(user.viewer.layers["markers"].data)) == (0, 0)
@@ -254,11 +256,11 @@ def test_ome_zarr_is_labelled_at_the_level_in_view_saved_and_opened_again(start,
     user = start(tmp_path / "slide.ome.zarr")
     user.click(discs[1][0])
     assert user.panel.editor.labels.get_value((10_000, 10_000), world=True) == (2, 1)
-    user.look()
+    user.screenshot()
     user.do("key", "n")
     user.viewer.scene.camera.center, user.viewer.scene.camera.zoom = (15_050, 20_050), 4
     user.click(discs[2][0])
-    user.look()
+    user.screenshot()
     assert [bool(array.chunks) for array in user.labels[0].arrays] == [True, False, True]
     areas = [np.pi * (radius / 2) ** 2 for _, radius in discs.values()]
     assert_allclose([row.size for row in user.panel.editor.labelling().rows(())], areas, rtol=0.02)
@@ -298,7 +300,7 @@ def test_a_scan_opens_upright_and_is_saved_on_its_own_grid(
     offset = user.on_screen(centre) - user.on_screen((23.5,) * 3)
     assert (offset.x() > 0, offset.y() < 0) == (thick != 0, True)  # from the side, it faces left
     user.click(centre)
-    user.look()
+    user.screenshot()
     save_as(tmp_path / "mask.nii")
     user.do("key", "w")
     saved = nibabel.load(tmp_path / "mask.nii")
@@ -313,7 +315,7 @@ def test_unsaved_labels_are_not_lost_without_a_question(start, tmp_path, save_as
     labels = user.panel.editor.labels
     user.press(user.viewer.window._qt_viewer.layerButtons.deleteButton)
     assert labels not in user.viewer.layers
-    user.look()
+    user.screenshot()
     user.press(unsaved.question.button(button.Cancel))
     assert labels in user.viewer.layers
 

@@ -17,8 +17,8 @@ class User:
     waits_for_tracking = True
 
     def __init__(self, name, *words):
-        self.name, self.looks = name, 0
-        self.viewer = view.opened(arguments.parse(["view", *map(str, words)]))
+        self.name, self.screenshot_count = name, 0
+        self.viewer = view.open_viewer(arguments.parse(["view", *map(str, words)]))
         self.viewer.window.resize(1300, 850)
         (self.panel,) = self.viewer.window.dock_widgets.values()
         self.window = self.viewer.window._qt_window
@@ -27,17 +27,19 @@ class User:
         self.viewer.reset_view()
 
     def close(self):
-        with suppress(RuntimeError):  # Qt has deleted the window
+        # Qt may have deleted the window already.
+        with suppress(RuntimeError):
             self.viewer.close()
         self.idle()
 
     def do(self, *command):
-        """Let X act, and then wait for the window to hear of it and finish its work."""
+        """Run an xdotool command, and wait until the window has finished the work it causes."""
         self.idle()
         subprocess.run(["xdotool", *map(str, command)], check=True)
         self.idle()
 
     def idle(self):
+        """Process events until the plugin has had no work for several rounds in a row."""
         quiet = 0
         while quiet < 8:
             QApplication.processEvents()
@@ -47,7 +49,7 @@ class User:
                 panel = self.panel
                 if (
                     panel.editor.running
-                    or panel.mouse.preview.wanted
+                    or panel.mouse.preview.running
                     or panel.table_timer.isActive()
                     or (panel.finishing.tracker.running and self.waits_for_tracking)
                 ):
@@ -97,14 +99,14 @@ class User:
         self.idle()
         return [self.panel.table.item(n, column).text() for n in range(self.panel.table.rowCount())]
 
-    def look(self):
+    def screenshot(self):
         """Save a picture of the screen, if GEOSEG_SCREENSHOTS names a folder."""
         if folder := os.environ.get("GEOSEG_SCREENSHOTS"):
             self.idle()
-            self.looks += 1
+            self.screenshot_count += 1
             Path(folder).mkdir(parents=True, exist_ok=True)
             picture = QApplication.primaryScreen().grabWindow(0)
-            picture.save(f"{folder}/{self.name}-{self.looks}.png")
+            picture.save(f"{folder}/{self.name}-{self.screenshot_count}.png")
 
     @property
     def labels(self):

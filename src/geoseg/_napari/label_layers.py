@@ -1,0 +1,59 @@
+"""Making labels layers, and reaching the arrays that hold their objects."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari import layers
+from numpy.typing import DTypeLike
+
+from geoseg._napari import metadata_keys
+from geoseg._napari.chunks import LabelLevel, empty_pyramid
+from geoseg._napari.geometry import new_aligned_layer, shapes_of
+
+
+def is_lazy(image: layers.Image) -> bool:
+    """Tell whether an image may be too large to read whole."""
+    if metadata_keys.SCAN in image.metadata:
+        # `geoseg.io` has read one time point of this image, so each time point fits in memory.
+        return False
+    return not isinstance(image.data, np.ndarray) or isinstance(image.data, np.memmap)
+
+
+def empty_labels(image: layers.Image, dtype: DTypeLike = np.uint16) -> layers.Labels:
+    """Return a new layer for an image's objects. That of a lazy image is stored in chunks."""
+    shapes, name = shapes_of(image), f"{image.name} masks"
+    if not is_lazy(image):
+        return new_aligned_layer(image, layers.Labels, np.zeros(shapes[0], dtype), name=name)
+    levels = empty_pyramid(shapes, dtype)
+    data = levels if image.multiscale else levels[0]
+    return new_aligned_layer(image, layers.Labels, data, name=name, multiscale=image.multiscale)
+
+
+def levels_of(labels: layers.Labels) -> list[Any]:
+    """Return a layer's levels as napari sees them, the finest first."""
+    return list(labels.data) if labels.multiscale else [labels.data]
+
+
+def stored_arrays(labels: layers.Labels) -> Sequence[Any]:
+    """Return the arrays in which an editable layer's objects are stored, the finest first."""
+    finest = levels_of(labels)[0]
+    return finest.arrays if isinstance(finest, LabelLevel) else [finest]
+
+
+def make_editable(labels: layers.Labels, image: layers.Image) -> None:
+    """Replace a layer's data by a copy that can be edited in place, unless it already can be."""
+    finest = levels_of(labels)[0]
+    if isinstance(finest, LabelLevel):
+        return
+    if not labels.multiscale:
+        if isinstance(finest, np.ndarray) and finest.flags.writeable:
+            return
+        if not is_lazy(image):
+            labels.data = np.array(finest)
+            return
+    # An object is stored on the level of the image that it was found on, so the levels must match.
+    shapes = shapes_of(image if labels.multiscale and image.multiscale else labels)
+    levels = empty_pyramid(shapes, finest.dtype)
+    levels[0].arrays[0].copy_from(finest)
+    labels.data = levels if labels.multiscale else levels[0]

@@ -1,0 +1,60 @@
+"""Naming an object, and reading and writing its pixels. It needs neither napari nor Qt."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoseg._napari.chunks import ChunkedArray, Time, count_labels
+from geoseg._napari.pixels import Pixels, split_into_parts
+from geoseg._napari.segmenting import MAX_READ_PIXELS
+
+# No click could read the box around a larger object in a lazy image, so its pixels are not listed.
+_MAX_OBJECT_PIXELS = 2 * MAX_READ_PIXELS
+
+
+class ObjectId(NamedTuple):
+    """What identifies an object: its label, and its time point."""
+
+    label: int
+    time: Time = ()
+
+
+class FlatLabels(NamedTuple):
+    """One time point of one level's labels, whose pixels are addressed by flat indices."""
+
+    array: NDArray[Any] | ChunkedArray
+    time: Time
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the spatial axes."""
+        return self.array.shape[len(self.time) :]
+
+    def _index_of(self, pixels: Pixels) -> tuple[Any, ...]:
+        return *self.time, *np.unravel_index(pixels, self.shape)
+
+    def get(self, pixels: Pixels) -> NDArray[Any]:
+        """Return the labels of some pixels."""
+        parts = [self.array[self._index_of(part)] for part in split_into_parts(pixels)]
+        return np.concatenate(parts)
+
+    def put(self, pixels: Pixels, labels: NDArray[Any]) -> None:
+        """Give each of some pixels its label."""
+        for part, values in zip(split_into_parts(pixels), split_into_parts(labels), strict=True):
+            self.array[self._index_of(part)] = values
+
+    def counts(self) -> dict[int, int]:
+        """Return the number of pixels with each label other than 0."""
+        if isinstance(self.array, ChunkedArray):
+            return self.array.counts(self.time)
+        return count_labels(self.array[self.time])
+
+    def pixels(self, label: int) -> Pixels:
+        """Return the pixels that have a label."""
+        if not isinstance(self.array, ChunkedArray):
+            return np.flatnonzero(self.array[self.time] == label)
+        count = self.counts().get(label, 0)
+        if count > _MAX_OBJECT_PIXELS:
+            raise ValueError(f"object {label} has {count:,} pixels, which is too many to correct")
+        return self.array.pixels(self.time, label)
