@@ -1,4 +1,4 @@
-"""Score a method on a folder of images and masks, with a simulated user.
+"""Score a method on a folder of images and true masks, with a simulated user.
 
 cases.py describes the folder, and docs/one-click.md the columns. Each source counts once in a mean.
 """
@@ -10,14 +10,14 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import seeded
-from cases import Case, Mask, paths
+from cases import Case, Marks, Mask, case_paths
 from numpy.typing import NDArray
 from scipy import ndimage
-from timing import heading, row
+from timing import print_heading, print_row
 
 import geoseg
 
@@ -39,33 +39,30 @@ COLUMNS = (
     "First ms",
 )
 
-
-def pieces_and_holes(mask: Mask) -> int:
-    """Count a mask's pieces, and the holes that each of its slices shows."""
-    count = 0
-    for box in ndimage.find_objects(mask.view(np.int8)):
-        count += ndimage.label(mask[box], np.ones((3,) * mask.ndim))[1]
-        for plane in mask[box].reshape(-1, *mask[box].shape[-2:]):
-            count += ndimage.label(np.pad(~plane, 1, constant_values=True))[1] - 1
-    return count
+MOST_CLICKS = 10
+# A first mask is a runaway if it is over this many times as large as the true one.
+RUNAWAY_RATIO = 4
+# A click makes a mask worse if it lowers the Dice score by more than this.
+WORSE_BY = 0.02
+# The confidence should be higher for a mask with a good Dice score than for one with a bad score.
+GOOD_DICE, BAD_DICE = 0.8, 0.5
 
 
-def corrected(
-    case: Case, markers: Mask, mask: Mask, run: Callable[..., Mask]
-) -> tuple[list[float], Mask]:
-    """Return the Dice after each of ten clicks, and the last mask."""
-    anti_markers, scores = np.zeros_like(markers), [case.dice(mask)]
-    for _ in range(9):
-        if found := case.next_click(mask, markers | anti_markers):
-            click, adding = found
-            markers, anti_markers = markers | click & adding, anti_markers | click & (not adding)
-            mask = run(markers, anti_markers, mask)
-        scores.append(case.dice(mask))
-    return scores, mask
+class Method(Protocol):
+    """A way of segmenting, which has been set up for one case."""
+
+    def segment(self, markers: Mask, anti_markers: Mask, prior: Mask | None = None) -> Mask:
+        """Return a mask. `prior` is the mask that the latest click corrects."""
+
+    def in_box(self, box: NDArray[np.intp]) -> Mask:
+        """Return the mask for a box."""
+
+    def candidates(self, markers: Mask) -> list[Mask]:
+        """Return up to three masks for a click."""
 
 
-class Geoseg:
-    """The default model on one case."""
+class DefaultModel:
+    """geoseg's default model, as a `Method`."""
 
     def __init__(self, case: Case) -> None:
         self.segmenter = geoseg.Segmenter(
@@ -73,7 +70,7 @@ class Geoseg:
         )
 
     def segment(self, markers: Mask, anti_markers: Mask, prior: Mask | None = None) -> Mask:
-        """Return the mask for some marks."""
+        """Return a mask. `prior` is the mask that the latest click corrects."""
         return self.segmenter.segment(markers, anti_markers, prior=prior).mask
 
     def in_box(self, box: NDArray[np.intp]) -> Mask:
@@ -81,94 +78,158 @@ class Geoseg:
         return self.segmenter.segment(box=box).mask
 
     def candidates(self, markers: Mask) -> list[Mask]:
-        """Return three masks for a click."""
-        return [each.mask for each in self.segmenter.candidates(markers)]
+        """Return up to three masks for a click."""
+        return [candidate.mask for candidate in self.segmenter.candidates(markers)]
 
 
-def refined_and_tracked(case: Case) -> dict[str, float]:
-    """Return what `refine` gains on a shifted mask, and in a volume the Dice of `track`."""
-    options: dict[str, Any] = {"spacing": case.spacing, "channel_axis": case.channel_axis}
-    shifted = case.shifted()
-    refined = geoseg.refine(case.image, shifted, **options).mask
-    found = {"Refine's gain": case.dice(refined) - case.dice(shifted)}
-    if case.truth.ndim == 3:
-        start = int(case.truth.sum(axis=(1, 2)).argmax())
-        tracked = geoseg.track(case.image, case.truth[start], start=start, **options)
-        found["Track"] = case.dice(tracked)
-    return found
+class CaseScores(NamedTuple):
+    """One case's values, by column. A column that does not apply to the case is left out."""
+
+    axes: int
+    source: str
+    values: dict[str, float]
 
 
-def scores(name: str, path: Path) -> tuple[int, str, dict[str, float]]:
-    """Return a case's number of axes, its source, and its value in each column that it has."""
-    case, found = Case.load(path), {}
-    prompts = case.prompts()
-    make: Callable[[Case], Any] = Geoseg
+def method_factory(name: str) -> Callable[[Case], Method]:
+    """Return what sets up a method for a case. Any weights are loaded now, so are not timed."""
+    if name == "geoseg":
+        return DefaultModel
     if name == "sam":
-        import sam  # It takes seconds to load, and only this method needs it.
+        # Only this method needs PyTorch and transformers, which take seconds to import.
+        import sam
 
-        make, _ = sam.Sam, sam.load()
-    elif name != "geoseg":
-        make = partial(seeded.Method, name)
+        sam.load_model()
+        return sam.Sam
+    return partial(seeded.SeededMethod, name)
+
+
+def count_pieces_and_holes(mask: Mask) -> int:
+    """Count a mask's connected components, and the holes that each of its slices shows."""
+    if not mask.any():
+        return 0
+    (box,) = ndimage.find_objects(mask.view(np.int8))
+    mask = mask[box]
+    _, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
+    for plane in mask.reshape(-1, *mask.shape[-2:]):
+        # The padding joins all the background that is not a hole into one component.
+        _, backgrounds = ndimage.label(np.pad(~plane, 1, constant_values=True))
+        count += backgrounds - 1
+    return int(count)
+
+
+def correct_by_clicks(
+    case: Case, method: Method, first_click: Marks, mask: Mask
+) -> tuple[list[float], Mask]:
+    """Go on from the first click's mask. Return the Dice after each click, and the last mask."""
+    markers, anti_markers = first_click.markers.copy(), first_click.anti_markers.copy()
+    dice_scores = [case.dice(mask)]
+    while len(dice_scores) < MOST_CLICKS:
+        click = case.next_click(mask, clicked=markers | anti_markers)
+        if click is not None:
+            marked = markers if click.is_marker else anti_markers
+            marked[click.pixel] = True
+            mask = method.segment(markers, anti_markers, prior=mask)
+        dice_scores.append(case.dice(mask))
+    return dice_scores, mask
+
+
+def score_refine_and_track(case: Case) -> dict[str, float]:
+    """Return the Dice that `refine` gains on a shifted mask and, in a volume, that of `track`."""
+    options: dict[str, Any] = {"spacing": case.spacing, "channel_axis": case.channel_axis}
+    shifted = case.shifted_truth()
+    refined = geoseg.refine(case.image, shifted, **options).mask
+    values = {"Refine's gain": case.dice(refined) - case.dice(shifted)}
+    if case.truth.ndim == 3:
+        start = case.largest_slice()
+        tracked = geoseg.track(case.image, case.truth[start], start=start, **options)
+        values["Track"] = case.dice(tracked)
+    return values
+
+
+def score_case(method_name: str, path: Path) -> CaseScores:
+    """Give a method every kind of prompt on one case."""
+    case = Case.load(path)
+    prompts = case.prompts()
+    first_click = prompts.pop("1 click")
+    set_up = method_factory(method_name)
 
     start = time.perf_counter()
-    method = make(case)
-    masks = {"1 click": method.segment(*prompts["1 click"])}
-    found["First ms"] = 1e3 * (time.perf_counter() - start)
-    clicks, last = corrected(case, prompts["1 click"][0], masks["1 click"], method.segment)
-    masks |= {key: method.segment(*prompts[key]) for key in prompts.keys() - masks.keys()}
-    masks["Box"] = method.in_box(case.box())
-    found["Best of 3"] = max(map(case.dice, method.candidates(prompts["1 click"][0])))
-    if name == "geoseg":
-        found["confidence"] = method.segmenter.segment(prompts["Anywhere"][0]).confidence
-        found |= refined_and_tracked(case)
-    found |= {name: case.dice(mask) for name, mask in masks.items()}
-    found |= {"3 clicks": clicks[2], "5 clicks": clicks[4], "10 clicks": clicks[9]}
-    found["Specks"] = max(pieces_and_holes(last) - pieces_and_holes(case.truth), 0)
-    found["Runaway"] = float((masks["1 click"] & case.counted).sum() > 4 * case.truth.sum())
-    found["Worse"] = float(np.mean(np.diff(clicks[:5]) < -0.02))
-    return case.truth.ndim, case.source, found
+    method = set_up(case)
+    first_mask = method.segment(*first_click)
+    values = {"First ms": 1e3 * (time.perf_counter() - start)}
+    first_size = (first_mask & case.scored).sum()
+    values["Runaway"] = float(first_size > RUNAWAY_RATIO * case.truth.sum())
+
+    # The corrections come next, because SAM corrects whichever mask it gave last.
+    dice_scores, last_mask = correct_by_clicks(case, method, first_click, first_mask)
+    values["1 click"] = dice_scores[0]
+    for clicks in 3, 5, 10:
+        values[f"{clicks} clicks"] = dice_scores[clicks - 1]
+    gains_of_clicks_2_to_5 = np.diff(dice_scores[:5])
+    values["Worse"] = float(np.mean(gains_of_clicks_2_to_5 < -WORSE_BY))
+    specks = count_pieces_and_holes(last_mask) - count_pieces_and_holes(case.truth)
+    values["Specks"] = max(specks, 0)
+
+    for column, marks in prompts.items():
+        values[column] = case.dice(method.segment(*marks))
+    values["Box"] = case.dice(method.in_box(case.box()))
+    values["Best of 3"] = max(map(case.dice, method.candidates(first_click.markers)))
+    if isinstance(method, DefaultModel):
+        confidence = method.segmenter.segment(prompts["Anywhere"].markers).confidence
+        assert confidence is not None
+        values["confidence"] = confidence
+        values |= score_refine_and_track(case)
+    return CaseScores(case.truth.ndim, case.source, values)
 
 
-def mean(rows: list[Any]) -> NDArray[np.float64]:
-    """Average each column over the rows that have a value in it."""
+def column_means(rows: list[Any]) -> NDArray[np.float64]:
+    """Average each column over the rows in which it is not NaN."""
     return np.asarray(np.ma.masked_invalid(np.array(rows)).mean(axis=0).filled(np.nan))
 
 
-def report(axes: int, sources: dict[str, list[dict[str, float]]]) -> None:
-    """Print a row for each source, their mean, and how well the confidence ranks."""
-    heading(f"Dice in {axes}-D", "Source", *COLUMNS)
-    means = {
-        name: mean([[each.get(c, np.nan) for c in COLUMNS] for each in cases])
-        for name, cases in sources.items()
-    }
-    means["Mean"] = mean(list(means.values()))
-    for name, values in means.items():
-        row(name, *("" if np.isnan(value) else f"{value:.3f}" for value in values))
-    rated = [each for cases in sources.values() for each in cases if "confidence" in each]
-    good = [each["confidence"] for each in rated if each["Anywhere"] > 0.8]
-    bad = [each["confidence"] for each in rated if each["Anywhere"] < 0.5]
+def print_table(axes: int, cases: list[CaseScores]) -> None:
+    """Print a row of means for each source, and then the mean of those rows."""
+    rows_by_source = defaultdict(list)
+    for case in cases:
+        rows_by_source[case.source].append([case.values.get(column, np.nan) for column in COLUMNS])
+    means = {source: column_means(rows) for source, rows in rows_by_source.items()}
+    means["Mean"] = column_means(list(means.values()))
+    print_heading(f"Dice in {axes}-D", "Source", *COLUMNS)
+    for source, values in means.items():
+        print_row(source, *("" if np.isnan(value) else f"{value:.3f}" for value in values))
+
+
+def print_confidence_ranking(cases: list[CaseScores]) -> None:
+    """Say how often a good mask has a higher confidence than a bad one, from a click anywhere."""
+    rated = [case.values for case in cases if "confidence" in case.values]
+    good = [values["confidence"] for values in rated if values["Anywhere"] > GOOD_DICE]
+    bad = [values["confidence"] for values in rated if values["Anywhere"] < BAD_DICE]
     if good and bad:
-        print(f"\nThe confidence orders {np.greater.outer(good, bad).mean():.1%} of pairs rightly.")
+        share = np.greater.outer(good, bad).mean()
+        print(f"\nA good mask has a higher confidence than a bad one in {share:.1%} of pairs.")
 
 
 def main() -> None:
-    """Score the slices and the volumes."""
+    """Print one table for the slices, and one for the volumes."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=Path, help="the folder of cases")
     parser.add_argument("--method", choices=["geoseg", "sam", *seeded.METHODS], default="geoseg")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     parser.add_argument("--each", type=int, help="take only this many cases of each source")
     parser.add_argument("--axes", type=int, choices=[2, 3], help="take only slices or volumes")
-    args = parser.parse_args()
-    groups: dict[int, dict[str, list[dict[str, float]]]] = defaultdict(lambda: defaultdict(list))
-    cases = paths(args.folder, args.each)
-    if wanted := 2 if args.method == "sam" else args.axes:
-        cases = [path for path in cases if Case.load(path).truth.ndim == wanted]
-    with ProcessPoolExecutor(args.jobs) as pool:
-        for axes, source, found in pool.map(partial(scores, args.method), cases):
-            groups[axes][source].append(found)
-    for axes, sources in sorted(groups.items()):
-        report(axes, sources)
+    arguments = parser.parse_args()
+
+    paths = case_paths(arguments.folder, arguments.each)
+    # SAM is scored only on slices.
+    wanted_axes = 2 if arguments.method == "sam" else arguments.axes
+    if wanted_axes is not None:
+        paths = [path for path in paths if Case.load(path).truth.ndim == wanted_axes]
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        scored = list(pool.map(partial(score_case, arguments.method), paths))
+    for axes in sorted({case.axes for case in scored}):
+        cases = [case for case in scored if case.axes == axes]
+        print_table(axes, cases)
+        print_confidence_ranking(cases)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time `geoseg batch` on local processes and on a cluster, and watch its memory."""
+"""Measure the time and memory of `geoseg batch`, on local processes and on a Dask cluster."""
 
 import subprocess
 import sys
@@ -12,52 +12,69 @@ import numpy as np
 import PIL.Image
 import psutil
 from distributed import LocalCluster
-from timing import heading, machine, row
+from timing import print_heading, print_machine, print_row
+
+# Two sizes of batch show the cost of starting up, and whether memory grows with the rows.
+ROW_COUNTS = 200, 800
+SECONDS_BETWEEN_POLLS = 0.05
 
 
-def prepare(folder: Path, rows: int) -> Path:
-    """Write noisy copies of a 512² slice, and their manifest."""
-    case, rng = inputs.scan().resized(512), np.random.default_rng(0)
-    (folder / "click.csv").write_text("row,col\n{},{}".format(*case.click))
+def write_batch(folder: Path, rows: int) -> Path:
+    """Write noisy copies of a 512² slice and a manifest of them, and return the manifest's path."""
+    scan = inputs.mr_slice().resized(512)
+    random = np.random.default_rng(0)
+    (folder / "click.csv").write_text("row,col\n{},{}".format(*scan.click))
     lines = ["image,markers,output"]
-    for n in range(rows):
-        noisy = (case.image + rng.normal(0, 3, case.image.shape)).clip(0).astype(np.uint16)
-        PIL.Image.fromarray(noisy).save(folder / f"{n}.png", compress_level=1)
-        lines.append(f"{n}.png,click.csv,masks/{n}.png")
-    (folder / "jobs.csv").write_text("\n".join(lines))
-    return folder / "jobs.csv"
+    for number in range(rows):
+        noisy = (scan.image + random.normal(0, 3, scan.image.shape)).clip(0).astype(np.uint16)
+        PIL.Image.fromarray(noisy).save(folder / f"{number}.png", compress_level=1)
+        lines.append(f"{number}.png,click.csv,masks/{number}.png")
+    manifest = folder / "jobs.csv"
+    manifest.write_text("\n".join(lines))
+    return manifest
 
 
-def measure(rows: int, *options: str) -> tuple[float, float]:
-    """Return a batch's seconds, and the peak MB of all its processes, a cluster's workers too."""
+def run_batch(rows: int, *flags: str) -> tuple[float, float]:
+    """Return a batch's seconds, and the peak MB of its processes and any cluster's workers."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "geoseg", "batch", str(prepare(Path(folder), rows))]
-        start, peak = time.perf_counter(), 0
-        with subprocess.Popen([*command, *options], stdout=subprocess.DEVNULL) as child:
-            while child.poll() is None:
+        manifest = write_batch(Path(folder), rows)
+        command = [sys.executable, "-m", "geoseg", "batch", str(manifest), *flags]
+        peak_bytes = 0
+        start = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as batch:
+            while batch.poll() is None:
+                # A process may end between being listed and being measured.
                 with suppress(psutil.Error):
-                    family = psutil.Process().children(recursive=True)
-                    peak = max(peak, sum(each.memory_info().rss for each in family))
-                time.sleep(0.05)
-        if child.returncode:
+                    descendants = psutil.Process().children(recursive=True)
+                    resident = sum(process.memory_info().rss for process in descendants)
+                    peak_bytes = max(peak_bytes, resident)
+                time.sleep(SECONDS_BETWEEN_POLLS)
+        if batch.returncode:
             raise SystemExit("the batch failed")
-        return time.perf_counter() - start, peak / 1e6
+        return time.perf_counter() - start, peak_bytes / 1e6
+
+
+def print_batch_row(name: str, *flags: str) -> None:
+    """Run a batch of each size with some flags."""
+    seconds, megabytes = zip(*(run_batch(rows, *flags) for rows in ROW_COUNTS), strict=True)
+    print_row(name, *(f"{each:.1f}" for each in seconds), *(f"{each:.0f}" for each in megabytes))
 
 
 def main() -> None:
     """Print the table."""
-    print(machine())
-    heading("batch", "Runner", "Seconds, 200 rows", "800 rows", "Peak MB, 200 rows", "800 rows")
-
-    def report(name: str, *options: str) -> None:
-        seconds, peaks = zip(*(measure(rows, *options) for rows in (200, 800)), strict=True)
-        row(name, *(f"{s:.1f}" for s in seconds), *(f"{p:.0f}" for p in peaks))
-
-    report("1 job", "--jobs", "1")
-    report("2 jobs", "--jobs", "2")
-    settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with LocalCluster(host="127.0.0.1", **settings) as cluster:
-        report("2 Dask workers", "--scheduler", cluster.scheduler_address)
+    print_machine()
+    print_heading(
+        "batch",
+        "Run on",
+        *(f"Seconds for {rows} rows" for rows in ROW_COUNTS),
+        *(f"Peak MB for {rows} rows" for rows in ROW_COUNTS),
+    )
+    print_batch_row("1 job", "--jobs", "1")
+    print_batch_row("2 jobs", "--jobs", "2")
+    with LocalCluster(
+        host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address=None
+    ) as cluster:
+        print_batch_row("2 Dask workers", "--scheduler", cluster.scheduler_address)
 
 
 if __name__ == "__main__":

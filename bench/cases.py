@@ -1,17 +1,22 @@
-"""Images with known masks, and the prompts that a simulated user gives on them.
+"""Cases, which are images with true masks, and the prompts that a simulated user gives on them.
 
-A case is either a pair `NAME.png` and `NAME_mask.png`, in any format that scikit-image reads, or a
-`.npz` file with `image` and `truth`, and perhaps `spacing`, `ignore`, `fg_scribble` and
-`bg_scribble`. A mask holds one object. A case's folder is its source.
+A case is either of these, and its mask holds one object:
+
+- A pair `NAME.png` and `NAME_mask.png`, in any format that scikit-image reads.
+- A `.npz` file with `image` and `truth`. It may also have `spacing`, a mask `ignore` of pixels that
+  are not scored, and masks `fg_scribble` and `bg_scribble` of strokes inside and outside the
+  object.
+
+The name of a case's folder is its *source*, which is usually a data set. A pixel's *depth* is its
+distance from the outside of a mask.
 """
 
 from dataclasses import dataclass
 from itertools import groupby, islice
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from inputs import depth
 from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.io import imread
@@ -20,26 +25,88 @@ import geoseg
 
 Mask: TypeAlias = NDArray[np.bool_]
 
+# These are fractions of the object's greatest depth. A click "anywhere" is at least this deep.
+_ANYWHERE_DEPTH = 0.25
+# Each of four markers is at least this deep.
+_CORE_DEPTH = 0.4
+# The rough mask that `refine` gets is the true one, shifted this far.
+_SHIFT = 0.4
 
-def paths(folder: Path, each: int | None = None) -> list[Path]:
-    """Return the cases below a folder, or the first few of each source."""
+# Each side of a box lies outside the object by up to this fraction of the object's length.
+_BOX_SLACK = 0.1
+
+# The remaining constants are in Hounsfield units. Air is -1000, so only a CT goes below this.
+_AIR = -900
+# An object whose median is no higher than this is taken to be lung.
+_BRIGHTEST_LUNG = -300
+_LUNG_WINDOW = (-1350, 150)
+_SOFT_TISSUE_WINDOW = (-160, 240)
+
+
+class Marks(NamedTuple):
+    """Masks of the pixels that are marked as inside and as outside the object."""
+
+    markers: Mask
+    anti_markers: Mask
+
+
+class Click(NamedTuple):
+    """A click that corrects a mask."""
+
+    pixel: tuple[int, ...]
+    is_marker: bool
+
+
+def case_paths(folder: Path, per_source: int | None = None) -> list[Path]:
+    """Return the cases below a folder, or only the first few of each source."""
     files = sorted(path for path in folder.rglob("*") if path.is_file())
-    found = [p for p in files if p.suffix == ".npz" or p.with_stem(f"{p.stem}_mask").is_file()]
+    found = [path for path in files if path.suffix == ".npz" or _mask_path(path).is_file()]
     if not found:
         raise SystemExit(f"{folder} holds no cases")
-    return [p for _, source in groupby(found, lambda p: p.parent) for p in islice(source, each)]
+    sources = groupby(found, lambda path: path.parent)
+    return [path for _, paths in sources for path in islice(paths, per_source)]
+
+
+def _mask_path(image_path: Path) -> Path:
+    return image_path.with_stem(f"{image_path.stem}_mask")
+
+
+def depth_in(mask: Mask, spacing: tuple[float, ...]) -> NDArray[np.float64]:
+    """Return each pixel's depth in a mask. All beyond the image counts as outside."""
+    depth = np.zeros(mask.shape)
+    if mask.any():
+        (box,) = ndimage.find_objects(mask.astype(np.int8))
+        padded = ndimage.distance_transform_edt(np.pad(mask[box], 1), sampling=spacing)
+        depth[box] = padded[(np.s_[1:-1],) * mask.ndim]
+    return depth
 
 
 @dataclass
 class Case:
-    """An image and its mask."""
+    """An image and its true mask.
+
+    Attributes
+    ----------
+    source : str
+        The name of the folder that holds the case.
+    image : ndarray
+        The image, with any channels last.
+    truth : ndarray
+        The true mask.
+    scored : ndarray
+        A mask of the pixels that count in a score.
+    spacing : tuple of float
+        The size of a pixel along each axis.
+    strokes : Marks or None
+        The scribbles that came with the case.
+    """
 
     source: str
     image: NDArray[Any]
     truth: Mask
-    counted: Mask  # the pixels that are scored
+    scored: Mask
     spacing: tuple[float, ...]
-    strokes: tuple[Mask, Mask] | None = None  # that people drew, inside and outside
+    strokes: Marks | None = None
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -48,74 +115,103 @@ class Case:
             with np.load(path) as file:
                 data = dict(file)
         else:
-            data = {"image": imread(path), "truth": imread(path.with_stem(f"{path.stem}_mask"))}
-        truth, strokes = data["truth"] != 0, None
-        if (inside := data.get("fg_scribble")) is not None:
-            strokes = inside, data.get("bg_scribble", inside) & ~inside
-        counted = truth | ~data.get("ignore", np.zeros_like(truth))
+            data = {"image": imread(path), "truth": imread(_mask_path(path))}
+        truth = data["truth"] != 0
+        strokes = None
+        if "fg_scribble" in data:
+            inside = data["fg_scribble"]
+            outside = data.get("bg_scribble", np.zeros_like(inside))
+            strokes = Marks(inside, outside & ~inside)
+        scored = truth | ~data.get("ignore", np.zeros_like(truth))
         spacing = tuple(map(float, data.get("spacing", np.ones(truth.ndim))))
-        return cls(path.parent.name, data["image"], truth, counted, spacing, strokes)
+        return cls(path.parent.name, data["image"], truth, scored, spacing, strokes)
 
     @property
     def channel_axis(self) -> int | None:
-        """The last axis, if the image has colour."""
+        """The last axis if the image has colour, and otherwise None."""
         return -1 if self.image.ndim > self.truth.ndim else None
 
     def dice(self, mask: Mask) -> float:
         """Score a mask."""
-        return geoseg.dice(mask & self.counted, self.truth)
+        return geoseg.dice(mask & self.scored, self.truth)
 
-    def marked(self, pixels: NDArray[Any]) -> Mask:
-        """Return a mask of some pixels."""
-        mask = np.zeros_like(self.truth)
-        mask[tuple(pixels.T)] = True
-        return mask
+    def ct_window(self, pixels: Mask) -> tuple[float, float] | None:
+        """Return the window that a user would choose to see some pixels, if the image is a CT."""
+        if self.image.min() >= _AIR:
+            return None
+        is_lung = np.median(self.image[pixels]) <= _BRIGHTEST_LUNG
+        return _LUNG_WINDOW if is_lung else _SOFT_TISSUE_WINDOW
 
-    def prompts(self) -> dict[str, tuple[Mask, Mask]]:
-        """Return the markers and anti-markers of each prompt that is given all at once."""
-        depths, nothing = depth(self.truth, self.spacing), np.zeros_like(self.truth)
-        inner, core = (np.argwhere(depths >= share * depths.max()) for share in (0.25, 0.4))
-        chosen, nearest = [depths[tuple(core.T)].argmax()], np.full(len(core), np.inf)
-        while len(chosen) < 4:
-            distances = np.linalg.norm((core - core[chosen[-1]]) * self.spacing, axis=1)
-            nearest = np.minimum(nearest, distances)
-            chosen.append(nearest.argmax())
-        found = {
-            "1 click": (self.marked(core[chosen[:1]]), nothing),
-            "Anywhere": (self.marked(inner[[self._random().randint(len(inner))]]), nothing),
-            "Four": (self.marked(core[chosen]), nothing),
+    def largest_slice(self) -> int:
+        """Return the index of the slice of a volume on which the object is largest."""
+        return int(self.truth.sum(axis=(1, 2)).argmax())
+
+    def prompts(self) -> dict[str, Marks]:
+        """Return each prompt that is given all at once, by its column in accuracy.py's table."""
+        depth = depth_in(self.truth, self.spacing)
+        inner = np.argwhere(depth >= _ANYWHERE_DEPTH * depth.max())
+        anywhere = inner[self._random().randint(len(inner))]
+        spread = self._spread_points(depth, count=4)
+        prompts = {
+            "1 click": self._markers_at(spread[:1]),
+            "Anywhere": self._markers_at(anywhere[None]),
+            "Four": self._markers_at(spread),
         }
         if self.truth.ndim == 3:
-            drawn = nothing.copy()
-            drawn[self.truth.sum(axis=(1, 2)).argmax()] = True
-            found["Strokes"] = drawn & self.truth, drawn & self.counted & ~self.truth
-        elif self.strokes:
-            found["Strokes"] = self.strokes
-        return found
+            # In a volume, the user labels the whole of one slice.
+            drawn = np.zeros_like(self.truth)
+            drawn[self.largest_slice()] = True
+            prompts["Strokes"] = Marks(drawn & self.truth, drawn & self.scored & ~self.truth)
+        elif self.strokes is not None:
+            prompts["Strokes"] = self.strokes
+        return prompts
 
     def box(self) -> NDArray[np.intp]:
-        """Return the corners of the object's box, with each side moved out by up to a tenth."""
+        """Return the first and last corners of a slightly loose box around the object."""
         pixels = np.argwhere(self.truth)
-        tight = np.array([pixels.min(axis=0), pixels.max(axis=0)])
-        moves = self._random().uniform(0, 0.1, tight.shape) * (np.ptp(tight, axis=0) + 1)
-        loose = tight + np.rint(moves).astype(np.intp) * [[-1], [1]]
-        return np.asarray(loose.clip(0, np.subtract(self.truth.shape, 1)))
+        low, high = pixels.min(axis=0), pixels.max(axis=0)
+        slack = self._random().uniform(0, _BOX_SLACK, (2, self.truth.ndim)) * (high - low + 1)
+        below, above = np.rint(slack).astype(np.intp)
+        return np.array([low - below, high + above]).clip(0, np.subtract(self.truth.shape, 1))
 
-    def shifted(self) -> Mask:
-        """Return the mask, moved within its slices by 0.4 of its depth."""
-        distance = 0.4 * depth(self.truth, self.spacing).max()
-        angle, shift = self._random().uniform(0, 2 * np.pi), np.zeros(self.truth.ndim)
+    def shifted_truth(self) -> Mask:
+        """Return the true mask, shifted in a random direction within its slices."""
+        distance = _SHIFT * depth_in(self.truth, self.spacing).max()
+        angle = self._random().uniform(0, 2 * np.pi)
+        shift = np.zeros(self.truth.ndim)
         shift[-2:] = distance * np.sin(angle), distance * np.cos(angle)
         return np.asarray(ndimage.shift(self.truth, np.rint(shift / self.spacing), order=0))
 
-    def next_click(self, mask: Mask, clicked: Mask) -> tuple[Mask, bool] | None:
-        """Return the deepest pixel of the thicker error, and whether it is a marker."""
-        errors = self.truth & ~mask, mask & self.counted & ~self.truth
-        missed, extra = (depth(error, self.spacing) * ~clicked for error in errors)
-        adding = bool(missed.max() >= extra.max())
-        depths, click = missed if adding else extra, np.zeros_like(mask)
-        click.flat[depths.argmax()] = True
-        return (click, adding) if depths.any() else None
+    def next_click(self, mask: Mask, clicked: Mask) -> Click | None:
+        """Click the deepest pixel of a mask's errors that is not yet `clicked`, if there is one."""
+        missed_depth = depth_in(self.truth & ~mask, self.spacing)
+        extra_depth = depth_in(mask & self.scored & ~self.truth, self.spacing)
+        missed_depth[clicked] = extra_depth[clicked] = 0
+        is_marker = bool(missed_depth.max() >= extra_depth.max())
+        depth = missed_depth if is_marker else extra_depth
+        if not depth.any():
+            return None
+        return Click(tuple(map(int, np.unravel_index(depth.argmax(), depth.shape))), is_marker)
+
+    def _spread_points(self, depth: NDArray[np.float64], count: int) -> NDArray[np.intp]:
+        """Return the deepest pixel, and then each time the deep pixel farthest from the others."""
+        core = np.argwhere(depth >= _CORE_DEPTH * depth.max())
+        chosen = [depth[tuple(core.T)].argmax()]
+        to_nearest_chosen = np.full(len(core), np.inf)
+        while len(chosen) < count:
+            to_latest = np.linalg.norm((core - core[chosen[-1]]) * self.spacing, axis=1)
+            to_nearest_chosen = np.minimum(to_nearest_chosen, to_latest)
+            chosen.append(to_nearest_chosen.argmax())
+        return core[chosen]
+
+    def _markers_at(self, points: NDArray[np.intp]) -> Marks:
+        markers = np.zeros_like(self.truth)
+        markers[tuple(points.T)] = True
+        return Marks(markers, np.zeros_like(markers))
 
     def _random(self) -> np.random.RandomState:
+        """Return a generator that depends only on the case, so all methods get the same prompts.
+
+        Unlike the draws of `Generator`, those of `RandomState` are fixed across NumPy's releases.
+        """
         return np.random.RandomState(np.count_nonzero(self.truth))

@@ -1,4 +1,4 @@
-"""Time the paper's model with its own solver, beside another version of geoseg."""
+"""Time the paper's model with AOS, in this installation of geoseg and in another."""
 
 import argparse
 import multiprocessing
@@ -6,45 +6,64 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from cases import Case, Mask, paths
+from cases import Case, Mask, case_paths
 from numpy.typing import NDArray
-from timing import heading, machine, row
+from timing import print_heading, print_machine, print_row
 
 import geoseg
 
 
-def run(image: NDArray[Any], markers: Mask, window: list[float] | None) -> tuple[float, int, Mask]:
-    """Return the seconds, the steps and the mask."""
-    model, start = geoseg.models.Geodesic(lam=10, theta=10), time.perf_counter()
+class Run(NamedTuple):
+    """The time, the number of AOS steps and the result of one segmentation."""
+
+    seconds: float
+    steps: int
+    mask: Mask
+
+
+def run(image: NDArray[Any], markers: Mask, window: list[float] | None) -> Run:
+    """Segment an image with whichever geoseg this process has imported."""
+    model = geoseg.models.Geodesic(lam=10, theta=10)
+    start = time.perf_counter()
     result = geoseg.segment(image, markers, window=window, model=model)
-    return time.perf_counter() - start, result.iterations, result.mask
+    return Run(time.perf_counter() - start, result.iterations, result.mask)
 
 
 def main() -> None:
-    """Give each case four markers, and run the two versions in turns."""
+    """Give each case four markers, and run the two installations in turns."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="of cases")
+    parser.add_argument("folder", type=Path, help="the folder of cases")
     parser.add_argument("other", help="a folder that `pip install --target` put a geoseg in")
-    parser.add_argument("--window", nargs=2, type=float)
-    args = parser.parse_args()
-    sys.path.insert(0, args.other)  # a new process gets this path, and imports geoseg from it
-    print(machine())
-    heading("AOS", "Case", "Steps", "Seconds", "The other's steps", "Seconds", "Ratio", "Tanimoto")
-    ours = theirs = 0.0
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
-        for path in paths(args.folder):
+    parser.add_argument("--window", nargs=2, type=float, help="the range of intensity to use")
+    arguments = parser.parse_args()
+
+    # This process has already imported geoseg. A spawned one inherits the path and imports afresh.
+    sys.path.insert(0, arguments.other)
+    print_machine()
+    columns = "Steps", "Seconds", "Other's steps", "Other's seconds", "Other's time ÷ ours"
+    print_heading("AOS", "Case", *columns, "Tanimoto")
+    our_total = other_total = 0.0
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other_process:
+        for path in case_paths(arguments.folder):
             case = Case.load(path)
-            given = case.image, case.prompts()["Four"][0], args.window
-            (a, steps, mask), (b, other_steps, other_mask) = (
-                run(*given),
-                other.submit(run, *given).result(),
+            markers = case.prompts()["Four"].markers
+            ours = run(case.image, markers, arguments.window)
+            other = other_process.submit(run, case.image, markers, arguments.window).result()
+            our_total += ours.seconds
+            other_total += other.seconds
+            print_row(
+                path.stem,
+                ours.steps,
+                f"{ours.seconds:.2f}",
+                other.steps,
+                f"{other.seconds:.2f}",
+                f"{other.seconds / ours.seconds:.1f}",
+                f"{geoseg.tanimoto(ours.mask, other.mask):.3f}",
             )
-            ours, theirs, overlap = ours + a, theirs + b, geoseg.tanimoto(mask, other_mask)
-            times = f"{a:.2f}", other_steps, f"{b:.2f}", f"{b / a:.1f}"
-            row(path.stem, steps, *times, f"{overlap:.3f}")
-    row("All", "", f"{ours:.2f}", "", f"{theirs:.2f}", f"{theirs / ours:.1f}", "")
+    ratio = other_total / our_total
+    print_row("All", "", f"{our_total:.2f}", "", f"{other_total:.2f}", f"{ratio:.1f}", "")
 
 
 if __name__ == "__main__":

@@ -1,209 +1,301 @@
-"""Race geoseg against its peers, in turns and on one thread, and print Markdown tables."""
+"""Time geoseg beside other libraries, and print most of the tables of docs/performance.md."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import inputs
 import numpy as np
 import peers
-from inputs import Case
+from inputs import ClickedImage
+from numpy.typing import NDArray
 from skimage.segmentation import chan_vese
-from stages import SETTINGS
-from timing import Lap, heading, machine, race, row, with_peak
+from timing import Calls, measure, print_heading, print_machine, print_row, with_peak_memory
 
 import geoseg
+from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
-COLUMNS = "Input", "Runner", "ms", "Peak MB", "Agreement", "Time over geoseg's"
+# Two answers agree if they are within these bounds. The first two are fractions of geoseg's
+# largest value. Sweeps in row order and in red-black order agree only on average.
+GREATEST_MARCHING_DIFFERENCE = 2e-5
+MEAN_SMOOTHING_DIFFERENCE = 5e-3
+LEAST_TANIMOTO = 0.85
+
+# The larger square has ten times the pixels of the smaller.
+SMALL_SIDE, LARGE_SIDE = 512, 1619
+
+# These are the arguments of `segment` whose memory is measured. AOS reaches its peak in its first
+# steps, and would take thousands more to converge on a large volume.
+MEMORY_SETTINGS: dict[str, dict[str, Any]] = {
+    "AutoGeodesic": {},
+    "Geodesic, AOS": {"model": Geodesic(), "solver": AOS(max_iter=20)},
+    "Geodesic, PrimalDual": {"model": Geodesic(), "solver": PrimalDual()},
+}
+MEMORY_SIDES = 64, 160
 
 
-def steps(count: int) -> AOS:
-    """Return a solver that takes exactly so many steps."""
+class Agreement(NamedTuple):
+    """How near another library's answer is to geoseg's, and whether that is near enough."""
+
+    text: str
+    is_close: bool
+
+
+def aos_with_steps(count: int) -> AOS:
+    """Return a solver that takes exactly `count` steps, each on the whole image."""
     return AOS(tol=0, patience=None, max_iter=count)
 
 
-def show(case: Case, laps: dict[str, Lap], check: Callable[[Lap, Lap], tuple[str, bool]]) -> None:
-    """Print a race whose first runner is ours. A peer whose answer differs gets no ratio."""
-    ours = next(iter(laps.values()))
-    for name, lap in laps.items():
-        agreement, agrees = ("", True) if lap is ours else check(ours, lap)
-        ratio = f"{lap.seconds / ours.seconds:.1f}" if agrees else "answers differ"
-        row(case.name, name, f"{1e3 * lap.seconds:.0f}", f"{lap.peak / 1e6:.0f}", agreement, ratio)
+def compare_arrays(
+    ours: NDArray[Any], theirs: NDArray[Any], *, norm: Callable[..., float], tolerance: float
+) -> Agreement:
+    """Compare two arrays by a norm of their difference, as a fraction of our largest value."""
+    difference = norm(abs(ours - theirs)) / ours.max()
+    return Agreement(f"{difference:.0e}", difference <= tolerance)
 
 
-def within(tolerance: float, norm: Callable[..., float]) -> Callable[[Lap, Lap], tuple[str, bool]]:
-    """Compare arrays, relative to the largest value."""
-
-    def check(ours: Lap, theirs: Lap) -> tuple[str, bool]:
-        error = norm(abs(ours.answer - theirs.answer)) / ours.answer.max()
-        return f"{error:.0e}", error <= tolerance
-
-    return check
+def compare_masks(ours: NDArray[np.bool_], theirs: NDArray[np.bool_]) -> Agreement:
+    """Compare two masks by their Tanimoto coefficient."""
+    overlap = geoseg.tanimoto(ours, theirs)
+    return Agreement(f"{overlap:.3f}", overlap >= LEAST_TANIMOTO)
 
 
-def overlap(ours: Lap, theirs: Lap) -> tuple[str, bool]:
-    """Compare masks."""
-    score = geoseg.tanimoto(ours.answer, theirs.answer)
-    return f"Tanimoto {score:.3f}", score >= 0.85
+def compare_steps(ours: int, theirs: int) -> Agreement:
+    """Compare the numbers of steps that two solvers took."""
+    return Agreement(str(theirs), ours == theirs)
 
 
-def marching(case: Case) -> None:
-    """Race on the cost f₂."""
-    cost = case.cost()
-    ours = partial(geoseg.fast_marching, cost, case.click, spacing=case.spacing)
-    runners: dict[str, Callable[[], Any]] = {
-        "geoseg": ours,
-        **peers.marchers(cost, case.click, case.spacing),
+def print_comparison_heading(title: str, agreement: str) -> None:
+    """Start a table for `print_comparison`. `agreement` heads the column that compares answers."""
+    print_heading(title, "Input", "Method", "Time, ms", "Peak MB", agreement, "Time ÷ geoseg's")
+
+
+def print_comparison(
+    scan: ClickedImage, calls: Calls, compare: Callable[[Any, Any], Agreement], repeats: int = 5
+) -> None:
+    """Print a row for each call, of which geoseg's is the first.
+
+    A call whose answer differs from geoseg's gets no ratio of times.
+    """
+    measurements = measure(calls, repeats)
+    ours = next(iter(measurements.values()))
+    for name, each in measurements.items():
+        agreement = Agreement("", True) if each is ours else compare(ours.answer, each.answer)
+        ratio = f"{each.seconds / ours.seconds:.1f}" if agreement.is_close else "answers differ"
+        milliseconds, megabytes = f"{1e3 * each.seconds:.0f}", f"{each.peak_bytes / 1e6:.0f}"
+        print_row(scan.name, name, milliseconds, megabytes, agreement.text, ratio)
+
+
+def click_calls(scan: ClickedImage) -> Calls:
+    """Return a first click, one on a prepared image, a correction, and the watershed."""
+    segmenter = geoseg.Segmenter(scan.image, spacing=scan.spacing)
+    # The prior is the first mask without its rightmost quarter, and the correction clicks there.
+    prior = segmenter.segment(scan.click).mask.copy()
+    pixels = np.argwhere(prior)
+    left_to_right = pixels[np.argsort(pixels[:, -1], kind="stable")]
+    removed = left_to_right[-len(pixels) // 4 :]
+    prior[tuple(removed.T)] = False
+    middle_of_removed = removed[abs(removed - removed.mean(axis=0)).sum(axis=1).argmin()]
+    return {
+        "segment": partial(geoseg.segment, scan.image, scan.click, spacing=scan.spacing),
+        "Segmenter": partial(segmenter.segment, scan.click),
+        "Correction": partial(segmenter.segment, [scan.click, middle_of_removed], prior=prior),
+        "Watershed": partial(peers.watershed, scan.image, scan.click, scan.spacing),
     }
-    show(case, race(runners, 9 if cost.size < 1e6 else 3), within(2e-5, np.max))
 
 
-def smoothing(case: Case) -> None:
-    """Race 100 sweeps. Row order and red-black order agree only on average."""
-    peers.scalar_smooth(case.image, 1)
-    runners: dict[str, Callable[[], Any]] = {
-        "geoseg": partial(geoseg.smooth, case.image),
-        "Numba": partial(peers.scalar_smooth, case.image),
-    }
-    show(case, race(runners, 9), within(5e-3, np.mean))
+def time_clicks(scans: Sequence[ClickedImage]) -> None:
+    """Time one click. The masks are not compared here, since accuracy.py scores them."""
+    print_heading(
+        "click",
+        "Input",
+        *(f"{name}, ms" for name in ("segment", "Segmenter", "Correction", "Watershed")),
+        *(f"Watershed ÷ {name}" for name in ("segment", "Segmenter", "correction")),
+    )
+    for scan in scans:
+        measurements = measure(click_calls(scan), repeats=15 if scan.image.ndim == 2 else 2)
+        *ours, watershed = (each.seconds for each in measurements.values())
+        milliseconds = [f"{1e3 * seconds:.0f}" for seconds in (*ours, watershed)]
+        print_row(scan.name, *milliseconds, *(f"{watershed / seconds:.1f}" for seconds in ours))
 
 
-def flow(case: Case) -> None:
-    """Race 100 steps. The two energies differ, so only the count of steps is checked."""
-    z, solver = geoseg.smooth(case.image, sweeps=0), steps(100)
-    forcing, weight = case.energy()
-    runners: dict[str, Callable[[], Any]] = {
+def time_marching(scans: Sequence[ClickedImage]) -> None:
+    """Time fast marching over the paper's cost."""
+    print_comparison_heading("marching", "Largest difference")
+    compare = partial(compare_arrays, norm=np.max, tolerance=GREATEST_MARCHING_DIFFERENCE)
+    for scan in scans:
+        cost = scan.marching_cost()
+        calls: Calls = {
+            "geoseg": partial(geoseg.fast_marching, cost, scan.click, spacing=scan.spacing),
+            **peers.fast_marching_calls(cost, scan.click, scan.spacing),
+        }
+        print_comparison(scan, calls, compare, repeats=9 if cost.size < 1e6 else 3)
+
+
+def time_smoothing(scans: Sequence[ClickedImage]) -> None:
+    """Time 100 sweeps of the smoother."""
+    print_comparison_heading("smoothing", "Mean difference")
+    compare = partial(compare_arrays, norm=np.mean, tolerance=MEAN_SMOOTHING_DIFFERENCE)
+    for scan in scans:
+        # Numba compiles on the first call, whose memory must not be counted.
+        peers.scalar_smooth(scan.image, sweeps=1)
+        calls: Calls = {
+            "geoseg": partial(geoseg.smooth, scan.image),
+            "Numba": partial(peers.scalar_smooth, scan.image),
+        }
+        print_comparison(scan, calls, compare, repeats=9)
+
+
+def aos_calls(scan: ClickedImage) -> Calls:
+    """Return calls that take 100 steps, and return how many they took."""
+    scaled = geoseg.smooth(scan.image, sweeps=0)
+    forcing, weight = scan.forcing_and_weight()
+    solver = aos_with_steps(100)
+
+    def run_chan_vese() -> int:
+        _, _, energies = chan_vese(scaled, tol=0, max_num_iter=100, extended_output=True)
+        return len(energies)
+
+    return {
         "geoseg AOS": lambda: geoseg.minimize(forcing, weight, solver=solver).iterations,
-        "chan_vese": lambda: len(chan_vese(z, tol=0, max_num_iter=100, extended_output=True)[2]),
+        "chan_vese": run_chan_vese,
     }
-    show(case, race(runners), lambda a, b: (f"{b.answer} steps", a.answer == b.answer))
 
 
-def solving(case: Case) -> None:
-    """Race to the mask of the paper's energy."""
-    forcing, weight = case.energy()
-    runners: dict[str, Callable[[], Any]] = {
+def time_aos(scans: Sequence[ClickedImage]) -> None:
+    """Time steps of AOS and of `chan_vese`. Their energies differ, so no masks are compared."""
+    print_comparison_heading("aos", "Steps")
+    for scan in scans:
+        print_comparison(scan, aos_calls(scan), compare_steps)
+
+
+def solver_calls(scan: ClickedImage) -> Calls:
+    """Return calls that minimise the paper's energy, and return the mask."""
+    forcing, weight = scan.forcing_and_weight()
+    aos = aos_with_steps(1000)
+    return {
         "geoseg PrimalDual": lambda: geoseg.minimize(forcing, weight).mask,
         "PyMaxflow": partial(peers.graph_cut, forcing, weight),
-        "1000 AOS steps": lambda: geoseg.minimize(forcing, weight, solver=steps(1000)).mask,
+        "1000 AOS steps": lambda: geoseg.minimize(forcing, weight, solver=aos).mask,
     }
-    show(case, race(runners), overlap)
 
 
-def clicking(case: Case) -> None:
-    """Race from one click to a mask. The answers differ by design; accuracy.py scores them."""
-    options: dict[str, Any] = {"spacing": case.spacing}
-    segmenter = geoseg.Segmenter(case.image, **options)
-    # The correction mends a mask that has lost its last quarter.
-    prior = segmenter.segment(case.click).mask.copy()
-    pixels = np.argwhere(prior)
-    lost = pixels[np.argsort(pixels[:, -1], kind="stable")[-len(pixels) // 4 :]]
-    prior[tuple(lost.T)] = False
-    clicks = [case.click, lost[abs(lost - lost.mean(axis=0)).sum(axis=1).argmin()]]
-    runners: dict[str, Callable[[], Any]] = {
-        "segment": partial(geoseg.segment, case.image, case.click, **options),
-        "Segmenter": partial(segmenter.segment, case.click),
-        "correction": partial(segmenter.segment, clicks, prior=prior),
-        "watershed": partial(peers.watershed, case.image, case.click, case.spacing),
-    }
-    *ours, peer = (lap.seconds for lap in race(runners, 15 if case.image.ndim == 2 else 2).values())
-    row(
-        case.name,
-        *(f"{1e3 * t:.0f}" for t in (*ours, peer)),
-        *(f"{peer / each:.1f}" for each in ours),
-    )
+def time_solvers(scans: Sequence[ClickedImage]) -> None:
+    """Time each solver from the paper's energy to a mask."""
+    print_comparison_heading("solvers", "Tanimoto")
+    for scan in scans:
+        print_comparison(scan, solver_calls(scan), compare_masks)
 
 
-def fixed_work(case: Case, workers: int = 1) -> dict[str, Callable[[], object]]:
-    """Return calls that take a fixed number of steps."""
-    z = geoseg.smooth(case.image, sweeps=0)
-    solve = partial(geoseg.minimize, z[case.click] / 2 - z, 1 - z / 2, workers=workers)
+def fixed_work_calls(scan: ClickedImage, workers: int = 1) -> Calls:
+    """Return calls that take a fixed number of steps, so that their work is the same per pixel."""
+    scaled = geoseg.smooth(scan.image, sweeps=0)
+    # Any energy will do, as long as its forcing has both signs and its weight is positive.
+    forcing, weight = scaled[scan.click] / 2 - scaled, 1 - scaled / 2
+    minimise = partial(geoseg.minimize, forcing, weight, workers=workers)
     return {
-        "100 sweeps": partial(geoseg.smooth, case.image, workers=workers),
-        "50 AOS steps": partial(solve, solver=steps(50)),
-        "50 PrimalDual steps": partial(solve, solver=PrimalDual(tol=0, max_iter=50)),
+        "100 sweeps": partial(geoseg.smooth, scan.image, workers=workers),
+        "50 AOS steps": partial(minimise, solver=aos_with_steps(50)),
+        "50 PrimalDual steps": partial(minimise, solver=PrimalDual(tol=0, max_iter=50)),
     }
 
 
-def scaling(case: Case) -> None:
-    """Time ten times the pixels, and two workers."""
-    small, large = case.resized(512), case.resized(1619)
-    works = [fixed_work(small), fixed_work(large), fixed_work(small, 2), fixed_work(large, 2)]
-    for work, each in zip(works, (small, large), strict=False):
-        work["marching"] = partial(geoseg.fast_marching, each.cost(), each.click)
-    for name in works[0]:
-        laps = race({str(i): work[name] for i, work in enumerate(works) if name in work})
-        times = [lap.seconds for lap in laps.values()]
-        gains = [f"{a / b:.1f}" for a, b in zip(times, times[2:], strict=False)] or ["", ""]
-        row(name, f"{1e3 * times[0]:.0f}", f"{times[1] / times[0]:.1f}", *gains)
+def median_seconds(*calls: Callable[[], Any]) -> list[float]:
+    """Time some calls in turns."""
+    measurements = measure({str(index): call for index, call in enumerate(calls)})
+    return [each.seconds for each in measurements.values()]
 
 
-def traffic(case: Case) -> None:
-    """Set a step beside NumPy streaming the arrays that the step must read."""
-    for each in case.resized(512), case.resized(2048):
-        work = fixed_work(each)
-        for name, count, arrays in ("100 sweeps", 100, 5), ("50 AOS steps", 50, 8):
-            data = np.ones((arrays, each.image.size), np.float32)
-            laps = race({"ours": work[name], "stream": data.max})
-            ours, stream = (lap.seconds / each.image.size * 1e9 for lap in laps.values())
-            step = ours / count
-            row(each.name, name, 4 * arrays, f"{step:.1f}", f"{stream:.1f}", f"{step / stream:.1f}")
+def time_scaling(scans: Sequence[ClickedImage]) -> None:
+    """Time the kernels on ten times the pixels, and with two workers."""
+    print_heading(
+        "scaling",
+        "Work",
+        f"Time at {SMALL_SIDE}², ms",
+        f"Time at {LARGE_SIDE}² ÷ time at {SMALL_SIDE}²",
+        f"Speed-up from 2 workers at {SMALL_SIDE}²",
+        f"Speed-up from 2 workers at {LARGE_SIDE}²",
+    )
+    for scan in scans:
+        sizes = scan.resized(SMALL_SIDE), scan.resized(LARGE_SIDE)
+        variants = [fixed_work_calls(size, workers) for workers in (1, 2) for size in sizes]
+        for name in variants[0]:
+            small, large, small_shared, large_shared = median_seconds(*(v[name] for v in variants))
+            ratios = large / small, small / small_shared, large / large_shared
+            print_row(name, f"{1e3 * small:.0f}", *(f"{ratio:.1f}" for ratio in ratios))
+        # Marching always runs on one thread.
+        small, large = median_seconds(
+            *(partial(geoseg.fast_marching, size.marching_cost(), size.click) for size in sizes)
+        )
+        print_row("Fast marching", f"{1e3 * small:.0f}", f"{large / small:.1f}", "", "")
 
 
-def bytes_a_voxel(side: int, options: dict[str, Any]) -> float:
+def time_traffic(scans: Sequence[ClickedImage]) -> None:
+    """Time one step of a kernel beside NumPy reading as many bytes as the step must touch."""
+    print_heading(
+        "traffic",
+        "Input",
+        "Work",
+        "Bytes per pixel",
+        "One step, ns per pixel",
+        "One read, ns per pixel",
+        "Step ÷ read",
+    )
+    for scan in [original.resized(side) for original in scans for side in (512, 2048)]:
+        calls = fixed_work_calls(scan)
+        for name, step_count, arrays_touched in ("100 sweeps", 100, 5), ("50 AOS steps", 50, 8):
+            data = np.ones((arrays_touched, scan.image.size), np.float32)
+            seconds = median_seconds(calls[name], data.max)
+            all_steps, read = (1e9 * each / scan.image.size for each in seconds)
+            step = all_steps / step_count
+            figures = f"{step:.1f}", f"{read:.1f}", f"{step / read:.1f}"
+            print_row(scan.name, name, data.itemsize * arrays_touched, *figures)
+
+
+def bytes_per_voxel(options: dict[str, Any], side: int) -> float:
     """Return the peak memory of `segment` on a cube."""
-    case = inputs.phantom((side,) * 3)
-    return with_peak(lambda: geoseg.segment(case.image, case.click, **options))[1] / side**3
+    scan = inputs.phantom((side, side, side))
+    _, peak_bytes = with_peak_memory(lambda: geoseg.segment(scan.image, scan.click, **options))
+    return peak_bytes / side**3
 
 
-def memory() -> None:
-    """Measure two sizes of volume, each in a new process whose heap has no history."""
+def measure_memory() -> None:
+    """Measure each model on cubes of two sizes."""
+    print_heading("memory", "Model", *(f"Bytes per voxel at {side}³" for side in MEMORY_SIDES))
+    # Each measurement gets a new process, so that it cannot reuse memory that another one freed.
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for name, options in SETTINGS.items():
-            row(
-                name, *(f"{peak:.0f}" for peak in pool.map(bytes_a_voxel, (64, 160), [options] * 2))
-            )
+        for name, options in MEMORY_SETTINGS.items():
+            peaks = pool.map(partial(bytes_per_voxel, options), MEMORY_SIDES)
+            print_row(name, *(f"{peak:.0f}" for peak in peaks))
 
 
 def main() -> None:
-    """Run the races that the command line names."""
+    """Print every table, or those that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=Path, help="a folder of .npz files with image and truth")
-    parser.add_argument("--only", nargs="+", help="the titles to run, or their first letters")
-    args = parser.parse_args()
-    slices, volumes = inputs.load(args.cases)
-    large = [case.resized(2048) for case in slices[:1]]
-    scaling_columns = "Work", "ms at 512²", "10× the pixels", "2 workers, 512²", "2 workers, 1619²"
-    traffic_columns = "Input", "Work", "Bytes a pixel", "ns a step", "ns to stream", "Ratio"
-    click_columns = (
-        "Input",
-        "segment, ms",
-        "Segmenter, ms",
-        "Correction, ms",
-        "watershed, ms",
-        "Over segment",
-        "Over Segmenter",
-        "Over a correction",
-    )
-    print(machine())
-    for title, run, cases, columns in [
-        ("click", clicking, slices + volumes, click_columns),
-        ("marching", marching, slices + large + volumes, COLUMNS),
-        ("smoothing", smoothing, slices, COLUMNS),
-        ("aos", flow, slices, COLUMNS),
-        ("solvers", solving, slices, COLUMNS),
-        ("scaling", scaling, slices[:1], scaling_columns),
-        ("traffic", traffic, slices[:1], traffic_columns),
-        ("memory", lambda _: memory(), (slices + volumes)[:1], ("Bytes a voxel", "64³", "160³")),
-    ]:
-        if not args.only or title.startswith(tuple(args.only)):
-            heading(title, *columns)
-            for case in cases:
-                run(case)
+    parser.add_argument("--only", nargs="+", help="the tables' titles, or their first letters")
+    arguments = parser.parse_args()
+
+    slices, volumes = inputs.slices_and_volumes(arguments.cases)
+    large_slices = [scan.resized(2048) for scan in slices[:1]]
+    tables: dict[str, Callable[[], None]] = {
+        "click": partial(time_clicks, slices + volumes),
+        "marching": partial(time_marching, slices + large_slices + volumes),
+        "smoothing": partial(time_smoothing, slices),
+        "aos": partial(time_aos, slices),
+        "solvers": partial(time_solvers, slices),
+        "scaling": partial(time_scaling, slices[:1]),
+        "traffic": partial(time_traffic, slices[:1]),
+        "memory": measure_memory,
+    }
+    print_machine()
+    for title, print_table in tables.items():
+        if not arguments.only or title.startswith(tuple(arguments.only)):
+            print_table()
 
 
 if __name__ == "__main__":

@@ -1,59 +1,64 @@
-"""Time a click on one volume, resampled to several sizes, and draw the chart in the docs."""
+"""Time a click on one volume at several sizes, and draw the chart in docs/performance.md."""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import inputs
 import numpy as np
 import peers
 import seeded
 from cases import Case
+from inputs import ClickedImage
 from matplotlib.figure import Figure
 from scipy import ndimage
-from timing import heading, machine, race, row
+from timing import Calls, measure, print_heading, print_machine, print_row
 
 import geoseg
 
-SHAPES = (50, 64, 64), (100, 128, 128), None, (252, 322, 322), (400, 512, 512)  # None is its own
-PEER_LIMIT = 1e7  # voxels; the peers take minutes and gigabytes beyond it
+# The volume is resampled to these shapes, and is also timed at its own shape, between the two sets.
+SMALLER_SHAPES = (50, 64, 64), (100, 128, 128)
+LARGER_SHAPES = (252, 322, 322), (400, 512, 512)
+# From this many voxels on, the other methods take minutes and gigabytes, so they are not run.
+TOO_LARGE_FOR_PEERS = 1e7
+
+METHODS = "segment", "segment, 2 workers", "Segmenter", "watershed", "GrowCut"
 
 
-def resampled(case: inputs.Case, shape: tuple[int, ...]) -> inputs.Case:
+def resampled(scan: ClickedImage, shape: tuple[int, ...]) -> ClickedImage:
     """Return a volume on another grid, in int16."""
-    factors = np.divide(shape, case.image.shape)
-    image = ndimage.zoom(case.image, factors, np.int16, order=1)
-    click = tuple(map(int, factors * case.click))
-    return inputs.Case(case.name, image, tuple(case.spacing / factors), click)
+    factors = np.divide(shape, scan.image.shape)
+    image = ndimage.zoom(scan.image, factors, np.int16, order=1)
+    click = tuple(map(int, factors * scan.click))
+    return ClickedImage(scan.name, image, tuple(scan.spacing / factors), click)
 
 
-def runners(case: inputs.Case) -> dict[str, Callable[[], Any]]:
-    """Return our calls, with `mask` read."""
-    call = partial(geoseg.segment, case.image, case.click, spacing=case.spacing)
-    segmenter = geoseg.Segmenter(case.image, spacing=case.spacing)
-    segmenter.segment(case.click)
+def geoseg_calls(scan: ClickedImage) -> Calls:
+    """Return geoseg's calls. Each reads the result's mask, so that any cost of that is counted."""
+    segment = partial(geoseg.segment, scan.image, scan.click, spacing=scan.spacing)
+    segmenter = geoseg.Segmenter(scan.image, spacing=scan.spacing)
+    # The first click prepares the image, which later ones reuse.
+    segmenter.segment(scan.click)
     return {
-        "segment": lambda: call().mask.any(),
-        "segment, 2 workers": lambda: call(workers=2).mask.any(),
-        "Segmenter": lambda: segmenter.segment(case.click).mask.any(),
+        "segment": lambda: segment().mask.any(),
+        "segment, 2 workers": lambda: segment(workers=2).mask.any(),
+        "Segmenter": lambda: segmenter.segment(scan.click).mask.any(),
     }
 
 
-def peer_runners(case: inputs.Case) -> dict[str, Callable[[], Any]]:
+def peer_calls(scan: ClickedImage) -> Calls:
     """Return the watershed and GrowCut, from the same click."""
-    markers, nothing = np.zeros((2, *case.image.shape), bool)
-    markers[case.click] = True
-    whole = Case(case.name, case.image, nothing, nothing, case.spacing)
+    markers, empty = np.zeros((2, *scan.image.shape), bool)
+    markers[scan.click] = True
+    case = Case(scan.name, scan.image, truth=empty, scored=empty, spacing=scan.spacing)
     return {
-        "watershed": partial(peers.watershed, case.image, case.click, case.spacing),
-        "GrowCut": partial(seeded.growcut, whole, markers, nothing),
+        "watershed": partial(peers.watershed, scan.image, scan.click, scan.spacing),
+        "GrowCut": partial(seeded.growcut, case, markers, anti_markers=empty),
     }
 
 
-def draw(seconds: dict[str, dict[int, float]], path: Path) -> None:
-    """Plot each runner's time against the voxels."""
+def draw_chart(seconds: dict[str, dict[int, float]], path: Path) -> None:
+    """Plot each method's times, which are given by the number of voxels."""
     figure = Figure(figsize=(6.5, 3.6), layout="constrained")
     axes = figure.subplots()
     for name, times in reversed(seconds.items()):
@@ -67,30 +72,34 @@ def draw(seconds: dict[str, dict[int, float]], path: Path) -> None:
 def main() -> None:
     """Print the table, and save the chart."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("chart", type=Path)
+    parser.add_argument("chart", type=Path, help="the picture to write")
     parser.add_argument("--case", type=Path, help="a .npz file with a volume's image and truth")
-    args = parser.parse_args()
-    if args.case:
-        case = inputs.load_case(args.case)
+    arguments = parser.parse_args()
+    if arguments.case:
+        original = inputs.load_file(arguments.case)
     else:
-        case = inputs.phantom()
-        case.image *= 1000
-    names = "segment", "segment, 2 workers", "Segmenter", "watershed", "GrowCut"
-    seconds: dict[str, dict[int, float]] = {name: {} for name in names}
-    print(machine())
-    heading("sizes", "Shape", *(f"{name}, ms" for name in names), "Bytes a voxel")
-    for shape in SHAPES:
-        each = resampled(case, shape or case.image.shape)
-        laps = race(runners(each), 7)
-        laps |= race(peer_runners(each), 1) if each.image.size < PEER_LIMIT else {}
-        for name, lap in laps.items():
-            seconds[name][each.image.size] = lap.seconds
-        row(
-            "×".join(map(str, each.image.shape)),
-            *(f"{1e3 * laps[name].seconds:.0f}" if name in laps else "" for name in names),
-            f"{laps['segment'].peak / each.image.size:.1f}",
+        original = inputs.phantom()
+        # The phantom's values lie from about 0 to 1, which int16 would round away.
+        original.image *= 1000
+
+    print_machine()
+    print_heading("sizes", "Shape", *(f"{name}, ms" for name in METHODS), "Bytes per voxel")
+    seconds: dict[str, dict[int, float]] = {name: {} for name in METHODS}
+    for shape in *SMALLER_SHAPES, original.image.shape, *LARGER_SHAPES:
+        scan = resampled(original, shape)
+        measurements = measure(geoseg_calls(scan), repeats=7)
+        if scan.image.size < TOO_LARGE_FOR_PEERS:
+            measurements |= measure(peer_calls(scan), repeats=1)
+        milliseconds = dict.fromkeys(METHODS, "")
+        for name, measurement in measurements.items():
+            seconds[name][scan.image.size] = measurement.seconds
+            milliseconds[name] = f"{1e3 * measurement.seconds:.0f}"
+        print_row(
+            "×".join(map(str, scan.image.shape)),
+            *milliseconds.values(),
+            f"{measurements['segment'].peak_bytes / scan.image.size:.1f}",
         )
-    draw(seconds, args.chart)
+    draw_chart(seconds, arguments.chart)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """Print the time of each stage of `segment`."""
 
 import time
+from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
 import inputs
-from timing import heading, machine, row
+from timing import print_heading, print_machine, print_row
 
 import geoseg
 from geoseg.models import Geodesic
@@ -16,32 +17,35 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "Geodesic, AOS": {"model": Geodesic()},
     "Geodesic, PrimalDual": {"model": Geodesic(), "solver": PrimalDual()},
 }
+# The first stage is all that comes before the first report of progress, which names the others.
+STAGES = "check and scale", "smooth", "march", "solve"
 
 
-def stages(case: inputs.Case, options: dict[str, Any]) -> dict[str, float]:
-    """Return the seconds from the start of each stage to that of the next."""
-    marks = [("check and scale", time.perf_counter())]
+def seconds_by_stage(scan: inputs.ClickedImage, options: dict[str, Any]) -> dict[str, float]:
+    """Return each stage's time, from its first report of progress to that of the next stage."""
+    stages, start_times = [STAGES[0]], [time.perf_counter()]
 
-    def note(progress: geoseg.Progress) -> None:
-        if progress.stage != marks[-1][0]:
-            marks.append((progress.stage, time.perf_counter()))
+    def record(progress: geoseg.Progress) -> None:
+        if progress.stage != stages[-1]:
+            stages.append(progress.stage)
+            start_times.append(time.perf_counter())
 
-    geoseg.segment(case.image, case.click, spacing=case.spacing, callback=note, **options)
-    seconds: dict[str, float] = {}
-    for (stage, start), (_, end) in pairwise([*marks, ("", time.perf_counter())]):
-        seconds[stage] = seconds.get(stage, 0) + end - start
+    geoseg.segment(scan.image, scan.click, spacing=scan.spacing, callback=record, **options)
+    intervals = pairwise([*start_times, time.perf_counter()])
+    seconds: dict[str, float] = defaultdict(float)
+    for stage, (start, end) in zip(stages, intervals, strict=True):
+        seconds[stage] += end - start
     return seconds
 
 
 def main() -> None:
     """Time a slice and a volume."""
-    print(machine())
-    names = "check and scale", "smooth", "march", "solve"
-    heading("stages, in ms", "Input", "Model", *names)
-    for case in inputs.scan(), inputs.phantom((40, 96, 96)):
-        for title, options in SETTINGS.items():
-            seconds = stages(case, options)
-            row(case.name, title, *(f"{1e3 * seconds.get(name, 0):.1f}" for name in names))
+    print_machine()
+    print_heading("stages, in ms", "Input", "Model", *STAGES)
+    for scan in inputs.mr_slice(), inputs.phantom((40, 96, 96)):
+        for model, options in SETTINGS.items():
+            seconds = seconds_by_stage(scan, options)
+            print_row(scan.name, model, *(f"{1e3 * seconds[stage]:.1f}" for stage in STAGES))
 
 
 if __name__ == "__main__":
