@@ -11,12 +11,13 @@ from experiments.report import Report
 def main() -> None:
     """Run every experiment."""
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
-    parser.add_argument("output", type=Path)
+    parser.add_argument("output", type=Path, help="the folder to write to")
     parser.add_argument("--cases", type=Path, help="a folder of .npz files with image and truth")
     parser.add_argument("--limit", type=int, default=12, help="the most cases to take from it")
-    args = parser.parse_args()
-    given = cases.load(args.cases, args.limit) if args.cases else []
-    report, start = Report(args.output), time.perf_counter()
+    arguments = parser.parse_args()
+    user_cases = cases.load(arguments.cases, arguments.limit) if arguments.cases else []
+    report = Report(arguments.output)
+    start = time.perf_counter()
 
     distances.euclidean_and_geodesic(report)
     distances.noise(report)
@@ -26,11 +27,11 @@ def main() -> None:
     comparison.parameter_maps(report, [cases.knee(), cases.circles()])
     robustness.epsilon2(report, [cases.knee(), cases.circles()])
     robustness.real_images(report)
-    robustness.starts(report)
+    robustness.initialisations(report)
     robustness.marker_sets(report)
-    if given:
-        scans.starts_and_markers(report, given)
-        scans.models(report, given)
+    if user_cases:
+        scans.initialisations_and_markers(report, user_cases)
+        scans.tuned_models(report, user_cases)
     print(f"Wrote {report.path} in {time.perf_counter() - start:.0f} s")
 
 

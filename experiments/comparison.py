@@ -1,4 +1,4 @@
-"""Test 1 and the maps of Test 2, in which every model gets the wide search of `geoseg.tune`."""
+"""Test 1 and the first part of Test 2, which compare models that `geoseg.tune` has tuned."""
 
 import time
 import warnings
@@ -9,92 +9,117 @@ from typing import NamedTuple
 import numpy as np
 
 import geoseg
-from experiments.cases import Case
-from experiments.report import Report, panels, show_markers, show_mask
+from experiments.cases import Array, Case
+from experiments.report import Report, new_figure, show_markers, show_mask
 from geoseg import models
 
 
-class Entry(NamedTuple):
+class ComparedModel(NamedTuple):
     """One of the models that the paper compares."""
 
     model: geoseg.Model
     takes_anti_markers: bool = False
+    needs_anti_markers: bool = False
 
 
 MODELS = {
-    "M1": Entry(models.Nguyen(), takes_anti_markers=True),
-    "M2": Entry(models.RadaChen()),
-    "M3": Entry(models.SpencerChen()),
-    "M4": Entry(models.Liu()),
-    "M5": Entry(models.RadaChenGeodesic(), takes_anti_markers=True),
-    "M6": Entry(models.LiuGeodesic(), takes_anti_markers=True),
-    "M7": Entry(models.Geodesic(), takes_anti_markers=True),
+    "M1": ComparedModel(models.Nguyen(), takes_anti_markers=True, needs_anti_markers=True),
+    "M2": ComparedModel(models.RadaChen()),
+    "M3": ComparedModel(models.SpencerChen()),
+    "M4": ComparedModel(models.Liu()),
+    "M5": ComparedModel(models.RadaChenGeodesic(), takes_anti_markers=True),
+    "M6": ComparedModel(models.LiuGeodesic(), takes_anti_markers=True),
+    "M7": ComparedModel(models.Geodesic(), takes_anti_markers=True),
 }
-SEARCH = "Each model gets the default search of `geoseg.tune`, over λ and one other parameter."
+ABOUT_TUNING = (
+    "Each model gets the default search of `geoseg.tune`, over λ and one other parameter."
+)
+
+# A residual of 0 has no place on a logarithmic axis, so smaller ones are drawn at this value.
+_LEAST_PLOTTED_RESIDUAL = 1e-8
 
 
-def search(cases: list[Case], name: str, anti: bool) -> tuple[geoseg.Tuning, str]:
-    """Tune a model, and describe its choice. A * marks a choice on the edge of the search."""
+def tune(cases: list[Case], name: str, *, use_anti_markers: bool) -> tuple[geoseg.Tuning, str]:
+    """Tune one of `MODELS`. Return the result, and the chosen parameters as text.
+
+    The text ends in a * if `geoseg.tune` warned that its choice is on the edge of the search.
+    """
     given = [
         {
             "image": case.image,
             "markers": case.markers,
-            "anti_markers": case.anti_markers if anti else None,
+            "anti_markers": case.anti_markers if use_anti_markers else None,
             "truth": case.truth,
         }
         for case in cases
     ]
-    with warnings.catch_warnings(record=True, action="always") as heard:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         tuning = geoseg.tune(given, MODELS[name].model, workers=-1)
     choice = ", ".join(f"{each} = {getattr(tuning.model, each):g}" for each in tuning.grid)
-    return tuning, f"{choice} *" if heard else choice
+    if caught:
+        choice += " *"
+    return tuning, choice
 
 
 def models_side_by_side(report: Report, cases: list[Case]) -> None:
-    """Show each model with the parameters that its search chose."""
+    """Tune each model on each case, and show its mask and its residuals."""
     report.section(
         "Test 1: M1 to M7",
-        f"{SEARCH} M1 and M5 to M7 get the anti-markers; the others have no term for them. M2 and "
-        "M5 use AOS and the others PrimalDual, so residuals differ in kind.",
+        f"{ABOUT_TUNING} M1 and M5 to M7 get the anti-markers; the others have no term for them. "
+        "M2 and M5 use AOS and the others PrimalDual, so their residuals measure different things.",
     )
     for number, case in enumerate(cases, 1):
-        figure, axes = panels(3, 3)
-        show_markers(axes.flat[0], case, anti=True)
-        history, rows = axes.flat[-1], []
-        for panel, (name, entry) in zip(axes.flat[1:-1], MODELS.items(), strict=True):
-            tuning, choice = search([case], name, entry.takes_anti_markers)
+        figure, panels = new_figure(3, 3)
+        marker_panel, *mask_panels, residual_panel = panels.flat
+        show_markers(marker_panel, case, use_anti_markers=True)
+        rows = []
+        for panel, (name, compared) in zip(mask_panels, MODELS.items(), strict=True):
+            use_anti_markers = compared.takes_anti_markers
+            tuning, choice = tune([case], name, use_anti_markers=use_anti_markers)
             start = time.perf_counter()
-            result = case.run(tuning.model, entry.takes_anti_markers, solver=tuning.solver)
-            took = round(1000 * (time.perf_counter() - start))
-            show_mask(panel, case, result.mask, f"{name}: {case.score(result):.3f}")
+            result = case.segment(
+                tuning.model, use_anti_markers=use_anti_markers, solver=tuning.solver
+            )
+            milliseconds = round(1000 * (time.perf_counter() - start))
+            score = case.tanimoto(result)
+            show_mask(panel, case, result.mask, f"{name}: {score:.3f}")
             steps = np.arange(1, result.iterations + 1)
-            history.loglog(steps, result.residuals.clip(1e-8), label=name, linewidth=1)
-            rows.append([name, case.score(result), choice, result.iterations, took])
-        history.set(xlabel="Step", title="Residual")
-        history.legend(fontsize=6, ncols=2)
+            residuals = result.residuals.clip(_LEAST_PLOTTED_RESIDUAL)
+            residual_panel.loglog(steps, residuals, label=name, linewidth=1)
+            rows.append([name, score, choice, result.iterations, milliseconds])
+        residual_panel.set(xlabel="Step", title="Residual")
+        residual_panel.legend(fontsize=6, ncols=2)
         report.figure(f"comparison-{number}", figure)
-        report.table([case.name, "Tanimoto", "Parameters", "Steps", "ms"], rows)
+        report.table([case.name, "Tanimoto", "Parameters", "Steps", "Time, ms"], rows)
+
+
+def _tanimoto_on_grid(tuning: geoseg.Tuning) -> Array:
+    """Return the score of each point of the first grid, in a search that had only one case."""
+    points = product(*tuning.grid.values())
+    tried = [replace(tuning.model, **dict(zip(tuning.grid, p, strict=True))) for p in points]
+    dice = np.array([tuning.scores[model] for model in tried])
+    # For one pair of masks, the Tanimoto coefficient follows from the Dice score.
+    return np.asarray(dice / (2 - dice))
 
 
 def parameter_maps(report: Report, cases: list[Case]) -> None:
-    """Map the score over λ and θ."""
+    """Map the scores of M3, M6 and M7 over λ and θ."""
     report.section(
         "Test 2: λ and θ",
-        f"{SEARCH} No model gets anti-markers. The maps show Dice scores, and the table counts "
-        "Tanimoto coefficients on the grid before it is refined.",
+        f"{ABOUT_TUNING} No model gets anti-markers. The maps show Dice scores. The table counts "
+        "the pairs (λ, θ) of the search's first grid by their Tanimoto coefficients.",
     )
-    figure, axes = panels(len(cases), 4)
+    figure, panels = new_figure(len(cases), 4)
     figure.set_figwidth(15)
     rows = []
-    for row, case in zip(axes, cases, strict=True):
-        show_markers(row[0], case)
-        for panel, name in zip(row[1:], ("M3", "M6", "M7"), strict=True):
-            tuning, _ = search([case], name, anti=False)
+    for (marker_panel, *map_panels), case in zip(panels, cases, strict=True):
+        show_markers(marker_panel, case)
+        for panel, name in zip(map_panels, ("M3", "M6", "M7"), strict=True):
+            tuning, _ = tune([case], name, use_anti_markers=False)
             tuning.plot(panel).set_title(name)
-            pairs = (dict(zip(tuning.grid, p, strict=True)) for p in product(*tuning.grid.values()))
-            dice = np.array([tuning.scores[replace(tuning.model, **pair)] for pair in pairs])
-            scores = dice / (2 - dice)
+            scores = _tanimoto_on_grid(tuning)
             counts = len(scores), (scores >= 0.9).sum(), (scores == 1).sum()
             rows.append([case.name, name, scores.max(), *counts])
     report.figure("parameters", figure)
-    report.table(["Image", "Model", "Best", "Pairs", "At 0.9 or more", "At 1"], rows)
+    header = ["Image", "Model", "Best score", "Pairs", "Scoring 0.9 or more", "Scoring 1"]
+    report.table(header, rows)

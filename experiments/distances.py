@@ -1,83 +1,97 @@
-"""Section 3: the geodesic distance, and the three things that mend it."""
+"""Section 3: the geodesic distance, and how smoothing, ϑ and anti-markers change it."""
 
 import numpy as np
 
 import geoseg
 from experiments import cases
-from experiments.report import Report, panels, show, show_markers, show_mask
+from experiments.report import Report, new_figure, show_distance, show_markers, show_mask
 from geoseg.models import Geodesic, SpencerChen
 
-SEEDS = 5
+NOISE_SEEDS = 5
 
 
 def euclidean_and_geodesic(report: Report) -> None:
-    """Set the two distances side by side."""
-    report.section("Section 3: Euclidean and geodesic distance", "Each is over its maximum.")
-    figure, axes = panels(3, 3)
-    for row, case in zip(axes, [cases.circles(), cases.knee(), cases.spleen()], strict=True):
+    """Show the two distances side by side."""
+    report.section(
+        "Section 3: Euclidean and geodesic distance", "Each distance is divided by its maximum."
+    )
+    figure, panels = new_figure(3, 3)
+    for row, case in zip(panels, [cases.circles(), cases.knee(), cases.spleen()], strict=True):
         show_markers(row[0], case)
-        show(row[1], case.run(SpencerChen()).distance, "Euclidean", "magma_r")
-        show(row[2], case.run(Geodesic()).distance, "Geodesic", "magma_r")
+        show_distance(row[1], case.segment(SpencerChen()).distance, "Euclidean")
+        show_distance(row[2], case.segment(Geodesic()).distance, "Geodesic")
     report.figure("distances", figure)
 
 
 def noise(report: Report) -> None:
-    """Add noise to the circles, and segment them with and without the smoothing."""
+    """Add noise to the circles, and segment them without and with smoothing."""
     report.section(
         "Section 3: noise",
-        f"Tanimoto coefficients, as means over {SEEDS} seeds. The noise's standard deviation is a "
-        "share of the contrast. The paper has λ = 5 and θ = 3; the figure has the best θ.",
+        f"Scores are Tanimoto coefficients, as means over {NOISE_SEEDS} seeds. The noise's "
+        "standard deviation is a share of the contrast. The paper has λ = 5 and θ = 3. The figure "
+        "shows the first seed, with the best θ.",
     )
-    figure, axes = panels(3, 5)
-    thetas, rows = (3, 0.3, 1, 2, 5, 10, 20), []
-    for row, level in zip(axes, (0.1, 0.2, 0.3), strict=True):
-        noisy = [cases.circles().noisy(level, seed) for seed in range(SEEDS)]
-        show_markers(row[0], noisy[0], title=f"{level:.0%} noise")
+    papers_theta = 3
+    thetas = papers_theta, 0.3, 1, 2, 5, 10, 20
+    figure, panels = new_figure(3, 5)
+    rows = []
+    for row, level in zip(panels, (0.1, 0.2, 0.3), strict=True):
+        noisy_cases = [cases.circles().noisy(level, seed) for seed in range(NOISE_SEEDS)]
+        shown_case = noisy_cases[0]
+        show_markers(row[0], shown_case, title=f"{level:.0%} noise")
         scores = []
-        for pair, sweeps in (row[1:3], 0), (row[3:], 100):
-            found = [[c.run(Geodesic(theta=t, sweeps=sweeps)) for c in noisy] for t in thetas]
-            means = np.mean([[noisy[0].score(result) for result in each] for each in found], axis=1)
-            best = found[means.argmax()][0]
-            show(pair[0], best.distance, f"Distance, {sweeps} sweeps", "magma_r")
-            show_mask(pair[1], noisy[0], best.mask, f"θ = {best.theta:g}")
-            scores += [means[0], means.max()]
+        for sweeps, distance_panel, mask_panel in (0, row[1], row[2]), (100, row[3], row[4]):
+            mean_scores = {}
+            for theta in thetas:
+                model = Geodesic(theta=theta, sweeps=sweeps)
+                mean_scores[theta] = np.mean([c.tanimoto(c.segment(model)) for c in noisy_cases])
+            best_theta = max(mean_scores, key=mean_scores.__getitem__)
+            shown = shown_case.segment(Geodesic(theta=best_theta, sweeps=sweeps))
+            show_distance(distance_panel, shown.distance, f"Distance, {sweeps} sweeps")
+            show_mask(mask_panel, shown_case, shown.mask, f"θ = {best_theta:g}")
+            scores += [mean_scores[papers_theta], mean_scores[best_theta]]
         rows.append([f"{level:.0%}", *scores])
     report.figure("noise", figure)
-    report.table(
-        ["Noise", "Raw, θ = 3", "Raw, best θ", "Smoothed, θ = 3", "Smoothed, best θ"], rows
-    )
+    header = ["Noise", "Raw, θ = 3", "Raw, best θ", "Smoothed, θ = 3", "Smoothed, best θ"]
+    report.table(header, rows)
 
 
 def euclidean_weight(report: Report) -> None:
-    """Raise ϑ."""
-    report.section("Section 3: the effect of ϑ", "The distance on the MR slice.")
-    case, weights = cases.spleen(), (0, 0.1, 1, 10, 100)
-    euclidean = case.run(SpencerChen()).distance
-    figure, axes = panels(1, len(weights))
-    likeness = []
-    for panel, weight in zip(axes[0], weights, strict=True):
+    """Raise ϑ, the weight of the Euclidean distance in the marching cost."""
+    report.section("Section 3: the effect of ϑ", "This is the geodesic distance on the MR slice.")
+    case = cases.spleen()
+    weights = 0, 0.1, 1, 10, 100
+    euclidean = case.segment(SpencerChen()).distance
+    figure, panels = new_figure(1, len(weights))
+    correlations = []
+    for panel, weight in zip(panels[0], weights, strict=True):
         distance = geoseg.geodesic_distance(case.image, case.markers, euclidean_weight=weight)
-        show(panel, distance, f"ϑ = {weight:g}", "magma_r")
-        likeness.append(np.corrcoef(distance.ravel(), euclidean.ravel())[0, 1])
+        show_distance(panel, distance, f"ϑ = {weight:g}")
+        correlations.append(np.corrcoef(distance.ravel(), euclidean.ravel())[0, 1])
     report.figure("euclidean-weight", figure)
     report.table(
-        ["ϑ", *map(str, weights)], [["Correlation with the Euclidean distance", *likeness]]
+        ["ϑ", *map(str, weights)], [["Correlation with the Euclidean distance", *correlations]]
     )
 
 
 def blurred_edge(report: Report) -> None:
-    """Part two like chambers with anti-markers."""
+    """Separate the heart phantom's two chambers with anti-markers."""
     report.section("Section 3: a blurred edge", "λ = 5. The paper has θ = 25 and α̃ = 200.")
-    case, thetas = cases.heart(), (2, 5, 25)
-    figure, axes = panels(3, 2 + len(thetas))
+    case = cases.heart()
+    thetas = 2, 5, 25
+    figure, panels = new_figure(3, 2 + len(thetas))
     rows = []
-    for row, decay in zip(axes, (None, 200, 2000), strict=True):
-        anti, name = decay is not None, f"α̃ = {decay}" if decay else "None"
-        results = [case.run(Geodesic(theta=t, anti_decay=decay or 200), anti) for t in thetas]
-        show_markers(row[0], case, anti, f"Anti-markers: {name}")
-        show(row[1], results[0].distance, "Distance", "magma_r")
+    # Each row has a name, whether it uses the anti-markers, and their decay α̃.
+    settings = ("None", False, 200), ("α̃ = 200", True, 200), ("α̃ = 2000", True, 2000)
+    for row, (name, use_anti_markers, decay) in zip(panels, settings, strict=True):
+        results = [
+            case.segment(Geodesic(theta=theta, anti_decay=decay), use_anti_markers=use_anti_markers)
+            for theta in thetas
+        ]
+        show_markers(row[0], case, use_anti_markers=use_anti_markers, title=f"Anti-markers: {name}")
+        show_distance(row[1], results[0].distance)
         for panel, result in zip(row[2:], results, strict=True):
             show_mask(panel, case, result.mask, f"θ = {result.theta:g}")
-        rows.append([name, *map(case.score, results)])
+        rows.append([name, *map(case.tanimoto, results)])
     report.figure("blurred-edge", figure)
     report.table(["Anti-markers", *(f"θ = {theta}" for theta in thetas)], rows)

@@ -11,9 +11,12 @@ from matplotlib.figure import Figure
 
 from experiments.cases import Array, Case
 
+# Fewer markers than this are drawn as dots, since single pixels would be too small to see.
+_FEWEST_SHADED_MARKERS = 10
+
 
 class Report:
-    """Writes `index.md` and its pictures, as the results come in."""
+    """The page `index.md` and its pictures, which are written as each result arrives."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -30,7 +33,7 @@ class Report:
         self._add(f"## {title}\n\n{text}")
 
     def figure(self, name: str, figure: Figure) -> None:
-        """Save and show a figure."""
+        """Save a figure, and add it to the page."""
         figure.savefig(self.path.with_name(f"{name}.png"), dpi=100)
         self._add(f"![{name}]({name}.png)")
 
@@ -41,32 +44,49 @@ class Report:
         self._add("\n".join(f"| {' | '.join(row)} |" for row in cells))
 
 
-def panels(rows: int, columns: int) -> tuple[Figure, Any]:
-    """Return a figure, and its axes as a 2-D array."""
+def new_figure(rows: int, columns: int) -> tuple[Figure, Any]:
+    """Return a figure, and its panels as a 2-D array."""
     figure = Figure(figsize=(2.4 * columns, 2.5 * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def show(axes: Axes, image: Array, title: str, colours: str = "gray") -> None:
-    """Draw an image or a map."""
-    axes.imshow(image, cmap=colours)
-    axes.set_title(title, fontsize=10, parse_math=False)
-    axes.set_axis_off()
+def _show_image(panel: Axes, image: Array, title: str, colour_map: str = "gray") -> None:
+    panel.imshow(image, cmap=colour_map)
+    panel.set_title(title, fontsize=10, parse_math=False)
+    panel.set_axis_off()
 
 
-def show_markers(axes: Axes, case: Case, anti: bool = False, title: str = "") -> None:
-    """Draw a case's markers in green, and perhaps its anti-markers in pink."""
-    show(axes, case.image, title or case.name)
-    for mask, colour in (case.markers, "lime"), (case.anti_markers if anti else None, "magenta"):
-        if mask is not None and mask.sum() < 10:
-            axes.plot(*np.nonzero(mask)[::-1], "o", color=colour, markersize=4)
-        elif mask is not None:
-            axes.imshow(np.ma.masked_equal(mask, 0), cmap=ListedColormap([colour]), alpha=0.6)
+def _shade(panel: Axes, mask: Array, colour: str, opacity: float) -> None:
+    panel.imshow(np.ma.masked_equal(mask, 0), cmap=ListedColormap([colour]), alpha=opacity)
 
 
-def show_mask(axes: Axes, case: Case, mask: Array, title: str) -> None:
-    """Draw an outline in red, over a faint fill."""
-    show(axes, case.image, title)
-    axes.imshow(np.ma.masked_equal(mask, 0), cmap=ListedColormap(["red"]), alpha=0.15)
-    if mask.any() and not mask.all():
-        axes.contour(mask, [0.5], colors="red", linewidths=1)
+def _show_marked_pixels(panel: Axes, mask: Array, colour: str) -> None:
+    if mask.sum() < _FEWEST_SHADED_MARKERS:
+        rows, columns = np.nonzero(mask)
+        panel.plot(columns, rows, "o", color=colour, markersize=4)
+    else:
+        _shade(panel, mask, colour, opacity=0.6)
+
+
+def show_distance(panel: Axes, distance: Array, title: str = "Distance") -> None:
+    """Draw a distance from the markers, light where it is small."""
+    _show_image(panel, distance, title, "magma_r")
+
+
+def show_markers(
+    panel: Axes, case: Case, *, use_anti_markers: bool = False, title: str = ""
+) -> None:
+    """Draw a case's image, with its markers in green and perhaps its anti-markers in magenta."""
+    _show_image(panel, case.image, title or case.name)
+    _show_marked_pixels(panel, case.markers, "lime")
+    if use_anti_markers and case.anti_markers is not None:
+        _show_marked_pixels(panel, case.anti_markers, "magenta")
+
+
+def show_mask(panel: Axes, case: Case, mask: Array, title: str) -> None:
+    """Draw a case's image, with a mask outlined and faintly filled in red."""
+    _show_image(panel, case.image, title)
+    _shade(panel, mask, "red", opacity=0.15)
+    has_outline = mask.any() and not mask.all()
+    if has_outline:
+        panel.contour(mask, [0.5], colors="red", linewidths=1)

@@ -1,63 +1,84 @@
-"""Tests 1 and 4 over many slices with known masks."""
+"""Tests 1 and 4 on the user's own slices, whose true masks are known."""
 
 from dataclasses import replace
 
 import numpy as np
 
 import geoseg
-from experiments.cases import Case, points
-from experiments.comparison import MODELS, SEARCH, search
+from experiments.cases import RING_DISTANCE, Array, Case, points
+from experiments.comparison import ABOUT_TUNING, MODELS, tune
 from experiments.report import Report
-from experiments.robustness import STARTS, start_values
+from experiments.robustness import initial_values
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
+# With no patience, AOS is the paper's Algorithm 1 as it is printed.
+_SOLVERS = {"PrimalDual": PrimalDual(), "AOS": AOS(), "Algorithm 1": AOS(patience=None)}
 
-def models(report: Report, cases: list[Case]) -> None:
-    """Tune each model on all the slices, with and without anti-markers."""
+
+def tuned_models(report: Report, cases: list[Case]) -> None:
+    """Tune each model on all the slices together, without and with anti-markers."""
     report.section(
         "Test 1 on your slices",
-        f"{SEARCH} The markers are the object's core. A + marks a model that also gets a ring of "
-        "anti-markers 10 pixels outside it. Scores are mean Dice scores.",
+        f"{ABOUT_TUNING} The markers are the object's core. A + marks a model that also gets a "
+        f"ring of anti-markers {RING_DISTANCE} pixels outside the object. Scores are mean Dice "
+        "scores.",
     )
+
+    def tuned_row(name: str, *, use_anti_markers: bool) -> list[object]:
+        tuning, choice = tune(cases, name, use_anti_markers=use_anti_markers)
+        title = f"{name}+" if use_anti_markers else name
+        return [title, tuning.scores[tuning.model], tuning.left_out_score, choice]
+
     rows = []
-    for name, entry in MODELS.items():
-        # M1 cannot do without anti-markers.
-        runs = [True] if name == "M1" else [False, True] if entry.takes_anti_markers else [False]
-        for anti in runs:
-            tuning, choice = search(cases, name, anti)
-            title = f"{name}+" if anti else name
-            rows.append([title, tuning.scores[tuning.model], tuning.left_out_score, choice])
-    default = [
-        geoseg.dice(case.run(None).mask, case.truth) for case in cases if case.truth is not None
+    for name, compared in MODELS.items():
+        if not compared.needs_anti_markers:
+            rows.append(tuned_row(name, use_anti_markers=False))
+        if compared.takes_anti_markers:
+            rows.append(tuned_row(name, use_anti_markers=True))
+    default_scores = [
+        geoseg.dice(case.segment(model=None).mask, case.truth)
+        for case in cases
+        if case.truth is not None
     ]
-    rows.append(["The default model", float(np.mean(default)), "", ""])
-    report.table(["Model", "One pair for all", "With each left out", "Parameters"], rows)
+    rows.append(["The default model", float(np.mean(default_scores)), "", ""])
+    report.table(["Model", "Tuned on all slices", "Tuned on the other slices", "Parameters"], rows)
 
 
-def starts_and_markers(report: Report, cases: list[Case]) -> None:
-    """Run M7 from six starts, and from one marker in place of three."""
+def _agreements(case: Case, solver: geoseg.Solver) -> dict[str, float]:
+    """Return how well M7's mask survives each other initialisation, and having only one marker."""
+    model = Geodesic(lam=5, theta=5)
+    usual = case.segment(model, solver=solver).mask
+    agreements = {
+        name: geoseg.tanimoto(case.segment(model, solver=solver, init=init).mask, usual)
+        for name, init in initial_values(case).items()
+    }
+
+    def mask_from(*pixels: tuple[int, int]) -> Array:
+        marked = replace(case, markers=points(case.image.shape, *pixels))
+        return marked.segment(model, solver=solver).mask
+
+    # The three markers lie in the middle of each third of the core's pixels, taken in row order.
+    core = np.argwhere(case.markers)
+    three = [tuple(core[len(core) * sixths // 6]) for sixths in (1, 3, 5)]
+    from_three = mask_from(*three)
+    overlaps = [geoseg.tanimoto(mask_from(pixel), from_three) for pixel in three]
+    agreements["One marker"] = float(np.mean(overlaps))
+    return agreements
+
+
+def initialisations_and_markers(report: Report, cases: list[Case]) -> None:
+    """Run M7 from six initialisations, and from one marker in place of three."""
     report.section(
         "Test 4 on your slices",
-        "λ = θ = 5. Cells are Tanimoto coefficients with the result of the usual start, or of "
-        "three markers spread over the object's core: the least over the slices, and the mean.",
+        "λ = θ = 5. Each entry is the least and the mean Tanimoto coefficient over the slices. An "
+        "initialisation is compared with the default one, and one marker with three that are "
+        "spread over the object's core.",
     )
-    model, rows = Geodesic(lam=5, theta=5), []
-    for solver in PrimalDual(), AOS(), AOS(patience=None):
-        scores: list[list[float]] = []
-        for case in cases:
-            usual, *others = (
-                case.run(model, solver=solver, init=init).mask
-                for init in (None, *start_values(case))
-            )
-            core = np.argwhere(case.markers)
-            three = [tuple(core[len(core) * n // 6]) for n in (1, 3, 5)]
-            together, *alone = (
-                replace(case, markers=points(usual.shape, *some)).run(model, solver=solver).mask
-                for some in (three, *zip(three))
-            )
-            markers = float(np.mean([geoseg.tanimoto(mask, together) for mask in alone]))
-            scores.append([*(geoseg.tanimoto(mask, usual) for mask in others), markers])
-        name = "Algorithm 1" if solver == AOS(patience=None) else type(solver).__name__
-        rows.append([name, *(f"{min(s):.3f}, {np.mean(s):.3f}" for s in np.transpose(scores))])
-    report.table(["Solver", *STARTS, "One marker"], rows)
+    columns = [*initial_values(cases[0]), "One marker"]
+    rows = []
+    for name, solver in _SOLVERS.items():
+        by_case = [_agreements(case, solver) for case in cases]
+        by_column = [[agreements[column] for agreements in by_case] for column in columns]
+        rows.append([name, *(f"{min(each):.3f}, {np.mean(each):.3f}" for each in by_column)])
+    report.table(["Solver", *columns], rows)
