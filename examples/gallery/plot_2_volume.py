@@ -17,19 +17,23 @@ import numpy as np
 import geoseg.io
 
 path = str(files("nibabel") / "tests/data/example4d.nii.gz")
-scan = geoseg.io.read(path, time=0)  # the file holds two time points
+# The file holds two time points, so one must be chosen.
+scan = geoseg.io.read(path, time=0)
 print(scan)
 
-click = (12, 48, 64)  # slice, row, column
+# A point in a volume is given as (slice, row, column).
+click = (12, 48, 64)
 result = geoseg.segment(scan.array, click, spacing=scan.spacing)
-print(f"{result.mask.sum() * math.prod(scan.spacing) / 1000:.0f} ml")
+cubic_millimetres = result.mask.sum() * math.prod(scan.spacing)
+print(f"{cubic_millimetres / 1000:.0f} ml")
 result.plot(scan.array, click, spacing=scan.spacing)
 plt.show()
 
 # %%
-# ``like`` gives the mask the scan's geometry, and the name's ending chooses the format.
+# ``like`` gives the mask the scan's geometry, and the file's extension chooses the format.
 
 with tempfile.TemporaryDirectory() as folder:
     geoseg.io.write(Path(folder, "brain.nii.gz"), result.mask, like=scan)
     saved = nibabel.load(Path(folder, "brain.nii.gz"))
-    print(saved.shape, np.array_equal(saved.affine, nibabel.load(path).affine))
+    print("Shape:", saved.shape)
+    print("Same affine as the scan:", np.array_equal(saved.affine, nibabel.load(path).affine))

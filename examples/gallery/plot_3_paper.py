@@ -2,8 +2,8 @@
 The paper's model, step by step
 ===============================
 
-Build the energy of Roberts, Chen and Irion from the public kernels, and minimise it. Numbers in
-brackets are the paper's equations.
+Build the energy of Roberts, Chen and Irion from geoseg's public functions, and minimise it.
+Numbers in brackets are the paper's equations.
 """
 
 import matplotlib.pyplot as plt
@@ -23,28 +23,32 @@ def show(**pictures: ArrayLike) -> None:
 
 
 image = geoseg.io.read(get_path("overlay")).array
+# The paper calls the image z, once it is scaled to the range from 0 to 1.
 z = (image - image.min()) / np.ptp(image)
 markers = geoseg.polygon([(150, 376), (150, 386), (175, 382), (175, 372)], z.shape)
 
 # %%
-# Smoothing (15) removes noise and keeps edges. The geodesic distance (11) is marched over the
-# smoothed image, so it stays flat inside the object and jumps at its edge.
+# Smoothing (15) removes noise and keeps edges. The geodesic distance (11) from the markers grows
+# where the smoothed image changes, so it stays flat inside the object and jumps at its edge.
 
 distance = geoseg.geodesic_distance(z, markers)
 show(smoothed=geoseg.smooth(z), geodesic_distance=distance)
 
 # %%
-# The energy (18) is a weight on the boundary, which is low at edges, and a forcing, which is
-# negative where a pixel fits the markers' mean and is near them.
+# The energy (18) has two terms. The *weight* is the cost of a boundary at each pixel, and is low on
+# the image's edges. The *forcing* is the cost of putting a pixel inside the object. It is negative
+# where a pixel is near the markers, and its intensity is nearer to their mean, c1, than to the mean
+# of the rest, c2. The parameters λ and θ weigh the intensity and the distance.
 
-lam, theta = 5, 10
-weight = 1 / (1 + 1000 * np.square(np.gradient(z)).sum(axis=0))
+lam, theta, beta = 5, 10, 1000
+weight = 1 / (1 + beta * np.square(np.gradient(z)).sum(axis=0))
 c1, c2 = z[markers].mean(), z[~markers].mean()
 forcing = lam * ((z - c1) ** 2 - (z - c2) ** 2) + theta * distance
 show(weight=weight, negative_forcing=forcing < 0)
 
 # %%
-# AOS (22) minimises it. ``models.Geodesic`` does all of the above, and also updates the means (19).
+# The paper minimises the energy by additive operator splitting, or AOS (22). ``models.Geodesic``
+# does all of the above, and also updates the two means (19) as the mask changes.
 
 solution = geoseg.minimize(forcing, weight, solver=geoseg.solvers.AOS(), init=markers)
 result = geoseg.segment(image, markers, model=geoseg.models.Geodesic(lam=lam, theta=theta))

@@ -2,7 +2,8 @@
 A batch
 =======
 
-List scans and their points in a manifest, and let ``geoseg batch`` write a mask for each.
+List scans and their markers in a CSV file, the *manifest*, and let ``geoseg batch`` write a mask
+for each row.
 """
 
 import shutil
@@ -28,7 +29,8 @@ shutil.copyfile(get_path("ct"), folder / "spine.dcm")
 )
 
 # %%
-# A second run keeps every row whose inputs have not changed.
+# The batch is run twice here. The second run skips every row whose inputs have not changed. Each
+# run writes a report beside the manifest.
 
 command = [sys.executable, "-m", "geoseg", "batch", "jobs.csv", "--jobs", "2"]
 for _run in range(2):
