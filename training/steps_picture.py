@@ -37,16 +37,10 @@ def main() -> None:
     scene = Scene(image[None, None].astype(np.float32), (1, 1, 1), objects=[], weights=[])
     markers = np.array([(0, _ROW, _COLUMN)], np.int64)
     crop = crop_at(scene, _CROP_CELLS, markers[0].astype(float), _CROP_SIDE)
-    inputs = scene.pyramid.inputs(
-        crop,
-        markers,
-        anti_markers=no_points(),
-        prior=None,
-        box=None,
-        stroke=no_points(),
-        adding=True,
-        executor=EXECUTOR,
-    )
+    anti_markers = stroke = no_points()
+    prior = box = None
+    adding = True
+    inputs = scene.pyramid.inputs(crop, markers, anti_markers, prior, box, stroke, adding, EXECUTOR)
     with (resources.files("geoseg.models._auto") / "slices.npz").open("rb") as file:
         logits, _ = PyNetwork(np.load(file)).run(inputs, EXECUTOR)
     distance = 1 - np.sqrt(inputs[0, ..., _LONG_DECAY_INPUT] / 2)
