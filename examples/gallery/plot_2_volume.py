@@ -2,7 +2,8 @@
 A volume, from a file to a saved mask
 =====================================
 
-Click the brain in an MR volume, and save a mask that other programs lay exactly on the scan.
+Draw a box around the brain in an MR volume, and save a mask that other programs lay exactly on the
+scan.
 """
 
 import math
@@ -21,12 +22,13 @@ path = str(files("nibabel") / "tests/data/example4d.nii.gz")
 scan = geoseg.io.read(path, time=0)
 print(scan)
 
-# A point in a volume is given as (slice, row, column).
-click = (12, 48, 64)
-result = geoseg.segment(scan.array, click, spacing=scan.spacing)
+# A box is two opposite corners, each given as (slice, row, column). It suits an object with many
+# parts, such as the brain, in which a single click would choose one of the parts.
+box = [(0, 0, 28), (23, 92, 100)]
+result = geoseg.segment(scan.array, box=box, spacing=scan.spacing)
 cubic_millimetres = result.mask.sum() * math.prod(scan.spacing)
 print(f"{cubic_millimetres / 1000:.0f} ml")
-result.plot(scan.array, click, spacing=scan.spacing)
+result.plot(scan.array, spacing=scan.spacing)
 plt.show()
 
 # %%
