@@ -285,6 +285,15 @@ def test_a_whole_number_that_may_have_a_thousands_separator_is_refused(column):
     ]
 
 
+@pytest.mark.parametrize("cell", ["2 000", "2\u00a0000", "2\u202f000,00", "2'000", "2’000"])
+def test_a_whole_number_may_have_its_digits_grouped(cell):
+    for number, pixels in (2, 0 * FIRST), (2000, 9 * FIRST):
+        files.dicom(f"data/{number}.dcm", pixels, (0, 0, 0), f"1.{number}", SeriesNumber=number)
+    write_manifest(f".;first.csv;1.npy;{cell}", header="image;markers;output;series")
+    assert batch() == 0
+    assert_array_equal(np.load("data/1.npy"), FIRST)
+
+
 def test_a_change_in_numbered_data_files_is_seen():
     Path("data/a.mhd").write_text(
         "NDims = 3\nDimSize = 64 40 2\nElementType = MET_UCHAR\nElementDataFile = s%02d.raw 1 2 1\n"

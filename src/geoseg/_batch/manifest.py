@@ -30,6 +30,8 @@ _MAX_ROWS = 1_000_000
 _MAX_QUOTED = 40
 # A spreadsheet may save both 2 and 2000 as 2,000 or 2.000, depending on its language and format.
 _MAY_BE_THOUSANDS = re.compile(r"(?P<digits>[1-9][0-9]{0,2})[.,]000")
+# Spaces or apostrophes between groups of three digits, as in 2 000 or 2'000, are never ambiguous.
+_GROUPED_DIGITS = re.compile(r"[1-9][0-9]{0,2}([\s'’][0-9]{3})+")
 
 
 class Entry(NamedTuple):
@@ -183,7 +185,10 @@ def _options_of(row: Row, options: Options, reads_mask: bool) -> Options:
     series = _number_or_name(row, "series")
     time = _number_or_name(row, "time")
     if not re.fullmatch(r"[0-9]{0,9}", time):
-        raise ValueError(f"time is {time[:_MAX_QUOTED]!r}; count from 0, or rename the column")
+        raise ValueError(
+            f"time is {time[:_MAX_QUOTED]!r}; write a whole number from 0 with digits alone, or "
+            "rename the column"
+        )
     segment = None
     if reads_mask:
         segment = _number_or_name(row, "segment") or options.segment
@@ -196,7 +201,7 @@ def _options_of(row: Row, options: Options, reads_mask: bool) -> Options:
 
 
 def _number_or_name(row: Row, column: str) -> str:
-    """Return a cell without the decimals that a spreadsheet may add to a whole number."""
+    """Return a cell without the decimals and spaces that a spreadsheet may add to a number."""
     cell = row.cells[column]
     ambiguous = _MAY_BE_THOUSANDS.fullmatch(cell)
     if ambiguous:
@@ -204,6 +209,9 @@ def _number_or_name(row: Row, column: str) -> str:
         raise ValueError(
             f"{column} is {cell}, which may be {digits} or {digits}000; write it with digits alone"
         )
+    without_decimals = re.sub(r"[.,]0+$", "", cell)
+    if _GROUPED_DIGITS.fullmatch(without_decimals):
+        return re.sub(r"[^0-9]", "", without_decimals)
     return _tables.whole_number(cell)
 
 
