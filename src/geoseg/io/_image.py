@@ -164,7 +164,7 @@ class Image:
 
 @own_description.register
 def _description(image: Image) -> Described:
-    """Let every function that takes an image find this class' array, spacing and channels."""
+    """Let every function that takes an image find an Image's array, spacing and channels."""
     return Described(image.array, image.spacing, image.channel_axis, window_of(image))
 
 

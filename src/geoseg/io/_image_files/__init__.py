@@ -1,4 +1,8 @@
-"""Reading an image and writing a mask, in the format that a file's name and start ask for."""
+"""The functions `read` and `write`, which find a file's format and call its module.
+
+`formats` lists the formats. Each has a module in this package, whose reader returns a `Scan` and
+whose encoder returns bytes. An encoder never opens the output itself.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,24 +22,30 @@ from geoseg.io._image import Image, source_of
 from geoseg.io._image_files import dicom, formats, numbered, ome_zarr
 from geoseg.io._image_files.dicom import series as dicom_series
 from geoseg.io._image_files.formats import Format
-from geoseg.io._image_files.other_libraries import Like, as_like
+from geoseg.io._image_files.other_libraries import Like, as_scan
 from geoseg.io._scan import Choice, Scan, as_image
+
+# A float64 holds every whole number below this exactly.
+_EXACT_FLOAT_LIMIT = 2**53
 
 
 def _is_collection(path: Path) -> bool:
-    """Tell whether a path stands for many files that are each an image."""
+    """Tell whether a path is a folder of slices, or the index of a DICOM disc."""
     return path.name.upper() == "DICOMDIR" or (path.is_dir() and not ome_zarr.is_zarr(path))
 
 
 def _format_of(path: Path) -> Format | None:
-    """Return the format of one file, or of a folder of OME-Zarr."""
+    """Return the format of one file or OME-Zarr folder, from its name and its first bytes."""
     if ome_zarr.is_zarr(path):
         return formats.OME_ZARR
-    named = formats.reader_of(path)
-    if named is None or named is formats.DICOM:
+    by_name = formats.reader_of(path)
+    if by_name is None or by_name is formats.DICOM:
         return formats.DICOM if dicom_series.is_dicom(path) else None
-    # Scanners give DICOM files any ending. One that is TIFF as well is read by its name.
-    return formats.DICOM if named is not formats.TIFF and dicom_series.has_magic(path) else named
+    # Scanners give DICOM files any ending, so DICOM's signature overrides the name. But one file
+    # can be both DICOM and TIFF, and is then read as its name says.
+    if by_name is not formats.TIFF and dicom_series.has_magic(path):
+        return formats.DICOM
+    return by_name
 
 
 def sources(path: Path) -> list[Path]:
@@ -45,51 +55,55 @@ def sources(path: Path) -> list[Path]:
             files = listed(path) if path.is_dir() else [path]
             return dicom_series.files_in(files) or numbered.files_in(files)
         has_content = path.is_dir() or (path.is_file() and path.stat().st_size > 0)
-        kind = _format_of(path) if has_content else None
-        return kind.files(path) if kind else [path]
+        file_format = _format_of(path) if has_content else None
+        return file_format.files(path) if file_format else [path]
 
 
 def protected(path: Path) -> list[Path]:
-    """Return the files that no output may replace if this path is an input, even a bad one."""
+    """Return the files that no output may replace if `path` is an input, even an unreadable one."""
     with suppress(OSError, ValueError):
-        if found := sources(path):
-            return [path, *found]
+        if files := sources(path):
+            return [path, *files]
     with suppress(OSError, ValueError):
         return [path, *listed(path)]
     return [path]
 
 
 def is_image(path: Path) -> bool:
-    """Tell whether a file is an image by its name, or says that it is DICOM."""
-    named = formats.reader_of(path) or path.suffix.lower() in formats.OTHER_LIBRARIES
-    return bool(named) or path.is_dir() or dicom_series.has_magic(path)
+    """Tell whether a path is a folder, has an image's ending, or has DICOM's signature."""
+    if formats.reader_of(path) or path.suffix.lower() in formats.OTHER_LIBRARIES:
+        return True
+    return path.is_dir() or dicom_series.has_magic(path)
 
 
 def is_dicom(path: Path, files: list[Path]) -> bool:
-    """Tell whether a path is read as DICOM. `files` are its `sources`."""
+    """Tell whether a path is read as DICOM. `files` is the result of `sources(path)`."""
     if not _is_collection(path):
         return _format_of(path) is formats.DICOM
     return bool(files) and (files[0].suffix.lower() == ".dcm" or dicom_series.is_dicom(files[0]))
 
 
 def read(path: PathLike, *, series: int | str | None = None, time: int | None = None) -> Image:
-    """Read a slice or a volume, with its real values, spacing and channels.
+    """Read a slice or a volume, with its spacing and channels.
+
+    Any rescaling that the file asks for is applied, so a CT scan is in Hounsfield units.
 
     Parameters
     ----------
     path : str or path
         A file in one of the formats that the manual lists, such as DICOM, NIfTI, NRRD, TIFF or
-        PNG. Or a folder of DICOM, of OME-Zarr or of numbered pictures.
+        PNG. It may also be a folder of DICOM, of OME-Zarr or of numbered pictures.
     series : int or str, optional
-        The number or the UID of a DICOM series, where a folder holds several. In a TIFF, a scene
-        or a stage position, counted from 0.
+        The number or the UID of a DICOM series, where a folder holds several. In a TIFF, it
+        is a scene or a stage position, counted from 0.
     time : int, optional
-        One volume of a series, or one frame of a film, counted from 0 along the axis that is
+        One volume of a series, or one frame of a cine, counted from 0 along the axis that is
         neither space nor channel: time, phase, echo or diffusion direction.
 
     Returns
     -------
     Image
+        Its array is (row, column) or (slice, row, column), with any channels last.
 
     Raises
     ------
@@ -97,7 +111,7 @@ def read(path: PathLike, *, series: int | str | None = None, time: int | None = 
         If the file is damaged, too large or not one regular grid, or if a choice is needed. The
         message names the file.
     OSError
-        If it cannot be opened.
+        If the file cannot be opened.
 
     Examples
     --------
@@ -109,22 +123,23 @@ def read(path: PathLike, *, series: int | str | None = None, time: int | None = 
     """
     if isinstance(series, bool) or not isinstance(series, int | np.integer | str | None):
         raise TypeError(f"series must be a number or a UID, not {series!r}")
-    return read_chosen(
-        Path(path), Choice(series, None if time is None else values.count("time", time))
-    )
+    if time is not None:
+        time = values.count("time", time)
+    return read_chosen(Path(path), Choice(series, time))
 
 
 def read_chosen(path: Path, choice: Choice, files: list[Path] | None = None) -> Image:
-    """Read as `read` does. `files` are the path's `sources`, if they have just been listed."""
-    files = sources(path) if files is None else files
+    """Read as `read` does. Pass `sources(path)` as `files` to avoid listing them again."""
+    if files is None:
+        files = sources(path)
     with errors_naming(path):
-        image = as_image(_scan(path, choice, files), choice)
-    return replace(
-        image, _source=source_of(image)._replace(files=tuple(f.absolute() for f in files))
-    )
+        image = as_image(_read_scan(path, choice, files), choice)
+    absolute = tuple(file.absolute() for file in files)
+    return replace(image, _source=source_of(image)._replace(files=absolute))
 
 
-def _scan(path: Path, choice: Choice, files: list[Path]) -> Scan:
+def _read_scan(path: Path, choice: Choice, files: list[Path]) -> Scan:
+    """Call the reader of a path's format."""
     if not files:
         raise ValueError(
             "it holds no DICOM image, and no numbered TIFF, PNG, JPEG or BMP pictures; give the "
@@ -134,36 +149,46 @@ def _scan(path: Path, choice: Choice, files: list[Path]) -> Scan:
         raise ValueError("the file is empty" if path.is_file() else "a pipe cannot hold an image")
     if is_dicom(path, files):
         return dicom.read(files, choice)
-    kind = None if _is_collection(path) else _format_of(path)
-    if kind is None and not _is_collection(path):
-        raise ValueError(formats.unknown(path))
-    if choice.series is not None and not (kind and kind.has_series):
-        having = " and ".join(each.name for each in formats.FORMATS if each.has_series)
-        raise ValueError(
-            f"a series was chosen, by its flag or column, but only {having} have those"
-        )
-    return kind.read(path, choice) if kind and kind.read else numbered.read(files, read)
+    if _is_collection(path):
+        _refuse_series(choice)
+        return numbered.read(files, read)
+    file_format = _format_of(path)
+    if file_format is None:
+        raise ValueError(formats.why_unreadable(path))
+    if not file_format.has_series:
+        _refuse_series(choice)
+    assert file_format.read
+    return file_format.read(path, choice)
+
+
+def _refuse_series(choice: Choice) -> None:
+    """Refuse a choice of series, for a format that has none."""
+    if choice.series is not None:
+        names = " and ".join(each.name for each in formats.FORMATS if each.has_series)
+        raise ValueError(f"a series was chosen, by its flag or column, but only {names} have those")
 
 
 def check_output(path: Path, like: Image | None = None) -> tuple[Format, str]:
-    """Return the format and the ending of a file that can hold a mask of this image."""
+    """Return an output's format and ending. Refuse one that cannot hold a mask of `like`."""
     with errors_naming(path):
-        kind, end = formats.writer_of(path)
+        file_format, ending = formats.writer_of(path)
         if like is not None:
-            kind.check_scan(like)
-        return kind, end
+            file_format.check_scan(like)
+        return file_format, ending
 
 
 def whole_numbers(mask: ArrayLike) -> NDArray[Any]:
-    """Return a boolean mask, or labels in the smallest type that holds them."""
+    """Return a boolean mask as it is, and labels in the smallest integer type that holds them."""
     array = arrays.real_array("mask", mask)
     if array.dtype == bool or array.size == 0:
         return array
-    low, high = array.min(), array.max()
-    if array.dtype.kind == "f" and not (abs(array) < 2**53).all() & (array == array.round()).all():
-        raise ValueError("mask must hold whole numbers; threshold it first")
+    if array.dtype.kind == "f":
+        is_whole = (abs(array) < _EXACT_FLOAT_LIMIT) & (array == array.round())
+        if not is_whole.all():
+            raise ValueError("mask must hold whole numbers; threshold it first")
+    low, high = int(array.min()), int(array.max())
     for dtype in np.uint8, np.uint16, np.int16, np.int32, np.uint32, np.int64:
-        if np.iinfo(dtype).min <= int(low) and int(high) <= np.iinfo(dtype).max:
+        if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
             return array.astype(dtype)
     return array
 
@@ -177,13 +202,14 @@ def encoded(
         like = like or Image(labels, (1.0,) * labels.ndim)
         if labels.shape != like.shape:
             raise ValueError(f"mask has the shape {labels.shape}, but the image has {like.shape}")
-        kind, end = check_output(path, like)
+        file_format, ending = check_output(path, like)
         if names:
-            formats.check_holds_names(kind)
+            formats.check_holds_names(file_format)
+        names = _segments.checked_names(names)
         # This gives a caller's unit our spelling, and escapes whatever could break a header.
         like = replace(like, unit=unit_named(like.unit))
-        assert kind.encode
-        return kind.encode(np.ascontiguousarray(labels), like, end, _segments.checked_names(names))
+        assert file_format.encode
+        return file_format.encode(np.ascontiguousarray(labels), like, ending, names)
 
 
 def write(
@@ -195,7 +221,8 @@ def write(
 ) -> None:
     """Write a mask or a label image, so that it lies exactly on its scan.
 
-    The file appears whole or not at all. It replaces any file of that name but the scan itself.
+    The write is atomic, so a partial file never appears. An existing file of that name is replaced,
+    unless it is one of the scan's own files.
 
     Parameters
     ----------
@@ -225,8 +252,8 @@ def write(
     names = {} if names is None else _segments.checked_names(names)
     scan = None
     if like is not None:
-        scan, reversed_axes = as_like(like)
-        if reversed_axes:
+        scan, has_nibabel_order = as_scan(like)
+        if has_nibabel_order:
             mask = _from_nibabel_order(arrays.real_array("mask", mask), scan)
     data = encoded(path, mask, scan, names)
     refuse_inputs(path, source_of(scan).files if scan else ())

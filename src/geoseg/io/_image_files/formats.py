@@ -1,4 +1,4 @@
-"""The table of formats. A new format needs a module and a record here."""
+"""The table of file formats. docs/adding-a-format.md shows how to add one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,31 +24,54 @@ from geoseg.io._image_files.dicom import derived, segmentation_writer, structure
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
-# It takes the labels, their scan, the ending of the file's name and the names of the labels.
+# An encoder takes the labels, their scan, the ending of the output's name and the labels' names.
 Encoder: TypeAlias = Callable[[NDArray[Any], Image, str, Names], bytes | Folder]
 
 
 @dataclass(frozen=True)
 class Format:
-    """How one kind of file is recognised, read and written."""
+    """How one kind of file is recognised, read and written.
+
+    Attributes
+    ----------
+    name : str
+        The format's name in messages, in the manual and in the plugin's dialog for saving.
+    reads : tuple of str
+        The endings of the files that are given to `read`, in lower case.
+    read : callable or None
+        A function that takes a path and a `Choice`, and returns a `Scan`.
+    writes : tuple of str
+        The endings of the outputs that are given to `encode`, with the usual one first.
+    encode : Encoder or None
+        A function that returns the contents of a mask's file.
+    files : callable
+        A function that lists every file that `read` opens, so that no output replaces one.
+    check_scan : callable
+        A function that raises ValueError if the format cannot hold a mask of a scan. The command
+        line calls it before it segments.
+    has_series : bool
+        Whether a file may hold several images, from which `Choice.series` picks one.
+    holds_names : bool
+        Whether `encode` stores the names of the labels.
+    napari_opens : tuple of str
+        The endings that the plugin offers to open. napari's own readers serve the others.
+    """
 
     name: str
-    # A name that ends in one of `reads` is given to `read`, and one in `writes` to `encode`.
     reads: tuple[str, ...] = ()
     read: Callable[[Path, Choice], Scan] | None = None
     writes: tuple[str, ...] = ()
     encode: Encoder | None = None
-    # This lists every file that `read` opens, so that none of them is replaced.
     files: Callable[[Path], list[Path]] = lambda path: [path]
-    # This raises ValueError, before any work, if the format cannot hold a mask of a scan.
     check_scan: Callable[[Image], object] = lambda like: None
     has_series: bool = False
     holds_names: bool = False
-    # The plugin offers to open these endings. napari's own readers serve the others.
     napari_opens: tuple[str, ...] = ()
 
 
-_NIFTI, _NRRD, _META = (".nii.gz", ".nii"), (".nrrd", ".nhdr"), (".mha", ".mhd")
+_NIFTI = ".nii.gz", ".nii"
+_NRRD = ".nrrd", ".nhdr"
+_META = ".mha", ".mhd"
 _MGH = ".mgz", ".mgh"
 
 DICOM = Format(
@@ -147,22 +170,23 @@ OTHER_LIBRARIES = {
     **dict.fromkeys([".mrc", ".mrcs", ".rec"], ("mrcfile", "mrcfile.read(path)")),
 }
 
-_READERS = {end: each for each in FORMATS for end in each.reads}
-_WRITERS = {end: each for each in FORMATS for end in each.writes}
+_READERS = {ending: each for each in FORMATS for ending in each.reads}
+_WRITERS = {ending: each for each in FORMATS for ending in each.writes}
 
 
 def _ending(path: Path, known: dict[str, Format]) -> str:
-    """Return the longest of some endings that a name has, or an empty string."""
-    return max((end for end in known if path.name.lower().endswith(end)), key=len, default="")
+    """Return the longest known ending of a file's name, or an empty string if it has none."""
+    name = path.name.lower()
+    return max((ending for ending in known if name.endswith(ending)), key=len, default="")
 
 
 def reader_of(path: Path) -> Format | None:
-    """Return the format that a name says its file is in."""
+    """Return the format that reads files with this name's ending, if one does."""
     return _READERS.get(_ending(path, _READERS))
 
 
-def unknown(path: Path) -> str:
-    """Say why a file cannot be read."""
+def why_unreadable(path: Path) -> str:
+    """Return the error message for a file that is in none of our formats."""
     if path.suffix.lower() in OTHER_LIBRARIES:
         package, call = OTHER_LIBRARIES[path.suffix.lower()]
         return (
@@ -174,15 +198,19 @@ def unknown(path: Path) -> str:
 
 
 def writer_of(path: Path) -> tuple[Format, str]:
-    """Return the format that a mask's name asks for, and the ending that does so."""
-    if not (end := _ending(path, _WRITERS)):
-        lossy = "JPEG would change the mask; " if path.suffix.lower() in (".jpg", ".jpeg") else ""
-        raise ValueError(f"{lossy}a mask's name must end in one of {' '.join(_WRITERS)}")
-    return _WRITERS[end], end
+    """Return the format that writes files with this name's ending, and that ending."""
+    if ending := _ending(path, _WRITERS):
+        return _WRITERS[ending], ending
+    message = f"a mask's name must end in one of {' '.join(_WRITERS)}"
+    if path.suffix.lower() in (".jpg", ".jpeg"):
+        message = f"JPEG would change the mask; {message}"
+    raise ValueError(message)
 
 
-def check_holds_names(kind: Format) -> None:
+def check_holds_names(file_format: Format) -> None:
     """Refuse a format that would lose the names of the labels."""
-    if not kind.holds_names:
-        ends = " ".join(each.writes[0] for each in FORMATS if each.holds_names)
-        raise ValueError(f"{kind.name} holds no names; leave them out, or use one of {ends}")
+    if not file_format.holds_names:
+        endings = " ".join(each.writes[0] for each in FORMATS if each.holds_names)
+        raise ValueError(
+            f"{file_format.name} holds no names; leave them out, or use one of {endings}"
+        )

@@ -1,4 +1,4 @@
-"""What the formats that SimpleITK reads and writes have in common."""
+"""Reading and writing through SimpleITK, with its errors and axes translated into ours."""
 
 import ctypes
 import errno
@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,11 @@ from geoseg.io._axes import Axis, Frame, check_size, unit_named
 from geoseg.io._image import Source
 from geoseg.io._scan import Scan
 
-_UNIT = "spacing_unit"  # our key, with one unit or one for each axis; without it, millimetres
-_OWN_LOCALE = 1  # _ENABLE_PER_THREAD_LOCALE, in Windows' locale.h
+# ITK stores no unit, so our masks add this key to the header unless they are in millimetres. Its
+# value is one unit, or one for each axis with commas between them.
+_UNIT_KEY = "spacing_unit"
+# This constant is from Windows' locale.h.
+_ENABLE_PER_THREAD_LOCALE = 1
 
 
 @contextmanager
@@ -30,18 +34,19 @@ def _utf8_paths() -> Iterator[None]:
         yield
         return
     configure = ctypes.cdll.ucrtbase._configthreadlocale  # noqa: SLF001
-    scope, before = configure(_OWN_LOCALE), locale.setlocale(locale.LC_CTYPE)
+    old_scope = configure(_ENABLE_PER_THREAD_LOCALE)
+    old_locale = locale.setlocale(locale.LC_CTYPE)
     try:
         locale.setlocale(locale.LC_CTYPE, ".UTF8")
         yield
     finally:
-        locale.setlocale(locale.LC_CTYPE, before)
-        configure(scope)
+        locale.setlocale(locale.LC_CTYPE, old_locale)
+        configure(old_scope)
 
 
 @contextmanager
 def _calling_itk() -> Iterator[None]:
-    """Keep the cause of an ITK exception, without its source file and addresses."""
+    """Turn ITK's RuntimeError into a MemoryError, or a ValueError without C++ file names."""
     try:
         with _utf8_paths():
             yield
@@ -54,75 +59,110 @@ def _calling_itk() -> Iterator[None]:
         raise ValueError(f"it is damaged or not supported: {' '.join(cause.split())}") from error
 
 
-def text(path: Path) -> str:
-    """Return a path as SimpleITK takes it. It would abort on one that is not Unicode."""
+def _path_for_itk(path: Path) -> str:
+    """Return a path as a string. SimpleITK would abort the process on one that is not Unicode."""
+    # Python represents the bytes of a name that are not UTF-8 as surrogates.
     if re.search("[\ud800-\udfff]", str(path)):
         raise ValueError("its path is not valid UTF-8; rename it")
     return str(path)
 
 
-def opened(path: Path, kind: str) -> sitk.ImageFileReader:
-    """Read a file's header alone."""
+def read_header(path: Path, image_io: str) -> sitk.ImageFileReader:
+    """Return a reader with a file's header loaded. `image_io` is ITK's class for the format."""
     reader = sitk.ImageFileReader()
-    reader.SetImageIO(kind)
-    reader.SetFileName(text(path))
+    reader.SetImageIO(image_io)
+    reader.SetFileName(_path_for_itk(path))
     with _calling_itk():
         reader.ReadImageInformation()
     check_size(*reader.GetSize(), reader.GetNumberOfComponents())
     return reader
 
 
-def tag(reader: sitk.ImageFileReader, key: str) -> str:
-    """Return an entry of the header, which is empty if it is missing."""
+def metadata(reader: sitk.ImageFileReader, key: str) -> str:
+    """Return an entry of the header, or an empty string if it is missing."""
     return str(reader.GetMetaData(key)).strip(" \0") if reader.HasMetaDataKey(key) else ""
 
 
 def pixels(reader: sitk.ImageFileReader) -> NDArray[Any]:
-    """Load the pixels, with every axis and then the components."""
+    """Load the pixels, as (..., z, y, x, components). No axis of length 1 is dropped."""
     with _calling_itk():
         array: NDArray[Any] = sitk.GetArrayFromImage(reader.Execute())
     return array.reshape(*reader.GetSize()[::-1], -1)
 
 
 def frame(reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str | None]) -> Frame:
-    """Return the grid of some of a file's axes."""
-    n = reader.GetDimension()
-    direction = np.reshape(reader.GetDirection(), (n, n))[np.ix_(axes, axes)].ravel()
-    spacing, origin = (tuple(v[i] for i in axes) for v in (reader.GetSpacing(), reader.GetOrigin()))
-    return Frame(spacing, origin, tuple(direction.tolist()), tuple(units))
+    """Return the grid of some of a file's axes, which are numbered as in ITK."""
+    ndim = reader.GetDimension()
+    direction = np.reshape(reader.GetDirection(), (ndim, ndim))[np.ix_(axes, axes)]
+    return Frame(
+        spacing=tuple(reader.GetSpacing()[axis] for axis in axes),
+        origin=tuple(reader.GetOrigin()[axis] for axis in axes),
+        direction=tuple(direction.ravel().tolist()),
+        units=tuple(units),
+    )
+
+
+def _header_axes(kinds: list[str], ndim: int) -> tuple[list[int], int | None]:
+    """Return the header's axis for each of ITK's, and the one that ITK made into components.
+
+    `kinds` is NRRD's kind of each axis of the header, and `ndim` is ITK's number of axes.
+    """
+    if len(kinds) <= ndim:
+        return list(range(ndim)), None
+    # NRRD calls an axis that is neither space nor time a range axis. ITK makes components of the
+    # first of those, preferring one that is not a list, and puts the other range axes last.
+    ranges = [i for i, kind in enumerate(kinds) if kind not in ("domain", "space", "time")]
+    component_axis = min(ranges, key=lambda i: kinds[i] == "list")
+    domains = [i for i in range(len(kinds)) if i not in ranges]
+    return domains + [i for i in ranges if i != component_axis], component_axis
+
+
+def _space_units(
+    reader: sitk.ImageFileReader, fields: dict[str, list[str]], header_axes: list[int]
+) -> list[str | None]:
+    """Return the unit of each spatial axis, which is None if the header gives the axis no step."""
+
+    def per_axis(field: str, default: str) -> list[str]:
+        return [fields[field][axis] if field in fields else default for axis in header_axes]
+
+    names = fields.get("space units") or metadata(reader, _UNIT_KEY).split(",")
+    if not any(names):
+        names = [name or "mm" for name in per_axis("units", "")]
+    units = []
+    # One name may stand for all the axes.
+    for name, step in zip(cycle(names), per_axis("spacings", "nan")):
+        has_step = "space directions" in fields or step.lower() != "nan"
+        units.append(unit_named(name) if has_step else None)
+    return units
 
 
 def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]], array: NDArray[Any]) -> Scan:
-    """Describe the axes of some `pixels`, from ITK and from the fields of a NRRD header."""
+    """Describe the axes of an array that is laid out as `pixels` returns it.
+
+    ITK does not report what the axes are, or their units. `fields` gives those, as the words of the
+    NRRD fields "kinds", "spacings", "space directions", "space units" and "units", if present.
+    """
     sizes = reader.GetSize()
     kinds = fields.get("kinds", ["domain"] * len(sizes))
-    own = list(range(len(sizes)))  # the header's axis for each of ITK's
-    if len(kinds) > len(sizes):  # ITK makes components of one, and takes a list last
-        ranges = [i for i, kind in enumerate(kinds) if kind not in ("domain", "space", "time")]
-        packed = min(ranges, key=lambda i: kinds[i] == "list")
-        own = sorted(set(range(len(kinds))) - {packed}, key=lambda i: i in ranges)
-    else:
-        packed = None
-    space = [i for i in range(len(sizes)) if kinds[own[i]] not in ("time", "list")][:3]
-
-    def words(name: str, default: str) -> list[str]:
-        return [fields[name][own[i]] if name in fields else default for i in space]
-
-    names = fields.get("space units") or tag(reader, _UNIT).split(",")
-    names = names if any(names) else [name or "mm" for name in words("units", "")]
-    known = ["space directions" in fields or s.lower() != "nan" for s in words("spacings", "nan")]
-    units = [unit_named(n) if k else None for n, k in zip(names * 3, known, strict=False)]
+    header_axes, component_axis = _header_axes(kinds, len(sizes))
+    space = [i for i in range(len(sizes)) if kinds[header_axes[i]] not in ("time", "list")][:3]
+    units = _space_units(reader, fields, [header_axes[i] for i in space])
     grid = frame(reader, space, units)
-    common = grid.in_unit(units[0])
-    steps = dict(zip(space, zip(common.spacing, common.units, strict=True), strict=True))
-    axes = [
-        Axis("space", n, *steps[i]) if i in steps else Axis("time", n) for i, n in enumerate(sizes)
-    ]
-    listed = packed is not None and (kinds[packed] == "list" or tag(reader, "modality") == "DWMRI")
-    last = Axis("time" if listed else "channel", array.shape[-1])
-    if listed:  # Put time first, as other readers do, so that a 2-D series reads as a stack.
-        return Scan([last, *axes[::-1]], np.moveaxis(array, -1, 0), Source(grid))
-    return Scan([*axes[::-1], last], array, Source(grid))
+
+    converted = grid.in_unit(units[0])
+    axes = [Axis("time", length) for length in sizes]
+    for i, step, unit in zip(space, converted.spacing, converted.units, strict=True):
+        axes[i] = Axis("space", sizes[i], step, unit)
+    axes.reverse()
+
+    components = array.shape[-1]
+    components_are_time = component_axis is not None and (
+        kinds[component_axis] == "list" or metadata(reader, "modality") == "DWMRI"
+    )
+    if components_are_time:
+        # Put time first, as other readers do, so that a 2-D series reads as a stack.
+        return Scan([Axis("time", components), *axes], np.moveaxis(array, -1, 0), Source(grid))
+    return Scan([*axes, Axis("channel", components)], array, Source(grid))
 
 
 def unit_names(grid: Frame) -> list[str]:
@@ -137,31 +177,40 @@ def unit_names(grid: Frame) -> list[str]:
 def encoded(
     labels: NDArray[Any],
     grid: Frame,
-    end: str,
+    ending: str,
     keys: dict[str, str],
-    check: Callable[[Path], object],
+    check_complete: Callable[[Path], object],
 ) -> bytes:
-    """Store labels on a grid, compressed. `check` raises ValueError for a partial file."""
-    labels = labels.astype(np.uint8) if labels.dtype == bool else labels
-    if (n := max(labels.ndim, len(grid.origin))) > len(grid.origin):
+    """Return a compressed file of labels on a grid, in the format that `ending` names.
+
+    `keys` are added to the header. `check_complete` must raise ValueError for a partial file.
+    """
+    if labels.dtype == bool:
+        labels = labels.astype(np.uint8)
+    # Give the labels and the grid the same number of axes.
+    if labels.ndim > len(grid.origin):
         grid = Frame.of(grid.affine(), [*grid.units, None])
-    image = sitk.GetImageFromArray(labels.reshape((1, *labels.shape)[-n:]), isVector=False)
+    elif labels.ndim < len(grid.origin):
+        labels = labels[None]
+    image = sitk.GetImageFromArray(labels, isVector=False)
     image.SetSpacing(grid.spacing)
     image.SetOrigin(grid.origin)
     image.SetDirection(grid.direction)
     names = unit_names(grid)
     if set(names) != {"mm"}:
-        image.SetMetaData(_UNIT, ",".join(names if len(set(names)) > 1 else names[:1]))
+        image.SetMetaData(_UNIT_KEY, ",".join(names) if len(set(names)) > 1 else names[0])
     for key, value in keys.items():
         image.SetMetaData(key, value)
+
+    # SimpleITK can write only to a named file.
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"mask{end}")
-        name = text(path)
+        path = Path(folder, f"mask{ending}")
+        name = _path_for_itk(path)
         try:
             with _calling_itk():
                 sitk.WriteImage(image, name, useCompression=True)
             # ITK does not report a write that failed near the end of the file.
-            check(path)
+            check_complete(path)
         except ValueError as error:
             cause = f"it could not be written whole in {tempfile.gettempdir()}; is that disk full?"
             raise OSError(errno.EIO, cause) from error

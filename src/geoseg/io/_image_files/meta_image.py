@@ -1,6 +1,7 @@
-"""MetaImage: the grid through SimpleITK, and the pixels by ourselves.
+"""MetaImage, as .mha or as a .mhd header with separate data files.
 
-Where a data file is missing, short or damaged, ITK gives uninitialised memory and no error.
+SimpleITK reads the grid, but we read binary pixels ourselves. If a data file is missing, short or
+damaged, ITK returns uninitialised memory and reports no error.
 """
 
 import math
@@ -19,63 +20,99 @@ from geoseg.io._image_files import itk, streams
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
-_LONGEST_HEADER = 16 << 20  # In bytes.
-_TYPES = {
-    **{"CHAR": "i1", "SHORT": "i2", "INT": "i4", "LONG": "i4", "LONG_LONG": "i8"},
-    **{"UCHAR": "u1", "USHORT": "u2", "UINT": "u4", "ULONG": "u4", "ULONG_LONG": "u8"},
-    **{"FLOAT": "f4", "DOUBLE": "f8"},
+_MOST_HEADER_BYTES = 16 << 20
+# This is NumPy's type for each ElementType, without its prefix MET_. A LONG always has 32 bits.
+_DTYPES = {
+    "CHAR": "i1",
+    "UCHAR": "u1",
+    "SHORT": "i2",
+    "USHORT": "u2",
+    "INT": "i4",
+    "UINT": "u4",
+    "LONG": "i4",
+    "ULONG": "u4",
+    "LONG_LONG": "i8",
+    "ULONG_LONG": "u8",
+    "FLOAT": "f4",
+    "DOUBLE": "f8",
 }
-_PACKED_ENDINGS = ".gz", ".Z"  # ITK tries these if a data file is missing.
+# If a data file is missing, ITK looks for a compressed one with one of these endings added.
+_COMPRESSED_ENDINGS = ".gz", ".Z"
+# This HeaderSize means that the pixels are the last bytes of their file.
+_PIXELS_AT_END = -1
 
 
 class _Header(NamedTuple):
-    """A header's fields, and where its pixels are."""
+    """A header's fields, and where its pixels are.
+
+    Attributes
+    ----------
+    fields : dict
+        The value of each field, by its name.
+    sizes : list of int
+        The length of each axis, x first.
+    data_files : list of Path
+        The data files that the header names. The list is empty if the pixels follow the header.
+    files_needed : int
+        The number of data files that the pixels are divided among.
+    length : int
+        The header's size in bytes.
+    """
 
     fields: dict[str, str]
     sizes: list[int]
-    data_files: list[Path]  # This is empty if the pixels follow the header.
+    data_files: list[Path]
     files_needed: int
-    length: int  # In bytes.
+    length: int
 
     def flag(self, name: str, default: bool = False) -> bool:
         """Read a field that is true or false."""
-        return self.fields[name][:1] in ("T", "t", "1") if name in self.fields else default
+        if name not in self.fields:
+            return default
+        return self.fields[name].startswith(("T", "t", "1"))
 
 
-def _header(path: Path) -> _Header:
+def _read_header(path: Path) -> _Header:
     fields: dict[str, str] = {}
     with path.open("rb") as file:
+        # ElementDataFile is always the last field.
         while "ElementDataFile" not in fields:
-            if not (line := file.readline(_LONGEST_HEADER)) or file.tell() >= _LONGEST_HEADER:
+            line = file.readline(_MOST_HEADER_BYTES)
+            if not line or file.tell() >= _MOST_HEADER_BYTES:
                 raise ValueError("it is damaged: its header has no ElementDataFile")
             if field := re.match(rb"\s*(\w+)\s*[=:](.*)", line):
                 name, value = field[1].decode(), field[2].strip()
                 is_path = name == "ElementDataFile"
                 fields[name] = os.fsdecode(value) if is_path else value.decode(errors="replace")
-        length, named = file.tell(), fields["ElementDataFile"]
-        rest = file.read(_LONGEST_HEADER) if named.startswith("LIST") else b""
-    given = fields.get("DimSize", "").split()[: int(fields.get("NDims", 0))]
-    sizes = [int(float(size)) for size in given]
+        length, data_file = file.tell(), fields["ElementDataFile"]
+        # After "LIST", every line is the name of a file.
+        listing = file.read(_MOST_HEADER_BYTES) if data_file.startswith("LIST") else b""
+
+    ndim = int(fields.get("NDims", 0))
+    sizes = [int(float(size)) for size in fields.get("DimSize", "").split()[:ndim]]
     if min(sizes, default=0) < 1:
         raise ValueError("it is damaged: its NDims or DimSize is missing, or less than 1")
-    if named.upper() == "LOCAL":
+
+    if data_file.upper() == "LOCAL":
         names, needed = [], 0
-    elif named.startswith("LIST"):
-        names = [os.fsdecode(line.strip()) for line in rest.splitlines() if line.strip()]
-        # LIST 2D says that each file has two axes. The default is all but the last.
-        stated = int(found[0]) if (found := re.search(r"\d+", named)) else 0
-        needed = math.prod(sizes[stated:]) if 0 < stated <= len(sizes) else sizes[-1]
-    elif "%" in named:
-        names, needed = _expanded(named, sizes[-1]), sizes[-1]
+    elif data_file.startswith("LIST"):
+        names = [os.fsdecode(line.strip()) for line in listing.splitlines() if line.strip()]
+        # "LIST 2D" says that each file has two axes. By default, each has all but the last.
+        digits = re.search(r"\d+", data_file)
+        axes_per_file = int(digits[0]) if digits else 0
+        needed = math.prod(sizes[axes_per_file:]) if 0 < axes_per_file <= len(sizes) else sizes[-1]
+    elif "%" in data_file:
+        names, needed = _expand_pattern(data_file, sizes[-1]), sizes[-1]
     else:
-        tried = [named + end for end in ("", *_PACKED_ENDINGS)]
-        names, needed = [next((n for n in tried if (path.parent / n).is_file()), named)], 1
+        options = [data_file + ending for ending in ("", *_COMPRESSED_ENDINGS)]
+        existing = (name for name in options if (path.parent / name).is_file())
+        names, needed = [next(existing, data_file)], 1
     return _Header(fields, sizes, [path.parent / name for name in names], needed, length)
 
 
-def _expanded(named: str, count: int) -> list[str]:
-    """Expand a pattern as ITK does. Its first number, last number and step are optional."""
-    pattern = re.fullmatch(r"([^%]*%\d{0,2}[di][^%]*?)((?: +-?\d+){0,3})", named)
+def _expand_pattern(data_file: str, count: int) -> list[str]:
+    """Expand such as "s%03d.raw 1 40 1" as ITK does. The first, last and step are optional."""
+    pattern = re.fullmatch(r"([^%]*%\d{0,2}[di][^%]*?)((?: +-?\d+){0,3})", data_file)
     if not pattern:
         raise ValueError("its ElementDataFile has a % sign, but is no pattern such as s%03d.raw")
     given = list(map(int, pattern[2].split()))
@@ -87,65 +124,78 @@ def _expanded(named: str, count: int) -> list[str]:
 
 def files(path: Path) -> list[Path]:
     """Return a header, and the files that hold its pixels."""
-    return with_existing(path, _header(path).data_files)
+    return with_existing(path, _read_header(path).data_files)
 
 
-def _pixels(path: Path) -> NDArray[Any]:
-    """Load binary pixels, with every axis and then the components."""
-    header = _header(path)
-    fields, sizes, data_files, needed, length = header
+def _stored_dtype(header: _Header) -> np.dtype[Any]:
+    name = re.sub("^MET_|_ARRAY$", "", header.fields.get("ElementType", ""))
+    if name not in _DTYPES:
+        raise ValueError(f"it is damaged or not supported: its ElementType is {name[:40]!r}")
+    big_endian = header.flag("BinaryDataByteOrderMSB", header.flag("ElementByteOrderMSB"))
+    return np.dtype(_DTYPES[name]).newbyteorder(">" if big_endian else "<")
+
+
+def _read_binary_pixels(path: Path) -> NDArray[Any]:
+    """Load the pixels in the layout of `itk.pixels`. Refuse any that are missing or damaged."""
+    header = _read_header(path)
+    fields, data_files, needed = header.fields, header.data_files, header.files_needed
     if len(data_files) < needed:
         raise ValueError(f"it needs {needed} data files, but names {len(data_files)}")
-    kind = re.sub("^MET_|_ARRAY$", "", fields.get("ElementType", ""))
-    if kind not in _TYPES:
-        raise ValueError(f"it is damaged or not supported: its ElementType is {kind[:40]!r}")
-    big_endian = header.flag("BinaryDataByteOrderMSB", header.flag("ElementByteOrderMSB"))
-    dtype = np.dtype(_TYPES[kind]).newbyteorder(">" if big_endian else "<")
-    shape = *sizes[::-1], int(fields.get("ElementNumberOfChannels", 1))
+    dtype = _stored_dtype(header)
+    shape = *header.sizes[::-1], int(fields.get("ElementNumberOfChannels", 1))
     check_size(*shape)
-    share, data = math.prod(shape) * dtype.itemsize // max(needed, 1), bytearray()
-    skipped = int(fields.get("HeaderSize", 0))
-    with_added_ending = [path.parent / (fields["ElementDataFile"] + end) for end in _PACKED_ENDINGS]
+    bytes_per_file = math.prod(shape) * dtype.itemsize // max(needed, 1)
+    bytes_to_skip = int(fields.get("HeaderSize", 0))
+    compressed_files = [
+        path.parent / (fields["ElementDataFile"] + ending) for ending in _COMPRESSED_ENDINGS
+    ]
+
+    data = bytearray()
     for data_file in data_files[:needed] or [path]:
         if not data_file.is_file():
             raise ValueError(f"its data file {data_file.name} is missing")
-        packed = header.flag("CompressedData") or data_file in with_added_ending
-        start, end = 0 if data_files else length, len(data) + share
-        if skipped > 0:
-            start = skipped
-        elif skipped == -1 and not packed:  # The pixels are then the last bytes of the file.
-            start = max(data_file.stat().st_size - share, start)
+        is_compressed = header.flag("CompressedData") or data_file in compressed_files
+        start = 0 if data_files else header.length
+        if bytes_to_skip > 0:
+            start = bytes_to_skip
+        elif bytes_to_skip == _PIXELS_AT_END and not is_compressed:
+            start = max(data_file.stat().st_size - bytes_per_file, start)
+        end = len(data) + bytes_per_file
         with data_file.open("rb") as file:
             file.seek(start)
-            for piece in streams.unpacked(file) if packed else streams.plain(file):
-                data += piece[: end - len(data)]
+            parts = streams.decompressed_parts(file) if is_compressed else streams.raw_parts(file)
+            # The loop goes on after the last pixel, so that a stream's checksum is verified.
+            for part in parts:
+                data += part[: end - len(data)]
         if len(data) < end:
             raise ValueError(streams.CUT_SHORT)
-    return np.frombuffer(data, dtype).reshape(shape).astype(_TYPES[kind], copy=False)
+    return np.frombuffer(data, dtype).reshape(shape).astype(dtype.newbyteorder("="), copy=False)
 
 
 def read(path: Path, choice: Choice) -> Scan:
-    """Read MetaImage, whose fourth axis is time."""
-    header = _header(path)
-    reader, fields = itk.opened(path, "MetaImageIO"), header.fields
+    """Read a file. Its fourth axis, if it has one, is time."""
+    header = _read_header(path)
+    reader = itk.read_header(path, "MetaImageIO")
     if header.flag("BinaryData", default=True):
-        array = _pixels(path)
+        array = _read_binary_pixels(path)
     elif header.files_needed <= 1:
         array = itk.pixels(reader)
     else:
         raise ValueError("its pixels are text in several files; save it as binary")
-    spaced, count = "ElementSpacing" in fields or "ElementSize" in fields, reader.GetDimension()
-    unit = fields.get("DistanceUnits", "").strip("?")
-    return itk.scan(
-        reader, {"spacings": ["1" if spaced else "nan"] * count, "units": [unit] * count}, array
-    )
+    # `itk.scan` takes NRRD's fields. Of a spacing, it needs to know only whether there is one.
+    has_spacing = "ElementSpacing" in header.fields or "ElementSize" in header.fields
+    unit = header.fields.get("DistanceUnits", "").strip("?")
+    ndim = reader.GetDimension()
+    fields = {"spacings": ["1" if has_spacing else "nan"] * ndim, "units": [unit] * ndim}
+    return itk.scan(reader, fields, array)
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
-    """Store labels on the image's grid."""
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
+    """Store labels on the scan's grid."""
     grid = grid_of(like)
-    data = itk.encoded(labels, grid, end, {}, _pixels)
-    if set(grid.units) in ({"µm"}, {"cm"}):  # Besides mm, the format knows only these.
+    data = itk.encoded(labels, grid, ending, {}, _read_binary_pixels)
+    # ITK does not write DistanceUnits, whose only values besides mm are these two.
+    if set(grid.units) in ({"µm"}, {"cm"}):
         line = f"\nDistanceUnits = {itk.unit_names(grid)[0]}\nDimSize ="
         data = data.replace(b"\nDimSize =", line.encode(), 1)
     return data

@@ -1,7 +1,8 @@
-"""NIfTI and Analyze: the pixels through nibabel, and the grid as ITK places it.
+"""NIfTI-1, NIfTI-2 and their forerunner Analyze.
 
-A header can place its grid in two ways, and viewers choose between them differently. So a mask gets
-the very fields of its scan, and not what ITK made of them.
+nibabel parses the header, and ITK decides where the grid lies. A header can place its grid in two
+ways, the qform and the sform, and viewers choose between them differently. So the mask of a NIfTI
+scan gets exact copies of those fields, and then lies on its scan in every viewer.
 """
 
 import gzip
@@ -17,147 +18,203 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from geoseg.io._axes import MILLIMETRES, Axis, Frame, check_size
+from geoseg.io._axes import MILLIMETRES, SWAP_RAS_AND_LPS, Axis, Frame, check_size
 from geoseg.io._files import with_existing
 from geoseg.io._image import Image, Source, grid_of
 from geoseg.io._image_files import itk, streams
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
-_PLACEMENT = [
-    *["pixdim", "xyzt_units", "qform_code", "sform_code", "quatern_b", "quatern_c", "quatern_d"],
-    *["qoffset_x", "qoffset_y", "qoffset_z", "srow_x", "srow_y", "srow_z"],
-]
-_UNITS = {"m": 1, "mm": 2, "µm": 3}
-_LONGEST = 32767  # NIfTI-1 cannot store a longer axis.
+# These fields of a header place its grid.
+_QFORM = "qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"
+_SFORM = "sform_code", "srow_x", "srow_y", "srow_z"
+_PLACEMENT = "pixdim", "xyzt_units", *_QFORM, *_SFORM
+
+# The lowest three bits of xyzt_units hold the code of the spatial unit, which is 0 if unknown.
+_SPACE_UNIT_BITS = 0b111
+_UNIT_CODES = {"m": 1, "mm": 2, "µm": 3}
 # Most files that state no unit are in mm, so a mask that has none says so in its description.
 _NO_UNIT = b"geoseg: the spacing has no unit"
 
+_NIFTI2_HEADER_BYTES = 540
+# In a .nii, four bytes that flag any extensions lie between the header and the pixels.
+_EXTENSION_FLAG_BYTES = 4
+_LONGEST_NIFTI1_AXIS = 32767
+_CIFTI_INTENTS = range(3000, 3100)
+_PAIR_ENDINGS = ".hdr", ".img", ".hdr.gz", ".img.gz"
+# Axes count as perpendicular if the cosine of the angle between them is at most this.
+_RIGHT_ANGLE_TOLERANCE = 1e-3
+
 
 def files(path: Path) -> list[Path]:
-    """Return a file, and the other half if it is a pair of a header and its pixels."""
+    """Return a file, and its partner if it is half of a .hdr and .img pair."""
     name = path.name.lower().removesuffix(".gz")
     if not name.endswith((".hdr", ".img")):
         return [path]
-    stem, ends = path.name[: len(name) - len(".hdr")], (".hdr", ".img", ".hdr.gz", ".img.gz")
-    others = (path.with_name(stem + case) for end in ends for case in (end, end.upper()))
-    return with_existing(path, others)
+    stem = path.name[: len(name) - len(".hdr")]
+    endings = (case for ending in _PAIR_ENDINGS for case in (ending, ending.upper()))
+    return with_existing(path, (path.with_name(stem + ending) for ending in endings))
 
 
-def _header(path: Path) -> Any:  # noqa: ANN401
-    with streams.opened(path) as file:
-        data = file.read(540)
-    for kind in nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader:
-        if kind.may_contain_header(data):
-            return kind(data[: kind.sizeof_hdr], check=False)
+def _half_of_pair(path: Path, ending: str) -> Path:
+    """Return the .hdr or the .img of a pair. A .nii is both, and is returned itself."""
+    for file in files(path):
+        if file.name.lower().endswith((ending, f"{ending}.gz")):
+            return file
+    return path
+
+
+def _read_header(path: Path) -> Any:  # noqa: ANN401
+    with streams.open_binary(path) as file:
+        data = file.read(_NIFTI2_HEADER_BYTES)
+    for header_class in nibabel.Nifti2Header, nibabel.Nifti1Header, nibabel.Spm2AnalyzeHeader:
+        if header_class.may_contain_header(data):
+            return header_class(data[: header_class.sizeof_hdr], check=False)
     raise ValueError("it has no whole NIfTI header")
 
 
 def frame_of(header: Any) -> Frame:  # noqa: ANN401
-    """Return a header's grid, by showing ITK one voxel, which it reads whatever the version."""
-    nifti = isinstance(header, nibabel.Nifti1Header)
-    small = nibabel.Nifti1Header() if nifti else header.copy()
-    small["dim"], small["datatype"], small["bitpix"] = [3, *[1] * 7], 2, 8
-    fields = {name: header[name].copy() for name in _PLACEMENT} if nifti else {}
-    for name, value in fields.items():
-        small[name] = value
-    small["pixdim"][1:] = abs(small["pixdim"][1:])
-    small["vox_offset"] = 352 * nifti
+    """Return a header's grid, as ITK places it.
+
+    ITK is given a probe, which is a NIfTI-1 or Analyze file of one voxel with the same placement.
+    It can read that whatever the version and the type of the real file.
+    """
+    is_nifti = isinstance(header, nibabel.Nifti1Header)  # Nifti2Header is a subclass.
+    if is_nifti:
+        fields = {name: header[name].copy() for name in _PLACEMENT}
+        probe = nibabel.Nifti1Header()
+        for name, value in fields.items():
+            probe[name] = value
+        probe["vox_offset"] = probe.sizeof_hdr + _EXTENSION_FLAG_BYTES
+    else:
+        probe = header.copy()
+        probe["vox_offset"] = 0
+    # The first entry of dim is the number of axes, and the others are their lengths.
+    probe["dim"] = [3, 1, 1, 1, 1, 1, 1, 1]
+    probe.set_data_dtype(np.uint8)
+    probe["pixdim"][1:] = abs(probe["pixdim"][1:])
+
     with tempfile.TemporaryDirectory() as folder:
-        for end in ".nii", ".hdr", ".img":
-            Path(folder, f"a{end}").write_bytes(small.binaryblock + bytes(5))
+        paths = [Path(folder, name) for name in (["a.nii"] if is_nifti else ["a.hdr", "a.img"])]
+        for path in paths:
+            path.write_bytes(probe.binaryblock + bytes(_EXTENSION_FLAG_BYTES + 1))
         try:
-            reader = itk.opened(Path(folder, "a.nii" if nifti else "a.hdr"), "NiftiImageIO")
+            reader = itk.read_header(paths[0], "NiftiImageIO")
         except ValueError as error:
             if "orthonormal" in str(error):
                 raise ValueError("its affine is sheared; resample it to a square grid") from error
             raise
-    fields |= {"dim": min(int(header["dim"][0]), 3), "version": header.sizeof_hdr}
-    unitless = nifti and header["xyzt_units"] & 7 == 0 and header["descrip"] == _NO_UNIT
-    grid = itk.frame(reader, range(3), [None if unitless else "mm"] * 3)
-    return replace(grid, nifti=fields if nifti else None)
+
+    if not is_nifti:
+        return itk.frame(reader, range(3), ["mm"] * 3)
+    has_no_unit = _unit_code(header) == 0 and header["descrip"] == _NO_UNIT
+    grid = itk.frame(reader, range(3), [None if has_no_unit else "mm"] * 3)
+    # A mask also copies the number of spatial axes, and the header's size, which is its version.
+    fields |= {"dim": min(int(header["dim"][0]), 3), "sizeof_hdr": header.sizeof_hdr}
+    return replace(grid, nifti=fields)
+
+
+def _unit_code(fields: Any) -> int:  # noqa: ANN401
+    return int(fields["xyzt_units"] & _SPACE_UNIT_BITS)
 
 
 def space_axes(header: Any, grid: Frame, lengths: Sequence[int]) -> list[Axis]:  # noqa: ANN401
-    """Return the axes of space, x first, in the header's own unit."""
-    code = header["xyzt_units"] & 7 if grid.nifti else 0
-    unit = next((name for name, each in _UNITS.items() if each == code), grid.units[0])
-    scale = MILLIMETRES[unit] if unit else 1
-    steps = zip(lengths, grid.spacing, header["pixdim"][1:], strict=False)
-    return [Axis("space", n, step / scale if given else None, unit) for n, step, given in steps]
+    """Return the spatial axes, x first, in the header's own unit. ITK's grid is always in mm."""
+    code = _unit_code(header) if grid.nifti else 0
+    unit = next((name for name, each in _UNIT_CODES.items() if each == code), grid.units[0])
+    mm_per_unit = MILLIMETRES[unit] if unit else 1
+    # A pixdim of 0 means that the step is unknown, though ITK reports 1.
+    return [
+        Axis("space", length, step / mm_per_unit if pixdim else None, unit)
+        for length, step, pixdim in zip(lengths, grid.spacing, header["pixdim"][1:], strict=False)
+    ]
 
 
 def read(path: Path, choice: Choice) -> Scan:
-    """Read a file, or a pair of a header and its pixels."""
-    pair = files(path)
-    head, body = (
-        next((f for f in pair if e in f.name[-7:].lower()), path) for e in (".hdr", ".img")
-    )
-    header = _header(head)
-    lengths, dtype = [max(n, 1) for n in header.get_data_shape()], header.get_data_dtype()
-    shape = (*lengths, 1, 1, 1)[: max(len(lengths), 4)]
-    if 3000 <= header.get("intent_code", 0) < 3100:
+    """Read a .nii, or either half of a .hdr and .img pair."""
+    header_file, pixel_file = _half_of_pair(path, ".hdr"), _half_of_pair(path, ".img")
+    header = _read_header(header_file)
+    # The shape is (x, y, z, time), and any further axes are channels.
+    shape = [max(length, 1) for length in header.get_data_shape()]
+    shape += [1] * (4 - len(shape))
+    dtype = header.get_data_dtype()
+    if int(header.get("intent_code", 0)) in _CIFTI_INTENTS:
         raise ValueError("it is CIFTI, which lists vertices and has no grid")
     check_size(*shape[:3], *shape[4:])
     grid = frame_of(header)
+    # RGB and RGBA pixels have a structured dtype, with one field for each channel.
+    channels = math.prod(shape[4:]) * (len(dtype.names) if dtype.names else 1)
     space = space_axes(header, grid, shape)
-    colours = math.prod(shape[4:]) * (len(dtype.names) if dtype.names else 1)
-    axes = [Axis("time", shape[3]), *space[::-1], Axis("channel", colours)]
+    axes = [Axis("time", shape[3]), *space[::-1], Axis("channel", channels)]
 
     def load(times: slice) -> tuple[NDArray[Any], Source]:
-        check_size(len(range(shape[3])[times]), *shape[:3], colours)
-        offset = max(int(header["vox_offset"]), (header.sizeof_hdr + 4) * (head == body))
-        array = streams.read_volumes(body, offset, dtype, shape, times)
-        array = structured_to_unstructured(array) if dtype.names else _real(array, header)
+        check_size(len(range(shape[3])[times]), *shape[:3], channels)
+        earliest = header.sizeof_hdr + _EXTENSION_FLAG_BYTES if header_file == pixel_file else 0
+        offset = max(int(header["vox_offset"]), earliest)
+        array = streams.read_volumes(pixel_file, offset, dtype, shape, times)
+        array = structured_to_unstructured(array) if dtype.names else _rescaled(array, header)
+        # Move the channels from the front to the back, and merge them with any RGB fields.
         return np.moveaxis(array, 0, 4).reshape(*array.shape[1:5], -1), Source(grid)
 
     return Scan(axes, load, Source(grid))
 
 
-def _real(stored: NDArray[Any], header: Any) -> NDArray[Any]:  # noqa: ANN401
-    """Scale the values, and make 0 of those that are not finite, as ITK does."""
-    array = np.require(stored, stored.dtype.newbyteorder("="), "W")
+def _rescaled(stored: NDArray[Any], header: Any) -> NDArray[Any]:  # noqa: ANN401
+    """Apply the header's slope and intercept. NaN and infinity become 0, as they do in ITK."""
+    array = np.require(stored, stored.dtype.newbyteorder("="), requirements="W")
     if array.dtype.kind == "f":
         array[~np.isfinite(array)] = 0
-    slope, intercept = np.nan_to_num([header["scl_slope"], header["scl_inter"]], True, 0, 0, 0)
+    given = [header["scl_slope"], header["scl_inter"]]
+    slope, intercept = np.nan_to_num(given, nan=0, posinf=0, neginf=0)
+    # A slope of 0 means that the values are not scaled.
     if slope == 0 or (slope, intercept) == (1, 0):
         return array
-    return np.asarray(array * np.float64(slope) + intercept, "f8" if array.dtype == "f8" else "f4")
+    dtype = np.float64 if array.dtype == np.float64 else np.float32
+    return np.asarray(array * np.float64(slope) + intercept, dtype)
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
-    """Store labels, with the scan's own placement if it was NIfTI too."""
-    grid, labels = grid_of(like), labels.astype(np.uint8) if labels.dtype == bool else labels
-    if (fields := grid.nifti) is None:
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
+    """Store labels, with the scan's own placement if the scan is NIfTI too."""
+    if labels.dtype == bool:
+        labels = labels.astype(np.uint8)
+    grid = grid_of(like)
+    fields = grid.nifti
+    if fields is None:
         if None not in grid.units:
-            grid = grid.in_unit(like.unit if like.unit in _UNITS else "mm")
-        code = _UNITS.get(grid.units[0] or "", 0) if len(set(grid.units)) == 1 else 0
-        fields = _placement(grid) | {"xyzt_units": code}
-    wide = fields.get("version") == 540 or max(labels.shape) > _LONGEST
-    image = (nibabel.Nifti2Image if wide else nibabel.Nifti1Image)(
-        labels.T.reshape((*labels.shape[::-1], 1)[: max(fields["dim"], labels.ndim)]),
-        None,
-        dtype=labels.dtype,
+            grid = grid.in_unit(like.unit if like.unit in _UNIT_CODES else "mm")
+        fields = _placement(grid)
+
+    needs_nifti2 = (
+        fields.get("sizeof_hdr") == _NIFTI2_HEADER_BYTES or max(labels.shape) > _LONGEST_NIFTI1_AXIS
     )
+    image_class = nibabel.Nifti2Image if needs_nifti2 else nibabel.Nifti1Image
+    # NIfTI has x first. The mask of a volume of one slice keeps that volume's third axis.
+    array = labels.T[..., None] if labels.ndim < fields["dim"] else labels.T
+    image = image_class(array, affine=None, dtype=labels.dtype)
     for name in _PLACEMENT:
         image.header[name] = fields[name]
-    if fields["xyzt_units"] & 7 == 0 and set(grid.units) != {"mm"}:
+    if _unit_code(fields) == 0 and set(grid.units) != {"mm"}:
         image.header["descrip"] = _NO_UNIT
     data: bytes = image.to_bytes()
-    return gzip.compress(data, 6, mtime=0) if end.endswith(".gz") else data
+    # With no timestamp, the same mask always gives the same bytes.
+    return gzip.compress(data, compresslevel=6, mtime=0) if ending.endswith(".gz") else data
 
 
 def is_sheared(grid: Frame) -> bool:
     """Tell whether a grid's axes are not at right angles, as with a tilted gantry."""
-    axes = grid.affine()[:3, :3] / np.linalg.norm(grid.affine()[:3, :3], axis=0)
-    return not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)
+    linear = grid.affine()[:3, :3]
+    directions = linear / np.linalg.norm(linear, axis=0)
+    return not np.allclose(directions.T @ directions, np.eye(3), atol=_RIGHT_ANGLE_TOLERANCE)
 
 
 def _placement(grid: Frame) -> dict[str, Any]:
-    """Return the fields that place a grid in both of NIfTI's ways."""
-    affine, header = np.diag([-1, -1, 1, 1]) @ grid.affine(), nibabel.Nifti2Header()
+    """Return the header fields that place a grid, with a qform and an sform that agree."""
     if is_sheared(grid):
         raise ValueError("the image's axes are sheared, which viewers refuse in NIfTI; use .nrrd")
+    affine, header = SWAP_RAS_AND_LPS @ grid.affine(), nibabel.Nifti2Header()
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")
-    return {name: header[name] for name in _PLACEMENT} | {"dim": len(grid.origin)}
+    has_one_unit = len(set(grid.units)) == 1
+    unit_code = _UNIT_CODES.get(grid.units[0] or "", 0) if has_one_unit else 0
+    fields = {name: header[name] for name in _PLACEMENT}
+    return fields | {"xyzt_units": unit_code, "dim": len(grid.origin)}

@@ -1,4 +1,8 @@
-"""NRRD, and 3D Slicer's .seg.nrrd. SimpleITK reads the pixels, once we have checked them."""
+"""NRRD, and 3D Slicer's .seg.nrrd.
+
+SimpleITK reads the pixels. We parse the header too, for the kinds and units of the axes, and to
+check that the pixels are complete before ITK allocates memory for them.
+"""
 
 import math
 import os
@@ -14,133 +18,162 @@ from geoseg.io._axes import MILLIMETRES, Frame, check_size
 from geoseg.io._files import with_existing
 from geoseg.io._image import Image, grid_of
 from geoseg.io._image_files import itk, slicer_segments, streams
+from geoseg.io._placing import three_axes
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
-_LONGEST_HEADER = 16 << 20  # In bytes. Slicer writes about 500 for each segment.
+# This leaves room for many segments, since Slicer writes about 500 bytes for each.
+_MOST_HEADER_BYTES = 16 << 20
+_AXIS_FIELDS = "kinds", "spacings", "space directions", "space units", "units"
 
 
 class _Header(NamedTuple):
-    """The parts of a header that ITK does not report."""
+    """The parts of a header that ITK does not report.
 
-    fields: dict[str, str]  # The names are in lower case.
-    data_files: list[Path]  # This is empty if the pixels follow the header.
-    length: int  # In bytes.
+    Attributes
+    ----------
+    fields : dict
+        The value of each field, by its name in lower case.
+    data_files : list of Path
+        The files that hold the pixels. The list is empty if the pixels follow the header.
+    length : int
+        The header's size in bytes.
+    """
+
+    fields: dict[str, str]
+    data_files: list[Path]
+    length: int
 
     def words(self, name: str) -> list[str]:
-        """Split a field, keeping each quoted text and each vector in brackets whole."""
-        found = re.findall(r'"[^"]*"|\([^()]*\)|\S+', self.fields.get(name, ""))
-        return [word.strip('"') for word in found]
+        """Split a field at its spaces, keeping each quoted text and each bracketed vector whole."""
+        words = re.findall(r'"[^"]*"|\([^()]*\)|\S+', self.fields.get(name, ""))
+        return [word.strip('"') for word in words]
 
 
-def _header(path: Path) -> _Header:
+def _read_header(path: Path) -> _Header:
     fields: dict[str, str] = {}
-    names: list[str] = []
+    file_names: list[str] = []
     length = 0
     # Latin-1 keeps one character for each byte, and text mode knows every kind of line break.
     with path.open(encoding="latin-1", newline="") as file:
-        while text := file.readline(_LONGEST_HEADER):
-            if (length := length + len(text)) >= _LONGEST_HEADER:
-                raise ValueError(f"its header is over the limit of {_LONGEST_HEADER >> 20} MB")
-            if not (line := text.rstrip("\r\n").encode("latin-1")):
+        while text := file.readline(_MOST_HEADER_BYTES):
+            length += len(text)
+            if length >= _MOST_HEADER_BYTES:
+                raise ValueError(f"its header is over the limit of {_MOST_HEADER_BYTES >> 20} MB")
+            line = text.rstrip("\r\n").encode("latin-1")
+            if not line:  # An empty line ends the header.
                 break
+            # After "data file: LIST", every line is the name of a file.
             if fields.get("data file", "").startswith("LIST"):
-                names.append(os.fsdecode(line))
+                file_names.append(os.fsdecode(line))
             elif field := re.match(rb"([a-zA-Z ]+): (.*)", line):
                 name = field[1].decode().lower().replace("datafile", "data file")
                 value, is_path = field[2].strip(), name == "data file"
                 fields[name] = os.fsdecode(value) if is_path else value.decode(errors="replace")
-    if "data file" in fields and not names:
-        names = _expanded(fields["data file"])
-    return _Header(fields, [path.parent / name for name in names], length)
+    if "data file" in fields and not file_names:
+        file_names = _expand_pattern(fields["data file"])
+    return _Header(fields, [path.parent / name for name in file_names], length)
 
 
-def _expanded(name: str) -> list[str]:
-    """Return the names that a pattern with its first number, last number and step stands for."""
-    pattern = re.fullmatch(r"([^%]*%\d{0,2}d\S*)((?:\s+-?\d+){3})(?:\s+\d)?", name)
+def _expand_pattern(data_file: str) -> list[str]:
+    """Return the names in a "data file" field, which is one name or such as "s%03d.raw 1 40 1"."""
+    pattern = re.fullmatch(r"([^%]*%\d{0,2}d\S*)((?:\s+-?\d+){3})(?:\s+\d)?", data_file)
     if not pattern:
-        return [name]
+        return [data_file]
     first, last, step = map(int, pattern[2].split())
     return streams.numbered_files(pattern[1], first, last, step)
 
 
 def files(path: Path) -> list[Path]:
     """Return a header, and the files that hold its pixels."""
-    return with_existing(path, _header(path).data_files)
+    return with_existing(path, _read_header(path).data_files)
 
 
 def _check_pixels(path: Path) -> None:
-    """Refuse missing or damaged pixels, before ITK sets aside memory for them."""
-    header = _header(path)
+    """Refuse a file whose pixels are missing, cut short or fail their checksum."""
+    header = _read_header(path)
     if "encoding" not in header.fields:
         raise ValueError("it is damaged: its header gives no encoding")
-    packed, size = header.fields["encoding"].lower() in ("gz", "gzip"), 0
-    skipped_lines = int(header.fields.get("line skip", header.fields.get("lineskip", 0)))
+    is_gzipped = header.fields["encoding"].lower() in ("gz", "gzip")
+    lines_to_skip = int(header.fields.get("line skip", header.fields.get("lineskip", 0)))
+    pixel_bytes = 0
     for data_file in header.data_files or [path]:
         if not data_file.is_file():
             raise ValueError(f"its data file {data_file.name} is missing")
         with data_file.open("rb") as file:
             file.seek(0 if header.data_files else header.length)
-            for _ in zip(range(skipped_lines), file, strict=False):
-                pass
-            if packed:  # ITK stops once it has enough bytes, and so never sees the checksum.
-                size += sum(map(len, streams.unpacked(file)))
+            for _ in range(lines_to_skip):
+                if not file.readline():
+                    break
+            if is_gzipped:
+                # ITK stops once it has enough bytes, and so never verifies the checksum.
+                pixel_bytes += sum(map(len, streams.decompressed_parts(file)))
             else:
-                size += data_file.stat().st_size - file.tell()
-    # Each value takes at least a byte. ITK itself notices a smaller shortfall.
+                pixel_bytes += data_file.stat().st_size - file.tell()
     sizes = list(map(int, header.words("sizes")))
     check_size(*sizes)
-    if size < math.prod(sizes):
+    # Each value takes at least a byte. ITK itself notices a smaller shortfall.
+    if pixel_bytes < math.prod(sizes):
         raise ValueError(streams.CUT_SHORT)
 
 
 def read(path: Path, choice: Choice) -> Scan:
-    """Read NRRD. Its one axis that is not space may be anywhere."""
-    header = _header(path)
-    wanted = "kinds", "spacings", "space directions", "space units", "units"
-    fields = {name: header.words(name) for name in wanted if name in header.fields}
+    """Read a file. An axis of time or of channels may be anywhere among the spatial axes."""
+    header = _read_header(path)
+    _check_pixels(path)
+    fields = {name: header.words(name) for name in _AXIS_FIELDS if name in header.fields}
     directions = fields.get("space directions", [])
     kinds = fields.get("kinds", ["domain"] * len(directions))
-    pairs = zip(kinds, directions, strict=False)
-    listed = ["list" if d == "none" and k in ("time", "domain") else k for k, d in pairs]
+
+    # If a 4-D file gives no kinds, its one axis without a spacing is time.
     spacings = [step.lower() for step in fields.get("spacings", [])]
     if not kinds and len(spacings) == 4 and spacings.count("nan") == 1:
         fields["kinds"] = ["time" if step == "nan" else "domain" for step in spacings]
-    _check_pixels(path)
-    if not directions or listed == kinds:
-        return _scan(path, fields, choice)
-    # ITK takes an axis with no direction only under the kind `list`, so it gets an edited copy.
-    line = f"kinds: {' '.join(listed)}\n".encode()
+
+    # ITK accepts a time or domain axis with no direction only if its kind is changed to "list".
+    kinds_for_itk = [
+        "list" if direction == "none" and kind in ("time", "domain") else kind
+        for kind, direction in zip(kinds, directions, strict=False)
+    ]
+    if not directions or kinds_for_itk == kinds:
+        return _read_with_itk(path, fields, choice)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"image{path.suffix.lower()}")
+        copy.write_bytes(_with_kinds(path, header, kinds_for_itk))
+        return _read_with_itk(copy, fields | {"kinds": kinds_for_itk}, choice)
+
+
+def _with_kinds(path: Path, header: _Header, kinds: list[str]) -> bytes:
+    """Return a file's bytes with its field "kinds" replaced, for a copy in another folder."""
     data = path.read_bytes()
-    data = re.sub(rb"(?m)^kinds:.*\n", b"", data, count=1) if "kinds" in fields else data
+    if "kinds" in header.fields:
+        data = re.sub(rb"(?m)^kinds:.*\n", b"", data, count=1)
+    line = f"kinds: {' '.join(kinds)}\n".encode()
     data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
     if header.data_files:
-        folder = os.fsencode(path.absolute().parent)
-        data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda m: m[0] + folder + b"/", data)
-    with tempfile.TemporaryDirectory() as name:
-        (copy := Path(name, f"image{path.suffix.lower()}")).write_bytes(data)
-        return _scan(copy, fields | {"kinds": listed}, choice)
-
-
-def _scan(path: Path, fields: dict[str, list[str]], choice: Choice) -> Scan:
-    reader = itk.opened(path, "NrrdImageIO")
-    scan = itk.scan(reader, fields, itk.pixels(reader))
-    return slicer_segments.with_segments(scan, partial(itk.tag, reader), choice.segment)
-
-
-def _encoded(labels: NDArray[Any], grid: Frame, keys: dict[str, str]) -> bytes:
-    data = itk.encoded(labels, grid, ".nrrd", keys, _check_pixels)
-    if set(grid.units) != {"mm"} and set(grid.units) <= set(MILLIMETRES):
-        line = "".join(f' "{name}"' for name in itk.unit_names(grid))
-        data = data.replace(b"\nencoding:", f"\nspace units:{line}\nencoding:".encode(), 1)
+        # Make the data file's path absolute, unless it starts with a slash or a drive letter.
+        folder = os.fsencode(path.absolute().parent) + b"/"
+        data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda field: field[0] + folder, data)
     return data
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
-    """Store labels on the image's grid. A .seg.nrrd always has three axes and names."""
-    if end != ".seg.nrrd":
-        return _encoded(labels, grid_of(like), slicer_segments.keys(labels, names) if names else {})
-    labels, grid = labels.reshape((1, *labels.shape)[-3:]), grid_of(like)
-    if len(grid.origin) == 2:
-        grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
-    return _encoded(labels, grid, slicer_segments.keys(labels, names))
+def _read_with_itk(path: Path, fields: dict[str, list[str]], choice: Choice) -> Scan:
+    reader = itk.read_header(path, "NrrdImageIO")
+    scan = itk.scan(reader, fields, itk.pixels(reader))
+    return slicer_segments.with_segments(scan, partial(itk.metadata, reader), choice.segment)
+
+
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
+    """Store labels on the scan's grid. A .seg.nrrd always has three axes and Slicer's keys."""
+    grid, is_segmentation = grid_of(like), ending == ".seg.nrrd"
+    if is_segmentation:
+        labels = labels.reshape(three_axes(labels.shape))
+        if len(grid.origin) == 2:
+            grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
+    keys = slicer_segments.header_keys(labels, names) if is_segmentation or names else {}
+    data = itk.encoded(labels, grid, ".nrrd", keys, _check_pixels)
+    # ITK does not write NRRD's own field for the units, so it is inserted here.
+    if set(grid.units) != {"mm"} and set(grid.units) <= set(MILLIMETRES):
+        units = " ".join(f'"{name}"' for name in itk.unit_names(grid))
+        data = data.replace(b"\nencoding:", f"\nspace units: {units}\nencoding:".encode(), 1)
+    return data

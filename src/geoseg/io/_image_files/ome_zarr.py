@@ -13,24 +13,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.extras import needs
-from geoseg.io._axes import LONG_NAMES, Axis, Frame, check_size, unit_named
+from geoseg.io._axes import LONG_NAMES, Axis, AxisKind, Frame, check_size, unit_named
 from geoseg.io._files import Folder, files_under
 from geoseg.io._image import Image, Source, axes_of, grid_of, source_of
+from geoseg.io._placing import three_axes
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
-_SIDE = 1024  # A chunk that we write is one slice with this many rows and columns.
-_KINDS: dict[str, Any] = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+# A chunk that we write is one slice with this many rows and columns.
+_CHUNK_SIDE = 1024
+# Before version 0.4, an axis had no type, and its name said what it was.
+_TYPES_BY_NAME = {"t": "time", "c": "channel"}
 
 
 class Pyramid(NamedTuple):
-    """An image or labels, of which no pixel has been read."""
+    """An image or labels at several resolutions, of which no pixel has been read.
 
-    levels: list[Any]  # These are zarr's arrays, the finest first.
+    Attributes
+    ----------
+    levels : list of zarr.Array
+        The array at each resolution, the finest first.
+    axis_names : list of str
+        The file's name for each axis.
+    axes : list of Axis
+        The axes of the finest level. A step may be negative.
+    origin : ndarray or None
+        The position of the first pixel along each axis, if the file gives a translation.
+    names : dict or None
+        The names of the labels, which may be empty. None means that this is an image.
+    """
+
+    levels: list[Any]
     axis_names: list[str]
-    axes: list[Axis]  # The steps are those of the finest level, and may be negative.
-    origin: NDArray[np.float64] | None  # This is None if the file gives no translation.
-    names: Names | None  # This is None for an image, and may be empty for labels.
+    axes: list[Axis]
+    origin: NDArray[np.float64] | None
+    names: Names | None
 
 
 def is_zarr(path: Path) -> bool:
@@ -40,7 +57,7 @@ def is_zarr(path: Path) -> bool:
 
 def _zarr() -> Any:  # noqa: ANN401
     with needs("io", "OME-Zarr"):
-        import zarr  # It takes a while to load.
+        import zarr  # This is slow to import, so only OME-Zarr's users pay for it.
     return zarr
 
 
@@ -49,38 +66,54 @@ def opened(path: Path) -> Pyramid:
     if not is_zarr(path):
         raise ValueError("it is not an OME-Zarr image, which is a folder with a Zarr group")
     group = _zarr().open_group(path, mode="r")
+    # Version 0.5 moved the metadata under the key "ome".
     attributes = group.attrs.get("ome", group.attrs)
     if not attributes.get("multiscales"):
-        inside = min((name for name, _ in group.groups()), default=None)
-        raise ValueError("it is not an OME-Zarr image" + (f"; try its {inside}" if inside else ""))
+        message = "it is not an OME-Zarr image"
+        if subgroup := min((name for name, _ in group.groups()), default=None):
+            message += f"; try its {subgroup}"
+        raise ValueError(message)
     image = attributes["multiscales"][0]
     if "coordinateSystems" in image:
         raise ValueError("it is a later OME-Zarr than 0.5; save it as 0.4 or 0.5")
     levels = [group[each["path"]] for each in image["datasets"]]
     shape = levels[0].shape
-    given = [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
-    if len(given) != len(shape):
-        raise ValueError(f"it names {len(given)} axes, but its shape is {shape}")
-    scale, origin, moved = np.ones(len(shape)), np.zeros(len(shape)), False
-    for owner in image["datasets"][0], image:
-        for step in owner.get("coordinateTransformations", ()):
-            if "path" in step:
-                raise ValueError("its scale or translation is in another array, which is not read")
-            scale = scale * step.get("scale", 1)
-            origin = origin * step.get("scale", 1) + step.get("translation", 0)
-            moved = moved or "translation" in step
-    axes: list[Axis] = []
-    for axis, length, step in zip(given, shape, scale.tolist(), strict=True):
-        kind = axis.get("type") or _KINDS.get(axis["name"].lower(), "space")
-        if kind == "space":
-            axes.append(Axis("space", length, step, unit_named(axis.get("unit"))))
-        else:
-            axes.append(Axis("channel" if kind == "channel" else "time", length, step))
+    # Version 0.3 lists only the names of the axes, and earlier versions always have these five.
+    entries = [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
+    if len(entries) != len(shape):
+        raise ValueError(f"it names {len(entries)} axes, but its shape is {shape}")
+    scale, origin = _scale_and_origin(image, len(shape))
+    axes = list(map(_axis, entries, shape, scale.tolist()))
     names = None
     if "image-label" in attributes:
-        listed = attributes["image-label"].get("properties", ())
-        names = {int(each["label-value"]): str(each["name"]) for each in listed if "name" in each}
-    return Pyramid(levels, [a["name"] for a in given], axes, origin if moved else None, names)
+        labels = attributes["image-label"].get("properties", ())
+        names = {int(each["label-value"]): str(each["name"]) for each in labels if "name" in each}
+    return Pyramid(levels, [entry["name"] for entry in entries], axes, origin, names)
+
+
+def _scale_and_origin(
+    image: dict[str, Any], ndim: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
+    """Compose the finest level's transformations with those that apply to all levels."""
+    scale, origin, has_translation = np.ones(ndim), np.zeros(ndim), False
+    for owner in image["datasets"][0], image:
+        for transformation in owner.get("coordinateTransformations", ()):
+            if "path" in transformation:
+                raise ValueError("its scale or translation is in another array, which is not read")
+            factor = transformation.get("scale", 1)
+            scale = scale * factor
+            origin = origin * factor + transformation.get("translation", 0)
+            has_translation |= "translation" in transformation
+    return scale, origin if has_translation else None
+
+
+def _axis(entry: dict[str, str], length: int, step: float) -> Axis:
+    """Convert one entry of the list "axes". An axis of a custom type is taken to be time."""
+    axis_type = entry.get("type") or _TYPES_BY_NAME.get(entry["name"].lower(), "space")
+    if axis_type == "space":
+        return Axis("space", length, step, unit_named(entry.get("unit")))
+    kind: AxisKind = "channel" if axis_type == "channel" else "time"
+    return Axis(kind, length, step)
 
 
 def files(path: Path) -> list[Path]:
@@ -90,23 +123,27 @@ def files(path: Path) -> list[Path]:
 
 
 def _frame(pyramid: Pyramid) -> Frame | None:
+    # Labels with no translation of their own lie on any image of their shape.
     if pyramid.origin is None and pyramid.names is not None:
-        return None  # Labels with no place of their own lie on any image of their shape.
-    space = [i for i, axis in enumerate(pyramid.axes) if axis.kind == "space"][::-1][:3]
+        return None
+    space = [i for i, axis in enumerate(pyramid.axes) if axis.kind == "space"]
+    x_first = space[::-1][:3]
     affine = np.eye(4)
-    for row, i in enumerate(space):
+    for row, i in enumerate(x_first):
         affine[row, row] = pyramid.axes[i].step or 1
         affine[row, 3] = 0 if pyramid.origin is None else pyramid.origin[i]
-    frame = Frame.of(affine, [pyramid.axes[i].unit for i in space])
+    frame = Frame.of(affine, [pyramid.axes[i].unit for i in x_first])
     return frame.in_unit(frame.units[0])
 
 
 def read(path: Path, choice: Choice) -> Scan:
-    """Read the finest level. Of a series of volumes, only the one that is wanted is loaded."""
+    """Read the finest level. If time is the first axis, only the chosen time point is loaded."""
     pyramid = opened(path)
     finest, source = pyramid.levels[0], Source(_frame(pyramid), names=pyramid.names)
+    # Only spatial axes keep their steps. The sign of a step is in the frame's direction.
     axes = [
-        a._replace(step=abs(a.step) if a.step and a.kind == "space" else None) for a in pyramid.axes
+        axis._replace(step=abs(axis.step) if axis.step and axis.kind == "space" else None)
+        for axis in pyramid.axes
     ]
 
     def load(times: slice) -> tuple[NDArray[Any], Source]:
@@ -119,27 +156,27 @@ def read(path: Path, choice: Choice) -> Scan:
     return Scan(axes, *load(slice(None)))
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> Folder:
-    """Store one level. It keeps the scan's origin only if the scan's axes are not turned."""
-    labels = labels.astype(np.uint8) if labels.dtype == bool else labels
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> Folder:
+    """Store one level. If the scan's axes are turned or flipped, its origin is left out."""
+    if labels.dtype == bool:
+        labels = labels.astype(np.uint8)
     grid, axes = grid_of(like), axes_of(like)
-    count = len(grid.origin)
-    upright = np.allclose(grid.direction, np.eye(count).ravel())
-    if source_of(like).frame is None or axes[0].kind == "time" or not upright:
+    ndim = len(grid.origin)
+    is_axis_aligned = np.allclose(grid.direction, np.eye(ndim).ravel())
+    if source_of(like).frame is None or axes[0].kind == "time" or not is_axis_aligned:
         # An axis with no step of its own gets that of the columns, but not their unit.
         axes = [a if a.step else Axis(a.kind, a.length, like.spacing[-1]) for a in axes]
         return encode_levels([labels], axes, None, names)
-    # A lone slice of a volume keeps its third axis, which says where the slice is.
-    labels = labels.reshape((1, *labels.shape)[-count:])
+    # A single slice of a volume keeps its third axis, which says where the slice is.
+    labels = labels.reshape(three_axes(labels.shape)[-ndim:])
     grid = grid.in_unit(axes[-1].unit)
-    parts = zip(labels.shape, grid.spacing[::-1], grid.units[::-1], strict=True)
-    return encode_levels(
-        [labels], [Axis("space", *each) for each in parts], grid.origin[::-1], names
-    )
+    per_axis = zip(labels.shape, grid.spacing[::-1], grid.units[::-1], strict=True)
+    axes = [Axis("space", length, step, unit) for length, step, unit in per_axis]
+    return encode_levels([labels], axes, grid.origin[::-1], names)
 
 
 def one_box(level: Any) -> Iterable[tuple[Any, Any]]:  # noqa: ANN401
-    """Return the corners of a whole level."""
+    """Return one bounding box that covers a whole level, as `encode_levels` takes it."""
     return [(0, np.subtract(level.shape, 1))]
 
 
@@ -150,46 +187,59 @@ def encode_levels(
     names: Names,
     boxes: Callable[[Any], Iterable[tuple[Any, Any]]] = one_box,
 ) -> Folder:
-    """Store labels a chunk at a time, the finest level first.
+    """Store a pyramid of labels, given with its finest level first.
 
-    `boxes` gives the least and the greatest corner of each part of a level that may hold a label.
+    `boxes` takes a level, and returns the first and the last pixel of each box that may hold a
+    label. Only the chunks that those boxes touch are read, so a level may be huge and sparse.
     """
-    stored: dict[str, Any] = {}
-    group, datasets = _zarr().open_group(stored, mode="w", zarr_format=2), []
-    scale = np.array([axis.step or 1.0 for axis in axes])
-    sides = np.array([*[1] * (len(axes) - 2), _SIDE, _SIDE])
-    for number, level in enumerate(levels):
-        array = group.create_array(
-            str(number),
-            shape=level.shape,
-            dtype=level.dtype,
-            chunks=sides.tolist(),
-            fill_value=0,
-            chunk_key_encoding={"name": "v2", "separator": "/"},
-        )
-        spans = {tuple(map(range, low // sides, high // sides + 1)) for low, high in boxes(level)}
-        for *plane, y, x in {key for each in spans for key in product(*each)}:
-            index = *plane, slice(y * _SIDE, (y + 1) * _SIDE), slice(x * _SIDE, (x + 1) * _SIDE)
-            array[index] = level[index]
-        steps = scale * np.divide(levels[0].shape, level.shape)
-        moves = [{"type": "scale", "scale": steps.tolist()}]
-        if origin is not None or number > 0:
-            shift = np.add(0 if origin is None else origin, (steps - scale) / 2)
-            moves.append({"type": "translation", "translation": shift.tolist()})
-        datasets.append({"path": str(number), "coordinateTransformations": moves})
-    image = {"version": "0.4", "axes": _described(axes), "datasets": datasets}
-    label: dict[str, Any] = {"version": "0.4"}
+    store: dict[str, Any] = {}
+    group = _zarr().open_group(store, mode="w", zarr_format=2)
+    finest_steps = np.array([axis.step or 1.0 for axis in axes])
+    datasets = []
+    for index, level in enumerate(levels):
+        _store_level(group, str(index), level, boxes(level))
+        steps = finest_steps * np.divide(levels[0].shape, level.shape)
+        transformations = [{"type": "scale", "scale": steps.tolist()}]
+        if origin is not None or index > 0:
+            # A translation places the first pixel's centre, which moves inwards as pixels grow.
+            shift = np.add(0 if origin is None else origin, (steps - finest_steps) / 2)
+            transformations.append({"type": "translation", "translation": shift.tolist()})
+        datasets.append({"path": str(index), "coordinateTransformations": transformations})
+    image = {"version": "0.4", "axes": _axis_entries(axes), "datasets": datasets}
+    image_label: dict[str, Any] = {"version": "0.4"}
     if names:
-        label["properties"] = [{"label-value": n, "name": name} for n, name in names.items()]
-    group.attrs.update({"multiscales": [image], "image-label": label})
-    return {name: buffer.to_bytes() for name, buffer in stored.items()}
+        image_label["properties"] = [
+            {"label-value": label, "name": name} for label, name in names.items()
+        ]
+    group.attrs.update({"multiscales": [image], "image-label": image_label})
+    return {name: buffer.to_bytes() for name, buffer in store.items()}
 
 
-def _described(axes: Sequence[Axis]) -> list[dict[str, str]]:
-    result = []
+def _store_level(group: Any, name: str, level: Any, boxes: Iterable[tuple[Any, Any]]) -> None:  # noqa: ANN401
+    """Add an array to a Zarr group, and copy into it each chunk that one of the boxes touches."""
+    chunk_shape = np.array([1] * (len(level.shape) - 2) + [_CHUNK_SIDE, _CHUNK_SIDE])
+    array = group.create_array(
+        name,
+        shape=level.shape,
+        dtype=level.dtype,
+        chunks=chunk_shape.tolist(),
+        fill_value=0,
+        chunk_key_encoding={"name": "v2", "separator": "/"},
+    )
+    # Each box becomes a range of chunk indices along each axis. Many boxes give the same ranges.
+    spans = {tuple(map(range, low // chunk_shape, high // chunk_shape + 1)) for low, high in boxes}
+    for *plane, y, x in {chunk for ranges in spans for chunk in product(*ranges)}:
+        rows, columns = (slice(i * _CHUNK_SIDE, (i + 1) * _CHUNK_SIDE) for i in (y, x))
+        array[*plane, rows, columns] = level[*plane, rows, columns]
+
+
+def _axis_entries(axes: Sequence[Axis]) -> list[dict[str, str]]:
+    """Return the metadata's list "axes"."""
+    entries = []
     for axis, letter in zip(axes, "tczyx"[-len(axes) :], strict=True):
         kind = axis.kind or "space"
-        result.append({"name": letter if kind == "space" else kind[0], "type": kind})
+        entry = {"name": letter if kind == "space" else kind[0], "type": kind}
         if kind == "space" and axis.step and axis.unit in LONG_NAMES:
-            result[-1]["unit"] = LONG_NAMES[axis.unit]
-    return result
+            entry["unit"] = LONG_NAMES[axis.unit]
+        entries.append(entry)
+    return entries

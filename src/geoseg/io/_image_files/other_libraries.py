@@ -1,4 +1,4 @@
-"""SimpleITK's and nibabel's images, as the scan that a mask lies on."""
+"""Taking the geometry of a SimpleITK or nibabel image, for the argument `like`."""
 
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,8 +15,8 @@ from geoseg.io._image_files import nifti
 Like: TypeAlias = Image | sitk.Image | SpatialImage
 
 
-def as_like(like: Like) -> tuple[Image, bool]:
-    """Return a scan's geometry, and whether its own arrays have the reverse of our axes."""
+def as_scan(like: Like) -> tuple[Image, bool]:
+    """Return an Image on the same grid, and whether `like` has nibabel's reversed order of axes."""
     if isinstance(like, Image):
         return like, False
     if isinstance(like, sitk.Image):
@@ -29,7 +29,7 @@ def as_like(like: Like) -> tuple[Image, bool]:
 
 
 def _without_pixels(axes: list[Axis], frame: Frame, files: tuple[Path, ...] = ()) -> Image:
-    """Return an image on some axes, x first, whose array takes no memory."""
+    """Return an image of zeros that take no memory. `axes` has x first."""
     source = Source(frame, axes=tuple(axes[::-1]), files=files)
     spacing, unit = spacing_of(source.axes)
     array = np.broadcast_to(np.uint8(0), [axis.length for axis in source.axes])
@@ -38,22 +38,24 @@ def _without_pixels(axes: list[Axis], frame: Frame, files: tuple[Path, ...] = ()
 
 def _of_simpleitk(image: sitk.Image) -> Image:
     # ITK measures in millimetres. A fourth axis is time, which a mask does not have.
-    count, all_axes = min(image.GetDimension(), 3), image.GetDimension()
-    direction = np.reshape(image.GetDirection(), (all_axes, all_axes))[:count, :count]
-    spacing, origin = image.GetSpacing()[:count], image.GetOrigin()[:count]
-    frame = Frame(spacing, origin, tuple(direction.ravel().tolist()), ("mm",) * count)
-    steps = zip(image.GetSize(), spacing, strict=False)
-    return _without_pixels([Axis("space", n, step, "mm") for n, step in steps], frame)
+    all_axes = image.GetDimension()
+    ndim = min(all_axes, 3)
+    direction = np.reshape(image.GetDirection(), (all_axes, all_axes))[:ndim, :ndim]
+    spacing, origin = image.GetSpacing()[:ndim], image.GetOrigin()[:ndim]
+    frame = Frame(spacing, origin, tuple(direction.ravel().tolist()), ("mm",) * ndim)
+    axes = [Axis("space", image.GetSize()[i], spacing[i], "mm") for i in range(ndim)]
+    return _without_pixels(axes, frame)
 
 
 def _of_nibabel(image: Any) -> Image:  # noqa: ANN401
-    # A new image gives a header that agrees with the affine, in the form that NIfTI stores.
+    # The image may not be NIfTI, and its header may disagree with its affine. Making a new NIfTI
+    # image from both gives a header that has the affine.
     is_nifti = isinstance(image.header, nibabel.Nifti1Header)
-    kind = nibabel.Nifti2Image if isinstance(image.header, nibabel.Nifti2Header) else None
+    is_nifti2 = isinstance(image.header, nibabel.Nifti2Header)
+    image_class = nibabel.Nifti2Image if is_nifti2 else nibabel.Nifti1Image
     shape = image.shape[:3]
-    header = (kind or nibabel.Nifti1Image)(
-        np.broadcast_to(np.uint8(0), shape), image.affine, image.header if is_nifti else None
-    ).header
+    zeros = np.broadcast_to(np.uint8(0), shape)
+    header = image_class(zeros, image.affine, image.header if is_nifti else None).header
     frame = nifti.frame_of(header)
     names = (holder.filename for holder in image.file_map.values())
     files = tuple(Path(name).absolute() for name in names if name)

@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import PIL.Image
@@ -18,78 +18,139 @@ from geoseg.io._image_files import itk
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
+# These are the offsets of two bytes in a PNG's first chunk, IHDR.
+_PNG_BIT_DEPTH, _PNG_COLOUR_TYPE = 24, 25
+_PNG_GREY = 0
+# The EXIF orientation 1 is upright, and the other seven turn or flip the picture.
+_TURNED_ORIENTATIONS = range(2, 9)
+# In a mask of markers, 1 is a marker and 2 an anti-marker, so no colour may get those labels.
+_FIRST_FREE_LABEL = 3
+# A colour's label is a number in this base, with one digit for each 8-bit channel.
+_COLOUR_BASE = 257.0
 
-def colour_labels(array: NDArray[Any]) -> NDArray[np.float64]:
-    """Give each colour but black a label, though never 1 or 2."""
-    return np.asarray(array @ 257.0 ** np.arange(1, array.shape[-1] + 1))
+
+class _Decoded(NamedTuple):
+    """A picture's pixels, before its transparency is applied."""
+
+    # This is (row, column, channel), without alpha.
+    colours: NDArray[Any]
+    # This is (row, column), and is 0 where the picture is transparent.
+    alpha: NDArray[Any]
+    palette_indices: NDArray[Any] | None
+    turned: bool
+
+
+def _colour_labels(colours: NDArray[Any]) -> NDArray[np.float64]:
+    """Give each colour a label of its own. Black gets 0, and no colour gets 1 or 2."""
+    return np.asarray(colours @ _COLOUR_BASE ** np.arange(1, colours.shape[-1] + 1))
 
 
 def stored_labels(image: Image) -> NDArray[Any]:
-    """Return what an image means as a mask."""
+    """Return the labels that an image stands for when it is read as a mask."""
     if (labels := source_of(image).labels) is not None:
         return labels
-    return image.array if image.channel_axis is None else colour_labels(image.array)
+    return image.array if image.channel_axis is None else _colour_labels(image.array)
 
 
 def painted_labels(colours: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any] | None:
-    """Return a layer's labels, in which even black paint counts. An opaque picture has none."""
+    """Return the labels of paint on a transparent layer, or None if no pixel is transparent."""
     if alpha.all():
         return None
-    if colours[alpha > 0].any(axis=-1).all():
-        grey = (colours == colours[..., :1]).all()
-        return np.where(alpha > 0, colours[..., 0] if grey else colour_labels(colours), 0)
-    return np.where(alpha > 0, colour_labels(colours) + 3, 0)
+    is_painted = alpha > 0
+    has_black_paint = not colours[is_painted].any(axis=-1).all()
+    if has_black_paint:
+        # Black paint marks an object too, so every label is raised to keep it from being 0.
+        return np.where(is_painted, _colour_labels(colours) + _FIRST_FREE_LABEL, 0)
+    is_grey = (colours == colours[..., :1]).all()
+    return np.where(is_painted, colours[..., 0] if is_grey else _colour_labels(colours), 0)
+
+
+def _open(file: BinaryIO, start: bytes) -> PIL.Image.Image:
+    """Open a picture by its first bytes, and check it without decoding its pixels."""
+    # PIL.Image.open has a lower limit of size than ours, which only a global variable can change.
+    picture: PIL.Image.Image
+    if start.startswith(b"\x89PNG"):
+        # Decoding alone does not verify the checksums of the pixels.
+        PngImageFile(file).verify()
+        file.seek(0)
+        picture = PngImageFile(file)
+    elif start.startswith(b"BM"):
+        picture = BmpImageFile(file)
+    else:
+        picture = JpegImageFile(file)
+    check_size(*picture.size, len(picture.getbands()))
+    if isinstance(picture, PngImageFile) and picture.is_animated:
+        raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
+    return picture
+
+
+def _decode(path: Path) -> _Decoded:
+    with path.open("rb") as file:
+        start = file.read(_PNG_COLOUR_TYPE + 1)
+        file.seek(0)
+        picture = _open(file, start)
+        is_png = isinstance(picture, PngImageFile)
+        # A PNG with no alpha channel may name one colour as transparent.
+        transparent = picture.info.get("transparency")
+        indices, turned = None, False
+        if is_png and start[_PNG_BIT_DEPTH] == 16 and start[_PNG_COLOUR_TYPE] != _PNG_GREY:
+            # Pillow would keep only 8 bits of each channel.
+            array = itk.pixels(itk.read_header(path, "PNGImageIO"))
+        else:
+            turned = picture.getexif().get(ExifTags.Base.Orientation, 1) in _TURNED_ORIENTATIONS
+            picture = ImageOps.exif_transpose(picture)
+            if picture.mode == "P":
+                indices = np.array(picture)
+            if picture.mode in ("P", "PA", "CMYK", "YCbCr"):
+                picture = picture.convert("RGBA")
+            elif is_png and picture.mode == "L" and transparent is not None:
+                # Pillow stretches 2-bit and 4-bit grey to 8 bits, but not the transparent value.
+                transparent *= 255 // (2 ** start[_PNG_BIT_DEPTH] - 1)
+            array = np.array(picture.convert("L") if picture.mode == "1" else picture)
+
+    colours = array.reshape(*array.shape[:2], -1)
+    if colours.shape[-1] in (2, 4):
+        colours, alpha = colours[..., :-1], colours[..., -1]
+    elif transparent is not None:
+        alpha = (colours != transparent).any(axis=-1)
+    else:
+        alpha = np.ones(colours.shape[:2], bool)
+    if picture.mode == "1":
+        colours = colours // 255
+    return _Decoded(colours, alpha, indices, turned)
+
+
+def _index_0_is_background(indices: NDArray[Any], array: NDArray[Any], alpha: NDArray[Any]) -> bool:
+    """Tell whether a palette's index 0 is transparent, or is black in a wholly opaque picture."""
+    if alpha.all():
+        return not array[indices == 0].any()
+    return not alpha[indices == 0].any()
 
 
 def read(path: Path, choice: Choice) -> Scan:
     """Read a picture as a viewer shows it: upright, and black where it is transparent."""
-    with path.open("rb") as file:
-        head = file.read(26)
-        file.seek(0)
-        png = head.startswith(b"\x89PNG")
-        # Pillow's `open` has a smaller limit of its own, which only a global can change.
-        kind = PngImageFile if png else BmpImageFile if head.startswith(b"BM") else JpegImageFile
-        if png:  # Decoding alone skips the checksums of the pixels.
-            PngImageFile(file).verify()
-            file.seek(0)
-        picture: PIL.Image.Image = kind(file)
-        check_size(*picture.size, len(picture.getbands()))
-        if png and getattr(picture, "is_animated", False):
-            raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
-        labels, turned, clear = None, False, picture.info.get("transparency")
-        if png and head[24] == 16 and head[25]:  # Pillow would keep only 8 bits of each channel
-            array = itk.pixels(itk.opened(path, "PNGImageIO"))
-        else:
-            turned = picture.getexif().get(ExifTags.Base.Orientation, 1) in range(2, 9)
-            picture = ImageOps.exif_transpose(picture)
-            if picture.mode == "P":
-                labels = np.array(picture)
-            if picture.mode in ("P", "PA", "CMYK", "YCbCr"):
-                picture = picture.convert("RGBA")
-            elif png and picture.mode == "L" and clear is not None:
-                clear *= 255 // (2 ** head[24] - 1)  # as Pillow stretches the pixels
-            array = np.array(picture.convert("L") if picture.mode == "1" else picture)
-    array = array.reshape(*array.shape[:2], -1)
-    if array.shape[-1] in (2, 4):
-        array, alpha = array[..., :-1], array[..., -1]
+    colours, alpha, indices, turned = _decode(path)
+    array = colours * (alpha[..., None] > 0)
+    labels: NDArray[Any] | None
+    if indices is not None and _index_0_is_background(indices, array, alpha):
+        labels = indices
     else:
-        alpha = np.ones(array.shape[:2], bool) if clear is None else (array != clear).any(axis=-1)
-    array = array // 255 if picture.mode == "1" else array
-    painted, array = painted_labels(array, alpha), array * (alpha[..., None] > 0)
-    if labels is None or array[labels == 0].any() or alpha[labels == 0].any() > alpha.all():
-        labels = painted  # there is no palette, or its 0 is not the background
-    array = array[..., :1] if (array == array[..., :1]).all() else array
-    axes = [*(Axis("space", n) for n in array.shape[:2]), Axis("channel", array.shape[2])]
+        labels = painted_labels(colours, alpha)
+    is_grey = (array == array[..., :1]).all()
+    if is_grey:
+        array = array[..., :1]
+    rows, columns, channels = array.shape
+    axes = [Axis("space", rows), Axis("space", columns), Axis("channel", channels)]
     return Scan(axes, array, Source(labels=labels, turned=turned))
 
 
 def check_scan(like: Image) -> None:
-    """Refuse a volume."""
+    """Refuse a volume, which a PNG cannot hold."""
     if len(like.shape) == 3:
         raise ValueError("PNG cannot hold a volume; use .nii.gz, .nrrd or .tif")
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
     """Store a mask with one bit, which viewers show as black and white, and labels with 8 or 16."""
     if labels.dtype not in (bool, np.uint8, np.uint16):
         raise ValueError("PNG holds only labels from 0 to 65535; use .nii.gz, .nrrd or .tif")

@@ -1,62 +1,78 @@
-"""The keys by which a NRRD header names the segments of a 3D Slicer segmentation."""
+"""The keys by which a NRRD header describes the segments of a 3D Slicer segmentation.
+
+Each segment has keys such as Segment0_Name and Segment0_LabelValue. If segments overlap, Slicer
+stores them in layers, which are label images along an extra axis.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geoseg.io import _segments
+from geoseg.io._placing import three_axes
 from geoseg.io._scan import Scan
 from geoseg.io._segments import Names
 
 
-def with_segments(scan: Scan, key: Callable[[str], str], wanted: int | str | None) -> Scan:
-    """Name a scan's labels, and join its layers. `key` gives an entry of the header, or ""."""
-    numbers = list(takewhile(lambda n: key(f"Segment{n}_ID") or key(f"Segment{n}_Name"), count()))
-    if not numbers:
+def with_segments(scan: Scan, entry: Callable[[str], str], wanted: int | str | None) -> Scan:
+    """Add the segments' names to a scan, and merge any layers into one label image.
+
+    `entry` returns the header's value for a key, or an empty string if the key is missing.
+    """
+    count = 0
+    while entry(f"Segment{count}_ID") or entry(f"Segment{count}_Name"):
+        count += 1
+    if count == 0:
         return scan
-    layered = scan.axes[0].kind == "time"
-    # For each layer, the name of each value. Before 4.11, Slicer gave each segment its own layer.
-    named: dict[int, Names] = defaultdict(dict)
-    for n in numbers:
-        layer = int(key(f"Segment{n}_Layer") or n) if layered else 0
-        value = int(key(f"Segment{n}_LabelValue") or (1 if layered else n + 1))
-        named[layer][value] = key(f"Segment{n}_Name")
-    if not layered:
-        return scan._replace(source=scan.source._replace(names=named[0]))
+    # The layers are a NRRD axis of the kind "list", which `itk.scan` puts first and calls time.
+    has_layers = scan.axes[0].kind == "time"
+    names_by_layer: dict[int, Names] = defaultdict(dict)
+    for index in range(count):
+        # Before 4.11, Slicer gave each segment a layer of its own, and wrote neither of these keys.
+        layer = int(entry(f"Segment{index}_Layer") or index) if has_layers else 0
+        value = int(entry(f"Segment{index}_LabelValue") or (1 if has_layers else index + 1))
+        names_by_layer[layer][value] = entry(f"Segment{index}_Name")
+    if not has_layers:
+        return scan._replace(source=scan.source._replace(names=names_by_layer[0]))
     assert isinstance(scan.pixels, np.ndarray)
-    labels, names = _joined(scan.pixels, named, wanted)
+    labels, names = _merge_layers(scan.pixels, names_by_layer, wanted)
     return Scan(scan.axes[1:], labels, scan.source._replace(names=names))
 
 
-def _joined(
-    layers: NDArray[Any], named: dict[int, Names], wanted: int | str | None
+def _merge_layers(
+    layers: NDArray[Any], names_by_layer: dict[int, Names], wanted: int | str | None
 ) -> _segments.Labels:
-    """Join layers. If two of them use one value, each counts on from the layer before it."""
-    values = [
-        sorted({*named[n], *map(int, np.unique(layer[layer != 0]))})
-        for n, layer in enumerate(layers)
+    """Paint the wanted segments of all layers into one label image."""
+    values_by_layer = [
+        sorted({*names_by_layer[index], *map(int, np.unique(layer[layer != 0]))})
+        for index, layer in enumerate(layers)
     ]
+    # If two layers use the same value, each layer's labels start after the last one's largest.
     offsets = [0] * len(layers)
-    if len(set().union(*values)) < sum(map(len, values)):
-        offsets = np.cumsum([0, *(max(own, default=0) for own in values[:-1])]).tolist()
-    names = {
-        offset + value: named[n].get(value, "")
-        for n, offset in enumerate(offsets)
-        for value in values[n]
+    all_values = [value for values in values_by_layer for value in values]
+    if len(set(all_values)) < len(all_values):
+        largest = [max(values, default=0) for values in values_by_layer]
+        offsets = np.cumsum([0, *largest[:-1]]).tolist()
+    all_names = {
+        offset + value: names_by_layer[index].get(value, "")
+        for index, offset in enumerate(offsets)
+        for value in values_by_layer[index]
     }
-    names, labels = _segments.choose(names, wanted), np.zeros(layers.shape[1:], np.int32)
-    for layer, offset, own in zip(layers, offsets, values, strict=True):
-        inside = np.isin(layer, [value for value in own if offset + value in names])
+    names = _segments.choose(all_names, wanted)
+    labels = np.zeros(layers.shape[1:], np.int32)
+    for layer, offset, values in zip(layers, offsets, values_by_layer, strict=True):
+        inside = np.isin(layer, [value for value in values if offset + value in names])
         _segments.paint(labels, inside, layer[inside].astype(np.int32) + offset, names)
     return _segments.Labels(labels, names)
 
 
-def keys(labels: NDArray[Any], names: Names) -> dict[str, str]:
-    """Return the keys that make a volume of labels a segmentation."""
+def header_keys(labels: NDArray[Any], names: Names) -> dict[str, str]:
+    """Return the keys that make Slicer open a label image as a segmentation."""
+    # An extent is the first and the last index along x, y and z.
+    extent = " ".join(f"0 {length - 1}" for length in reversed(three_axes(labels.shape)))
     result = {
         "Segmentation_MasterRepresentation": "Binary labelmap",
         "Segmentation_ContainedRepresentationNames": "Binary labelmap|",
@@ -70,7 +86,7 @@ def keys(labels: NDArray[Any], names: Names) -> dict[str, str]:
             "LabelValue": str(label),
             "Layer": "0",
             "Color": " ".join(f"{part:.3f}" for part in _segments.colour_of(label)),
-            "Extent": " ".join(f"0 {n - 1}" for n in (*labels.shape[::-1], 1)[:3]),
+            "Extent": extent,
         }
         result |= {f"Segment{index}_{field}": text for field, text in fields.items()}
     return result

@@ -1,4 +1,4 @@
-"""Plain and compressed streams of pixels, which must be whole and undamaged."""
+"""Reading raw or compressed pixels, and refusing those that are cut short or fail a checksum."""
 
 import gzip
 import io
@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 CUT_SHORT = "it is damaged: it ends before the last of the pixels that its header claims"
 
-_BLOCK = 1 << 16  # Deflate expands a block of this many bytes to at most about 64 MB.
-_PIECE = 1 << 24  # Pixels are read this many bytes at a time.
-_MOST_FILES = 100_000  # A pattern such as s%03d.raw is expanded to at most this many names.
+# Compressed bytes are read in small blocks, since deflate can expand this many to about 64 MB.
+_COMPRESSED_BLOCK_BYTES = 1 << 16
+_BYTES_PER_READ = 1 << 24
+# A printf pattern in a header, such as s%03d.raw, is expanded to at most this many names.
+_MOST_FILES = 100_000
+# With this value of wbits, zlib accepts either its own header or gzip's.
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 _GZIP_MAGIC = b"\x1f\x8b"
 
@@ -28,11 +31,11 @@ def numbered_files(pattern: str, first: int, last: int, step: int) -> list[str]:
     return [pattern % number for number in numbers[:_MOST_FILES]]
 
 
-def unpacked(file: BinaryIO) -> Iterator[bytes]:
-    """Unpack the zlib or gzip stream at a file's position, and verify its checksum at the end."""
+def decompressed_parts(file: BinaryIO) -> Iterator[bytes]:
+    """Decompress the zlib or gzip stream at a file's position, and then verify its checksum."""
     stream = zlib.decompressobj(_ZLIB_OR_GZIP)
     while not stream.eof:
-        if not (block := file.read(_BLOCK)):
+        if not (block := file.read(_COMPRESSED_BLOCK_BYTES)):
             raise ValueError(CUT_SHORT)
         try:
             yield stream.decompress(block)
@@ -40,19 +43,19 @@ def unpacked(file: BinaryIO) -> Iterator[bytes]:
             raise ValueError(f"it is damaged: {error}") from error
         if stream.eof:
             # A gzip file may be several members, one after another.
-            end = file.seek(-len(stream.unused_data), 1)
-            if file.read(2) == _GZIP_MAGIC:
+            end = file.seek(-len(stream.unused_data), io.SEEK_CUR)
+            if file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC:
                 stream = zlib.decompressobj(_ZLIB_OR_GZIP)
             file.seek(end)
 
 
-def plain(file: BinaryIO) -> Iterator[bytes]:
-    """Read the rest of a file, a piece at a time."""
-    while piece := file.read(_PIECE):
-        yield piece
+def raw_parts(file: BinaryIO) -> Iterator[bytes]:
+    """Yield the rest of a file, in parts."""
+    while part := file.read(_BYTES_PER_READ):
+        yield part
 
 
-def opened(path: Path) -> io.BufferedIOBase:
+def open_binary(path: Path) -> io.BufferedIOBase:
     """Open a file, through gzip if its name says so."""
     return gzip.open(path) if path.name.lower().endswith((".gz", ".mgz")) else path.open("rb")
 
@@ -62,19 +65,21 @@ def read_volumes(
 ) -> NDArray[Any]:
     """Read some time points of an array that is stored as (x, y, z, time, ...), with x fastest.
 
-    The result's axes are (the rest, time, z, y, x). Memory is filled only as bytes arrive, so a
-    short file that claims much costs little.
+    The result's axes are (all further axes as one, time, z, y, x). Its memory is touched only as
+    bytes arrive, so a short file whose header claims a huge shape costs little.
     """
-    wanted, volume = range(shape[3])[times], math.prod(shape[:3]) * dtype.itemsize
-    result = np.empty((math.prod(shape[4:]), len(wanted), *shape[2::-1]), dtype)
-    with opened(path) as file:
+    time_count = shape[3]
+    wanted = range(time_count)[times]
+    volume_bytes = math.prod(shape[:3]) * dtype.itemsize
+    result = np.empty((math.prod(shape[4:]), len(wanted), *reversed(shape[:3])), dtype)
+    with open_binary(path) as file:
         try:
-            for index, part in enumerate(result):
-                file.seek(offset + (index * shape[3] + wanted.start) * volume)
-                data = part.reshape(-1).view(np.uint8)
-                for start in range(0, len(data), _PIECE):
-                    piece = data[start : start + _PIECE]
-                    if file.readinto(piece.data) < len(piece):
+            for index, volumes in enumerate(result):
+                file.seek(offset + (index * time_count + wanted.start) * volume_bytes)
+                target = volumes.reshape(-1).view(np.uint8)
+                for start in range(0, len(target), _BYTES_PER_READ):
+                    part = target[start : start + _BYTES_PER_READ]
+                    if file.readinto(part.data) < len(part):
                         raise ValueError(CUT_SHORT)
             # Seeking to the end makes gzip verify its CRC.
             if file.seek(0, io.SEEK_END) < offset + math.prod(shape) * dtype.itemsize:

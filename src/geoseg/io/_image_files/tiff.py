@@ -1,4 +1,8 @@
-"""TIFF, with ImageJ's and OME's calibration, through tifffile."""
+"""TIFF, with its ImageJ and OME variants, through tifffile.
+
+tifffile names each axis by a letter: X, Y and Z for space, T for time, C for channels on separate
+pages, S for the samples of one pixel, such as RGB, and I or Q for an axis of unknown kind.
+"""
 
 import io
 import re
@@ -11,7 +15,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from geoseg.io._axes import Axis
+from geoseg.io._axes import Axis, AxisKind
 from geoseg.io._files import listed, with_existing
 from geoseg.io._image import Image, Source
 from geoseg.io._image_files import tiff_calibration, tiff_series
@@ -19,9 +23,17 @@ from geoseg.io._image_files.pictures import painted_labels
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Names
 
-_ALPHA = (1, 2)  # of the tag ExtraSamples
-_KINDS: dict[str, Any] = {"C": "channel", "S": "channel", "T": "time"}
-_KINDS |= dict.fromkeys("ZYX", "space")
+_AXIS_KINDS: dict[str, AxisKind] = {
+    **dict.fromkeys("ZYX", "space"),
+    "T": "time",
+    "C": "channel",
+    "S": "channel",
+}
+_ALPHA_SAMPLES = tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA
+# ImageJ's curve fits 0 to 3 are the polynomials of degree 1 to 4.
+_POLYNOMIAL_FITS = range(4)
+# ImageJ stores signed 16-bit values with this added, and a calibration that subtracts it.
+_SIGNED_OFFSET = 32768
 
 
 def files(path: Path) -> list[Path]:
@@ -31,8 +43,9 @@ def files(path: Path) -> list[Path]:
     with suppress(Exception), tifffile.TiffFile(path) as file:
         if file.is_mmstack or file.is_ndtiff:
             prefix = re.split("(?<=_MMStack)|(?<=NDTiffStack)", path.name)[0]
-            others += [f for f in listed(path.parent) if f.name.startswith(prefix)]
-            others = [f for f in others if f.suffix.lower() in (".tif", ".tiff")]
+            for other in listed(path.parent):
+                if other.name.startswith(prefix) and other.suffix.lower() in (".tif", ".tiff"):
+                    others.append(other)
         if file.is_ome:
             for element in ElementTree.fromstring(file.ome_metadata or "").iter():
                 if name := element.get("FileName") or element.get("MetadataFile"):
@@ -43,73 +56,95 @@ def files(path: Path) -> list[Path]:
 def read(path: Path, choice: Choice) -> Scan:
     """Read one image or stack. Its tags say what each axis is."""
     with tifffile.TiffFile(path) as file:
-        series, names, array = tiff_series.chosen(file, choice.series)
-        shape = array.shape
-        real = [i for i, name in enumerate(names) if shape[i] > 1 or name in "YX"]
-        names, array = "".join(names[i] for i in real), array.reshape([shape[i] for i in real])
-        if "S" in names:
-            names, array = names.replace("S", "") + "S", np.moveaxis(array, names.index("S"), -1)
-        else:
-            names, array = names + "S", array[..., None]
+        series, letters, array = tiff_series.load(file, choice.series)
+        letters, array = _with_samples_last(letters, array)
         array, source = _values(file, series, array)
-        steps, view = tiff_calibration.of_series(file, series)
+        steps, imagej = tiff_calibration.of_series(file, series)
         resolution = tiff_calibration.resolution_of(series.keyframe)
-    if "Z" not in names and "Z" in steps:  # then the planes of no named kind are the slices
+    # If there is a step between slices but no Z axis, the axis of unknown kind holds the slices.
+    if "Z" not in letters and "Z" in steps:
         steps |= dict.fromkeys("IQ", steps["Z"])
     axes = [
-        Axis(_KINDS.get(name), n, *steps.get(name, ()))
-        for name, n in zip(names, array.shape, strict=True)
+        Axis(_AXIS_KINDS.get(letter), length, *steps.get(letter, ()))
+        for letter, length in zip(letters, array.shape, strict=True)
     ]
-    return Scan(axes, array, source._replace(imagej=view, resolution=resolution))
+    return Scan(axes, array, source._replace(imagej=imagej, resolution=resolution))
+
+
+def _with_samples_last(letters: str, array: NDArray[Any]) -> tuple[str, NDArray[Any]]:
+    """Drop the axes of length 1 other than Y and X, and then move or add an axis S at the end."""
+    kept = [i for i, letter in enumerate(letters) if array.shape[i] > 1 or letter in "YX"]
+    letters = "".join(letters[i] for i in kept)
+    array = array.reshape([array.shape[i] for i in kept])
+    if "S" not in letters:
+        return letters + "S", array[..., None]
+    return letters.replace("S", "") + "S", np.moveaxis(array, letters.index("S"), -1)
 
 
 def _values(
     file: tifffile.TiffFile, series: tifffile.TiffPageSeries, array: NDArray[Any]
 ) -> tuple[NDArray[Any], Source]:
-    """Return the real values of an array whose last axis is the samples."""
+    """Apply the alpha, polarity, palette and calibration to an array whose last axis is S."""
     imagej, page = file.imagej_metadata or {}, series.keyframe
-    labels, alone = None, "C" not in series.axes
-    if page.extrasamples and page.extrasamples[-1] in _ALPHA:
-        # Libraries tag any fourth plane as alpha, though it may be a channel.
-        colour = array.dtype == np.uint8 and page.planarconfig == 1 and array.shape[-1] == 4
-        if colour or array[..., -1].min() == array[..., -1].max():
-            labels = painted_labels(array[..., :-1], array[..., -1]) if colour and alone else None
-            array = array[..., :-1]
-    # In a mask that stores white as 0, MATLAB's object is what shows white, while ImageJ's and
-    # tifffile's is the values that are not 0.
-    white_is_zero = page.photometric == 0 and not imagej
+    # Channels on separate pages cannot share one array of labels.
+    may_be_mask = "C" not in series.axes
+    labels = None
+
+    # Libraries tag any fourth sample as alpha, though it may be a channel. It is dropped only if
+    # it is constant, or if the image is ordinary 8-bit RGBA.
+    if page.extrasamples and page.extrasamples[-1] in _ALPHA_SAMPLES:
+        colours, alpha = array[..., :-1], array[..., -1]
+        is_interleaved = page.planarconfig == tifffile.PLANARCONFIG.CONTIG
+        is_rgba = array.dtype == np.uint8 and is_interleaved and array.shape[-1] == 4
+        if is_rgba or alpha.min() == alpha.max():
+            array = colours
+        if is_rgba and may_be_mask:
+            labels = painted_labels(colours, alpha)
+
+    # In a MinIsWhite mask, MATLAB's object is what shows white, but ImageJ's and tifffile's is the
+    # non-zero values. A 1-bit file that neither of those two wrote is read in MATLAB's way.
+    maybe_inverted = page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not imagej
     if array.dtype == bool:
-        inverted, white_is_zero = (
-            white_is_zero and not file.is_shaped,
-            white_is_zero and file.is_shaped,
-        )
-        array = (array != inverted).astype(np.uint8)
-    # If the palette never darkens as the index rises, keep the indices; else convert to RGB.
-    palette = page.colormap if not imagej and alone and array.shape[-1] == 1 else None
-    if palette is not None and (np.diff(palette.sum(0, int)[: int(array.max()) + 1]) < 0).any():
-        labels, array = array, palette.T[array[..., 0]]
+        if maybe_inverted and not file.is_shaped:  # Only tifffile's own files are "shaped".
+            array, maybe_inverted = ~array, False
+        array = array.astype(np.uint8)
+
+    # If the palette never darkens as the index rises, the indices serve as intensities.
+    if not imagej and may_be_mask and array.shape[-1] == 1 and page.colormap is not None:
+        brightness = page.colormap.sum(axis=0, dtype=int)[: int(array.max()) + 1]
+        if (np.diff(brightness) < 0).any():
+            labels, array = array, page.colormap.T[array[..., 0]]
+
     if "cf" in imagej:
-        if imagej["cf"] not in range(4):
-            raise ValueError(
-                "ImageJ calibrates it by a curve that is no polynomial; save it as 32-bit"
-            )
-        terms = [float(imagej.get(f"c{power}", 0)) for power in range(imagej["cf"] + 2)]
-        if terms == [-32768, 1]:  # this is how ImageJ stores signed values
-            array = (array.astype(np.int32) - 32768).astype(np.int16)
+        coefficients = _calibration_polynomial(imagej)
+        if coefficients == [-_SIGNED_OFFSET, 1]:
+            array = (array.astype(np.int32) - _SIGNED_OFFSET).astype(np.int16)
         else:
-            labels, array = array if alone else None, np.polynomial.polynomial.polyval(array, terms)
+            labels = array if may_be_mask else None
+            array = np.polynomial.polynomial.polyval(array, coefficients)
             if imagej.get("zeroclip"):
                 array = array.clip(min=0)
-    return array, Source(labels=labels, maybe_inverted=white_is_zero)
+    return array, Source(labels=labels, maybe_inverted=maybe_inverted)
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
-    """Store an ImageJ stack, or OME if the name asks for it or ImageJ lacks the type."""
-    labels = labels.astype(np.uint8) if labels.dtype == bool else labels
+def _calibration_polynomial(imagej: dict[str, Any]) -> list[float]:
+    """Return the coefficients of ImageJ's calibration of values, the constant term first."""
+    if imagej["cf"] not in _POLYNOMIAL_FITS:
+        raise ValueError("ImageJ calibrates it by a curve that is no polynomial; save it as 32-bit")
+    degree = imagej["cf"] + 1
+    return [float(imagej.get(f"c{power}", 0)) for power in range(degree + 1)]
+
+
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
+    """Store an ImageJ stack, or an OME-TIFF if the name asks for one or ImageJ lacks the dtype."""
+    if labels.dtype == bool:
+        labels = labels.astype(np.uint8)
     if labels.itemsize == 8:
         raise ValueError("TIFF viewers hold only labels of up to 32 bits; use .nii.gz or .nrrd")
-    ome = end.startswith(".ome") or labels.dtype not in (np.uint8, np.uint16)
-    options = tiff_calibration.ome_options(like) if ome else tiff_calibration.imagej_options(like)
+    if ending.startswith(".ome") or labels.dtype not in (np.uint8, np.uint16):
+        options = tiff_calibration.ome_options(like)
+    else:
+        options = tiff_calibration.imagej_options(like)
     file = io.BytesIO()
     tifffile.imwrite(file, labels, photometric="minisblack", compression="zlib", **options)
     return file.getvalue()

@@ -1,4 +1,8 @@
-"""The spacing of a TIFF, which is in its tags, in ImageJ's description or in OME's."""
+"""Reading and writing the spacing of a TIFF.
+
+The spacing may be in OME's XML, in ImageJ's description or in the resolution tags, which are tried
+in that order. ImageJ's own reading of a file is worked out too, since its tables of points use it.
+"""
 
 import math
 import re
@@ -10,20 +14,27 @@ import tifffile
 from geoseg.io._axes import Axis, unit_named
 from geoseg.io._image import Image, ImageJCalibration, Resolution, axes_of, source_of
 
-# The step and the unit of each of the axes Z, Y and X that has them.
+# This maps each of the axes "Z", "Y" and "X" that has a step to that step and its unit.
 Steps: TypeAlias = dict[str, tuple[float, str | None]]
 
-_NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3  # These are values of the tag ResolutionUnit.
-_TAG_UNITS: dict[int | None, str] = {_CENTIMETRE: "cm", 4: "mm", 5: "µm"}  # Inches are a DPI.
-_MICRONS_IN_A_CM = 1e4
-# ImageJ measures in µm if a pixel is at most this many cm. Its own files have the lower limit.
+# These are values of the tag ResolutionUnit.
+_NO_UNIT, _INCH, _CENTIMETRE, _MILLIMETRE, _MICROMETRE = 1, 2, 3, 4, 5
+# Inches are left out, since dots per inch describe a print and not the specimen.
+_TAG_UNITS: dict[int | None, str] = {_CENTIMETRE: "cm", _MILLIMETRE: "mm", _MICROMETRE: "µm"}
+_SCREEN_DPI = 72
+_MICRONS_PER_CM = 1e4
+# ImageJ measures in µm if a pixel is at most this many cm wide. Its own files have the lower limit.
 _SMALL_PIXEL, _SMALL_IMAGEJ_PIXEL = 1e-3, 1e-4
 
 
 def resolution_of(page: tifffile.TiffPage) -> Resolution:
-    """Return a page's tags."""
-    x, y = (page.tags.valueof(name, (1, 1)) for name in ("XResolution", "YResolution"))
-    x, y = (tuple(each[:2]) if all(each[:2]) else (1, 1) for each in (x, y))
+    """Return a page's resolution tags. One that is missing or has a zero becomes 1/1."""
+
+    def fraction(name: str) -> tuple[int, int]:
+        numerator, denominator = page.tags.valueof(name, (1, 1))[:2]
+        return (numerator, denominator) if numerator and denominator else (1, 1)
+
+    x, y = fraction("XResolution"), fraction("YResolution")
     unit = page.tags.valueof("ResolutionUnit")
     return Resolution(x, y, None if unit is None else int(unit))
 
@@ -38,51 +49,62 @@ def of_series(
 ) -> tuple[Steps, ImageJCalibration]:
     """Return the steps of an image, and how ImageJ measures it."""
     if file.is_ome:
-        return _ome(file.ome_metadata or "", file.series.index(series)), ImageJCalibration()
+        return _ome_steps(file.ome_metadata or "", file.series.index(series)), ImageJCalibration()
     resolution = resolution_of(series.keyframe)
     if file.imagej_metadata is not None:
-        return _imagej(resolution, file.imagej_metadata)
-    y, x = _pixel_size(resolution)
-    is_screen_dpi = resolution.unit == _INCH and x == 1 / 72
-    if resolution.unit == _CENTIMETRE and x <= _SMALL_PIXEL:
-        y, x = y * _MICRONS_IN_A_CM, x * _MICRONS_IN_A_CM
+        return _from_imagej_description(resolution, file.imagej_metadata)
+    height, width = _pixel_size(resolution)
+    is_screen_dpi = resolution.unit == _INCH and width == 1 / _SCREEN_DPI
+    if resolution.unit == _CENTIMETRE and width <= _SMALL_PIXEL:
+        height, width = height * _MICRONS_PER_CM, width * _MICRONS_PER_CM
     elif resolution.unit not in (_NO_UNIT, _INCH, _CENTIMETRE) or is_screen_dpi:
-        y, x = 1, 1  # ImageJ ignores these.
-    return _plain(resolution), ImageJCalibration((y, x))
+        height, width = 1, 1  # ImageJ ignores such tags, and measures in pixels.
+    return _tag_steps(resolution), ImageJCalibration((height, width))
 
 
-def _plain(resolution: Resolution) -> Steps:
-    y, x = _pixel_size(resolution)
+def _tag_steps(resolution: Resolution) -> Steps:
+    """Return the steps that the tags give. With no usable unit, only their ratio is kept."""
+    height, width = _pixel_size(resolution)
     if unit := _TAG_UNITS.get(resolution.unit):
-        return {"Y": (y, unit), "X": (x, unit)}
-    return {"Y": (y / x, None), "X": (1.0, None)}
+        return {"Y": (height, unit), "X": (width, unit)}
+    return {"Y": (height / width, None), "X": (1.0, None)}
 
 
-def _ome(description: str, index: int) -> Steps:
-    images = ElementTree.fromstring(description).findall(".//{*}Pixels")
-    sizes = images[index].attrib if index < len(images) else {}
-    keys = {axis: key for axis in "ZYX" if (key := f"PhysicalSize{axis}") in sizes}
-    steps = {a: (float(sizes[k]), unit_named(sizes.get(f"{k}Unit", "µm"))) for a, k in keys.items()}
+def _ome_steps(xml: str, image_index: int) -> Steps:
+    """Return the steps of one image in OME's XML, or none unless it has both X and Y."""
+    images = ElementTree.fromstring(xml).findall(".//{*}Pixels")
+    attributes = images[image_index].attrib if image_index < len(images) else {}
+    steps = {}
+    for axis in "ZYX":
+        key = f"PhysicalSize{axis}"
+        if key in attributes:
+            steps[axis] = float(attributes[key]), unit_named(attributes.get(f"{key}Unit", "µm"))
     return steps if {"X", "Y"} <= set(steps) else {}
 
 
-def _imagej(resolution: Resolution, description: dict[str, Any]) -> tuple[Steps, ImageJCalibration]:
-    common = description.get("unit")
-    units = {a: unit_named(_unescaped(description.get(f"{a.lower()}unit", common))) for a in "ZYX"}
-    y, x = _pixel_size(resolution)
-    if resolution.unit == _CENTIMETRE and common == "um":
-        y, x = y * _MICRONS_IN_A_CM, x * _MICRONS_IN_A_CM
-    sizes = {"Z": abs(float(description.get("spacing", 1))), "Y": y, "X": x}
-    steps = {axis: (size, units[axis]) for axis, size in sizes.items()}
-    if common is None and resolution.unit not in (None, _NO_UNIT):
+def _from_imagej_description(
+    resolution: Resolution, description: dict[str, Any]
+) -> tuple[Steps, ImageJCalibration]:
+    """Combine the pixel's size in the tags with the units and slice spacing in the description."""
+    common_unit = description.get("unit")
+    height, width = _pixel_size(resolution)
+    if resolution.unit == _CENTIMETRE and common_unit == "um":
+        height, width = height * _MICRONS_PER_CM, width * _MICRONS_PER_CM
+    sizes = {"Z": abs(float(description.get("spacing", 1))), "Y": height, "X": width}
+    units = {axis: description.get(f"{axis.lower()}unit", common_unit) for axis in sizes}
+    steps = {axis: (size, unit_named(_unescaped(units[axis]))) for axis, size in sizes.items()}
+    _, x_unit = steps["X"]
+    if common_unit is None and resolution.unit not in (None, _NO_UNIT):
         # Bio-Formats gives the pixel's size in the tags alone, and no distance between slices.
-        steps = _plain(resolution)
-    elif units["X"] == "cm" and x <= _SMALL_IMAGEJ_PIXEL:
-        y, x = y * _MICRONS_IN_A_CM, x * _MICRONS_IN_A_CM
-        if "spacing" not in description:  # The default of 1 cm cannot be meant.
+        steps = _tag_steps(resolution)
+    elif x_unit == "cm" and width <= _SMALL_IMAGEJ_PIXEL:
+        height, width = height * _MICRONS_PER_CM, width * _MICRONS_PER_CM
+        # With pixels this small, the default of 1 cm between slices cannot be meant.
+        if "spacing" not in description:
             del steps["Z"]
     origin = float(description.get("yorigin", 0)), float(description.get("xorigin", 0))
-    return steps, ImageJCalibration((y, x), origin, inverts_y=description.get("inverty") is True)
+    inverts_y = description.get("inverty") is True
+    return steps, ImageJCalibration((height, width), origin, inverts_y)
 
 
 def _unescaped(value: object) -> str:
@@ -97,51 +119,65 @@ def _escaped(unit: str) -> str:
     return "".join(c if " " <= c <= "~" and c != "\\" else f"\\u{ord(c):04X}" for c in letters)
 
 
-def _named_axes(like: Image) -> tuple[dict[str, Axis], dict[str, Any]]:
-    """Return each axis under its letter, and the start of tifffile's metadata."""
-    axes = dict(zip("ZYX"[-len(like.shape) :], axes_of(like), strict=True))
-    return axes, {"axes": "".join("T" if a.kind == "time" else name for name, a in axes.items())}
+def _axes_by_letter(like: Image) -> dict[str, Axis]:
+    """Return a mask's axes under the letters Z, Y and X. A cine's time axis is under Z."""
+    return dict(zip("ZYX"[-len(like.shape) :], axes_of(like), strict=True))
 
 
-def _tags(resolution: Resolution | None, axes: dict[str, Axis]) -> dict[str, Any]:
-    """Return tifffile's options for a scan's own tags, or else for the steps of some axes."""
+def _base_metadata(axes: dict[str, Axis]) -> dict[str, Any]:
+    """Return the metadata by which tifffile learns the kinds of the axes."""
+    return {"axes": "".join("T" if axis.kind == "time" else name for name, axis in axes.items())}
+
+
+def _tag_options(resolution: Resolution | None, axes: dict[str, Axis]) -> dict[str, Any]:
+    """Return tifffile's options that copy a scan's tags, or else derive tags from the steps."""
     if resolution is not None:
-        return {"resolution": resolution[:2], "resolutionunit": resolution.unit or _NO_UNIT}
+        unit = resolution.unit or _NO_UNIT
+        return {"resolution": (resolution.x, resolution.y), "resolutionunit": unit}
     unit = {"inch": _INCH, "cm": _CENTIMETRE}.get(axes["X"].unit or "", _NO_UNIT)
     return {"resolution": [1 / (axes[name].step or 1) for name in "XY"], "resolutionunit": unit}
 
 
 def ome_options(like: Image) -> dict[str, Any]:
-    """Return tifffile's options for an OME-TIFF with an image's spacing."""
-    axes, metadata = _named_axes(like)
-    for name, (_, _, step, unit) in axes.items():
-        if step and (unit or set(like.spacing) != {1}):
-            metadata[f"PhysicalSize{name}"] = step
+    """Return tifffile's options for an OME-TIFF with a scan's spacing."""
+    axes = _axes_by_letter(like)
+    metadata = _base_metadata(axes)
+    for name, axis in axes.items():
+        if axis.step and (axis.unit or set(like.spacing) != {1}):
+            metadata[f"PhysicalSize{name}"] = axis.step
             # OME's units are all plain words, and older versions of tifffile escape nothing.
-            word = unit if unit and unit.isalnum() else "pixel"
+            word = axis.unit if axis.unit and axis.unit.isalnum() else "pixel"
             metadata[f"PhysicalSize{name}Unit"] = "in" if word == "inch" else word
-    return {"ome": True, "metadata": metadata, **_tags(source_of(like).resolution, axes)}
+    return {"ome": True, "metadata": metadata, **_tag_options(source_of(like).resolution, axes)}
 
 
 def imagej_options(like: Image) -> dict[str, Any]:
-    """Return tifffile's options for an ImageJ stack. It keeps its scan's tags where they agree."""
-    (axes, metadata), resolution = _named_axes(like), source_of(like).resolution
+    """Return tifffile's options for an ImageJ stack with a scan's spacing.
 
-    def agree(steps: Steps) -> bool:
+    ITK reads only the resolution tags, so the scan's own tags are copied if they give that spacing.
+    """
+    axes, resolution = _axes_by_letter(like), source_of(like).resolution
+    metadata = _base_metadata(axes)
+
+    def match_scan(steps: Steps) -> bool:
         pairs = ((steps[name], axes[name]) for name in "YX")
-        return all(unit == a.unit and math.isclose(step, a.step or 0) for (step, unit), a in pairs)
+        return all(
+            unit == axis.unit and math.isclose(step, axis.step or 0) for (step, unit), axis in pairs
+        )
 
-    if resolution and resolution.unit == _INCH and agree(_plain(resolution)):
+    if resolution and resolution.unit == _INCH and match_scan(_tag_steps(resolution)):
         # An ImageJ description would turn the scan's dots per inch into a calibration.
-        return {"ome": False, "metadata": metadata, **_tags(resolution, axes)}
-    for name, (_, _, step, unit) in axes.items():
-        text = _escaped(unit) if step and unit else "pixel"
+        return {"ome": False, "metadata": metadata, **_tag_options(resolution, axes)}
+    for name, axis in axes.items():
+        unit = _escaped(axis.unit) if axis.step and axis.unit else "pixel"
         if name == "X":
-            metadata["unit"] = text
-        elif not step or unit != axes["X"].unit:
-            metadata[f"{name.lower()}unit"] = text
-        if name == "Z" and step:
-            metadata["spacing"] = step
-    if resolution and not agree(_imagej(resolution, metadata)[0]):
-        resolution = None
-    return {"imagej": True, "metadata": metadata, **_tags(resolution, axes)}
+            metadata["unit"] = unit
+        elif not axis.step or axis.unit != axes["X"].unit:
+            metadata[f"{name.lower()}unit"] = unit
+        if name == "Z" and axis.step:
+            metadata["spacing"] = axis.step
+    if resolution:
+        steps_if_copied, _ = _from_imagej_description(resolution, metadata)
+        if not match_scan(steps_if_copied):
+            resolution = None
+    return {"imagej": True, "metadata": metadata, **_tag_options(resolution, axes)}

@@ -1,7 +1,7 @@
 """Choosing one scene or stage position of a TIFF, and loading all of its planes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,89 +14,108 @@ _MISSING = "some of the planes that its header lists are missing"
 
 
 class Stack(NamedTuple):
-    """One image of a file."""
+    """One image of a file, loaded."""
 
     series: tifffile.TiffPageSeries
-    axes: str  # One of tifffile's letters for each axis of the array.
+    # This has one of tifffile's letters for each axis of the array.
+    axes: str
     array: NDArray[Any]
 
 
-class _Part(NamedTuple):
-    """One image that could be chosen, and which of the pages of its series it has."""
+class _Scene(NamedTuple):
+    """An image that a caller can choose: one of tifffile's series, or one stage position of it."""
 
     series: tifffile.TiffPageSeries
     axes: str
     shape: tuple[int, ...]
-    pages: list[int] | None = None  # None is all of them.
+    # These index the pages of the series. None stands for all of them.
+    page_indices: list[int] | None = None
+
+    def pages(self) -> Iterator[tifffile.TiffPage | None]:
+        """Yield the scene's pages, with None for any that is missing."""
+        if self.page_indices is None:
+            yield from self.series
+        else:
+            yield from (self.series[index] for index in self.page_indices)
 
 
-def chosen(file: tifffile.TiffFile, wanted: int | str | None) -> Stack:
-    """Load the image with a number from 0 or a name, or else the only one that this file holds."""
-    found = [each for each in file.series if not each.keyframe.is_reduced] or file.series
-    first = found[0]
-    _check_whole(file)
-    # Programs that write a stack page by page leave each page as a series.
-    by_page = not file.is_ome and all(each.shape == first.keyframe.shape for each in found)
-    if len(found) > 1 and by_page and wanted is None:
-        check_size(len(found), *first.shape)
-        return Stack(first, "I" + first.axes, np.stack([each.asarray() for each in found]))
-    parts = [part for each in found for part in _positions(each, file)]
-    series, axes, shape, pages = _only(parts, file, wanted)
-    check_size(*shape)
-    if pages is not None or series.dataoffset is None:
-        for page in series if pages is None else (series[index] for index in pages):
-            # tifffile would fill a missing plane with zeros, and only log that it had.
+def load(file: tifffile.TiffFile, wanted: int | str | None) -> Stack:
+    """Load the scene with an index or a name, or else the only one that has pages in this file."""
+    # A reduced series is a thumbnail.
+    full_size = [each for each in file.series if not each.keyframe.is_reduced] or file.series
+    first = full_size[0]
+    _check_complete(file)
+
+    # Programs that write a stack page by page leave each page as a series of its own.
+    is_one_page_each = all(each.shape == first.keyframe.shape for each in full_size)
+    if len(full_size) > 1 and is_one_page_each and not file.is_ome and wanted is None:
+        check_size(len(full_size), *first.shape)
+        return Stack(first, "I" + first.axes, np.stack([each.asarray() for each in full_size]))
+
+    scenes = [scene for series in full_size for scene in _scenes_of(series, file)]
+    scene = _choose(scenes, file, wanted)
+    check_size(*scene.shape)
+    # tifffile would fill a missing plane with zeros, and only log that it had. No plane can be
+    # missing from a series that is one block of data, which tifffile shows by its dataoffset.
+    if scene.page_indices is not None or scene.series.dataoffset is None:
+        for page in scene.pages():
             if page is None or (file.is_mmstack and not any(page.databytecounts)):
                 raise ValueError(_MISSING)
-    return Stack(series, axes, file.asarray(key=pages, series=series).reshape(shape))
+    array = file.asarray(key=scene.page_indices, series=scene.series)
+    return Stack(scene.series, scene.axes, array.reshape(scene.shape))
 
 
-def _check_whole(file: tifffile.TiffFile) -> None:
+def _check_complete(file: tifffile.TiffFile) -> None:
     """Refuse a file that ends before its last page."""
+    # Each page ends with the offset of the next, which must be 0 in the last page that was found.
+    file.filehandle.seek(file.pages.next_page_offset)
+    if any(file.filehandle.read(file.tiff.offsetsize)):
+        raise ValueError(_MISSING)
+    # ImageJ's description counts the planes. Micro-Manager's counts only those in one of its files.
     planes = file.series[0].size // file.series[0].keyframe.size
     claimed = (file.imagej_metadata or {}).get("images", planes)
-    file.filehandle.seek(file.pages.next_page_offset)
-    dangling = any(file.filehandle.read(file.tiff.offsetsize))
-    # Micro-Manager tells ImageJ only of the planes in each one of its files.
-    if dangling or (claimed != planes and not file.is_mmstack):
+    if claimed != planes and not file.is_mmstack:
         raise ValueError(_MISSING)
 
 
-def _positions(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) -> list[_Part]:
+def _scenes_of(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) -> list[_Scene]:
     """Split a series along its axes of stage positions and tiles, which are not slices."""
-    letters = "RMP" if file.is_lsm else "RM"
-    outer = len(series.shape) - len(series.keyframe.shape)
-    split = [i for i, letter in enumerate(series.axes[:outer]) if letter in letters]
-    if not split:
-        return [_Part(series, series.axes, series.shape)]
-    check_size(*series.shape[:outer])
-    pages = np.arange(math.prod(series.shape[:outer])).reshape(series.shape[:outer])
-    pages = np.moveaxis(pages, split, range(len(split)))
-    kept = [i for i in range(len(series.shape)) if i not in split]
+    # tifffile calls these axes R for region and M for mosaic. In Zeiss' LSM, P is a position too.
+    scene_letters = "RMP" if file.is_lsm else "RM"
+    # The leading axes of a series count its pages, and the others lie within one page.
+    page_ndim = len(series.shape) - len(series.keyframe.shape)
+    page_counts = series.shape[:page_ndim]
+    scene_axes = [i for i, letter in enumerate(series.axes[:page_ndim]) if letter in scene_letters]
+    if not scene_axes:
+        return [_Scene(series, series.axes, series.shape)]
+    check_size(*page_counts)
+    indices = np.arange(math.prod(page_counts)).reshape(page_counts)
+    indices = np.moveaxis(indices, scene_axes, range(len(scene_axes)))
+    by_scene = indices.reshape(math.prod(page_counts[i] for i in scene_axes), -1)
+    kept = [i for i in range(len(series.shape)) if i not in scene_axes]
     axes, shape = "".join(series.axes[i] for i in kept), tuple(series.shape[i] for i in kept)
-    rows = pages.reshape(math.prod(pages.shape[: len(split)]), -1)
-    return [_Part(series, axes, shape, row) for row in rows.tolist()]
+    return [_Scene(series, axes, shape, page_indices) for page_indices in by_scene.tolist()]
 
 
-def _only(parts: Sequence[_Part], file: tifffile.TiffFile, wanted: int | str | None) -> _Part:
+def _choose(scenes: Sequence[_Scene], file: tifffile.TiffFile, wanted: int | str | None) -> _Scene:
     if wanted is not None:
         text = str(wanted).strip()
-        found = [part for number, part in enumerate(parts) if text == str(number)]
-        found = found or [part for part in parts if text == part.series.name]
-    elif len(parts) > 1:
-        found = [part for part in parts if _has_page_in(part, file)]
+        found = [scene for index, scene in enumerate(scenes) if text == str(index)]
+        found = found or [scene for scene in scenes if text == scene.series.name]
+    elif len(scenes) > 1:
+        # An acquisition may have one file for each stage position, and list all of them in each.
+        found = [scene for scene in scenes if _has_page_in(scene, file)]
     else:
-        found = list(parts)
-    if not found and len(parts) == 1:
+        found = list(scenes)
+    if not found and len(scenes) == 1:
         raise ValueError(f"the series {wanted} was chosen, but it holds only one image")
     if len(found) != 1:
         raise ValueError(
-            f"it holds {len(parts)} separate images, such as scenes or stage positions; choose "
-            f"one from 0 to {len(parts) - 1} with series= or --series"
+            f"it holds {len(scenes)} separate images, such as scenes or stage positions; choose "
+            f"one from 0 to {len(scenes) - 1} with series= or --series"
         )
     return found[0]
 
 
-def _has_page_in(part: _Part, file: tifffile.TiffFile) -> bool:
-    pages = part.series if part.pages is None else (part.series[index] for index in part.pages)
-    return any(page is not None and page.parent is file for page in pages)
+def _has_page_in(scene: _Scene, file: tifffile.TiffFile) -> bool:
+    return any(page is not None and page.parent is file for page in scene.pages())

@@ -1,4 +1,8 @@
-"""Markers and masks from files, on the grid of their image."""
+"""The functions `read_markers` and `read_labels`, which read a file onto the pixels of a scan.
+
+`labels` reads an image. `points` reads a table, and hands the tables of `imagej`, `napari` and
+`slicer` to those modules. `marks` turns the points of any of them into masks.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -10,11 +14,14 @@ from geoseg._core.layout import Mask
 from geoseg.io import _image_files, _segments, _tables
 from geoseg.io._errors import FileError, PathLike, errors_naming
 from geoseg.io._image import Image
-from geoseg.io._image_files.other_libraries import Like, as_like
+from geoseg.io._image_files.other_libraries import Like, as_scan
 from geoseg.io._marker_files import points, slicer
-from geoseg.io._marker_files.labels import labels_on, with_only
+from geoseg.io._marker_files.labels import keep_segment, labels_on
 from geoseg.io._marker_files.marks import Marks, marked
 from geoseg.io._segments import Labels
+
+# In a mask of markers that has no names, these two values tell the kinds apart.
+_MARKER, _ANTI_MARKER = 1, 2
 
 
 def read_markers(path: PathLike, like: Like) -> tuple[Mask, Mask]:
@@ -23,17 +30,20 @@ def read_markers(path: PathLike, like: Like) -> tuple[Mask, Mask]:
     Parameters
     ----------
     path : str or path
-        A table of points, with the header ``row,col`` or ``x,y``, their 3-D forms, or as napari,
-        ImageJ or 3D Slicer saves it. A column ``anti`` marks anti-markers. Or Slicer's
-        ``.mrk.json``. Or a mask image; if it has the values 1 and 2, then 2 is an anti-marker.
-        In a segmentation, a segment with a name such as ``background`` gives the anti-markers.
+        One of these files:
+
+        - A table of points, with the header ``row,col`` or ``x,y`` or their 3-D forms, or as
+          napari, ImageJ or 3D Slicer saves it. A column ``anti`` says which are anti-markers.
+        - 3D Slicer's ``.mrk.json``.
+        - A mask image. If it has the values 1 and 2, then 2 is an anti-marker.
+        - A segmentation, in which a segment named such as ``background`` gives the anti-markers.
     like : Image, SimpleITK image or nibabel image
-        The image that they mark. For a nibabel image, the results are in nibabel's order of axes.
+        The scan that is marked. For a nibabel image, the results are in nibabel's order of axes.
 
     Returns
     -------
     markers, anti_markers : ndarray of bool
-        Of the image's shape. Either may be empty, but not both.
+        Two masks of the scan's shape. Either may be empty, but not both.
 
     Examples
     --------
@@ -45,11 +55,11 @@ def read_markers(path: PathLike, like: Like) -> tuple[Mask, Mask]:
     ...     [np.argwhere(mask).tolist() for mask in geoseg.io.read_markers(path, scan)]
     [[[12, 48]], [[28, 14]]]
     """
-    scan, reversed_axes = as_like(like)
+    scan, has_nibabel_order = as_scan(like)
     markers, anti_markers, box, _ = read_marks(Path(path), scan)
     if box is not None:
         raise FileError(f"{path}: it holds a box, which only the command line and batches can use")
-    return (markers.T, anti_markers.T) if reversed_axes else (markers, anti_markers)
+    return (markers.T, anti_markers.T) if has_nibabel_order else (markers, anti_markers)
 
 
 def read_labels(
@@ -61,7 +71,8 @@ def read_labels(
     ----------
     path : str or path
         A ``.seg.nrrd``, a DICOM Segmentation, an RT Structure Set, or a mask in any format that
-        `read` takes. Or a table of points, whose column ``label`` numbers or names the objects.
+        `read` takes. It may also be a table of points, whose column ``label`` numbers or names the
+        objects.
     like : Image, SimpleITK image or nibabel image
         The scan. For a nibabel image, the labels are in nibabel's order of axes.
     segment : str or int, optional
@@ -70,7 +81,7 @@ def read_labels(
     Returns
     -------
     labels : ndarray of int
-        Of the scan's shape, with 0 for the background.
+        An array of the scan's shape, with 0 for the background.
     names : dict
         The name of each label that the file names.
 
@@ -87,7 +98,8 @@ def read_labels(
     """
     if isinstance(segment, bool) or not isinstance(segment, int | np.integer | str | None):
         raise TypeError(f"segment must be a name or a label, not {segment!r}")
-    (scan, reversed_axes), path = as_like(like), Path(path)
+    scan, has_nibabel_order = as_scan(like)
+    path = Path(path)
     with errors_naming(path):
         if _image_files.is_image(path):
             array, names = labels_on(path, scan, segment)
@@ -95,24 +107,26 @@ def read_labels(
             marks = read_marks(path, scan, several_objects=True)
             if marks.box:
                 raise ValueError("it holds a box, which is not a label")
-            array, names = with_only(marks.objects or Labels(marks.markers, {}), segment)
+            array, names = keep_segment(marks.objects or Labels(marks.markers, {}), segment)
         array = _image_files.whole_numbers(array.astype(np.uint8) if array.dtype == bool else array)
-    return array.T if reversed_axes else array, {n: name for n, name in names.items() if name}
+    names = {label: name for label, name in names.items() if name}
+    return (array.T if has_nibabel_order else array), names
 
 
 def read_marks(path: Path, like: Image, several_objects: bool = False) -> Marks:
-    """Read as `read_markers` does, but also a table's box, and several objects if they may be."""
+    """Read as `read_markers` does, but accept a box too, and several objects if that is asked."""
     with errors_naming(path):
         if _image_files.is_image(path):
             marks = _painted_marks(labels_on(path, like), several_objects)
         else:
-            text, *others = _tables.decodings(path)
+            text, *other_decodings = _tables.decodings(path)
             if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
                 marks = marked(slicer.read_markups(text, like), like.shape)
             else:
                 marks = points.read(text, like, several_objects)
-            # Numbers and keywords are alike in every code page, but names are not.
-            if others and marks.objects and not "".join(marks.objects.names.values()).isascii():
+            # Numbers and keywords are the same in every code page, but names may not be.
+            names = marks.objects.names.values() if marks.objects else ()
+            if other_decodings and not all(name.isascii() for name in names):
                 raise ValueError("it has a name in an unknown encoding; save it as UTF-8")
         if not (marks.markers.any() or marks.anti_markers.any() or marks.box):
             raise ValueError("it holds no markers")
@@ -122,18 +136,19 @@ def read_marks(path: Path, like: Image, several_objects: bool = False) -> Marks:
 def _painted_marks(labels: Labels, several_objects: bool) -> Marks:
     """Tell markers from anti-markers by the segments' names, or else by the values 1 and 2."""
     array, names = labels
-    found = {value: names.get(value, "") for value in np.unique(array).tolist() if value}
-    background = [label for label, name in found.items() if _segments.is_background(name)]
-    if set(found) == {1, 2} and all(map(_segments.is_default, found.values())):
-        background = [2]
-    objects = {label: name for label, name in found.items() if label not in background}
+    present = {value: names.get(value, "") for value in np.unique(array).tolist() if value}
+    if set(present) == {_MARKER, _ANTI_MARKER} and all(map(_segments.is_default, present.values())):
+        background = [_ANTI_MARKER]
+    else:
+        background = [label for label, name in present.items() if _segments.is_background(name)]
+    objects = {label: name for label, name in present.items() if label not in background}
     anti_markers = np.isin(array, background)
     marks = Marks((array != 0) & ~anti_markers, anti_markers)
     if len(objects) <= 1:
         return marks
     if not all(objects.values()):
         raise ValueError(
-            f"it has {len(found)} values besides 0; a mask of markers has one, or has 1 for "
+            f"it has {len(present)} values besides 0; a mask of markers has one, or has 1 for "
             "markers and 2 for anti-markers"
         )
     if not several_objects:

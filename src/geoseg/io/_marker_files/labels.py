@@ -1,4 +1,4 @@
-"""A mask or labels from a file, on the pixels of their image."""
+"""Reading a mask or a label image onto the pixels of its scan."""
 
 import math
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg.io import _image_files, _placing, _segments
+from geoseg.io._axes import Frame
 from geoseg.io._errors import errors_naming
 from geoseg.io._image import Image, source_of
 from geoseg.io._image_files import dicom
@@ -15,7 +16,8 @@ from geoseg.io._image_files.pictures import stored_labels
 from geoseg.io._scan import Choice
 from geoseg.io._segments import Labels
 
-# Labels that were scaled to fill a scan's type of integer come back up to this far from whole.
+# A program may rescale labels to fill the range of its scan's integer type, as nibabel can. They
+# are then read back at up to this distance from whole numbers.
 _SCALING_ERROR = 0.05
 
 
@@ -27,12 +29,13 @@ def labels_on(path: Path, like: Image, segment: int | str | None = None) -> Labe
             return found
         choice = Choice(time=source_of(like).time, time_is_optional=True, segment=segment)
         image = _image_files.read_chosen(path, choice, files)
-        labels = _on_grid(_without_scaling_error(_as_labels(image)), image, like)
-        return with_only(Labels(labels, source_of(image).names or {}), segment)
+        labels = _without_scaling_error(_as_labels(image))
+        labels = _onto_scan(labels, source_of(image).frame, like)
+        return keep_segment(Labels(labels, source_of(image).names or {}), segment)
 
 
-def with_only(labels: Labels, segment: int | str | None) -> Labels:
-    """Keep only the segment that has a name or a label, if one is wanted."""
+def keep_segment(labels: Labels, segment: int | str | None) -> Labels:
+    """Keep only the segment with a name or a label. Keep all of them if `segment` is None."""
     if segment is None:
         return labels
     present = {int(value): "" for value in np.unique(labels.array) if value and value % 1 == 0}
@@ -41,40 +44,64 @@ def with_only(labels: Labels, segment: int | str | None) -> Labels:
 
 
 def _without_scaling_error(labels: NDArray[Any]) -> NDArray[Any]:
+    """Round floating-point labels if all of them are nearly whole, and not all nearly 0."""
     if labels.dtype.kind != "f":
         return labels
     whole = labels.round()
     return whole if whole.any() and abs(labels - whole).max() <= _SCALING_ERROR else labels
 
 
-def _on_grid(labels: NDArray[Any], image: Image, like: Image) -> NDArray[Any]:
-    """Move a mask's pixels onto a scan's. They must be some or all of those, in any order."""
-    ours, theirs = source_of(image), source_of(like)
-    # A format with no axis for time holds the mask of a 2-D series as slices.
-    if theirs.time is not None and labels.shape == (theirs.times, *like.shape):
-        return np.asarray(labels[theirs.time])
-    if (a := ours.frame) and (b := theirs.frame):
-        units, shift = a.units + b.units, a.affine()[:, 3] - b.affine()[:, 3]
-        # Slices an unknown distance apart cannot be matched by position, so none may be missing.
-        by_position = None not in units or (not any(units) and any(shift))
-        if by_position or (a.units[0] and b.units[0] and labels.size == math.prod(like.shape)):
-            # 3D Slicer ignores a scan's unit, and so saves its masks in the scan's own numbers.
-            for mask, scan in (a.in_unit("mm"), b.in_unit("mm")), (a, b):
-                to_image = np.linalg.solve(scan.affine(), mask.affine())
-                if found := _placing.place_on_scan(labels, to_image, like.shape):
-                    result = np.zeros(_placing.three_axes(like.shape), labels.dtype)
-                    result[found.where] = found.values
-                    return result.reshape(like.shape)
-        if by_position:
+def _onto_scan(labels: NDArray[Any], mask_grid: Frame | None, like: Image) -> NDArray[Any]:
+    """Move a mask's pixels onto a scan's, by position if both have one, and otherwise by shape."""
+    scan = source_of(like)
+    # A format with no axis for time holds the mask of a cine as slices.
+    if scan.time is not None and labels.shape == (scan.times, *like.shape):
+        return np.asarray(labels[scan.time])
+
+    if mask_grid and scan.frame:
+        units = mask_grid.units + scan.frame.units
+        origins_differ = (mask_grid.affine()[:, 3] != scan.frame.affine()[:, 3]).any()
+        # Positions must agree if both grids are fully calibrated. They must also agree if neither
+        # has a unit but their origins differ, as they do when a mask was cropped.
+        must_agree = None not in units or (not any(units) and origins_differ)
+        # If only the step between slices is unknown, positions can still show a flip. They cannot
+        # show which slices are missing, so the mask must have as many pixels as the scan.
+        both_have_pixel_size = mask_grid.units[0] and scan.frame.units[0]
+        if must_agree or (both_have_pixel_size and labels.size == math.prod(like.shape)):
+            placed = _by_position(labels, mask_grid, scan.frame, like.shape)
+            if placed is not None:
+                return placed
+        if must_agree:
             raise ValueError(_placing.OFF_GRID)
-    if _placing.three_axes(image.shape) != _placing.three_axes(like.shape):
-        raise ValueError(f"it has the shape {image.shape}, but the image has {like.shape}")
+
+    if _placing.three_axes(labels.shape) != _placing.three_axes(like.shape):
+        raise ValueError(f"it has the shape {labels.shape}, but the image has {like.shape}")
     return labels.reshape(like.shape)
 
 
+def _by_position(
+    labels: NDArray[Any], mask_grid: Frame, scan_grid: Frame, shape: tuple[int, ...]
+) -> NDArray[Any] | None:
+    """Flip, permute and shift labels onto a scan's grid. Return None if that is not enough."""
+    in_mm = mask_grid.in_unit("mm"), scan_grid.in_unit("mm")
+    # 3D Slicer ignores a scan's unit, and saves its mask with the same numbers but no unit. So the
+    # grids are also compared without conversion.
+    for mask, scan in in_mm, (mask_grid, scan_grid):
+        to_scan = np.linalg.solve(scan.affine(), mask.affine())
+        if placed := _placing.place_on_scan(labels, to_scan, shape):
+            result = np.zeros(_placing.three_axes(shape), labels.dtype)
+            result[placed.where] = placed.values
+            return result.reshape(shape)
+    return None
+
+
 def _as_labels(image: Image) -> NDArray[Any]:
-    labels, source = stored_labels(image), source_of(image)
-    if not source.maybe_inverted or len(values := np.unique(labels)) != 2:
+    """Return an image's labels. If it may be inverted, its border's value is the background."""
+    labels = stored_labels(image)
+    if not source_of(image).maybe_inverted:
+        return labels
+    values = np.unique(labels)
+    if len(values) != 2:
         return labels
     border = np.concatenate([labels[..., [0, -1], :].ravel(), labels[..., [0, -1]].ravel()])
     if border.min() != border.max():
@@ -82,4 +109,5 @@ def _as_labels(image: Image) -> NDArray[Any]:
             "it stores white as 0, so its object may be the white pixels or the black ones; save "
             "it as PNG, or with black as 0"
         )
-    return np.asarray(labels == values[int(border[0] == values[0])], np.uint8)
+    object_value = values[1] if border[0] == values[0] else values[0]
+    return np.asarray(labels == object_value, np.uint8)

@@ -1,4 +1,12 @@
-"""DICOM, through pydicom. Slices and frames must prove that they make a regular grid."""
+"""DICOM, through pydicom.
+
+A scan is read in three steps. `series` picks the files of one series. `stacking` sorts their frames
+by position, with `phases` for those at the same position, and refuses any irregular grid. `pixels`
+then decodes the frames of the chosen time point.
+
+`segmentation`, `segmentation_writer` and `structure_set` read and write masks, and `derived` has
+what the two writers share.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -8,9 +16,8 @@ from numpy.typing import NDArray
 from geoseg.io._axes import Axis, check_size
 from geoseg.io._errors import errors_naming
 from geoseg.io._image import Image, ImageJCalibration, Source
-from geoseg.io._image_files.dicom import segmentation, series, structure_set
+from geoseg.io._image_files.dicom import segmentation, series, stacking, structure_set
 from geoseg.io._image_files.dicom.pixels import real_values
-from geoseg.io._image_files.dicom.stacking import stacked, without_planning_picture
 from geoseg.io._planes import Plane, planes_of
 from geoseg.io._scan import Choice, Scan
 from geoseg.io._segments import Labels
@@ -18,51 +25,59 @@ from geoseg.io._segments import Labels
 
 def read(files: list[Path], choice: Choice) -> Scan:
     """Read one file, or one series among a folder's files."""
-    headers = series.chosen(files, choice.series)
+    headers = series.choose(files, choice.series)
     planes = []
     for path, header in headers.items():
         with errors_naming(path):
             planes += planes_of(path, header)
-    first = planes[0].header
-    if first.get("Modality") == "SEG":
+    if planes[0].header.get("Modality") == "SEG":
         if len(headers) > 1:
             raise ValueError(f"it holds {len(headers)} segmentations; give one by itself")
         return segmentation.read(planes, choice.segment)
-    table, axes, frame = stacked(without_planning_picture(planes))
-    first = table[0][0].header
-    palette = "PALETTE" in first.get("PhotometricInterpretation", "")
-    axes.append(Axis("channel", 3 if palette or first.get("SamplesPerPixel", 1) > 1 else 1))
+
+    volumes, axes, frame = stacking.stack(stacking.without_planning_picture(planes))
+    first = volumes[0][0].header
+    has_palette = "PALETTE" in first.get("PhotometricInterpretation", "")
+    is_colour = has_palette or first.get("SamplesPerPixel", 1) > 1
+    axes.append(Axis("channel", 3 if is_colour else 1))
 
     def load(times: slice) -> tuple[NDArray[Any], Source]:
-        wanted = [plane for volume in table[times] for plane in volume]
+        wanted = [plane for volume in volumes[times] for plane in volume]
         check_size(len(wanted), *(axis.length for axis in axes[-3:]))
         array, padding = real_values(wanted)
         array = array.reshape(-1, *(axis.length for axis in axes[1:]))
-        # ImageJ counts every image that it finds, by their numbers and not by their places.
-        order = sorted(range(len(wanted)), key=lambda i: _place_in_imagej(wanted[i]))
-        numbers = {_place_in_imagej(plane) for plane in wanted}
-        alone = len(numbers) == len(planes) and len(headers) == len(files)
-        # ImageJ takes a spacing only from these two tags, and otherwise measures in pixels.
-        calibrated = any(map(wanted[0].tags.get, ("PixelSpacing", "ImagerPixelSpacing")))
-        view = ImageJCalibration(
-            None if calibrated else (1, 1), slices=tuple(order) if alone else ()
-        )
-        return array, Source(frame, padding=padding, imagej=view, planes=tuple(wanted))
+        is_everything = len(wanted) == len(planes) and len(headers) == len(files)
+        imagej = _imagej_calibration(wanted, is_everything)
+        return array, Source(frame, padding=padding, imagej=imagej, planes=tuple(wanted))
 
     return Scan(axes, load, Source(frame))
 
 
+def _imagej_calibration(planes: list[Plane], is_everything: bool) -> ImageJCalibration:
+    """Return how ImageJ measures and numbers some slices.
+
+    ImageJ stacks every image that it finds, by InstanceNumber and not by position. So its slice
+    numbers are known only if ours are all the frames of all the files, which `is_everything` says.
+    """
+    keys = [(int(plane.header.get("InstanceNumber") or 0), plane.frame) for plane in planes]
+    order: tuple[int, ...] = ()
+    if is_everything and len(set(keys)) == len(keys):
+        order = tuple(sorted(range(len(keys)), key=lambda index: keys[index]))
+    # ImageJ takes a spacing only from these two tags, and otherwise measures in pixels.
+    has_spacing = planes[0].tags.get("PixelSpacing") or planes[0].tags.get("ImagerPixelSpacing")
+    return ImageJCalibration(steps=None if has_spacing else (1, 1), slices=order)
+
+
 def labels_on(files: list[Path], like: Image, segment: int | str | None) -> Labels | None:
-    """Put a Structure Set or a Segmentation straight onto its scan. Return None for other files."""
+    """Read a Structure Set or a Segmentation onto a scan's pixels.
+
+    Return None for any other DICOM, and for a Segmentation that cannot be placed frame by frame.
+    """
     if len(files) > 1:
         return None
-    header = series.opened(files[0])
+    header = series.read_dataset(files[0])
     if header.get("Modality") == "RTSTRUCT" or "StructureSetROISequence" in header:
         return structure_set.labels_on(header, like, segment)
     if header.get("Modality") == "SEG" and "PixelData" in header:
         return segmentation.labels_on(planes_of(files[0], header), like, segment)
     return None
-
-
-def _place_in_imagej(plane: Plane) -> tuple[int, int]:
-    return int(plane.header.get("InstanceNumber") or 0), plane.frame

@@ -1,4 +1,4 @@
-"""What a Segmentation and a Structure Set both take from the scan that they are drawn on."""
+"""The tags that a new Segmentation or Structure Set derives from the scan that it is drawn on."""
 
 import copy
 from collections.abc import Iterable
@@ -8,20 +8,35 @@ from pydicom import DataElement, Dataset, config, uid, valuerep
 
 import geoseg
 from geoseg.io._image import Image, source_of
-from geoseg.io._planes import Plane
+from geoseg.io._planes import Plane, frame_count
 from geoseg.io._segments import Names
 
-# These must be present, though they may be empty. Anonymisers remove them.
-_REQUIRED = [
-    *("PatientID", "PatientBirthDate", "PatientSex", "AccessionNumber", "StudyID", "StudyDate"),
-    *("StudyTime", "ReferringPhysicianName"),
-]
-_PARSERS: dict[str, Any] = {"DA": valuerep.DA, "TM": valuerep.TM, "DT": valuerep.DT}
-_LONGEST_NAME = 64  # A name is a long string, or LO, which holds this many bytes.
+# These groups of tags describe the study, the patient, a clinical trial and the frame of reference.
+_COPIED_GROUPS = 0x0008, 0x0010, 0x0012, 0x0020
+# These tags must be present, though they may be empty. Anonymisers often remove them.
+_REQUIRED_TAGS = (
+    "PatientID",
+    "PatientBirthDate",
+    "PatientSex",
+    "AccessionNumber",
+    "StudyID",
+    "StudyDate",
+    "StudyTime",
+    "ReferringPhysicianName",
+)
+# A value representation, or VR, is a tag's type. These are a date, a time and both together.
+_DATE_PARSERS: dict[str, Any] = {"DA": valuerep.DA, "TM": valuerep.TM, "DT": valuerep.DT}
+# The others that are checked are an age, a code, a decimal and an integer.
+_CHECKED_VRS = *_DATE_PARSERS, "AS", "CS", "DS", "IS"
+# A segment's name has the VR "long string", which holds this many bytes.
+_LONGEST_NAME = 64
+# A mask's series number is its scan's plus this, so that viewers list it after the scans.
+_SERIES_NUMBER_OFFSET = 1000
+_UTF_8 = "ISO_IR 192"
 
 
 def source_planes(like: Image) -> tuple[Plane, ...]:
-    """Return the frames that a mask of an image would refer to."""
+    """Return the frames that a DICOM mask refers to. Refuse a scan that has none to refer to."""
     planes = source_of(like).planes
     if not planes or planes[0].header.get("Modality") == "SEG":
         raise ValueError(
@@ -35,7 +50,7 @@ def source_planes(like: Image) -> tuple[Plane, ...]:
 
 
 def check_names(names: Names) -> None:
-    """Refuse a name that DICOM would cut short, or split in two."""
+    """Refuse a name that is too long for DICOM, or has the backslash that separates its values."""
     for name in names.values():
         if "\\" in name or len(name.encode()) > _LONGEST_NAME:
             raise ValueError(
@@ -44,8 +59,8 @@ def check_names(names: Names) -> None:
             )
 
 
-def item(**tags: object) -> list[Dataset]:
-    """Return a sequence of one item."""
+def sequence_of(**tags: object) -> list[Dataset]:
+    """Return a DICOM sequence whose one item has these tags."""
     result = Dataset()
     for name, value in tags.items():
         setattr(result, name, value)
@@ -58,25 +73,33 @@ def decimals(values: Iterable[Any]) -> list[str]:
 
 
 def reference(plane: Plane, *, with_frame: bool) -> Dataset:
-    """Refer to a frame's file, and to the frame itself if its class of file has frames."""
+    """Return a reference to a frame's file, and optionally to the frame if the file has several."""
     header = plane.header
-    (result,) = item(
+    (result,) = sequence_of(
         ReferencedSOPClassUID=header.SOPClassUID, ReferencedSOPInstanceUID=header.SOPInstanceUID
     )
-    if with_frame and int(header.get("NumberOfFrames") or 1) > 1:
+    if with_frame and frame_count(header) > 1:
         result.ReferencedFrameNumber = plane.frame + 1
     return result
 
 
+def file_references(planes: Iterable[Plane]) -> list[Dataset]:
+    """Return one reference to each file that some frames come from."""
+    one_per_file = {plane.path: plane for plane in planes}.values()
+    return [reference(plane, with_frame=False) for plane in one_per_file]
+
+
 def _is_valid(element: DataElement) -> bool:
-    """Check a date, a time, a number or a code. Names and identifiers are always kept."""
+    """Check a date, a time, a number or a code. An invalid one may also raise an exception."""
     if element.keyword == "PatientSex":
         return element.value in ("M", "F", "O")
-    if element.is_empty or element.VR not in (*_PARSERS, "AS", "CS", "DS", "IS"):
+    if element.is_empty or element.VR not in _CHECKED_VRS:
         return True
     for value in element.value if element.VM > 1 else [element.value]:
         valuerep.validate_value(element.VR, str(value), config.RAISE)
-        _PARSERS.get(element.VR, str)(str(value))
+        # A date can have the right form and still not exist.
+        if element.VR in _DATE_PARSERS:
+            _DATE_PARSERS[element.VR](str(value))
     return True
 
 
@@ -89,19 +112,21 @@ def _drop_invalid(data: Dataset) -> None:
         if not valid:
             del data[tag]
         elif data[tag].VR == "SQ":
-            for each in data[tag].value:
-                _drop_invalid(each)
+            for item in data[tag].value:
+                _drop_invalid(item)
 
 
 def patient_and_study(header: Dataset) -> Dataset:
     """Copy a scan's tags, without the invalid values that anonymisers leave."""
     result = Dataset()
-    for group in 0x0008, 0x0010, 0x0012, 0x0020:
+    for group in _COPIED_GROUPS:
         result.update(copy.deepcopy(header.group_dataset(group)))
     _drop_invalid(result)
-    for name in _REQUIRED:
+    for name in _REQUIRED_TAGS:
         result.setdefault(name, "")
-    result.PatientName = ""  # highdicom would warn of most names, so a writer copies it last.
+    # highdicom warns about most names, so each writer copies the name after highdicom has run.
+    result.PatientName = ""
+    # This UID depends only on the series, so all masks of one scan get the same.
     if not result.get("FrameOfReferenceUID"):
         result.FrameOfReferenceUID = uid.generate_uid(entropy_srcs=[result.SeriesInstanceUID])
     return result
@@ -109,9 +134,11 @@ def patient_and_study(header: Dataset) -> Dataset:
 
 def new_series(source: Dataset) -> dict[str, Any]:
     """Return highdicom's arguments for the one instance of a new series."""
+    # The remainder keeps the new number within the range of DICOM's integers.
+    scan_number = int(source.get("SeriesNumber") or 0) % 10**6
     return {
         "series_instance_uid": uid.generate_uid(),
-        "series_number": 1000 + int(source.get("SeriesNumber") or 0) % 10**6,
+        "series_number": _SERIES_NUMBER_OFFSET + scan_number,
         "sop_instance_uid": uid.generate_uid(),
         "instance_number": 1,
         "manufacturer": "geoseg",
@@ -119,5 +146,5 @@ def new_series(source: Dataset) -> dict[str, Any]:
         "software_versions": geoseg.__version__,
         "device_serial_number": "0",
         "series_description": "geoseg",
-        "specific_character_set": "ISO_IR 192",
+        "specific_character_set": _UTF_8,
     }

@@ -1,62 +1,92 @@
-"""The order of the frames at each position of a series of volumes."""
+"""Ordering the frames that lie at one position, in a series of volumes.
+
+The volumes may be times, cardiac phases, echoes or diffusion directions, and no single tag orders
+them in every scanner's files.
+"""
 
 from collections import Counter
 
 from geoseg.io._planes import Plane
 
-# The tags that can order them, the strongest first
-_TIMES = [
-    *("DimensionIndexValues", "TemporalPositionIndex", "TemporalPositionIdentifier"),
-    *("NominalCardiacTriggerDelayTime", "NominalPercentageOfCardiacPhase", "TriggerTime"),
-    *("EffectiveEchoTime", "EchoTime", "EchoNumbers", "InversionTime", "FrameReferenceTime"),
-    *("AcquisitionNumber", "AcquisitionDate", "AcquisitionTime", "FrameAcquisitionDateTime"),
+# An enhanced file has this tag, with the frame's index along each of its dimensions.
+_INDEX_TAG = "DimensionIndexValues"
+# Frames are sorted by the first of these tags in which they differ.
+_ORDERING_TAGS = (
+    _INDEX_TAG,
+    "TemporalPositionIndex",
+    "TemporalPositionIdentifier",
+    "NominalCardiacTriggerDelayTime",
+    "NominalPercentageOfCardiacPhase",
+    "TriggerTime",
+    "EffectiveEchoTime",
+    "EchoTime",
+    "EchoNumbers",
+    "InversionTime",
+    "FrameReferenceTime",
+    "AcquisitionNumber",
+    "AcquisitionDate",
+    "AcquisitionTime",
+    "FrameAcquisitionDateTime",
     "InstanceNumber",
-]
-# The tags that all the slices of one volume share
-_KINDS = "DiffusionBValue", "DiffusionGradientOrientation", "EchoTime", "ImageType", "FrameType"
+)
+# These tags describe the contrast, so all the slices of one volume have the same values.
+_CONTRAST_TAGS = (
+    "DiffusionBValue",
+    "DiffusionGradientOrientation",
+    "EchoTime",
+    "ImageType",
+    "FrameType",
+)
 
 
-def _numbers(plane: Plane, name: str) -> tuple[float, ...]:
-    value = plane.tags.get(name)
+def _sort_key(plane: Plane, tag: str) -> tuple[float, ...]:
+    """Return a tag's value as numbers, or an empty tuple if it is missing or not numeric."""
+    value = plane.tags.get(tag)
     try:
-        return tuple(map(float, value if name == _TIMES[0] else [str(value).split("+")[0]]))
+        if tag == _INDEX_TAG:
+            return tuple(map(float, value))
+        # A date and time may end in its offset from UTC, such as +0100.
+        return (float(str(value).split("+")[0]),)
     except (TypeError, ValueError):
         return ()
 
 
-def _kinds(column: list[Plane]) -> list[tuple[str, int]]:
-    """Return each frame's kind, and how many of that kind come before it."""
-    kinds = [str([plane.tags.get(name) for name in _KINDS]) for plane in column]
-    return [(kind, kinds[:at].count(kind)) for at, kind in enumerate(kinds)]
+def _contrasts(planes: list[Plane]) -> list[tuple[str, int]]:
+    """Return each frame's contrast, and how many frames of that contrast come before it."""
+    contrasts = [str([plane.tags.get(tag) for tag in _CONTRAST_TAGS]) for plane in planes]
+    return [(each, contrasts[:index].count(each)) for index, each in enumerate(contrasts)]
 
 
-def sort_in_place(columns: list[list[Plane]]) -> None:
-    """Order the frames of each position, so that the nth of each make one volume."""
-    fullest = max(columns, key=len)
-    if len(fullest) == 1:
+def sort_in_place(by_position: list[list[Plane]]) -> None:
+    """Sort the frames at each position, so that the nth frames of all positions make one volume."""
+    most, fewest = max(by_position, key=len), min(by_position, key=len)
+    if len(most) == 1:
         return
-    if len(emptiest := min(columns, key=len)) < len(fullest):
+    if len(fewest) < len(most):
         raise ValueError(
-            f"{fullest[0].name} and {fullest[1].name} are at one position, but {emptiest[0].name} "
+            f"{most[0].name} and {most[1].name} are at one position, but {fewest[0].name} "
             "has fewer phases or echoes; remove the extra images, or add the missing ones"
         )
 
-    def differs_by_position(name: str) -> bool:
-        found = [Counter(_numbers(plane, name) for plane in column) for column in columns]
-        return name != _TIMES[0] and any(each != found[0] for each in found)
+    def varies_with_position(tag: str) -> bool:
+        values = [Counter(_sort_key(plane, tag) for plane in planes) for planes in by_position]
+        return tag != _INDEX_TAG and any(each != values[0] for each in values)
 
-    # A measured time can differ by more between slices than between volumes.
-    names = sorted(_TIMES, key=differs_by_position)
-    for column in columns:
-        keys = [(*(_numbers(p, name) for name in names), p.frame) for p in column]
-        if len(set(keys)) < len(keys):
+    # A measured time can differ by more between slices than between volumes. So the tags that have
+    # the same values at every position are consulted first. The sort keeps their order otherwise.
+    tags = sorted(_ORDERING_TAGS, key=varies_with_position)
+    for planes in by_position:
+        by_key = {(*(_sort_key(each, tag) for tag in tags), each.frame): each for each in planes}
+        if len(by_key) < len(planes):
             raise ValueError(
-                f"{column[0].name} and {column[1].name} are at one position, and no tag orders "
+                f"{planes[0].name} and {planes[1].name} are at one position, and no tag orders "
                 "them; keep one phase or echo"
             )
-        column[:] = (column[at] for at in sorted(range(len(keys)), key=keys.__getitem__))
-    first = _kinds(columns[0])
-    for column in columns[1:]:
-        if set(own := _kinds(column)) == set(first):
-            by_kind = dict(zip(own, column, strict=True))
-            column[:] = (by_kind[kind] for kind in first)
+        planes[:] = [by_key[key] for key in sorted(by_key)]
+
+    # Give every position the first one's order of contrasts, so that no volume mixes two of them.
+    first_contrasts = _contrasts(by_position[0])
+    for planes in by_position[1:]:
+        by_contrast = dict(zip(_contrasts(planes), planes, strict=True))
+        if set(by_contrast) == set(first_contrasts):
+            planes[:] = [by_contrast[contrast] for contrast in first_contrasts]

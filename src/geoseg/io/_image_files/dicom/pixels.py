@@ -1,4 +1,8 @@
-"""The real values of DICOM frames."""
+"""Decoding DICOM frames, and converting their stored values to real ones.
+
+A stored value is the integer in the file. Its real value, such as a CT number in Hounsfield units,
+comes from the frame's rescaling, lookup table or palette.
+"""
 
 import tempfile
 from collections import defaultdict
@@ -7,28 +11,33 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydicom import Dataset
+from pydicom import Dataset, uid
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
 from pydicom.pixels.utils import pixel_array
+from pydicom.tag import Tag
 
 from geoseg.io._errors import errors_naming
 from geoseg.io._image import Padding
 from geoseg.io._image_files import itk
-from geoseg.io._image_files.dicom.series import opened
+from geoseg.io._image_files.dicom.series import read_dataset
 from geoseg.io._planes import Plane
+
+# These groups of tags describe the pixels, and hold them.
+_IMAGE_PIXEL_GROUP, _PIXEL_DATA_GROUP = 0x0028, 0x7FE0
+# In the first group, the tags before this one give the layout, and the others interpret the values.
+_FIRST_VALUE_TAG = Tag("SmallestValidPixelValue")
 
 
 def stored_values(path: Path) -> NDArray[Any]:
-    """Return a file's frames as they are stored, but with colour as RGB, and the samples last."""
-    data = opened(path, None)
-    shape, syntax = (
-        (-1, data.Rows, data.Columns, data.get("SamplesPerPixel", 1)),
-        data.file_meta.TransferSyntaxUID,
-    )
+    """Return a file's stored values, as (frame, row, column, sample). Any colour is RGB."""
+    data = read_dataset(path, with_pixels=True)
+    shape = -1, data.Rows, data.Columns, data.get("SamplesPerPixel", 1)
+    syntax = data.file_meta.TransferSyntaxUID
     data.NumberOfFrames = data.get("NumberOfFrames") or 1
     try:
         return pixel_array(data).reshape(shape)
-    except (RuntimeError, NotImplementedError) as error:  # pydicom has no decoder that takes it
+    except (RuntimeError, NotImplementedError) as error:
+        # None of pydicom's installed decoders can read these pixels.
         try:
             return _through_gdcm(data).reshape(shape)
         except ValueError:
@@ -39,86 +48,112 @@ def stored_values(path: Path) -> NDArray[Any]:
 
 
 def _through_gdcm(data: Dataset) -> NDArray[Any]:
-    """Decode with SimpleITK, from a copy with nothing in it that would make GDCM change values."""
-    bare = data.group_dataset(0x0028)[:0x00280104]
-    bare.update(data.group_dataset(0x7FE0))
+    """Decode with SimpleITK's GDCM, from a copy that has no tag that would change the values."""
+    bare = data.group_dataset(_IMAGE_PIXEL_GROUP)[:_FIRST_VALUE_TAG]
+    bare.update(data.group_dataset(_PIXEL_DATA_GROUP))
     bare.file_meta, bare.SOPInstanceUID = data.file_meta, "1.2"
-    bare.SOPClassUID = "1.2.840.10008.5.1.4.1.1.7.3"  # a secondary capture of many frames
+    bare.SOPClassUID = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
     if data.get("SamplesPerPixel", 1) == 1:
+        # ITK would invert MONOCHROME1, and apply a palette.
         bare.PhotometricInterpretation = "MONOCHROME2"
     with tempfile.TemporaryDirectory() as folder:
-        bare.save_as(path := Path(folder, "bare.dcm"), enforce_file_format=True)
-        return itk.pixels(itk.opened(path, "GDCMImageIO"))
+        path = Path(folder, "bare.dcm")
+        bare.save_as(path, enforce_file_format=True)
+        return itk.pixels(itk.read_header(path, "GDCMImageIO"))
 
 
-def _real(stored: NDArray[Any], plane: Plane) -> NDArray[Any]:
+def _to_real(stored: NDArray[Any], plane: Plane) -> NDArray[Any]:
+    """Return the real values of one frame, as (row, column, channel)."""
     header = plane.header
     if header.get("PhotometricInterpretation") == "PALETTE COLOR":
         colours = apply_color_lut(stored[..., 0], header)[..., :3]
-        narrow = stored.itemsize == 1 and colours.max() > 255
-        return (colours >> 8).astype(np.uint8) if narrow else colours
+        # A palette may have 16-bit entries, but an 8-bit image is read as 8-bit colour.
+        if stored.itemsize == 1 and colours.max() > 255:
+            return np.asarray(colours >> 8, np.uint8)
+        return colours
+
+    # A mapping to real-world values takes the place of the rescaling, as it does in highdicom.
     if (table := plane.tags.get("RealWorldValueLUTData")) is not None:
         index = stored.astype(np.int64) - plane.tags.get("RealWorldValueFirstValueMapped")
         if index.min() < 0 or index.max() >= np.size(table):
             raise ValueError("it has pixels that its table of real-world values does not cover")
         return np.asarray(np.ravel(table)[index])
-    # A mapping to real-world values takes the place of the rescaling, as it does in highdicom.
-    mapped = plane.numbers("RealWorldValueSlope", 1) is not None
-    if header.get("ModalityLUTSequence") and not mapped:
+    if plane.numbers("RealWorldValueSlope", 1) is not None:
+        return _rescaled(stored, plane, "RealWorldValueSlope", "RealWorldValueIntercept")
+    if header.get("ModalityLUTSequence"):
         return apply_modality_lut(stored, header)
-    slope, intercept, dose = (
-        default if (value := plane.numbers(name, 1)) is None else float(value[0])
-        for name, default in [
-            ("RealWorldValueSlope" if mapped else "RescaleSlope", 1.0),
-            ("RealWorldValueIntercept" if mapped else "RescaleIntercept", 0.0),
-            ("DoseGridScaling", 1.0),
-        ]
-    )
-    slope = (slope or 1) * dose
+    return _rescaled(stored, plane, "RescaleSlope", "RescaleIntercept")
+
+
+def _rescaled(
+    stored: NDArray[Any], plane: Plane, slope_tag: str, intercept_tag: str
+) -> NDArray[Any]:
+    """Apply a slope and an intercept to a grey frame. If both are whole, integers stay integers."""
+
+    def number(tag: str, default: float) -> float:
+        value = plane.numbers(tag, 1)
+        return default if value is None else float(value[0])
+
+    # A slope of 0 would erase the image, so it is taken to be missing.
+    slope = (number(slope_tag, 1) or 1) * number("DoseGridScaling", 1)
+    intercept = number(intercept_tag, 0)
     if (slope, intercept) == (1, 0) or stored.shape[-1] > 1:
         return stored
     values: NDArray[Any] = stored * np.float64(slope) + intercept
-    if stored.dtype.kind != "f" and slope % 1 == intercept % 1 == 0:
-        bits, signed = header.get("BitsStored") or 8 * stored.itemsize, stored.dtype.kind == "i"
-        ends = (np.array([0, 2.0**bits - 1]) - signed * 2.0 ** (bits - 1)) * slope + intercept
-        for dtype in np.uint8, np.int8, np.uint16, np.int16, np.uint32, np.int32:
-            if np.iinfo(dtype).min <= ends.min() and ends.max() <= np.iinfo(dtype).max:
-                return values.astype(dtype)
+    if stored.dtype.kind == "f" or slope % 1 != 0 or intercept % 1 != 0:
+        return values
+
+    # The type must hold every value that could be stored, so it does not depend on the pixels.
+    bits = plane.header.get("BitsStored") or 8 * stored.itemsize
+    lowest = -(2.0 ** (bits - 1)) if stored.dtype.kind == "i" else 0.0
+    extremes = np.array([lowest, lowest + 2.0**bits - 1]) * slope + intercept
+    for dtype in np.uint8, np.int8, np.uint16, np.int16, np.uint32, np.int32:
+        if np.iinfo(dtype).min <= extremes.min() and extremes.max() <= np.iinfo(dtype).max:
+            return values.astype(dtype)
     return values
 
 
-def _padding(stored: NDArray[Any], header: Dataset) -> NDArray[np.bool_] | None:
-    """Return which pixels only pad a grey frame to a rectangle, if its header says so."""
+def _padding_mask(stored: NDArray[Any], header: Dataset) -> NDArray[np.bool_] | None:
+    """Return which pixels only pad a grey frame to a rectangle, or None if no tag says so."""
     prefix = {"float32": "Float", "float64": "DoubleFloat"}.get(stored.dtype.name, "")
     given = (header.get(f"{prefix}PixelPadding{name}") for name in ("Value", "RangeLimit"))
-    ends = [value for value in given if isinstance(value, int | float)]
-    if not ends or stored.shape[-1] > 1:
+    limits = [value for value in given if isinstance(value, int | float)]
+    if not limits or stored.shape[-1] > 1:
         return None
-    if stored.dtype == np.int16:  # Scanners often store a negative value as if it were unsigned.
-        ends = np.array(ends).astype(np.int16).tolist()
-    return np.asarray((stored >= min(ends)) & (stored <= max(ends)))
+    # Scanners often store a negative limit as if it were unsigned.
+    if stored.dtype == np.int16:
+        limits = np.array(limits).astype(np.int16).tolist()
+    return np.asarray((stored >= min(limits)) & (stored <= max(limits)))[..., 0]
 
 
 def real_values(planes: list[Plane]) -> tuple[NDArray[Any], Padding | None]:
-    """Return some frames in one array, each under its own rescaling, table or palette.
+    """Return the real values of some frames, as (frame, row, column, channel).
 
     If some pixels are only padding, also return the range of the others.
     """
-    by_file, found = defaultdict(list), dict[int, NDArray[Any]]()
-    extremes, padded = list[float](), False
-    for place, plane in enumerate(planes):
-        by_file[plane.path].append(place)
-    for path, places in by_file.items():
+    # Each file is decoded once, however many of its frames are wanted.
+    indices_by_file = defaultdict(list)
+    for index, plane in enumerate(planes):
+        indices_by_file[plane.path].append(index)
+
+    frames: dict[int, NDArray[Any]] = {}
+    # These are the least and the greatest value of each frame, without its padding.
+    extremes: list[float] = []
+    has_padding = False
+    for path, indices in indices_by_file.items():
         with errors_naming(path):
-            frames = stored_values(path)
-            for place in places:
-                stored = frames[planes[place].frame]
-                real = found[place] = _real(stored, planes[place])
-                if (padding := _padding(stored, planes[place].header)) is not None:
-                    real, padded = real[~padding[..., 0]], padded or bool(padding.any())
-                if real.size:
-                    extremes += [float(real.min()), float(real.max())]
-    array = np.stack([found[place] for place in range(len(planes))])
-    if padded and len(set(extremes)) > 1:
+            stored_frames = stored_values(path)
+            for index in indices:
+                plane = planes[index]
+                stored = stored_frames[plane.frame]
+                frames[index] = unpadded = _to_real(stored, plane)
+                is_padding = _padding_mask(stored, plane.header)
+                if is_padding is not None and is_padding.any():
+                    unpadded, has_padding = unpadded[~is_padding], True
+                if unpadded.size:
+                    extremes += [float(unpadded.min()), float(unpadded.max())]
+
+    array = np.stack([frames[index] for index in range(len(planes))])
+    if has_padding and len(set(extremes)) > 1:
         return array, Padding((min(extremes), max(extremes)), (array.min(), array.max()))
     return array, None

@@ -1,8 +1,9 @@
-"""Finding DICOM files, and the one series among them."""
+"""Recognising DICOM files, grouping them into series, and choosing one series."""
 
 import re
 from collections import defaultdict
 from pathlib import Path
+from typing import TypeAlias
 
 import pydicom
 from pydicom import Dataset, uid
@@ -10,134 +11,175 @@ from pydicom import Dataset, uid
 from geoseg.io._errors import errors_naming
 from geoseg.io._planes import PIXEL_TAGS
 
-# This finds the class of any Segmentation, or of a Structure Set whose manufacturer is geoseg.
-_MASK = re.compile(rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.(66\.[47]|481\.3.*geoseg)", re.DOTALL)
-_LISTED = 20  # series in a message
+# A series is the header of each of its files.
+Series: TypeAlias = dict[Path, Dataset]
+
+# A file is recognised by this many of its first bytes.
+_START_BYTES = 1024
+# A standard file has a preamble of this length, and then the letters DICM.
+_PREAMBLE_BYTES = 128
+# A file with no preamble starts with a tag of group 2 or 8. Group 8 may have either byte order.
+_FIRST_GROUPS = b"\x02\x00", b"\x08\x00", b"\x00\x08"
+# Every UID that the standard defines starts with this.
+_UID_ROOT = b"1.2.840.10008"
+# This finds the SOP class of any Segmentation, or of a Structure Set whose manufacturer is geoseg.
+_MASK_CLASS = re.compile(rb"1\.2\.840\.10008\.5\.1\.4\.1\.1\.(66\.[47]|481\.3.*geoseg)", re.DOTALL)
+# A value longer than this, such as the pixels, is read only when it is used.
+_DEFERRED_BYTES = 2048
+# A message lists at most this many series.
+_MOST_LISTED = 20
 
 
-def _head(path: Path) -> bytes:
-    if path.exists() and not path.is_file():  # Reading from a pipe would use up its start.
+def _start_of(path: Path) -> bytes:
+    # Reading from a pipe would consume bytes that the real reader needs.
+    if path.exists() and not path.is_file():
         return b""
     with path.open("rb") as file:
-        return file.read(1024)
+        return file.read(_START_BYTES)
 
 
 def has_magic(path: Path) -> bool:
-    """Tell whether a file says that it is DICOM."""
-    return _head(path)[128:132] == b"DICM"
+    """Tell whether a file has DICOM's signature."""
+    return _start_of(path).startswith(b"DICM", _PREAMBLE_BYTES)
 
 
 def is_dicom(path: Path) -> bool:
-    """Tell whether a file says so, or starts as one does that lacks its preamble."""
-    return has_magic(path) or _head(path)[:2] in (b"\2\0", b"\x08\0", b"\0\x08")
+    """Tell whether a file has DICOM's signature, or starts as DICOM with no preamble does."""
+    return has_magic(path) or _start_of(path).startswith(_FIRST_GROUPS)
 
 
 def files_in(files: list[Path]) -> list[Path]:
-    """Return the DICOM files among a folder's, whatever their names, or those of a whole disc."""
+    """Return the DICOM files among a folder's files, whatever their names.
+
+    If the only one is a disc's index, DICOMDIR, return the DICOM files in the subfolders instead.
+    """
     found = [file for file in files if file.suffix.lower() == ".dcm" or is_dicom(file)]
     if [file.name.upper() for file in found] != ["DICOMDIR"]:
-        # A batch may write a scan's mask beside its slices.
-        return [file for file in found if not _MASK.search(_head(file))] or found
-    folder = found[0].parent
-    below = (f for f in sorted(folder.rglob("*")) if f.parent != folder and f.is_file())
+        # A batch may write a scan's mask beside its slices, and the mask is not part of the scan.
+        return [file for file in found if not _MASK_CLASS.search(_start_of(file))] or found
+    root = found[0].parent
+    below = (file for file in sorted(root.rglob("*")) if file.parent != root and file.is_file())
     return [file for file in below if not file.name.startswith(".") and is_dicom(file)]
 
 
-def opened(path: Path, defer: int | None = 2048) -> Dataset:
-    """Read a file, but for its long values, which are read when they are used."""
-    data = pydicom.dcmread(path, defer_size=defer, force=True)
+def read_dataset(path: Path, *, with_pixels: bool = False) -> Dataset:
+    """Read a file. Unless `with_pixels` is true, its long values are read only when used."""
+    data = pydicom.dcmread(path, defer_size=None if with_pixels else _DEFERRED_BYTES, force=True)
+    # A file with no preamble states no transfer syntax, which pydicom needs to decode the pixels.
     if "TransferSyntaxUID" not in data.file_meta:
-        implicit, little = data.original_encoding
-        data.file_meta.TransferSyntaxUID = (
-            uid.ImplicitVRLittleEndian
-            if implicit
-            else (uid.ExplicitVRLittleEndian if little else uid.ExplicitVRBigEndian)
-        )
+        is_implicit, is_little_endian = data.original_encoding
+        if is_implicit:
+            data.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
+        elif is_little_endian:
+            data.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+        else:
+            data.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
     return data
 
 
 def _is_image(header: Dataset) -> bool:
-    """Tell an image from a report or an outline, and refuse a slice that was cut short."""
+    """Tell an image from such things as a report or contours. Refuse an image with no pixels."""
     if any(name in header for name in PIXEL_TAGS) and header.get("Rows") and header.get("Columns"):
         return True
-    kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID") or ""
-    if not re.fullmatch(r"[\d.]{12,}", kind) or "Image" in uid.UID(kind).name:
+    sop_class = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID") or ""
+    # A slice that was cut short has an image's class, or ends before its class is complete.
+    if not re.fullmatch(r"[\d.]{12,}", sop_class) or "Image" in uid.UID(sop_class).name:
         raise ValueError("it is damaged, and has no pixels")
     return False
 
 
-def _is_extra(header: Dataset) -> bool:
-    """Tell whether an image only goes with a scan: a dose, a mask, a scout or a screenshot."""
-    captured = "Secondary Capture" in header.get("SOPClassUID", uid.UID("")).name
+def _is_auxiliary(header: Dataset) -> bool:
+    """Tell whether an image only accompanies a scan: a dose, a mask, a scout or a screenshot."""
+    is_capture = "Secondary Capture" in header.get("SOPClassUID", uid.UID("")).name
     return (
         header.get("Modality") in ("RTDOSE", "SEG")
         or "LOCALIZER" in (header.get("ImageType") or ())
-        or (captured and "ImagePositionPatient" not in header)
+        or (is_capture and "ImagePositionPatient" not in header)
     )
 
 
-def _names_dicom(path: Path) -> bool:
-    return has_magic(path) or b"1.2.840.10008" in _head(path)
+def _without_auxiliaries(series: Series) -> Series:
+    return {path: header for path, header in series.items() if not _is_auxiliary(header)}
+
+
+def _is_surely_dicom(path: Path) -> bool:
+    return path.suffix.lower() == ".dcm" or has_magic(path) or _UID_ROOT in _start_of(path)
 
 
 def _content(path: Path) -> list[object]:
     """Return what two copies of a slice share, whichever programs saved them."""
-    data = opened(path, None)
+    data = read_dataset(path, with_pixels=True)
     return [data.get(name) for name in (*PIXEL_TAGS, "ImagePositionPatient", "InstanceNumber")]
 
 
-def _described(name: str, images: dict[Path, Dataset]) -> str:
-    header = next(iter(images.values()))
-    words = header.get("Modality"), header.get("SeriesDescription"), f"{len(images)} files", name
-    return f"{header.get('SeriesNumber') or name} ({', '.join(filter(None, words))})"
+def _first_header(series: Series) -> Dataset:
+    return next(iter(series.values()))
 
 
-def _by_series(files: list[Path]) -> dict[str, dict[Path, Dataset]]:
-    """Return the header of each image, under the UID of its series."""
-    series: dict[str, dict[Path, Dataset]] = defaultdict(dict)
-    copies: dict[object, Path] = {}
+def _describe(series_uid: str, series: Series) -> str:
+    """Describe a series for a message, as in "3 (CT, Abdomen, 120 files, 1.2.3)"."""
+    header, count = _first_header(series), f"{len(series)} files"
+    details = header.get("Modality"), header.get("SeriesDescription"), count, series_uid
+    return f"{header.get('SeriesNumber') or series_uid} ({', '.join(filter(None, details))})"
+
+
+def _group_by_series(files: list[Path]) -> dict[str, Series]:
+    """Return each series of images by its UID, without any second copy of a slice."""
+    by_uid: dict[str, Series] = defaultdict(dict)
+    first_with_uid: dict[object, Path] = {}
     for path in files:
         with errors_naming(path):
             try:
-                if not _is_image(header := opened(path)):
+                header = read_dataset(path)
+                if not _is_image(header):
                     continue
             except Exception:
-                if len(files) == 1 or path.suffix.lower() == ".dcm" or _names_dicom(path):
+                if len(files) == 1 or _is_surely_dicom(path):
                     raise
-                continue  # its first two bytes looked like DICOM by chance
-            first = copies.setdefault(header.get("SOPInstanceUID"), path)
+                continue  # This file's first two bytes looked like DICOM by chance.
+            # Different slices may wrongly share one UID, so their contents are compared too.
+            first = first_with_uid.setdefault(header.get("SOPInstanceUID"), path)
             if first == path or _content(first) != _content(path):
-                series[str(header.get("SeriesInstanceUID", ""))][path] = header
-    return series
+                by_uid[str(header.get("SeriesInstanceUID", ""))][path] = header
+    return by_uid
 
 
 def scans_in(files: list[Path]) -> dict[str, list[Path]]:
     """Return the files of each series that is a scan, and not a scout or a mask, by its UID."""
-    found = _by_series(files).items()
-    scans = {name: [p for p, h in each.items() if not _is_extra(h)] for name, each in found}
-    return {name: paths for name, paths in scans.items() if paths}
+    by_uid = _group_by_series(files)
+    scans = {key: list(_without_auxiliaries(series)) for key, series in by_uid.items()}
+    return {key: paths for key, paths in scans.items() if paths}
 
 
-def chosen(files: list[Path], wanted: int | str | None) -> dict[Path, Dataset]:
-    """Return the headers of the series with a number or UID, or of the only scan."""
-    if not (series := _by_series(files)):
+def choose(files: list[Path], wanted: int | str | None) -> Series:
+    """Return the series whose number or UID is `wanted`, or else the only scan.
+
+    Auxiliary images, such as a dose, are returned only if there is nothing else to read.
+    """
+    by_uid = _group_by_series(files)
+    if not by_uid:
         raise ValueError(
             "it holds no DICOM image, but only such things as reports or outlines; a Structure "
             "Set is read with its scan, by read_labels or --prior"
         )
-    scans = {n: {p: h for p, h in each.items() if not _is_extra(h)} for n, each in series.items()}
+    scans = {key: _without_auxiliaries(series) for key, series in by_uid.items()}
     if wanted is None:
-        names = [name for name in series if scans[name]] or list(series)
+        matches = [key for key in by_uid if scans[key]] or list(by_uid)
     else:
         text = str(wanted).strip()
         number = int(text) if re.fullmatch(r"[+-]?\d+", text) else text
-        numbers = {n: next(iter(each.values())).get("SeriesNumber") for n, each in series.items()}
-        names = [name for name in series if text == name or number == numbers[name]]
-    if len(names) != 1:
-        listed = [_described(name, series[name]) for name in (names or series)]
-        held = f"{len(names)} series" if names else f"no series {wanted}"
-        raise ValueError(
-            f"it holds {held}; choose one by its number or UID, with series= or --series: "
-            f"{'; '.join(listed[:_LISTED])}{'; …' * (len(listed) > _LISTED)}"
-        )
-    return scans[names[0]] or series[names[0]]
+        matches = [
+            key
+            for key, series in by_uid.items()
+            if number == _first_header(series).get("SeriesNumber") or text == key
+        ]
+    if len(matches) == 1:
+        return scans[matches[0]] or by_uid[matches[0]]
+    choices = [_describe(key, by_uid[key]) for key in matches or by_uid]
+    if len(choices) > _MOST_LISTED:
+        choices[_MOST_LISTED:] = ["…"]
+    held = f"{len(matches)} series" if matches else f"no series {wanted}"
+    raise ValueError(
+        f"it holds {held}; choose one by its number or UID, with series= or --series: "
+        f"{'; '.join(choices)}"
+    )

@@ -1,16 +1,40 @@
-"""Putting DICOM frames in order, and proving that they make a regular grid."""
+"""Sorting DICOM frames into volumes, and checking that they make a regular grid.
+
+A frame's height is its distance along the normal of the slices.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg.io._axes import Axis, Frame
 from geoseg.io._image_files.dicom import phases
-from geoseg.io._planes import Plane
+from geoseg.io._planes import Plane, frame_count
 
-SAME_PLACE = 1e-3  # mm
-_FEWEST_SLICES = 3  # With fewer, it is not clear which picture is the odd one.
-_ASKEW = np.cos(np.radians(10))
+# Frames whose heights differ by at most this many mm are at the same position.
+_SAME_HEIGHT = 1e-3
+# The frames' spacings and direction cosines may differ by this much, as rounding makes them do.
+_GEOMETRY_TOLERANCE = 1e-3
+# A frame may be shifted sideways by this fraction of a pixel. A larger shift is a gantry tilt.
+_SHIFT_TOLERANCE = 0.25
+# A slice may be off its even spacing by this fraction of a step, since positions are often rounded.
+_HEIGHT_TOLERANCE = 0.1
+# A planning picture is at 10° or more to the slices.
+_PLANNING_COSINE = np.cos(np.radians(10))
+# With fewer slices than this, it is not clear which frame is the planning picture.
+_FEWEST_SLICES = 3
 _RESAMPLE = "resample it to a regular grid, as dcm2niix or 3D Slicer can"
+
+
+class Stack(NamedTuple):
+    """The frames of a series, in order."""
+
+    # For each time point, these are its slices.
+    volumes: list[list[Plane]]
+    # Time is the first axis, even if there is only one time point.
+    axes: list[Axis]
+    frame: Frame
 
 
 def without_planning_picture(planes: list[Plane]) -> list[Plane]:
@@ -19,84 +43,115 @@ def without_planning_picture(planes: list[Plane]) -> list[Plane]:
         return planes
     normals = np.array([plane.orientation[:, 2] for plane in planes])
     # Of the first three, at least two are slices, and so their median is a slice's normal.
-    askew = abs(normals @ np.median(normals[:3], axis=0)) < _ASKEW
-    if askew.sum() != 1 or int(planes[askew.argmax()].header.get("NumberOfFrames") or 1) > 1:
+    at_angle = np.flatnonzero(abs(normals @ np.median(normals[:3], axis=0)) < _PLANNING_COSINE)
+    if len(at_angle) != 1 or frame_count(planes[at_angle[0]].header) > 1:
         return planes
-    return [plane for plane, is_askew in zip(planes, askew, strict=True) if not is_askew]
+    return [plane for index, plane in enumerate(planes) if index != at_angle[0]]
 
 
-def check_alike(planes: list[Plane]) -> None:
+def check_same_geometry(planes: list[Plane]) -> None:
     """Refuse frames that differ in size, spacing or orientation."""
 
-    def described(plane: Plane) -> dict[str, ArrayLike]:
+    def geometry(plane: Plane) -> dict[str, ArrayLike]:
         size = plane.header.Rows, plane.header.Columns, plane.header.get("SamplesPerPixel", 1)
-        return {"size": size, "pixel spacing": plane.spacing[0], "orientation": plane.orientation}
+        steps, _ = plane.spacing
+        return {"size": size, "pixel spacing": steps, "orientation": plane.orientation}
 
-    first = described(planes[0])
+    first = geometry(planes[0])
     for plane in planes[1:]:
-        for what, value in described(plane).items():
-            if np.abs(np.subtract(value, first[what])).max() > 1e-3:
+        for what, value in geometry(plane).items():
+            if np.abs(np.subtract(value, first[what])).max() > _GEOMETRY_TOLERANCE:
                 raise ValueError(
                     f"the {what} of {plane.name} differs from that of {planes[0].name}"
                 )
 
 
 def _heights_of(planes: list[Plane]) -> NDArray[np.float64]:
-    """Return each frame's distance along the normal from the lowest, above which it must lie."""
-    check_alike(planes)
-    places = np.array([plane.position for plane in planes]) @ planes[0].orientation
-    places -= places[places[:, 2].argmin()]
-    if (drift := np.hypot(*places[:, :2].T).max()) > 0.25 * min(planes[0].spacing[0]):
-        if places[:, 2].max() < SAME_PLACE:
+    """Return each frame's height above the lowest. Refuse a frame that is shifted sideways."""
+    # These are the positions along a row, down a column and along the normal.
+    offsets = np.array([plane.position for plane in planes]) @ planes[0].orientation
+    offsets -= offsets[offsets[:, 2].argmin()]
+    heights, shift = offsets[:, 2], np.hypot(offsets[:, 0], offsets[:, 1]).max()
+    steps, _ = planes[0].spacing
+    if shift > _SHIFT_TOLERANCE * min(steps):
+        if heights.max() < _SAME_HEIGHT:
             raise ValueError("its frames lie side by side in one plane; give one by itself")
-        angle = np.degrees(np.arctan2(drift, places[:, 2].max()))
+        angle = np.degrees(np.arctan2(shift, heights.max()))
         raise ValueError(f"it has a gantry tilt of {angle:.1f}°; {_RESAMPLE}")
-    return np.asarray(places[:, 2])
+    return np.asarray(heights)
 
 
-def placed(first: Plane, count: int, step: float | None) -> tuple[list[Axis], Frame]:
-    """Return the axes and the grid of slices along a plane's normal. The step may not be known."""
-    (down, across), unit = first.spacing
+def grid_from(first: Plane, count: int, step: float | None) -> tuple[list[Axis], Frame]:
+    """Return the spatial axes and the grid of `count` slices that start at a plane.
+
+    `step` is negative if the slices run against the plane's normal, and None if it is unknown.
+    """
+    (row_step, column_step), unit = first.spacing
     origin = first.numbers("ImagePositionPatient", 3) if first.position is None else first.position
+    direction = first.orientation * (1, 1, np.sign(step or 1))
     frame = Frame(
-        (across, down, abs(step or across)),
-        (0.0, 0.0, 0.0) if origin is None else tuple(origin.tolist()),
-        tuple((first.orientation * (1, 1, np.sign(step or 1))).ravel().tolist()),
-        (unit, unit, unit if step else None),
+        spacing=(column_step, row_step, abs(step or column_step)),
+        origin=(0.0, 0.0, 0.0) if origin is None else tuple(origin.tolist()),
+        direction=tuple(direction.ravel().tolist()),
+        units=(unit, unit, unit if step else None),
     )
-    steps = (count, step and abs(step)), (first.header.Rows, down), (first.header.Columns, across)
-    return [Axis("space", length, each, unit) for length, each in steps], frame
+    axes = [
+        Axis("space", count, None if step is None else abs(step), unit),
+        Axis("space", first.header.Rows, row_step, unit),
+        Axis("space", first.header.Columns, column_step, unit),
+    ]
+    return axes, frame
 
 
-def stacked(planes: list[Plane]) -> tuple[list[list[Plane]], list[Axis], Frame]:
-    """Return the slices of each time point, with the axes, of which time is first, and the grid."""
-    between = planes[0].numbers("SpacingBetweenSlices", 1)
-    lone_step = 1.0 if between is None else abs(float(between[0])) or 1.0
-    if unplaced := [plane for plane in planes if plane.position is None]:
-        if len({plane.path for plane in planes}) > 1:
-            raise ValueError(f"{unplaced[0].path.name} has no position; give one file by itself")
-        check_alike(planes)
-        axes, frame = placed(planes[0], 1, lone_step if len(planes) == 1 else None)
-        return [[plane] for plane in planes], [Axis("time", len(planes)), *axes[1:]], frame
+def stated_step(plane: Plane) -> float:
+    """Return the distance between slices that a frame's tags give, or 0 if they give none."""
+    stated = plane.numbers("SpacingBetweenSlices", 1)
+    return 0.0 if stated is None else abs(float(stated[0]))
+
+
+def _stack_cine(planes: list[Plane]) -> Stack:
+    """Take the frames of one file, which have no positions, as the time points of one slice."""
+    step = (stated_step(planes[0]) or 1.0) if len(planes) == 1 else None
+    (_, rows, columns), frame = grid_from(planes[0], 1, step)
+    return Stack([[plane] for plane in planes], [Axis("time", len(planes)), rows, columns], frame)
+
+
+def _even_step(heights: NDArray[np.float64], by_position: list[list[Plane]]) -> float:
+    """Return the step between some heights that rise from 0. Refuse uneven ones."""
+    step = float(heights[-1]) / (len(heights) - 1)
+    if abs(heights - step * np.arange(len(heights))).max() > _HEIGHT_TOLERANCE * step:
+        gaps = np.diff(heights)
+        below, above = by_position[gaps.argmax()][0], by_position[gaps.argmax() + 1][0]
+        raise ValueError(
+            f"a slice is missing, or the spacing is uneven: {below.name} and {above.name} are "
+            f"{gaps.max():g} mm apart, and others {gaps.min():g} mm; add the slice, or {_RESAMPLE}"
+        )
+    return step
+
+
+def stack(planes: list[Plane]) -> Stack:
+    """Sort frames into slices by their heights, and those at one height into time points."""
+    unplaced = [plane for plane in planes if plane.position is None]
+    if unplaced and len({plane.path for plane in planes}) > 1:
+        raise ValueError(f"{unplaced[0].path.name} has no position; give one file by itself")
+    check_same_geometry(planes)
+    if unplaced:
+        return _stack_cine(planes)
 
     heights = _heights_of(planes)
     order = np.argsort(heights, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(heights[order]) > SAME_PLACE) + 1)
-    columns = [[planes[i] for i in group] for group in groups]
-    phases.sort_in_place(columns)
-    heights, count = heights[[group[0] for group in groups]], len(groups)
-    gaps, step = np.diff(heights), float(heights[-1]) / (count - 1) if count > 1 else lone_step
-    # Positions are often rounded to a few decimals.
-    if abs(heights - step * np.arange(count)).max() > 0.1 * step:
-        below, above = (column[0].name for column in columns[gaps.argmax() :][:2])
-        raise ValueError(
-            f"a slice is missing, or the spacing is uneven: {below} and {above} are {gaps.max():g} "
-            f"mm apart, and others {gaps.min():g} mm; add the slice, or {_RESAMPLE}"
-        )
-    # A file that spaces its own frames, such as a dose, keeps their order.
-    lowest, highest = columns[0][0], columns[-1][0]
+    groups = np.split(order, np.flatnonzero(np.diff(heights[order]) > _SAME_HEIGHT) + 1)
+    by_position = [[planes[index] for index in group] for group in groups]
+    phases.sort_in_place(by_position)
+    if len(groups) > 1:
+        step = _even_step(heights[[group[0] for group in groups]], by_position)
+    else:
+        step = stated_step(planes[0]) or 1.0
+
+    # A file with no per-frame groups, such as a dose, keeps its frames in their stored order.
+    lowest, highest = by_position[0][0], by_position[-1][0]
     if lowest.frame > highest.frame and "PerFrameFunctionalGroupsSequence" not in lowest.header:
-        columns, step = columns[::-1], -step
-    axes, frame = placed(columns[0][0], count, step)
-    table = [list(volume) for volume in zip(*columns, strict=True)]
-    return table, [Axis("time", len(table)), *axes], frame
+        by_position, step = by_position[::-1], -step
+    axes, frame = grid_from(by_position[0][0], len(by_position), step)
+    volumes = [list(volume) for volume in zip(*by_position, strict=True)]
+    return Stack(volumes, [Axis("time", len(volumes)), *axes], frame)

@@ -12,16 +12,20 @@ from geoseg._shapes import filled
 from geoseg.io import _contours, _placing, _segments
 from geoseg.io._image import Image, source_of
 from geoseg.io._image_files.dicom import derived
-from geoseg.io._image_files.dicom.derived import item
+from geoseg.io._image_files.dicom.derived import sequence_of
 from geoseg.io._planes import Plane
 from geoseg.io._segments import Labels, Names
 
-_CLOSED = "CLOSED_PLANAR", "CLOSEDPLANAR_XOR"
-_STUDY_CLASS = "1.2.840.10008.3.1.2.3.1"  # By convention, a reference to a study has this class.
-_LARGEST_NUMBER = 2**31 - 1  # An integer string, or IS, holds no more.
-# Some programs draw through the centres of the outermost pixels, to within this share of a pixel.
+_CLOSED_TYPES = "CLOSED_PLANAR", "CLOSEDPLANAR_XOR"
+# By convention, a reference to a study has this SOP class.
+_STUDY_CLASS = "1.2.840.10008.3.1.2.3.1"
+# A structure's number is an "integer string", which holds no more than this.
+_LARGEST_NUMBER = 2**31 - 1
+# Some programs draw through the centres of the outermost pixels. So a pixel is inside if its centre
+# is within this fraction of a pixel of the contour.
 _ON_CONTOUR = 1e-3
-_DECIMALS = 6  # Of a millimetre.
+# Points are written in mm, with this many decimals.
+_DECIMALS = 6
 
 
 def labels_on(data: Dataset, like: Image, wanted: int | str | None) -> Labels:
@@ -30,36 +34,47 @@ def labels_on(data: Dataset, like: Image, wanted: int | str | None) -> Labels:
         raise ValueError("its contours are in patient coordinates, which the image does not have")
     if "StructureSetROISequence" not in data or "ROIContourSequence" not in data:
         raise ValueError("it is damaged, or holds no structures")
-    drawn: dict[int, list[Dataset]] = defaultdict(list)
-    for each in data.ROIContourSequence:
-        drawn[int(each.ReferencedROINumber)] += each.get("ContourSequence") or []
-    structures = {int(each.ROINumber): each for each in data.StructureSetROISequence}
-    # The label 0 is the background here, so a structure with that number needs another.
-    numbers = {
-        number or max(structures) + 1: number
-        for number in structures
-        if not drawn[number] or any(each.ContourGeometricType in _CLOSED for each in drawn[number])
-    }
-    names = {label: str(structures[n].get("ROIName") or "").strip() for label, n in numbers.items()}
+    contours: dict[int, list[Dataset]] = defaultdict(list)
+    for item in data.ROIContourSequence:
+        contours[int(item.ReferencedROINumber)] += item.get("ContourSequence") or []
+    structures = {int(item.ROINumber): item for item in data.StructureSetROISequence}
+
+    number_by_label, names = {}, {}
+    for number, structure in structures.items():
+        # A structure with no contours is an empty segment, but one of points or lines is left out.
+        if contours[number] and not any(map(_is_closed, contours[number])):
+            continue
+        # Our label 0 is the background, so a structure with the number 0 gets the next free label.
+        label = number or max(structures) + 1
+        number_by_label[label] = number
+        names[label] = str(structure.get("ROIName") or "").strip()
     names = _segments.choose(names, wanted)
+
     labels = np.zeros(_placing.three_axes(like.shape), np.min_scalar_type(max(names, default=0)))
     for label, name in names.items():
-        _check_frame_of_reference(structures[numbers[label]], like)
+        number = number_by_label[label]
+        _check_frame_of_reference(structures[number], like)
+        # A slice's contours are filled together, so that one inside another makes a hole.
         by_slice = defaultdict(list)
-        for contour in drawn[numbers[label]]:
-            if contour.ContourGeometricType in _CLOSED:
-                axis, index, points = _on_slice(contour, to_scan, labels.shape, name)
-                by_slice[axis, index].append(points)
-        for (axis, index), contours in by_slice.items():
-            plane = np.moveaxis(labels, axis, 0)[index]
-            _segments.paint(plane, filled(contours, plane.shape, _ON_CONTOUR), label, names)
+        for contour in filter(_is_closed, contours[number]):
+            axis, index, points = _on_slice(contour, to_scan, labels.shape, name)
+            by_slice[axis, index].append(points)
+        for (axis, index), polygons in by_slice.items():
+            target = np.moveaxis(labels, axis, 0)[index]
+            _segments.paint(target, filled(polygons, target.shape, _ON_CONTOUR), label, names)
     return Labels(labels.reshape(like.shape), names)
 
 
+def _is_closed(contour: Dataset) -> bool:
+    return contour.ContourGeometricType in _CLOSED_TYPES
+
+
 def _check_frame_of_reference(structure: Dataset, like: Image) -> None:
-    planes, ours = source_of(like).planes, structure.get("ReferencedFrameOfReferenceUID")
-    theirs = planes[0].header.get("FrameOfReferenceUID") if planes else None
-    if ours and theirs and ours != theirs:
+    """Refuse a structure whose patient coordinates are known not to be the scan's."""
+    planes = source_of(like).planes
+    structure_uid = structure.get("ReferencedFrameOfReferenceUID")
+    scan_uid = planes[0].header.get("FrameOfReferenceUID") if planes else None
+    if structure_uid and scan_uid and structure_uid != scan_uid:
         raise ValueError("it was drawn on a scan with another frame of reference")
 
 
@@ -71,6 +86,7 @@ def _on_slice(
     count = contour.get("NumberOfContourPoints") or len(given) // 3
     if not count or len(given) != 3 * count or not np.isfinite(given).all():
         raise ValueError(f"it is damaged: a contour of {name} lacks some of its points")
+    # Convert the points to (slice, row, column). The contour may lie across any of those axes.
     points = (given.reshape(-1, 3) @ to_scan[:3, :3].T + to_scan[:3, 3])[:, ::-1]
     for axis in range(3):
         index = round(float(points[0, axis]))
@@ -89,13 +105,14 @@ def check_scan(like: Image) -> None:
 
 
 def _contours_of(mask: NDArray[np.bool_], planes: tuple[Plane, ...]) -> list[Dataset]:
+    """Return the items of a ContourSequence that outline a 3-D mask, slice by slice."""
     result = []
     for index in np.flatnonzero(mask.any(axis=(1, 2))):
         plane = planes[index]
         # These are the vectors from one row to the next, and from one column to the next.
         steps = plane.orientation.T[[1, 0]] * np.reshape(plane.spacing[0], (2, 1))
         for points in _contours.outlines(mask[index]):
-            result += item(
+            result += sequence_of(
                 ContourImageSequence=[derived.reference(plane, with_frame=True)],
                 ContourGeometricType="CLOSED_PLANAR",
                 NumberOfContourPoints=len(points),
@@ -106,22 +123,23 @@ def _contours_of(mask: NDArray[np.bool_], planes: tuple[Plane, ...]) -> list[Dat
 
 def _references(source: Dataset, planes: tuple[Plane, ...]) -> list[Dataset]:
     """Return the chain from the frame of reference to the study, the series and its files."""
-    files = {plane.path: plane for plane in planes}.values()
-    series = item(
+    series = sequence_of(
         SeriesInstanceUID=source.SeriesInstanceUID,
-        ContourImageSequence=[derived.reference(plane, with_frame=False) for plane in files],
+        ContourImageSequence=derived.file_references(planes),
     )
-    study = item(
+    study = sequence_of(
         ReferencedSOPClassUID=_STUDY_CLASS,
         ReferencedSOPInstanceUID=source.StudyInstanceUID,
         RTReferencedSeriesSequence=series,
     )
-    return item(FrameOfReferenceUID=source.FrameOfReferenceUID, RTReferencedStudySequence=study)
+    return sequence_of(
+        FrameOfReferenceUID=source.FrameOfReferenceUID, RTReferencedStudySequence=study
+    )
 
 
-def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
+def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
     """Store a structure for each label, with the label as its number."""
-    import highdicom  # It takes a while to load.
+    import highdicom  # This is slow to import.
 
     derived.check_names(names)
     planes, names = derived.source_planes(like), _segments.segments_to_write(labels, names)
@@ -144,20 +162,22 @@ def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     result.StructureSetLabel = "geoseg"
     result.StructureSetDate = result.InstanceCreationDate
     result.StructureSetTime = result.InstanceCreationTime
+
+    # Each structure has an item in three sequences, for its name, its contours and its type.
     structures, contours, observations = [], [], []
     labels = labels.reshape(_placing.three_axes(labels.shape))
     for label, name in names.items():
-        structures += item(
+        structures += sequence_of(
             ROINumber=label,
             ReferencedFrameOfReferenceUID=source.FrameOfReferenceUID,
             ROIName=name,
             ROIGenerationAlgorithm="SEMIAUTOMATIC",
         )
         colour = [round(255 * part) for part in _segments.colour_of(label)]
-        contours += item(ReferencedROINumber=label, ROIDisplayColor=colour)
+        contours += sequence_of(ReferencedROINumber=label, ROIDisplayColor=colour)
         if drawn := _contours_of(labels == label, planes):
             contours[-1].ContourSequence = drawn
-        observations += item(
+        observations += sequence_of(
             ObservationNumber=label,
             ReferencedROINumber=label,
             RTROIInterpretedType="",
@@ -166,5 +186,6 @@ def encode(labels: NDArray[Any], like: Image, end: str, names: Names) -> bytes:
     result.StructureSetROISequence = structures
     result.ROIContourSequence = contours
     result.RTROIObservationsSequence = observations
-    result.save_as(file := io.BytesIO())
+    file = io.BytesIO()
+    result.save_as(file)
     return file.getvalue()
