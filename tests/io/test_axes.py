@@ -77,7 +77,7 @@ def test_a_choice_that_a_file_does_not_offer_is_refused(tmp_path):
             read(path, **choice)
 
 
-def test_the_mask_of_a_nifti_2_has_its_very_affine(tmp_path):
+def test_the_mask_of_a_nifti_2_has_exactly_its_affine(tmp_path):
     affine = AFFINE + np.diag([1e-10, 0, 0, 0])
     nibabel.Nifti2Image(SERIES[0].T, affine).to_filename(tmp_path / "a.nii.gz")
     write(tmp_path / "mask.nii", BALL, read(tmp_path / "a.nii.gz"))
@@ -85,19 +85,19 @@ def test_the_mask_of_a_nifti_2_has_its_very_affine(tmp_path):
 
 
 @pytest.mark.parametrize("end", [".tif", ".ome.tif", ".nrrd", ".mha"])
-def test_a_film_has_no_unit_but_its_frames_and_their_masks_do(tmp_path, end):
+def test_a_cine_has_no_unit_but_its_frames_and_their_masks_do(tmp_path, end):
     metadata = {"axes": "TYX", "unit": "um", "finterval": 9}
     tifffile.imwrite(
         tmp_path / "a.tif", SERIES[0], imagej=True, resolution=(2, 4), metadata=metadata
     )
-    film, frame = read(tmp_path / "a.tif"), read(tmp_path / "a.tif", time=7)
-    assert (film.shape, film.unit, frame.spacing, frame.unit) == (
+    cine, frame = read(tmp_path / "a.tif"), read(tmp_path / "a.tif", time=7)
+    assert (cine.shape, cine.unit, frame.spacing, frame.unit) == (
         BALL.shape,
         None,
         (0.25, 0.5),
         "µm",
     )
-    write(tmp_path / f"mask{end}", BALL, film)
+    write(tmp_path / f"mask{end}", BALL, cine)
     mask = read(tmp_path / f"mask{end}")
     assert (mask.spacing[1:], mask.unit, mask._source.axes[-1].unit) == ((0.25, 0.5), None, "µm")
 
@@ -226,14 +226,14 @@ def test_a_nifti_mask_keeps_the_shape_of_voxels_with_an_unknown_step(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "shape"), [("T2w_", (3, 40, 64)), ("a_c", (40, 64))])
-def test_the_word_before_a_pictures_number(tmp_path, name, shape):
+def test_the_word_before_a_pictures_number_says_what_it_counts(tmp_path, name, shape):
     for index in range(3):
         PIL.Image.fromarray(SERIES[index, 7]).save(tmp_path / f"{name}{index}.png")
     assert read(tmp_path).shape == shape
 
 
 @pytest.mark.parametrize("name", MASKS)
-def test_a_folder_of_masks_means_what_each_does(tmp_path, name):
+def test_a_folder_of_masks_is_read_as_each_would_be_alone(tmp_path, name):
     for index in range(2):
         MASKS[name](tmp_path / f"{index}{name}")
     like = Image(np.array([FIRST] * 2), (1, 1, 1))

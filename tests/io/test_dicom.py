@@ -78,7 +78,7 @@ def test_an_irregular_series_is_refused(tmp_path, positions, cause):
         ({"ImageOrientationPatient": [0, 1, 0, 0, 0, -1]}, "orientation of z"),
     ],
 )
-def test_a_stranger_among_the_slices_is_refused(tmp_path, tags, cause):
+def test_a_slice_that_does_not_match_the_others_is_refused(tmp_path, tags, cause):
     dicom(series(tmp_path, stack(0, 3)) / "z", np.zeros((4, 6)), stack(6)[0], **tags)
     with pytest.raises(ValueError, match=cause):
         read(tmp_path)
@@ -125,7 +125,9 @@ def test_pydicoms_own_files_are_read_as_it_reads_them_or_refused(path):
     except Exception:
         pytest.skip("pydicom has no decoder for it")
     if data.PhotometricInterpretation == "PALETTE COLOR":
-        theirs = pydicom.pixels.apply_color_lut(theirs, data) // 256  # ours has 8 bits
+        theirs = (
+            pydicom.pixels.apply_color_lut(theirs, data) // 256
+        )  # We reduce the palette to 8 bits.
     theirs = theirs * float(data.get("DoseGridScaling", 1))
     lossy = (
         data.file_meta.TransferSyntaxUID.is_compressed or "YBR" in data.PhotometricInterpretation
@@ -134,7 +136,7 @@ def test_pydicoms_own_files_are_read_as_it_reads_them_or_refused(path):
 
 
 def enhanced(path, heights):
-    """Each frame stores 10, with its height plus 1 as the slope."""
+    """Save an enhanced file. Each frame stores 10, and has its height plus 1 as its slope."""
     frames = [
         item(
             PlanePositionSequence=item(ImagePositionPatient=[0, 0, z]),
@@ -232,7 +234,7 @@ def test_frames_have_a_length_between_them_only_if_the_file_gives_one(tmp_path, 
     assert (image.spacing, image.unit) == ((step or 0.7, 0.9, 0.7), step and "mm")
 
 
-def test_one_frame_of_an_ultrasound_film_has_its_regions_spacing(tmp_path):
+def test_one_frame_of_an_ultrasound_cine_has_its_regions_spacing(tmp_path):
     units = {"PhysicalUnitsXDirection": 3, "PhysicalUnitsYDirection": 3}
     regions = item(PhysicalDeltaX=0.03, PhysicalDeltaY=0.02, **units)
     path = dicom(
@@ -258,7 +260,8 @@ def test_what_is_not_a_slice_is_left_out(tmp_path):
     assert read(tmp_path, series="1.9").shape == (2, 5, 64)
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning")  # pydicom leaves a folder to the collector
+# pydicom leaves a temporary folder for the garbage collector to remove.
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_disc_is_read_from_its_root(tmp_path):
     tags = {"PatientID": "0", "StudyDate": "20200101", "StudyTime": "12", "StudyID": "1"}
     disc = pydicom.fileset.FileSet()
@@ -300,7 +303,7 @@ def test_imagej_counts_slices_by_their_numbers(tmp_path):
 
 
 @pytest.mark.parametrize("tag", ["AcquisitionNumber", "DiffusionBValue"])
-def test_a_volume_has_no_slice_of_another(tmp_path, tag):
+def test_no_volume_of_a_series_gets_a_slice_of_another(tmp_path, tag):
     for t, z in np.ndindex(2, 3):
         swapped = t ^ (z == 1)
         tags = {"TriggerTime": 10 * z + swapped, "InstanceNumber": 3 * swapped + z, tag: t}
@@ -315,18 +318,18 @@ def test_frames_that_run_against_the_normal_keep_their_order(tmp_path):
 
 
 @pytest.mark.parametrize("end", [".dcm", ".nii", ".nrrd", ".tif"])
-def test_a_films_mask_serves_each_frame_but_a_frames_mask_not_the_film(tmp_path, end):
-    path = dicom(tmp_path / "film", BALL, (0, 0, 0), StudyInstanceUID="1.2")
-    film, frame = read(path), read(path, time=6)
-    write(tmp_path / f"film{end}", BALL, film)
-    assert_array_equal(read_markers(tmp_path / f"film{end}", frame)[0], BALL[6])
+def test_a_cines_mask_serves_each_frame_but_a_frames_mask_not_the_cine(tmp_path, end):
+    path = dicom(tmp_path / "cine", BALL, (0, 0, 0), StudyInstanceUID="1.2")
+    cine, frame = read(path), read(path, time=6)
+    write(tmp_path / f"cine{end}", BALL, cine)
+    assert_array_equal(read_markers(tmp_path / f"cine{end}", frame)[0], BALL[6])
     write(tmp_path / f"frame{end}", BALL[6], frame)
     if end == ".dcm":  # Only a Segmentation says which frame it is of.
-        markers, _ = read_markers(tmp_path / "frame.dcm", film)
+        markers, _ = read_markers(tmp_path / "frame.dcm", cine)
         assert_array_equal(markers, BALL & (np.arange(len(BALL)) == 6)[:, None, None])
     else:
         with pytest.raises(ValueError, match="has the shape"):
-            read_markers(tmp_path / f"frame{end}", film)
+            read_markers(tmp_path / f"frame{end}", cine)
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,7 @@ def test_mgz_is_read_and_its_mask_lies_on_it(tmp_path):
 
 
 @pytest.mark.parametrize(("end", "package"), [(".czi", "czifile"), (".MRC", "mrcfile")])
-def test_a_format_that_we_lack_says_how_to_get_an_array(tmp_path, end, package):
+def test_an_unsupported_format_names_a_package_that_reads_it(tmp_path, end, package):
     (tmp_path / f"a{end}").write_bytes(b"pixels")
     with pytest.raises(ValueError, match=f"pip install {package}, .* gives an array"):
         read(tmp_path / f"a{end}")
@@ -238,7 +238,7 @@ def test_metaimages_own_unit_is_read_and_written(tmp_path):
 
 
 @pytest.mark.parametrize("end", [".nii.gz", ".nrrd", ".mha", ".tif", ".ome.tif", ".zarr"])
-def test_a_mask_gains_no_unit_and_an_odd_one_stays_text(tmp_path, end):
+def test_a_mask_gains_no_unit_and_an_unknown_unit_stays_text(tmp_path, end):
     for unit in 'mm"<\nElementSpacing = 9 9\nunit=cm', None:
         write(tmp_path / f"a{end}", FIRST, Image(FIRST, (2, 1), unit=unit))
         mask = read(tmp_path / f"a{end}")

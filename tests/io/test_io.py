@@ -1,4 +1,4 @@
-"""Images in, and masks out, in every format but DICOM."""
+"""Reading images and writing masks, in every format but DICOM."""
 
 import struct
 import subprocess
@@ -200,7 +200,7 @@ def test_what_is_not_one_regular_grid_is_refused(tmp_path):
     (tmp_path / "notes.txt").write_text("hello")
     for path, cause in [
         (files.nifti(tmp_path / "sheared.nii", affine=sheared), "sheared"),
-        (files.nifti(tmp_path / "film.nii", np.stack([BALL] * 2)), "series of 2 volumes"),
+        (files.nifti(tmp_path / "cine.nii", np.stack([BALL] * 2)), "series of 2 volumes"),
         (tmp_path / "t.ome.tif", "series of 2 volumes"),
         (tmp_path / "objects.npy", "Object arrays"),
         (tmp_path / "notes.txt", "not DICOM"),
@@ -305,10 +305,10 @@ def test_nrrds_units_and_sequences(tmp_path):
     )
     (tmp_path / "a.nrrd").write_text(f"{start}{plain}\n\n1 2 3 4\n")
     assert read(tmp_path / "a.nrrd").unit == "µm"
-    film = (
+    cine = (
         "dimension: 3\nsizes: 2 2 1\nspace directions: none (1,0) (0,1)\nkinds: list domain domain"
     )
-    (tmp_path / "a.nrrd").write_text(f"{start}{film}\n\n1 2 3 4\n")
+    (tmp_path / "a.nrrd").write_text(f"{start}{cine}\n\n1 2 3 4\n")
     assert read(tmp_path / "a.nrrd", time=1).array.tolist() == [[2, 4]]
 
 

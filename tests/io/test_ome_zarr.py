@@ -54,7 +54,7 @@ def test_labels_lie_where_their_translation_says(scan):
 
 def test_a_time_axis_gets_no_unit_of_length():
     axes = {"t": "second", "y": "micrometer", "x": "micrometer"}
-    write("mask.zarr", BALL, like=read(files.ome_zarr("film.zarr", VOLUME, axes, SPACING)))
+    write("mask.zarr", BALL, like=read(files.ome_zarr("cine.zarr", VOLUME, axes, SPACING)))
     (image,) = json.loads(Path("mask.zarr/.zattrs").read_text())["multiscales"]
     assert image["axes"][0] == {"name": "t", "type": "time"}
 

@@ -65,10 +65,10 @@ def test_empty_slices_that_are_left_out_are_filled_in(tmp_path, scan, monkeypatc
 
 
 @pytest.mark.parametrize("time", [None, 7])
-def test_a_film_is_referred_to_by_its_frames(tmp_path, time):
-    film = read(files.dicom(tmp_path / "film", BALL, (0, 0, 0), StudyInstanceUID="1.2"), time=time)
-    write(tmp_path / "a.dcm", film.array, film)
-    assert_array_equal(read_labels(tmp_path / "a.dcm", film)[0], film.array)
+def test_a_cine_is_referred_to_by_its_frames(tmp_path, time):
+    cine = read(files.dicom(tmp_path / "cine", BALL, (0, 0, 0), StudyInstanceUID="1.2"), time=time)
+    write(tmp_path / "a.dcm", cine.array, cine)
+    assert_array_equal(read_labels(tmp_path / "a.dcm", cine)[0], cine.array)
     frames = pydicom.dcmread(tmp_path / "a.dcm").PerFrameFunctionalGroupsSequence
     sources = (each.DerivationImageSequence[0].SourceImageSequence[0] for each in frames)
     assert sorted(each.ReferencedFrameNumber for each in sources) == (
