@@ -170,7 +170,8 @@ def test_another_image_of_the_same_shape_is_no_channel():
 def test_each_axis_may_have_its_own_unit(tmp_path):
     volume = ball((14, 40, 64), (7, 15, 32), 12, (4, 1, 1))
     editor = Editor(volume, scale=(2, 500, 500), units=("um", "nm", "nm"))
-    assert_array_equal(editor.click(14_000, 7500, 16_000), volume)  # the viewer is in nm
+    # The viewer measures in nanometres, the smallest unit of any axis.
+    assert_array_equal(editor.click(14_000, 7500, 16_000), volume)
     (row,) = editor.labelling().rows(())
     assert (row.size, row.unit) == (pytest.approx(volume.sum() * 2000 * 500 * 500), "nm^3")
     editor.save(tmp_path / "mask.nrrd")
@@ -276,7 +277,8 @@ def test_zarr_labels_open_where_their_translation_puts_them(tmp_path):
 
 def test_a_stale_preview_is_dropped_and_never_waited_for():
     editor, default = Editor(DISCS), Editor(DISCS).model
-    preview, editor.model = Preview(editor), Geodesic(sweeps=2**40)  # which never ends
+    # With so many sweeps, the first preview ends only if it is cancelled.
+    preview, editor.model = Preview(editor), Geodesic(sweeps=2**40)
     preview.move(MARKER)
     editor.model = default
     preview.move((28, 14))

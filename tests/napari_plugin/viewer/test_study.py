@@ -61,11 +61,13 @@ def test_a_study_is_stepped_through_resumed_and_exported(start, study, tmp_path,
     assert_array_equal(nibabel.load(tmp_path / "labels/case 1.nii.gz").get_fdata().T, A + 2 * B)
     assert not user.labels.any()
 
-    user.press_cell(1, 1)  # The order of the clicks does not choose the labels.
+    # The chosen row sets the label, whatever the order of the clicks.
+    user.press_cell(1, 1)
     click_in_volume(user, CENTRES[2])
     assert_array_equal(user.labels, 2 * C)
     assert_allclose(user.panel.editor.labels.get_color(2), (0, 0.5, 1, 1), atol=0.01)
-    user.window.close()  # This saves, with no question.
+    # Closing a study saves its labels without asking.
+    user.window.close()
     user.close()
 
     user = start(*study[:3])
@@ -156,7 +158,8 @@ def test_names_markers_and_confidence_come_back_with_saved_labels(start, tmp_pat
             user.viewer.open(saved, plugin="geoseg")
         assert (user.cells(1), user.cells(3)) == (["liver"], confidence)
         user.viewer.dims.set_current_step(0, 7)
-        for centre in CENTRES[1], CENTRES[0]:  # A new window knows the mouse only once it moves.
+        # A new window knows where the mouse is only once the mouse has moved.
+        for centre in CENTRES[1], CENTRES[0]:
             user.move(centre)
         user.canvas.native.setFocus()
         user.do("key", "Delete")

@@ -53,7 +53,8 @@ def test_click_correct_undo_next_object_and_save(start, tmp_path, save_as, part)
 def test_picking_up_a_label_panning_and_closing_the_panel(start, tmp_path):
     scan = files.nifti(tmp_path / "scan.nii", (A | B | C)[7])
     user = start(scan, "--labels", files.nifti(tmp_path / "theirs.nii", 5 * A[7]))
-    user.click(CENTRES[0], "shift")  # gives the canvas the keys
+    # This click gives the keyboard's focus to the canvas.
+    user.click(CENTRES[0], "shift")
     user.do("key", "k")
     user.click(CENTRES[1])
     assert_array_equal(user.labels, 5 * (A | B)[7])
@@ -110,7 +111,8 @@ def test_markers_are_shown_and_deleting_one_takes_it_back(start, tmp_path):
     user.do("key", "Delete")
     assert_array_equal(user.labels, C)
 
-    user.viewer.layers.selection.active = markers  # and with napari's own tool
+    # Delete another marker with napari's own tool for points.
+    user.viewer.layers.selection.active = markers
     user.do("key", "s")
     user.click(CENTRES[1])
     user.do("key", "Delete")
@@ -170,7 +172,8 @@ def test_the_table_names_measures_and_saves_the_objects(start, tmp_path, save_as
     user = start(files.nifti(tmp_path / "scan.nii", 200 * A[7] + noise * ~A[7]))
     user.click(CENTRES[0])
     user.do("key", "n")
-    user.click(CENTRES[2])  # in nothing but noise
+    # There is only noise here, so the confidence is low.
+    user.click(CENTRES[2])
     table = user.panel.table
     user.press(table.viewport(), table.visualItemRect(table.item(0, 1)).center(), times=2)
     user.do("type", "=kidney")
@@ -298,7 +301,8 @@ def test_a_scan_opens_upright_and_is_saved_on_its_own_grid(
     user.viewer.dims.set_current_step(across, round(centre[across]))
     user.idle()
     offset = user.on_screen(centre) - user.on_screen((23.5,) * 3)
-    assert (offset.x() > 0, offset.y() < 0) == (thick != 0, True)  # from the side, it faces left
+    # In a sagittal view, the patient faces left.
+    assert (offset.x() > 0, offset.y() < 0) == (thick != 0, True)
     user.click(centre)
     user.screenshot()
     save_as(tmp_path / "mask.nii")
@@ -323,7 +327,8 @@ def test_unsaved_labels_are_not_lost_without_a_question(start, tmp_path, save_as
     window.close()
     user.idle()
     save_as("", tmp_path / "mask.png")
-    user.press(unsaved.question.button(button.Save))  # and then no file is chosen
+    # The first file dialog is cancelled, so the window must stay open.
+    user.press(unsaved.question.button(button.Save))
     assert window.isVisible()
     closed = []
     window.destroyed.connect(lambda: closed.append(True))
