@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from libgeoseg import (
     LIBRARY,
+    UNWRITTEN,
     C,
     Poll,
     Segmenter,
@@ -27,7 +28,10 @@ from geoseg.solvers import PrimalDual
 
 
 def scan(shape):
-    """Return an int16 image whose object is unclear, so that any difference would show."""
+    """Return an int16 image, the mask of its object, and the object's centre.
+
+    The object is hard to see, so that any difference between two interfaces changes the mask.
+    """
     centre = np.array(shape) // 2
     inside = ball(shape, centre, max(shape) / 4)
     image = noisy(inside + 0.4 * textured(shape, np.random.default_rng(0)), 0.2)
@@ -35,18 +39,20 @@ def scan(shape):
 
 
 def prompt_for(kind, shape):
+    """Return one kind of prompt for `scan(shape)`, as arguments of `geoseg.segment`."""
     _, inside, centre = scan(shape)
-    aside = np.maximum(centre - max(shape) // 3, 0)
-    on_slice = [(centre[0], *aside[1:]), (centre[0], *(2 * centre - aside)[1:])]
+    outside = np.maximum(centre - max(shape) // 3, 0)
+    on_slice = [(centre[0], *outside[1:]), (centre[0], *(2 * centre - outside)[1:])]
     return {
         "click": {"markers": [centre]},
+        # These markers are out of order and have a repeat, which the library must sort and drop.
         "clicks": {
             "markers": [centre + (np.array(shape) > 9), centre, centre],
-            "anti_markers": [aside],
+            "anti_markers": [outside],
         },
-        "box": {"box": [2 * centre - aside, aside - 1]},
+        "box": {"box": [2 * centre - outside, outside - 1]},
         "flat box": {"box": on_slice},
-        "correction": {"markers": [centre], "anti_markers": [aside], "prior": ~inside},
+        "correction": {"markers": [centre], "anti_markers": [outside], "prior": ~inside},
     }[kind]
 
 
@@ -85,14 +91,16 @@ def test_each_function_runs(grid, kind):
 @pytest.mark.parametrize(
     ("dtype", "gain", "offset"),
     [
-        *((dtype, 0.1, 100) for dtype in ("u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8")),
-        ("i8", 1, 2**60),
+        *((dtype, 0.1, 2) for dtype in ("u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8")),
+        # These integers are too large for a double to hold exactly.
+        ("i8", 1, 2**60 // 50),
+        # These floats are subnormal.
         ("f4", 1e-42, 0),
     ],
 )
 def test_each_type_is_read_as_python_reads_it(dtype, gain, offset):
     image, _, centre = scan((40, 52))
-    image = (gain * (image + 900.0)).astype(dtype) + np.array(offset // 50, dtype)
+    image = (gain * (image + 900.0)).astype(dtype) + np.array(offset, dtype)
     given = default_model_arguments(image, markers=centre)
     assert call("segment", given) == "OK"
     assert_same(given["mask"], given["report"], geoseg.segment(image, centre))
@@ -141,6 +149,12 @@ def points(*rows):
     return np.array(rows, np.intp)
 
 
+def ending_with(value):
+    image = np.ones((40, 52), np.float32)
+    image[-1, -1] = value
+    return image
+
+
 @pytest.mark.parametrize(
     ("change", "status"),
     [
@@ -151,7 +165,7 @@ def points(*rows):
         ({"spacing": np.array([1, np.nan])}, "BAD_SPACING"),
         *(({"type": kind}, "BAD_TYPE") for kind in (0, C["UINT8"] - 1, C["FLOAT64"] + 1)),
         *(
-            ({"type": C["FLOAT32"], "image": np.r_[np.ones(2079), bad].astype("f4")}, "BAD_IMAGE")
+            ({"type": C["FLOAT32"], "image": ending_with(bad)}, "BAD_IMAGE")
             for bad in (np.nan, np.inf)
         ),
         ({"options": options(grow=4)}, "BAD_OPTION"),
@@ -168,7 +182,7 @@ def test_bad_input_gets_a_status_and_leaves_the_mask(change, status):
     for run, name in (call, "segment"), (call_with_segmenter, "segmenter_segment"):
         given = default_model_arguments(scan((40, 52))[0], markers=(20, 26))
         assert run(name, given | change) == status
-        assert (given["mask"] == 9).all()
+        assert (given["mask"] == UNWRITTEN).all()
 
 
 def test_the_other_bad_arguments_get_a_status():
@@ -220,7 +234,8 @@ def click_box_and_correction(image, spacing, markers, anti_markers, box, prior):
 
 
 @pytest.mark.parametrize(("shape", "spacing"), [SLICE, VOLUME])
-def test_numba_and_so_cython_give_pythons_mask_and_report(shape, spacing):
+def test_numba_gives_pythons_mask_and_report(shape, spacing):
+    # Numba calls the library through `cython_api`, so this tests that module too.
     image, spacing = np.asfortranarray(scan(shape)[0]), np.array(spacing)
     prompts = [prompt_for(kind, shape) for kind in ("click", "box", "correction")]
     arrays = {name: np.array(value) for name, value in (prompts[1] | prompts[2]).items()}
@@ -250,7 +265,7 @@ def test_numba_takes_colour_booleans_options_and_a_point_between_pixels():
         ({"prior": np.full((40, 52), 0.5)}, "prior must be a mask"),
     ],
 )
-def test_numba_raises_faults_by_name(change, message):
+def test_numba_says_what_is_wrong_with_a_prompt(change, message):
     given = {"markers": np.array([[20.0, 26]]), "box": np.array([[0.0, 0], [39, 51]])}
     given |= {"prior": np.zeros((40, 52))}
     with pytest.raises(ValueError, match=message):

@@ -6,8 +6,6 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,9 +25,10 @@ from numpy.testing import assert_array_equal
 from samples import GRIDS, blob
 
 import geoseg
-from geoseg.models import AutoGeodesic, Geodesic
+from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
+# These settings all differ from the defaults, so an option that is ignored changes the result.
 DISTANCE = {"sweeps": 7, "beta": 300, "diffusion": 0.01, "fidelity": 0.1, "cost_floor": 0.02}
 DISTANCE |= {"euclidean_weight": 0.5, "anti_decay": 20}
 FLOW = {"tau": 0.02, "zeta": 0.05, "patience": 9, "epsilon": 0.02, "epsilon2": 1e-4, "tol": 1e-4}
@@ -39,6 +38,7 @@ each_grid = pytest.mark.parametrize(("shape", "spacing"), GRIDS)
 
 
 def run(name, shape, spacing, channels=1, **settings):
+    """Call a function with valid arguments, and return them, including its outputs."""
     given = arguments(name, shape, spacing, channels) | {"options": options(**settings)}
     assert call(name, given) == "OK"
     return given
@@ -54,28 +54,30 @@ def assert_reports(report, solution):
 @pytest.mark.parametrize("name", ["fast_marching", "fast_marching_double"])
 @pytest.mark.parametrize("settings", [{}, {"max_distance": 3}])
 def test_marching_is_pythons_to_the_bit(name, shape, spacing, settings):
-    c = run(name, shape, spacing, **settings)
-    expected = geoseg.fast_marching(c["cost"], c["sources"] > 0, spacing=spacing, **settings)
-    assert_array_equal(c["distance"], expected)
+    given = run(name, shape, spacing, **settings)
+    expected = geoseg.fast_marching(
+        given["cost"], given["sources"] > 0, spacing=spacing, **settings
+    )
+    assert_array_equal(given["distance"], expected)
 
 
 @each_grid
 @pytest.mark.parametrize("channels", [1, 3])
 def test_smoothing_is_pythons_to_the_bit(shape, spacing, channels):
-    c = run("smooth", shape, spacing, channels, window_low=0.1, window_high=0.8)
-    expected = geoseg.smooth(c["image"], spacing=spacing, channel_axis=0, window=(0.1, 0.8))
-    assert_array_equal(c["smoothed"], expected)
+    given = run("smooth", shape, spacing, channels, window_low=0.1, window_high=0.8)
+    expected = geoseg.smooth(given["image"], spacing=spacing, channel_axis=0, window=(0.1, 0.8))
+    assert_array_equal(given["smoothed"], expected)
 
 
 @each_grid
 @pytest.mark.parametrize(("channels", "settings"), [(1, {}), (3, DISTANCE)])
 def test_the_distance_is_pythons_to_the_bit(shape, spacing, channels, settings):
-    c = run("geodesic_distance", shape, spacing, channels, **settings)
-    marks = c["markers"] > 0, c["anti_markers"] > 0
+    given = run("geodesic_distance", shape, spacing, channels, **settings)
+    marker_masks = given["markers"] > 0, given["anti_markers"] > 0
     expected = geoseg.geodesic_distance(
-        c["image"], *marks, spacing=spacing, channel_axis=0, **settings
+        given["image"], *marker_masks, spacing=spacing, channel_axis=0, **settings
     )
-    assert_array_equal(c["distance"], expected)
+    assert_array_equal(given["distance"], expected)
 
 
 @each_grid
@@ -84,10 +86,12 @@ def test_the_distance_is_pythons_to_the_bit(shape, spacing, channels, settings):
     [("aos", AOS, {}), ("aos", AOS, FLOW), ("primal_dual", PrimalDual, {})],
 )
 def test_the_solvers_are_pythons_to_the_bit(shape, spacing, name, kind, settings):
-    c = run(name, shape, spacing, **settings)
-    expected = geoseg.minimize(c["forcing"], c["weight"], spacing=spacing, solver=kind(**settings))
-    assert_array_equal(c["u"], expected.u)
-    assert_reports(c["report"], expected)
+    given = run(name, shape, spacing, **settings)
+    expected = geoseg.minimize(
+        given["forcing"], given["weight"], spacing=spacing, solver=kind(**settings)
+    )
+    assert_array_equal(given["u"], expected.u)
+    assert_reports(given["report"], expected)
 
 
 @each_grid
@@ -105,51 +109,40 @@ def test_the_solvers_are_pythons_to_the_bit(shape, spacing, name, kind, settings
 )
 @pytest.mark.smoke
 def test_the_mask_is_pythons(shape, spacing, settings, model, solver):
-    c = arguments("segment_geodesic", shape, spacing, 2) | {"options": options(**settings)}
-    c["markers"] |= blob(shape, noise=1)[0] > 2.5  # scattered, so that their hull is larger
-    c["markers"][c["anti_markers"] > 0] = 0
-    assert call("segment_geodesic", c) == "OK"
-    marks = c["markers"] > 0, c["anti_markers"] > 0
+    given = arguments("segment_geodesic", shape, spacing, 2) | {"options": options(**settings)}
+    # The markers are scattered, so that their hull is much larger than they are.
+    given["markers"] |= blob(shape, noise=1)[0] > 2.5
+    given["markers"][given["anti_markers"] > 0] = 0
+    assert call("segment_geodesic", given) == "OK"
+    marker_masks = given["markers"] > 0, given["anti_markers"] > 0
     expected = geoseg.segment(
-        c["image"], *marks, spacing=spacing, channel_axis=0, model=model, solver=solver
+        given["image"], *marker_masks, spacing=spacing, channel_axis=0, model=model, solver=solver
     )
-    assert_array_equal(c["mask"], expected.mask)
-    assert_reports(c["report"], expected)
+    assert_array_equal(given["mask"], expected.mask)
+    assert_reports(given["report"], expected)
 
 
-def test_the_defaults_are_pythons():
-    source = Path(__file__).parents[2] / "src/geoseg/_ext/capi/options.pxd"
-    stated = dict(
-        re.findall(r"default_and_check\w*\(\s*o \+ api\.(\w+), ([^,]+),", source.read_text())
-    )
-    assert set(stated) == {name for name, key in C.items() if C["WINDOW_HIGH"] < key < C["UINT8"]}
-    for primal_dual, solver in (False, AOS()), (True, PrimalDual()):
-        python = asdict(AutoGeodesic()) | asdict(Geodesic()) | asdict(AOS()) | asdict(solver)
-        python |= {
-            "lam1": python["lam"],
-            "lam2": python["lam"],
-            "max_distance": np.inf,
-            "solver": 0,
-        }
-        for name, default in stated.items():
-            names = {"primal_dual": primal_dual, "INFINITY": np.inf}
-            assert eval(default, names) == python[name.lower()], name
+def with_last_value(value):
+    """Return a function that overwrites the last value of an array."""
 
-
-def spoilt(value):
-    def spoil(array):
+    def overwrite(array):
         array.flat[-1] = value
         return array
 
-    return spoil
+    return overwrite
 
 
+# A key is unknown if it is below the first, between two, above the last, or NaN.
+LAST_KEY = max(key for key in C.values() if key < C["UINT8"])
+UNKNOWN_KEYS = 2, 104.5, LAST_KEY + 1, np.nan
+
+# Each fault is a parameter, a bad value or a function that spoils the good one, and the status.
 FAULTS = [
     *(("ndim", ndim, "BAD_SHAPE") for ndim in (-1, 1, 4)),
     *(("shape", np.array(s, np.intp), "BAD_SHAPE") for s in [(0, 5), (5, -1), (2**16, 2**15)]),
     *(("channels", count, "BAD_SHAPE") for count in (0, 2**30)),
     *(("spacing", np.array([1, s], float), "BAD_SPACING") for s in (0, np.nan, np.inf, 1e7)),
-    *(("options", np.array([key, 1, 0.0]), "UNKNOWN_OPTION") for key in (2, 104.5, 125, np.nan)),
+    *(("options", np.array([key, 1, 0.0]), "UNKNOWN_OPTION") for key in UNKNOWN_KEYS),
     *(
         ("options", options(**bad), "BAD_OPTION")
         for bad in [
@@ -162,11 +155,11 @@ FAULTS = [
             {"window_low": 2, "window_high": 1},
         ]
     ),
-    *(("image", spoilt(value), "BAD_IMAGE") for value in (np.nan, -np.inf)),
-    *(("cost", spoilt(value), "BAD_COST") for value in (np.nan, -1)),
-    *(("weight", spoilt(value), "BAD_WEIGHT") for value in (np.nan, np.inf, -1)),
-    ("forcing", spoilt(np.nan), "BAD_FORCING"),
-    ("u", spoilt(1.5), "BAD_START"),
+    *(("image", with_last_value(value), "BAD_IMAGE") for value in (np.nan, -np.inf)),
+    *(("cost", with_last_value(value), "BAD_COST") for value in (np.nan, -1)),
+    *(("weight", with_last_value(value), "BAD_WEIGHT") for value in (np.nan, np.inf, -1)),
+    ("forcing", with_last_value(np.nan), "BAD_FORCING"),
+    ("u", with_last_value(1.5), "BAD_START"),
     ("markers", np.zeros_like, "NO_MARKERS"),
     ("sources", np.zeros_like, "NO_MARKERS"),
     ("anti_markers", np.ones_like, "MARKER_CONFLICT"),
@@ -176,7 +169,8 @@ FAULTS = [
 @each_function
 def test_every_bad_argument_has_its_status(name):
     for parameter, bad, status in FAULTS:
-        if parameter in (given := arguments(name)):
+        given = arguments(name)
+        if parameter in given:
             given[parameter] = bad(given[parameter]) if callable(bad) else bad
             assert call(name, given) == status, (parameter, bad)
 
@@ -216,7 +210,7 @@ def test_poll_cancels(name):
     assert call(name, given) == "CANCELLED"
 
 
-def test_threads_give_what_one_does():
+def test_calls_on_several_threads_give_the_same_mask():
     def mask(_):
         return run("segment_geodesic", (90, 110), None)["mask"]
 
@@ -238,6 +232,7 @@ def test_the_stack_that_the_header_asks_for_is_enough(name):
 
 
 def test_each_status_has_its_own_message():
+    # The statuses count from 0, and are the header's constants before the first pixel type.
     statuses = range(list(C).index("UINT8"))
     assert len({LIBRARY.geoseg_message(status) for status in [*statuses, -1]}) == len(statuses) + 1
 

@@ -1,70 +1,129 @@
-# The options of geoseg.h. Their defaults and ranges are the Python classes', as a test checks.
+# Reading a caller's list of options into a table, with a default for each that is not given.
+#
+# The table is an array of doubles that is indexed by the keys of geoseg.h. While it is being
+# filled, NaN marks an option that has no value yet. The defaults and ranges repeat those of the
+# Python classes, and the header's comments state them. tests/embedding/test_options.py checks that.
 
 from libc.math cimport INFINITY, NAN, floor, isfinite, isnan
 
 from geoseg cimport cython_api as api
 
 cdef enum:
-    KEYS = 125  # one more than the last key
+    # The keys are consecutive, and these are the first and the last in geoseg.h.
+    FIRST_KEY = 101
+    LAST_KEY = 124
+    OPTION_TABLE_SIZE = LAST_KEY + 1
+
+    # A function passes this in place of a solver to let the option SOLVER choose one.
+    SOLVER_FROM_OPTIONS = -1
+
+cdef extern from * nogil:
+    # Options are multiplied together in float32, so each must leave room for the others.
+    const double LARGEST "1e12"
+    const double SMALLEST "1e-12"
+    # This is 2**48 - 1, which is also the limit of Python's checks. A double holds it exactly.
+    const double LARGEST_COUNT "281474976710655.0"
 
 
-cdef inline bint default_and_check(
-    double* value, double default, double low, double high
+cdef inline bint fill_number(
+    double* options, int key, double default, double low, double high
 ) noexcept nogil:
-    """Give an option its default if it has no value, and say whether it is in its range."""
-    if isnan(value[0]):
-        value[0] = default
-    return low <= value[0] <= high
+    """Give an option its default if it has no value, and tell whether it is in [low, high]."""
+    if isnan(options[key]):
+        options[key] = default
+    return low <= options[key] <= high
 
 
-cdef inline bint default_and_check_count(double* value, double default, double low) noexcept nogil:
-    return default_and_check(value, default, low, 2.0**48 - 1) and value[0] == floor(value[0])
+cdef inline bint fill_count(double* options, int key, double default, double low) noexcept nogil:
+    """Do what `fill_number` does, for an option that must be a whole number."""
+    if not fill_number(options, key, default, low, LARGEST_COUNT):
+        return False
+    return options[key] == floor(options[key])
 
 
-cdef inline bint default_and_check_all(double* o) noexcept nogil:
-    cdef double big = 1e12, small = 1e-12
-    cdef double low = o[api.WINDOW_LOW], high = o[api.WINDOW_HIGH]
-    cdef bint primal_dual = o[api.SOLVER] == api.SOLVER_PRIMAL_DUAL
+cdef inline bint is_window_valid(double low, double high) noexcept nogil:
+    """Tell whether a window is absent, or has two finite ends in the right order."""
+    if isnan(low) and isnan(high):
+        return True
+    return isfinite(low) and isfinite(high) and low < high
+
+
+cdef inline bint fill_distance_options(double* options) noexcept nogil:
+    """Fill in the options of smoothing and of distances, and tell whether all are valid."""
     return (
-        (isnan(low) and isnan(high) or isfinite(low) and isfinite(high) and low < high)
-        and default_and_check(o + api.MAX_DISTANCE, INFINITY, 0, INFINITY)
-        and default_and_check_count(o + api.SWEEPS, 100, 0)
-        and default_and_check(o + api.BETA, 1000, 0, big)
-        and default_and_check(o + api.DIFFUSION, 1e-3, 0, big)
-        and default_and_check(o + api.FIDELITY, 5e-4, small, big)
-        and default_and_check(o + api.COST_FLOOR, 1e-3, 0, big)
-        and default_and_check(o + api.EUCLIDEAN_WEIGHT, 0.1, 0, big)
-        and default_and_check(o + api.ANTI_DECAY, 200, small, big)
-        and default_and_check(o + api.LAM1, 5, 0, big)
-        and default_and_check(o + api.LAM2, 5, 0, big)
-        and default_and_check(o + api.THETA, 10, 0, big)
-        and default_and_check(o + api.MU, 1, 0, big)
-        and (primal_dual or default_and_check(o + api.SOLVER, 0, 0, 0))
-        and default_and_check(o + api.TOL, 1e-3 if primal_dual else 1e-6, 0, big)
-        and default_and_check_count(o + api.MAX_ITER, 10000 if primal_dual else 5000, 1)
-        and default_and_check(o + api.THRESHOLD, 0.5, 0, 1)
-        and 0 < <float>o[api.THRESHOLD] < 1
-        and default_and_check(o + api.TAU, 0.01, small, big)
-        and default_and_check(o + api.ZETA, 0.01, 0, big)
-        and default_and_check_count(o + api.PATIENCE, 100, 0)
-        and default_and_check(o + api.EPSILON, 0.01, small, big)
-        and default_and_check(o + api.EPSILON2, 1e-6, 1e-30, big)
-        and default_and_check(o + api.GROW, 0, -3, 3)
+        fill_number(options, api.MAX_DISTANCE, INFINITY, 0, INFINITY)
+        and fill_count(options, api.SWEEPS, 100, 0)
+        and fill_number(options, api.BETA, 1000, 0, LARGEST)
+        and fill_number(options, api.DIFFUSION, 1e-3, 0, LARGEST)
+        and fill_number(options, api.FIDELITY, 5e-4, SMALLEST, LARGEST)
+        and fill_number(options, api.COST_FLOOR, 1e-3, 0, LARGEST)
+        and fill_number(options, api.EUCLIDEAN_WEIGHT, 0.1, 0, LARGEST)
+        and fill_number(options, api.ANTI_DECAY, 200, SMALLEST, LARGEST)
     )
 
 
-cdef inline int read_options(const double* pairs, double solver, double* o) noexcept nogil:
-    """Fill a table with a value for each key. `solver`, unless NaN, overrules SOLVER."""
-    cdef int key
-    for key in range(KEYS):
-        o[key] = NAN
+cdef inline bint fill_model_options(double* options) noexcept nogil:
+    """Fill in the options of the two models, and tell whether all are valid."""
+    return (
+        fill_number(options, api.LAM1, 5, 0, LARGEST)
+        and fill_number(options, api.LAM2, 5, 0, LARGEST)
+        and fill_number(options, api.THETA, 10, 0, LARGEST)
+        and fill_number(options, api.MU, 1, 0, LARGEST)
+        and fill_number(options, api.GROW, 0, -3, 3)
+    )
+
+
+cdef inline bint uses_primal_dual(const double* options) noexcept nogil:
+    return options[api.SOLVER] == api.SOLVER_PRIMAL_DUAL
+
+
+cdef inline bint fill_solver_options(double* options) noexcept nogil:
+    """Fill in the choice of solver and the solvers' options, and tell whether all are valid."""
+    if isnan(options[api.SOLVER]):
+        options[api.SOLVER] = api.SOLVER_AOS
+    cdef bint primal_dual = uses_primal_dual(options)
+    if not primal_dual and options[api.SOLVER] != api.SOLVER_AOS:
+        return False
+    return (
+        fill_number(options, api.TOL, 1e-3 if primal_dual else 1e-6, 0, LARGEST)
+        and fill_count(options, api.MAX_ITER, 10000 if primal_dual else 5000, 1)
+        and fill_number(options, api.THRESHOLD, 0.5, 0, 1)
+        # The kernels use the threshold as a float32, in which it must not round to 0 or 1.
+        and 0 < <float>options[api.THRESHOLD] < 1
+        and fill_number(options, api.TAU, 0.01, SMALLEST, LARGEST)
+        and fill_number(options, api.ZETA, 0.01, 0, LARGEST)
+        and fill_count(options, api.PATIENCE, 100, 0)
+        and fill_number(options, api.EPSILON, 0.01, SMALLEST, LARGEST)
+        and fill_number(options, api.EPSILON2, 1e-6, 1e-30, LARGEST)
+    )
+
+
+cdef inline int read_options(const double* pairs, int solver, double* options) noexcept nogil:
+    """Fill the table `options` from a caller's `pairs` of a key and a value, which may be NULL.
+
+    `solver` overrules the option SOLVER, unless it is SOLVER_FROM_OPTIONS. The two ends of the
+    window stay NaN if they are not given.
+    """
+    cdef double key, value
+    cdef int i
+    for i in range(OPTION_TABLE_SIZE):
+        options[i] = NAN
     while pairs != NULL and pairs[0] != api.END:
-        if not <double>api.WINDOW_LOW <= pairs[0] < <double>KEYS or pairs[0] % 1:
+        key = pairs[0]
+        if not <double>FIRST_KEY <= key <= <double>LAST_KEY or key != floor(key):
             return api.UNKNOWN_OPTION
-        if isnan(pairs[1]):
+        value = pairs[1]
+        if isnan(value):
             return api.BAD_OPTION
-        o[<int>pairs[0]] = pairs[1]
+        options[<int>key] = value
         pairs += 2
-    if not isnan(solver):
-        o[api.SOLVER] = solver
-    return api.OK if default_and_check_all(o) else api.BAD_OPTION
+    if solver != SOLVER_FROM_OPTIONS:
+        options[api.SOLVER] = solver
+
+    cdef bint valid = (
+        is_window_valid(options[api.WINDOW_LOW], options[api.WINDOW_HIGH])
+        and fill_distance_options(options)
+        and fill_model_options(options)
+        and fill_solver_options(options)
+    )
+    return api.OK if valid else api.BAD_OPTION

@@ -1,4 +1,7 @@
-# A caller's image in its own type, made ready for the default model as `Image.pixels` does.
+# Preparing a C caller's image for the default model, in the image's own type.
+#
+# This mirrors what `_core/checks/arrays.py` does for Python's callers, so that both get the same
+# mask. The pixels are copied only if their values must change, or if a copy is asked for.
 
 from libc.float cimport DBL_MIN, FLT_MIN
 from libc.math cimport NAN, isfinite, isnan, ldexp
@@ -12,17 +15,26 @@ from geoseg._ext.image.intensity cimport (
 )
 
 cdef enum:
-    RANGE_LANES = 32  # The number of partial results that are kept, so that a loop vectorises.
+    # The search for an image's range keeps this many partial results, so that its loop vectorises.
+    RANGE_LANES = 32
+    # A double holds every integer below 2 to this power exactly.
+    EXACT_INTEGER_BITS = 53
+    # An image of tiny floats is multiplied by 2 to this power, which rounds nothing.
+    TINY_IMAGE_EXPONENT = 64
 
 
+# An image's values, in any of the types that the kernels read.
 ctypedef struct Pixels:
     const void* values
     PixelType type
-    Index count       # Of all channels together.
-    double low, high  # The values that become 0 and 1.
+    # This is the number of values in all the channels together.
+    Index count
+    # These are the intensities that are scaled to 0 and to 1.
+    double low, high
 
 
 cdef inline Index byte_count(const Pixels* pixels) noexcept nogil:
+    """Return the size of the pixels' array in bytes."""
     if pixels.type == UINT8 or pixels.type == INT8:
         return pixels.count
     if pixels.type == UINT16 or pixels.type == INT16:
@@ -33,17 +45,20 @@ cdef inline Index byte_count(const Pixels* pixels) noexcept nogil:
 
 
 cdef inline void set_range(const Pixel* values, Pixels* pixels) noexcept nogil:
-    """Set the least and the greatest value, or make one of them NaN if any value is."""
+    """Set `low` and `high` to the least and the greatest value. Any NaN makes `low` NaN."""
     cdef Pixel lows[RANGE_LANES]
     cdef Pixel highs[RANGE_LANES]
     cdef Pixel value
-    cdef Index whole = pixels.count - pixels.count % RANGE_LANES, block, i
+    cdef Index block_count = pixels.count // RANGE_LANES
+    cdef Index block, i
     cdef int has_nan = 0
+    # The lanes start with the values that follow the last whole block, padded with the last value.
     for i in range(RANGE_LANES):
-        lows[i] = highs[i] = values[min(whole + i, pixels.count - 1)]
+        lows[i] = highs[i] = values[min(block_count * RANGE_LANES + i, pixels.count - 1)]
         if Pixel is float or Pixel is double:
             has_nan |= lows[i] != lows[i]
-    for block in range(whole // RANGE_LANES):
+    # This loop has no branch, so that it vectorises. Only NaN is unequal to itself.
+    for block in range(block_count):
         for i in range(RANGE_LANES):
             value = values[block * RANGE_LANES + i]
             lows[i], highs[i] = min(lows[i], value), max(highs[i], value)
@@ -51,11 +66,12 @@ cdef inline void set_range(const Pixel* values, Pixels* pixels) noexcept nogil:
                 has_nan |= value != value
     for i in range(RANGE_LANES):
         lows[0], highs[0] = min(lows[0], lows[i]), max(highs[0], highs[i])
-    pixels.low, pixels.high = NAN if has_nan else <double>lows[0], <double>highs[0]
+    pixels.low = NAN if has_nan else <double>lows[0]
+    pixels.high = <double>highs[0]
 
 
 cdef inline bint measure_range(Pixels* pixels) noexcept nogil:
-    """Set the least and the greatest value, and tell whether every value is finite."""
+    """Set `low` and `high` to the image's range, and tell whether every value is finite."""
     if pixels.type == UINT8:
         set_range(<const uint8_t*>pixels.values, pixels)
     elif pixels.type == INT8:
@@ -78,7 +94,10 @@ cdef inline bint measure_range(Pixels* pixels) noexcept nogil:
 
 
 cdef inline void subtract_least(Workspace* work, Pixels* pixels) noexcept nogil:
-    """Replace large integers by doubles from 0, which keep the small differences between them."""
+    """Replace int64 pixels by their differences from the least one, as doubles.
+
+    Converting large integers directly would round away the small differences between them.
+    """
     cdef const int64_t* values = <const int64_t*>pixels.values
     cdef double* differences = <double*>take(work, pixels.count, sizeof(double))
     cdef int64_t least = values[0]
@@ -87,14 +106,20 @@ cdef inline void subtract_least(Workspace* work, Pixels* pixels) noexcept nogil:
         return
     for i in range(pixels.count):
         least = min(least, values[i])
-    pixels.values, pixels.type, pixels.low, pixels.high = differences, FLOAT64, 0, 0
+    pixels.values = differences
+    pixels.type = FLOAT64
+    pixels.low = pixels.high = 0
     for i in range(pixels.count):
+        # The subtraction is unsigned, because the difference may not fit in an int64.
         differences[i] = <double>(<uint64_t>values[i] - <uint64_t>least)
         pixels.high = max(pixels.high, differences[i])
 
 
-cdef inline void enlarge(Workspace* work, Pixels* pixels) noexcept nogil:
-    """Multiply tiny numbers by a power of 2, since on Arm the kernels read subnormal ones as 0."""
+cdef inline void enlarge_tiny_values(Workspace* work, Pixels* pixels) noexcept nogil:
+    """Replace float pixels by a copy that is clipped to the window and multiplied by a power of 2.
+
+    On Arm the kernels read subnormal numbers as 0, so an image of them would look blank.
+    """
     cdef void* enlarged = take(work, byte_count(pixels), 1)
     cdef double value
     cdef Index i
@@ -103,28 +128,33 @@ cdef inline void enlarge(Workspace* work, Pixels* pixels) noexcept nogil:
     for i in range(pixels.count):
         value = min(max(pixel_at(pixels.values, pixels.type, i), pixels.low), pixels.high)
         if pixels.type == FLOAT32:
-            (<float*>enlarged)[i] = <float>ldexp(<float>value, 64)
+            (<float*>enlarged)[i] = <float>ldexp(<float>value, TINY_IMAGE_EXPONENT)
         else:
-            (<double*>enlarged)[i] = ldexp(value, 64)
+            (<double*>enlarged)[i] = ldexp(value, TINY_IMAGE_EXPONENT)
     pixels.values = enlarged
-    pixels.low, pixels.high = ldexp(pixels.low, 64), ldexp(pixels.high, 64)
+    pixels.low = ldexp(pixels.low, TINY_IMAGE_EXPONENT)
+    pixels.high = ldexp(pixels.high, TINY_IMAGE_EXPONENT)
 
 
 cdef inline void prepare_pixels(
-    Workspace* work, Pixels* pixels, double window_low, double window_high, bint private
+    Workspace* work, Pixels* pixels, double window_low, double window_high, bint always_copy
 ) noexcept nogil:
-    """Apply a window unless it is NaN, and copy the pixels if they must change or be `private`."""
+    """Make measured pixels ready for the kernels. The window's ends are NaN if there is none.
+
+    Without `always_copy`, `pixels.values` may still be the caller's array afterwards.
+    """
     cdef bint has_window = not isnan(window_low)
     cdef void* copy
     if has_window:
         pixels.low, pixels.high = window_low, window_high
     cdef double magnitude = max(-pixels.low, pixels.high)
-    cdef double tiny = ldexp(FLT_MIN if pixels.type == FLOAT32 else DBL_MIN, 64)
-    if pixels.type == INT64 and not has_window and magnitude >= ldexp(1, 53):
+    cdef bint is_float = pixels.type == FLOAT32 or pixels.type == FLOAT64
+    cdef double least_normal = FLT_MIN if pixels.type == FLOAT32 else DBL_MIN
+    if pixels.type == INT64 and not has_window and magnitude >= ldexp(1, EXACT_INTEGER_BITS):
         subtract_least(work, pixels)
-    elif (pixels.type == FLOAT32 or pixels.type == FLOAT64) and 0 < magnitude < tiny:
-        enlarge(work, pixels)
-    elif private:
+    elif is_float and 0 < magnitude < ldexp(least_normal, TINY_IMAGE_EXPONENT):
+        enlarge_tiny_values(work, pixels)
+    elif always_copy:
         copy = take(work, byte_count(pixels), 1)
         if not failed(work):
             pixels.values = memcpy(copy, pixels.values, byte_count(pixels))

@@ -1,4 +1,8 @@
-# A caller's points, box and prior, checked and put on the kernels' grid as Python does it.
+# Checking a C caller's prompt, and converting it to the kernels' grid.
+#
+# A prompt is the markers, anti-markers, box and prior together. A caller's point has two or three
+# indices. A point on the kernels' grid always has three, with the axes of length 1 first. The
+# rules here mirror those for Python's callers, so that both get the same mask.
 
 from libc.stdint cimport INT32_MAX, uint8_t
 from libc.stdlib cimport qsort
@@ -13,14 +17,14 @@ from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.workspace cimport Workspace, failed, take
 
 
-# The caller's shape. The kernels' grid has its axes of length 1 moved to the front.
-ctypedef struct Shape:
+# An image's shape with its axes in the caller's order. Only the first `ndim` lengths are used.
+ctypedef struct CallerShape:
     int ndim
     ptrdiff_t lengths[3]
 
 
-# What a caller asks of the default model, before it has been checked.
-ctypedef struct Request:
+# A prompt as `geoseg_segment` receives it, before it has been checked.
+ctypedef struct CallerPrompt:
     const ptrdiff_t* markers
     ptrdiff_t marker_count
     const ptrdiff_t* anti_markers
@@ -30,8 +34,9 @@ ctypedef struct Request:
 
 
 cdef inline void copy_to_grid(
-    const Shape* shape, const ptrdiff_t* point, Index* out
+    const CallerShape* shape, const ptrdiff_t* point, Index* out
 ) noexcept nogil:
+    """Write the three indices on the kernels' grid of one of the caller's points."""
     cdef int axis, position = 2
     out[0] = out[1] = out[2] = 0
     for axis in range(shape.ndim - 1, -1, -1):
@@ -41,18 +46,36 @@ cdef inline void copy_to_grid(
 
 
 cdef inline int compare_points(const void* a, const void* b) noexcept nogil:
+    """Compare two points on the kernels' grid in lexicographic order, for `qsort`."""
+    cdef const Index* first = <const Index*>a
+    cdef const Index* second = <const Index*>b
     cdef int axis
     for axis in range(3):
-        if (<const Index*>a)[axis] != (<const Index*>b)[axis]:
-            return -1 if (<const Index*>a)[axis] < (<const Index*>b)[axis] else 1
+        if first[axis] != second[axis]:
+            return -1 if first[axis] < second[axis] else 1
     return 0
 
 
-cdef inline int read_points(
-    Workspace* work, const Shape* shape, const ptrdiff_t* given, Index count, Points* points
-) noexcept nogil:
-    """Sort some points and drop their repeats, so that the mask depends on neither."""
+cdef inline Index drop_repeats(Index* coordinates, Index count) noexcept nogil:
+    """Move the distinct points of a sorted list to its front, and return their number."""
     cdef Index kept = 0, i
+    cdef int axis
+    for i in range(count):
+        if i == 0 or compare_points(coordinates + 3 * i, coordinates + 3 * (kept - 1)) != 0:
+            for axis in range(3):
+                coordinates[3 * kept + axis] = coordinates[3 * i + axis]
+            kept += 1
+    return kept
+
+
+cdef inline int read_points(
+    Workspace* work, const CallerShape* shape, const ptrdiff_t* given, Index count, Points* points
+) noexcept nogil:
+    """Check a caller's points, and write them to `points` on the kernels' grid.
+
+    They are sorted and made distinct, so that neither their order nor a repeat changes the mask.
+    """
+    cdef Index i
     cdef int axis
     if not 0 <= count <= INT32_MAX:
         return api.BAD_COUNT
@@ -67,16 +90,12 @@ cdef inline int read_points(
                 return api.BAD_POINT
         copy_to_grid(shape, given + i * shape.ndim, coordinates + 3 * i)
     qsort(coordinates, count, 3 * sizeof(Index), compare_points)
-    for i in range(count):
-        if i == 0 or compare_points(coordinates + 3 * i, coordinates + 3 * (kept - 1)) != 0:
-            for axis in range(3):
-                coordinates[3 * kept + axis] = coordinates[3 * i + axis]
-            kept += 1
-    points[0] = Points(coordinates, kept)
+    points[0] = Points(coordinates, drop_repeats(coordinates, count))
     return api.OK
 
 
 cdef inline int check_no_conflict(Points markers, Points anti_markers) noexcept nogil:
+    """Check that two sorted lists of points share none, by walking through both together."""
     cdef Index i = 0, j = 0
     cdef int order
     while i < markers.count and j < anti_markers.count:
@@ -91,18 +110,24 @@ cdef inline int check_no_conflict(Points markers, Points anti_markers) noexcept 
 
 
 cdef inline Box box_of_mask(const Index* shape, const uint8_t* mask) noexcept nogil:
-    """Return the least box round the bytes that are not 0."""
+    """Return the bounding box of a caller's mask.
+
+    The kernels' own function for this finds only bytes that are 1, but here any byte but 0 counts.
+    """
     cdef Box box = empty_box(), run
     cdef const uint8_t* row
     cdef uint8_t any_byte
     cdef Index z, y, x
     for z in range(shape[0]):
         for y in range(shape[1]):
-            row, any_byte = mask + (z * shape[1] + y) * shape[2], 0
+            row = mask + (z * shape[1] + y) * shape[2]
+            # This test for an empty row has no branch, so that it vectorises.
+            any_byte = 0
             for x in range(shape[2]):
                 any_byte |= row[x]
             if any_byte == 0:
                 continue
+            # Start with the whole row, and trim the zeros from each end.
             run.start[0], run.start[1], run.start[2] = z, y, 0
             run.stop[0], run.stop[1], run.stop[2] = z + 1, y + 1, shape[2]
             while run.start[2] < shape[2] - 1 and row[run.start[2]] == 0:
@@ -114,19 +139,28 @@ cdef inline Box box_of_mask(const Index* shape, const uint8_t* mask) noexcept no
 
 
 cdef inline int read_prior(Workspace* work, const uint8_t* given, Query* query) noexcept nogil:
-    cdef const Index* shape = &query.image.grid.n[0]
-    cdef Patch prior = Patch(whole_box(shape), <uint8_t*>given)
-    cdef Index i
+    """Copy a caller's prior, unless it is NULL, into the query as a patch of 0 and 1."""
     if given == NULL:
         return api.OK
-    query.prompt.prior = prior = patch_on(work, prior, box_of_mask(shape, given))
+    cdef const Index* shape = &query.image.grid.n[0]
+    cdef Patch whole = Patch(whole_box(shape), <uint8_t*>given)
+    cdef Patch prior = patch_on(work, whole, box_of_mask(shape, given))
+    cdef Index i
     for i in range(box_size(prior.box)):
         prior.mask[i] = prior.mask[i] != 0
+    query.prompt.prior = prior
     return work.status
 
 
-cdef inline int read_box(const Shape* shape, const ptrdiff_t* corners, Query* query) noexcept nogil:
-    """Set the query's bounds and its flat axis, from a box or else from the image."""
+cdef inline int read_box(
+    const CallerShape* shape, const ptrdiff_t* corners, Query* query
+) noexcept nogil:
+    """Set the query's box, its bounds and its flat axis. `corners` is NULL if there is no box.
+
+    The bounds are the box clipped to the image, or else the whole image. The flat axis is the one
+    across which they are a single slice: axis 0 of a 2-D image, or in a volume the first axis on
+    which the box's two corners are equal.
+    """
     cdef ptrdiff_t low[3]
     cdef ptrdiff_t high[3]
     cdef int axis
@@ -141,18 +175,25 @@ cdef inline int read_box(const Shape* shape, const ptrdiff_t* corners, Query* qu
             return api.BAD_BOX
         if low[axis] == high[axis] and query.flat_axis == NO_AXIS:
             query.flat_axis = axis
-        low[axis], high[axis] = max(low[axis], 0), min(high[axis], shape.lengths[axis] - 1)
+        low[axis] = max(low[axis], 0)
+        high[axis] = min(high[axis], shape.lengths[axis] - 1)
     copy_to_grid(shape, low, query.bounds.start)
     copy_to_grid(shape, high, query.bounds.stop)
+    # The caller's corners are inclusive, but the stop of a `Box` is exclusive.
     for axis in range(3):
         query.bounds.stop[axis] += 1
     query.prompt.box = query.bounds
     return api.OK
 
 
-cdef inline int check_marks_in_box(const Query* query) noexcept nogil:
+cdef inline int check_points_against_box(const Query* query) noexcept nogil:
+    """Check that the points can be obeyed by changing only the pixels in the box, if there is one.
+
+    A marker outside the box could not be added to the mask, and an anti-marker outside it could not
+    be removed from the prior. A box that is filled with anti-markers leaves no room for an object.
+    """
     cdef const Index* point
-    cdef Index excluded = 0, i
+    cdef Index anti_markers_in_box = 0, i
     if box_size(query.prompt.box) == 0:
         return api.OK
     for i in range(query.prompt.markers.count):
@@ -161,26 +202,31 @@ cdef inline int check_marks_in_box(const Query* query) noexcept nogil:
     for i in range(query.prompt.anti_markers.count):
         point = point_at(query.prompt.anti_markers, i)
         if contains(query.prompt.box, point):
-            excluded += 1
+            anti_markers_in_box += 1
         elif is_inside(query.prompt.prior, point):
             return api.OUTSIDE_BOX
-    return api.BAD_BOX if excluded == box_size(query.prompt.box) else api.OK
+    if anti_markers_in_box == box_size(query.prompt.box):
+        return api.BAD_BOX
+    return api.OK
 
 
-cdef inline int read_request(
-    Workspace* work, const Shape* shape, Request request, Query* query
+cdef inline int read_prompt(
+    Workspace* work, const CallerShape* shape, CallerPrompt prompt, Query* query
 ) noexcept nogil:
-    """Fill in the prompt, the bounds and the flat axis of a query of zeros that has its image."""
-    if request.marker_count == 0 and request.box == NULL and request.prior == NULL:
+    """Check a caller's prompt, and write it into a query.
+
+    `query.image` must be set already, and `query.prompt` must be all zeros.
+    """
+    if prompt.marker_count == 0 and prompt.box == NULL and prompt.prior == NULL:
         return api.NO_MARKERS
     query.prompt.adding = True
     return (
-        read_points(work, shape, request.markers, request.marker_count, &query.prompt.markers)
+        read_points(work, shape, prompt.markers, prompt.marker_count, &query.prompt.markers)
         or read_points(
-            work, shape, request.anti_markers, request.anti_marker_count, &query.prompt.anti_markers
+            work, shape, prompt.anti_markers, prompt.anti_marker_count, &query.prompt.anti_markers
         )
         or check_no_conflict(query.prompt.markers, query.prompt.anti_markers)
-        or read_prior(work, request.prior, query)
-        or read_box(shape, request.box, query)
-        or check_marks_in_box(query)
+        or read_prior(work, prompt.prior, query)
+        or read_box(shape, prompt.box, query)
+        or check_points_against_box(query)
     )

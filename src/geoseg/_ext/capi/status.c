@@ -1,4 +1,4 @@
-/* The two functions of geoseg.h that need no kernel. */
+/* The two functions of geoseg.h that call no kernel, and so are compiled only once. */
 #include "geoseg.h"
 
 int geoseg_version(void) { return GEOSEG_VERSION; }
@@ -24,8 +24,9 @@ const char *geoseg_message(int status) {
     case GEOSEG_BAD_START: return "u must start between 0 and 1";
     case GEOSEG_NO_MARKERS: return "markers or sources must hold at least one pixel";
     case GEOSEG_MARKER_CONFLICT: return "a pixel is both a marker and an anti-marker";
-    case GEOSEG_BAD_TYPE: return "type is none of the types that geoseg.h names";
-    case GEOSEG_BAD_COUNT: return "a count of points is negative, or that of candidates is below 1";
+    case GEOSEG_BAD_TYPE: return "type must be one of the pixel types in geoseg.h";
+    case GEOSEG_BAD_COUNT:
+        return "a count of points must be 0 to 2^31 - 1, and a count of candidates at least 1";
     case GEOSEG_BAD_POINT: return "a marker or an anti-marker is outside the image";
     case GEOSEG_BAD_BOX: return "box holds no pixel of the image, or only anti-markers";
     case GEOSEG_OUTSIDE_BOX: return "a marker, or an anti-marker in the prior, is outside the box";
