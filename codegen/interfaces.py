@@ -1,61 +1,81 @@
 #!/usr/bin/env python3
-"""Write a file that repeats the declarations of geoseg.h. The output's name says which one."""
+"""Generate one of the files that repeat the declarations of geoseg.h.
+
+Usage: ``interfaces.py HEADER OUTPUT``. The name of the output says which file to write:
+
+dispatch.c
+    Defines each public function, as a call to its build for the processor's widest vectors.
+cython_api.pxd
+    Declares the functions and constants for ``cimport``, without their prefix.
+cython_api.pyx
+    Defines those Cython functions, each as a call to the C function.
+"""
 
 import re
 import sys
 from pathlib import Path
 from typing import NamedTuple
 
-# These are the same for every instruction set, and are defined in status.c.
+# These functions have one build for all instruction sets, which is in status.c.
 NOT_DISPATCHED = "geoseg_version", "geoseg_message"
 
 
 class Function(NamedTuple):
-    """A function's declaration, in C."""
+    """The declaration of a C function.
+
+    Attributes
+    ----------
+    result : str
+        The type of its result, with any space that must follow, such as ``"int "``.
+    name : str
+        Its name, with the prefix ``geoseg_``.
+    parameters : str
+        The text between its parentheses.
+    """
 
     result: str
     name: str
     parameters: str
 
-    @property
-    def arguments(self) -> str:
-        """The names of its parameters, as a call would list them."""
-        return ", ".join(re.findall(r"[ *](\w+)(?:,|$)", self.parameters))
-
-    @property
-    def in_cython(self) -> str:
-        """Its declaration in `cython_api`."""
+    def cython_declaration(self) -> str:
+        """Return the function's declaration in `cython_api`."""
+        name = self.name.removeprefix("geoseg_")
         parameters = "" if self.parameters == "void" else self.parameters
         parameters = parameters.replace("geoseg_poll", "Poll")
         parameters = parameters.replace("geoseg_segmenter", "Segmenter")
-        return f"cdef {self.result}{self.name.removeprefix('geoseg_')}({parameters}) noexcept nogil"
+        return f"cdef {self.result}{name}({parameters}) noexcept nogil"
 
-    @property
-    def returning(self) -> str:
-        """The start of a statement that passes on its result."""
-        return "" if self.result == "void " else "return "
+    def forward_to(self, callee: str) -> str:
+        """Return a statement that passes the arguments to `callee`, and returns any result.
+
+        It is valid Cython, and needs only a semicolon to be valid C.
+        """
+        # A parameter's name is the word before a comma or the end, after a space or an asterisk.
+        arguments = re.findall(r"[ *](\w+)(?:,|$)", self.parameters)
+        call = f"{callee}({', '.join(arguments)})"
+        return call if self.result == "void " else f"return {call}"
 
 
-def code_of(header: Path) -> str:
-    """Return a header on one line, without its comments and its preprocessor's lines."""
-    text = re.sub(r"/\*.*?\*/|^#.*?$", "", header.read_text("utf-8"), flags=re.S | re.M)
+def read_code(header: Path) -> str:
+    """Return a header's text on one line, without comments or preprocessor directives."""
+    text = re.sub(r"/\*.*?\*/", "", header.read_text("utf-8"), flags=re.DOTALL)
+    text = re.sub(r"^#.*", "", text, flags=re.MULTILINE)
     return " ".join(text.split())
 
 
-def functions(code: str) -> list[Function]:
+def find_functions(code: str) -> list[Function]:
     """Return the functions that a header exports."""
-    pattern = r"GEOSEG_API ([\w *]+?)(geoseg_\w+)\( ?(.*?)\);"
-    return [Function(*parts) for parts in re.findall(pattern, code)]
+    pattern = r"GEOSEG_API (?P<result>[\w *]+?)(?P<name>geoseg_\w+)\( ?(?P<parameters>.*?)\);"
+    return [Function(**match.groupdict()) for match in re.finditer(pattern, code)]
 
 
-def dispatch(code: str) -> list[str]:
-    """Return C that sends each call to the widest build of its function that can run."""
+def generate_dispatch(code: str) -> list[str]:
+    """Return the lines of dispatch.c. The builds that it calls are named by renames.py."""
     lines = ['#include "geoseg.h"', '#include "common/platform.h"']
-    for function in functions(code):
+    for function in find_functions(code):
         result, name, parameters = function
         if name in NOT_DISPATCHED:
             continue
-        call = f"{function.returning}builds[geoseg_vector_level()]({function.arguments});"
         lines += [
             f"typedef {result}{name}_type({parameters});",
             f"{name}_type {name}_baseline, {name}_avx2, {name}_avx512;",
@@ -66,46 +86,63 @@ def dispatch(code: str) -> list[str]:
             f"        {name}_avx2, {name}_avx512,",
             "#endif",
             "    };",
-            f"    {call}",
+            f"    {function.forward_to('builds[geoseg_vector_level()]')};",
             "}",
         ]
     return lines
 
 
-def declarations(code: str) -> list[str]:
-    """Return the declarations that `cimport` reads."""
+def generate_pxd(code: str) -> list[str]:
+    """Return the lines of cython_api.pxd."""
     lines = [
         "# These are the functions and constants of include/geoseg.h without their prefix. That",
         "# header gives the layouts, the ownership and the meaning of each argument.",
     ]
     for members in re.findall(r"enum \{(.*?)\};", code):
         lines += ["", "cpdef enum:"]
-        lines += [f"    {each.strip().removeprefix('GEOSEG_')}" for each in members.split(",")]
+        for member in members.split(","):
+            lines.append("    " + member.strip().removeprefix("GEOSEG_"))
     lines += [
         "",
+        # The struct is declared here, so that a module that cimports this needs no include path.
         "cdef extern from *:",
         '    "struct geoseg_segmenter;"',
         '    cdef struct Segmenter "geoseg_segmenter"',
         "",
         "ctypedef int (*Poll)(void* context) noexcept nogil",
     ]
-    for function in functions(code):
-        lines += ["", function.in_cython]
+    for function in find_functions(code):
+        lines += ["", function.cython_declaration()]
     return lines
 
 
-def wrappers(code: str) -> list[str]:
-    """Return the module that defines those functions, by a call to the library's."""
+def generate_pyx(code: str) -> list[str]:
+    """Return the lines of cython_api.pyx."""
+    functions = find_functions(code)
     lines = ['"""geoseg\'s kernels as ``nogil`` functions, for ``cimport``."""']
-    lines += ['cdef extern from "geoseg.h" nogil:']
-    lines += [f"    {function.result}{function.name}(...)" for function in functions(code)]
-    for function in functions(code):
-        call = f"{function.returning}{function.name}({function.arguments})"
-        lines += [f"{function.in_cython}:", f"    {call}"]
+    # With "..." for the parameters, Cython leaves it to the C compiler to check each call.
+    lines.append('cdef extern from "geoseg.h" nogil:')
+    for function in functions:
+        lines.append(f"    {function.result}{function.name}(...)")
+    for function in functions:
+        lines += [f"{function.cython_declaration()}:", f"    {function.forward_to(function.name)}"]
     return lines
+
+
+GENERATORS = {
+    "dispatch.c": generate_dispatch,
+    "cython_api.pxd": generate_pxd,
+    "cython_api.pyx": generate_pyx,
+}
+
+
+def main() -> None:
+    """Write the output that the command line names."""
+    header, output = map(Path, sys.argv[1:])
+    generate = GENERATORS[output.name]
+    lines = generate(read_code(header))
+    output.write_text("\n".join(lines) + "\n", "utf-8")
 
 
 if __name__ == "__main__":
-    header, output = map(Path, sys.argv[1:])
-    writers = {"dispatch.c": dispatch, "cython_api.pxd": declarations, "cython_api.pyx": wrappers}
-    output.write_text("\n".join(writers[output.name](code_of(header))) + "\n", "utf-8")
+    main()

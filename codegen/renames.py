@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
-"""Write a header that renames the kernels' functions in one of their builds.
+"""Generate a header that renames the kernels' symbols for one instruction set.
 
-One library holds a build for each instruction set, so each gets that set's name as a suffix. All
-get the prefix ``geoseg_``, so that they cannot clash with a program that links them statically.
+libgeoseg holds a build of each vector kernel for every instruction set, so each build's symbols get
+the name of its set as a suffix. Every symbol also gets the prefix ``geoseg_``, so that it cannot
+clash with a name in a program that links the library statically.
 """
 
 import argparse
@@ -10,27 +11,40 @@ import re
 from pathlib import Path
 
 
-def symbols(module: Path) -> list[str]:
-    """Return what a ``.pyx`` file and its ``.pxd`` leave for the linker."""
-    files = [file for file in (module, module.with_suffix(".pxd")) if file.exists()]
-    text = "".join(file.read_text("utf-8") for file in files)
-    names = re.findall(r"^cdef extern [\w *]+?(\w+)\(", text, flags=re.M)
-    return [*names, f"__pyx_module_is_main_geoseg___ext__{module.parent.name}__{module.stem}"]
+def find_symbols(module: Path) -> list[str]:
+    """Return the external symbols that a ``.pyx`` file defines, here or through its ``.pxd``."""
+    symbols = []
+    for file in module, module.with_suffix(".pxd"):
+        if file.exists():
+            text = file.read_text("utf-8")
+            symbols += re.findall(r"^cdef extern [\w *]+?(\w+)\(", text, flags=re.MULTILINE)
+    # Cython also defines this one global variable in every module.
+    symbols.append(f"__pyx_module_is_main_geoseg___ext__{module.parent.name}__{module.stem}")
+    return symbols
+
+
+def define_renames(modules: list[Path], suffix: str) -> str:
+    """Return a ``#define`` line for each symbol of some modules."""
+    lines = []
+    for module in modules:
+        for symbol in find_symbols(module):
+            stem = symbol.removeprefix("geoseg_").lstrip("_")
+            lines.append(f"#define {symbol} geoseg_{stem}_{suffix}\n")
+    return "".join(lines)
 
 
 def main() -> None:
-    """Leave an output that is already right untouched, or else everything would be rebuilt."""
+    """Write the header that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("output", type=Path)
-    parser.add_argument("suffix")
+    parser.add_argument("output", type=Path, help="the header to write")
+    parser.add_argument("suffix", help="the name of the instruction set")
     parser.add_argument("--scalar", type=Path, nargs="+", help="modules that are built only once")
-    parser.add_argument("--vector", type=Path, nargs="+")
+    parser.add_argument("--vector", type=Path, nargs="+", help="modules built for each set")
     arguments = parser.parse_args()
 
-    text = ""
-    for modules, suffix in (arguments.scalar, "scalar"), (arguments.vector, arguments.suffix):
-        for name in (name for module in modules for name in symbols(module)):
-            text += f"#define {name} geoseg_{name.removeprefix('geoseg_').lstrip('_')}_{suffix}\n"
+    text = define_renames(arguments.scalar, "scalar")
+    text += define_renames(arguments.vector, arguments.suffix)
+    # Rewriting an unchanged header would make Ninja compile every kernel again.
     if not arguments.output.exists() or arguments.output.read_text("utf-8") != text:
         arguments.output.write_text(text, "utf-8")
 

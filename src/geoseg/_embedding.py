@@ -1,12 +1,14 @@
-"""Where a compiler finds libgeoseg."""
+"""The folders in which a build system finds libgeoseg, its header and its CMake package."""
 
 from importlib import resources
 from pathlib import Path
 
 
-def _folder(name: str) -> str:
-    # An editable install knows where each file is, but has no such folder.
-    file = next(f for f in resources.files("geoseg").joinpath(name).iterdir() if f.is_file())
+def _installed_folder(name: str) -> str:
+    """Return the path on disk of a folder inside the package."""
+    # In an editable install only files have real paths, so this takes the parent of a file.
+    entries = resources.files("geoseg").joinpath(name).iterdir()
+    file = next(entry for entry in entries if entry.is_file())
     return str(Path(str(file)).parent)
 
 
@@ -16,6 +18,7 @@ def get_include() -> str:
     Returns
     -------
     str
+        The path to add to the compiler's include path.
 
     Examples
     --------
@@ -23,7 +26,7 @@ def get_include() -> str:
     >>> os.listdir(geoseg.get_include())
     ['geoseg.h']
     """
-    return _folder("include")
+    return _installed_folder("include")
 
 
 def get_library_dir() -> str:
@@ -32,6 +35,8 @@ def get_library_dir() -> str:
     Returns
     -------
     str
+        The path to add to the linker's search path. Its subfolder ``pkgconfig`` holds
+        ``geoseg.pc``.
 
     Examples
     --------
@@ -39,15 +44,16 @@ def get_library_dir() -> str:
     >>> any("geoseg." in name for name in os.listdir(geoseg.get_library_dir()))
     True
     """
-    return _folder("lib")
+    return _installed_folder("lib")
 
 
 def get_cmake_dir() -> str:
-    """Return the folder that holds geoseg's CMake package, to be given as ``geoseg_DIR``.
+    """Return the folder that holds geoseg's CMake package.
 
     Returns
     -------
     str
+        The path to give CMake as ``geoseg_DIR``, so that ``find_package(geoseg)`` succeeds.
 
     Examples
     --------
@@ -55,4 +61,4 @@ def get_cmake_dir() -> str:
     >>> "geoseg-config.cmake" in os.listdir(geoseg.get_cmake_dir())
     True
     """
-    return _folder("lib/cmake/geoseg")
+    return _installed_folder("lib/cmake/geoseg")
