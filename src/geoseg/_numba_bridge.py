@@ -1,9 +1,12 @@
-"""What `numba_api` needs to call the C interface: its functions, and arrays as it reads them."""
+"""Support for `numba_api`: libgeoseg's functions through ctypes, and conversions of arguments.
+
+The conversions are compiled, so they use only what Numba supports. The library checks the values
+that it is given. The checks here are of what it cannot see, such as the shape behind a pointer.
+"""
 
 import ctypes
-import itertools
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,60 +20,98 @@ with needs("numba", "geoseg.numba_api"):
 
 Array: TypeAlias = NDArray[Any]
 Numbers: TypeAlias = tuple[float, ...] | Array | None
-Points: TypeAlias = tuple[Any, ...] | Array | None
-_F = TypeVar("_F")
+PointsLike: TypeAlias = tuple[Any, ...] | Array | None
+_Function = TypeVar("_Function")
 
-_C_TYPES = {"void": None, "int": ctypes.c_int, "ptrdiff_t": ctypes.c_ssize_t}
-_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-    ("PyCapsule_GetName", ctypes.pythonapi)
-)
+# A pointer is passed to the library as an address, and this one is the null pointer.
+NULL = 0
+
+# A coordinate must be below this in size, so that it converts to an index without overflow.
+_COORDINATE_LIMIT = 2.0**62
+
+# Every other type in the library's signatures is a pointer.
+_SCALAR_C_TYPES = {"void": None, "int": ctypes.c_int, "ptrdiff_t": ctypes.c_ssize_t}
+
+# The library reads every other real dtype that Numba has as it is.
+_SUBSTITUTE_DTYPES = {"bool": "uint8", "uint64": "float64"}
 
 
-def compiled(function: _F) -> _F:
-    """Compile a function that releases the GIL."""
-    result: _F = njit(nogil=True)(function)
+def compiled(function: _Function) -> _Function:
+    """Compile a function with Numba, so that it releases the GIL and keeps its annotations."""
+    result: _Function = njit(nogil=True)(function)
     return result
 
 
-def bind(name: str) -> Callable[..., Any]:
-    """Wrap a function of `cython_api`, with every pointer as an address.
+def _c_signature(name: str) -> str:
+    """Return the C signature of a function of `cython_api`, such as ``int (int, float const *)``.
 
-    Cython exports each function in a capsule, and names that capsule by the function's C signature,
-    such as ``int (int, float const *)``. So no signature is written out again here.
+    Cython exports each function in a capsule whose name is that signature. Reading it from there
+    keeps geoseg.h the only place where a signature is written.
     """
-    signature = _capsule_name(vars(cython_api)["__pyx_capi__"][name]).decode()
-    result, _, parameters = signature.removesuffix(")").partition("(")
-    names = result.strip(), *parameters.split(", ")
-    types: list[Any] = [_C_TYPES.get(each, ctypes.c_void_p) for each in names]
-    prototype = ctypes.CFUNCTYPE(*types)
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    get_capsule_name = prototype(("PyCapsule_GetName", ctypes.pythonapi))
+    capsule = vars(cython_api)["__pyx_capi__"][name]
+    signature: bytes = get_capsule_name(capsule)
+    return signature.decode()
+
+
+def bind(name: str) -> Callable[..., Any]:
+    """Return a function of `cython_api` as a ctypes function, which compiled code can call."""
+    result, _, parameters = _c_signature(name).removesuffix(")").partition("(")
+    type_names = [result.strip(), *parameters.split(", ")]
+    c_types: list[Any] = [_SCALAR_C_TYPES.get(each, ctypes.c_void_p) for each in type_names]
+    prototype = ctypes.CFUNCTYPE(*c_types)
     return prototype(get_cython_function_address(cython_api.__name__, name))
 
 
-def _messages() -> tuple[str, ...]:
-    """Return the message of each status. They are numbered from 0, with no gap."""
+def _read_messages() -> tuple[str, ...]:
+    """Return the library's message for each status. Statuses count from 0, with no gap."""
     message = bind("message")
-    texts = (ctypes.string_at(message(status)).decode() for status in itertools.count())
-    unknown = ctypes.string_at(message(-1)).decode()
-    return tuple(itertools.takewhile(lambda text: text != unknown, texts))
+    unknown_status = ctypes.string_at(message(-1))
+    messages: list[str] = []
+    while True:
+        text = ctypes.string_at(message(len(messages)))
+        if text == unknown_status:
+            return tuple(messages)
+        messages.append(text.decode())
 
 
-_MESSAGES = _messages()
+# Compiled code cannot turn a C string into a str, so the messages are read once, here.
+_MESSAGES = _read_messages()
 
 
 @compiled
-def check(status: int) -> None:
-    """Raise the error that a status stands for, if any."""
+def raise_for_status(status: int) -> None:
+    """Raise the error that a status stands for, unless the status is OK."""
     if status == cython_api.NO_MEMORY:
         raise MemoryError(_MESSAGES[status])
-    if status:
+    if status != cython_api.OK:
         raise ValueError(_MESSAGES[status])
 
 
+class CommonArguments(NamedTuple):
+    """The arrays that most of the library's functions take, in the types that it reads.
+
+    Attributes
+    ----------
+    shape : ndarray of intp
+        The length of each of the image's axes, without its channels.
+    spacing : ndarray of float64
+        The distance between pixels along each of those axes.
+    options : ndarray of float64
+        Keys that are each followed by a value, and then ``END``.
+    """
+
+    shape: Array
+    spacing: Array
+    options: Array
+
+
 @compiled
-def settings(
+def common_arguments(
     shape: tuple[int, ...] | Array, spacing: Numbers, options: Numbers
-) -> tuple[Array, Array, Array]:
-    """Return the shape, the spacing and the options as the library reads them."""
+) -> CommonArguments:
+    """Convert a shape, a spacing and options. None stands for the default."""
     steps, pairs = np.ones(len(shape)), np.zeros(0)
     if spacing is not None:
         steps = np.asarray(spacing).astype(np.float64).ravel()
@@ -78,20 +119,21 @@ def settings(
         pairs = np.asarray(options).astype(np.float64).ravel()
     if len(steps) != len(shape):
         raise ValueError("spacing must have one number for each axis")
-    if len(pairs) % 2:
+    if len(pairs) % 2 != 0:
         raise ValueError("options must be pairs of a key and a value")
-    return np.asarray(shape).astype(np.intp), steps, np.append(pairs, cython_api.END)
+    lengths = np.asarray(shape).astype(np.intp)
+    return CommonArguments(lengths, steps, np.append(pairs, cython_api.END))
 
 
 @compiled
-def floats(array: Array) -> Array:
-    """Return an array in float32 and C order."""
+def as_float32(array: Array) -> Array:
+    """Return an array in float32 and C order. It is copied only if it must be."""
     return np.ascontiguousarray(np.asarray(array, np.float32))
 
 
 @compiled
-def mask(given: Array | None, shape: tuple[int, ...]) -> Array:
-    """Return where an array is not 0. None stands for an empty mask."""
+def as_mask(given: Array | None, shape: tuple[int, ...]) -> Array:
+    """Return a mask in C order of where an array is not 0. None stands for an empty mask."""
     if given is None:
         return np.zeros(shape, np.bool_)
     if given.shape != shape:
@@ -100,8 +142,8 @@ def mask(given: Array | None, shape: tuple[int, ...]) -> Array:
 
 
 @compiled
-def channels(image: Array, markers: Array) -> int:
-    """Return the number of an image's channels, given a mask of its markers."""
+def channels_from_markers(image: Array, markers: Array) -> int:
+    """Return the number of an image's channels, by comparing it with a mask of its markers."""
     if image.shape == markers.shape:
         return 1
     if image.shape[1:] == markers.shape:
@@ -110,51 +152,65 @@ def channels(image: Array, markers: Array) -> int:
 
 
 @compiled
-def empty_mask(image: Array, channel_axis: int | None) -> tuple[Array, int]:
-    """Return an array for an image's mask, and the number of the image's channels."""
-    if channel_axis is not None and channel_axis != 0:
+def channels_from_axis(image: Array, channel_axis: int | None) -> int:
+    """Return the number of an image's channels, which must come first if there are any."""
+    if channel_axis is None:
+        return 1
+    if channel_axis != 0:
         raise ValueError("channel_axis must be None or 0")
-    result = np.empty(_shape_of_mask(image, channel_axis), np.bool_)
-    return result, 1 if channel_axis is None else len(image)
+    return len(image)
 
 
 @compiled
-def points(given: Points, ndim: int) -> Array:
-    """Return points rounded to the nearest pixel, one to a row."""
+def shape_of_mask(image: Array, channel_axis: int | None) -> tuple[int, ...]:
+    """Return the shape of an image's mask."""
+    return _shape_without_channels(image, channel_axis)
+
+
+@compiled
+def as_points(given: PointsLike, ndim: int) -> Array:
+    """Return points as indices of the nearest pixels, one to a row. None stands for no points."""
     if given is None:
         return np.empty((0, ndim), np.intp)
     array = np.asarray(given).astype(np.float64)
-    if array.size and (array.ndim > 2 or array.shape[-1] != ndim):
+    if array.size > 0 and (array.ndim > 2 or array.shape[-1] != ndim):
         raise ValueError("markers, anti_markers and box must be points, one to a row")
-    if not (np.abs(array) < 2.0**62).all():
+    if not (np.abs(array) < _COORDINATE_LIMIT).all():
         raise ValueError("a point is not finite, or is far outside the image")
     return np.rint(array.ravel()).astype(np.intp).reshape(-1, ndim)
 
 
 @compiled
-def corners(box: Points, ndim: int) -> Array:
+def as_corners(box: PointsLike, ndim: int) -> Array:
     """Return a box's two corners, or an empty array if there is no box."""
-    result = points(box, ndim)
-    if box is not None and len(result) != 2:
+    corners = as_points(box, ndim)
+    if box is not None and len(corners) != 2:
         raise ValueError("box must be two opposite corners")
-    return result
+    return corners
 
 
 @compiled
-def prior(given: Array | None, shape: tuple[int, ...]) -> Array:
+def as_prior(given: Array | None, shape: tuple[int, ...]) -> Array:
     """Return a prior as a flat mask, or an empty array if there is no prior."""
     if given is None:
         return np.empty(0, np.bool_)
     for value in given.flat:
+        # A fraction suggests a map of probabilities. Only NaN is unequal to itself.
         if 0 < value < 1 or value != value:
             raise ValueError("prior must be a mask, such as `prior > 0.5`")
-    return mask(given, shape).ravel()
+    return as_mask(given, shape).ravel()
 
 
 @compiled
-def address(array: Array) -> int:
-    """Return the address of an array, or 0 for NULL if it is empty."""
-    return np.intp(array.ctypes.data).item() if array.size else 0
+def address_or_null(array: Array) -> int:
+    """Return the address of an array, or NULL if it is empty.
+
+    Numba frees an array after its last use, and passing its address does not count as a use. So
+    the caller must give the array to `keep_alive` after the library has read it.
+    """
+    if array.size == 0:
+        return NULL
+    return np.intp(array.ctypes.data).item()
 
 
 @compiled
@@ -162,49 +218,60 @@ def keep_alive(*arrays: Array) -> None:
     """Do nothing but use some arrays, so that Numba does not free them before this call."""
 
 
-# Each function below depends on its arguments' types, so Numba compiles its overload instead.
+# The result type of each function below depends on the types of its arguments, which a compiled
+# function cannot branch on. So each has an overload: Numba calls that with the arguments' types,
+# and compiles the function that it returns. The plain version runs if Numba's JIT is turned off.
 
 
-def _shape_of_mask(image: Array, channel_axis: int | None) -> tuple[int, ...]:
+def _shape_without_channels(image: Array, channel_axis: int | None) -> tuple[int, ...]:
+    """Return an image's shape without its channels, which come first if there are any."""
     return image.shape if channel_axis is None else image.shape[1:]
 
 
-def _compile_shape_of_mask(image: Array, channel_axis: object) -> Callable[..., tuple[int, ...]]:
+def _overload_shape_without_channels(
+    image: Array, channel_axis: object
+) -> Callable[..., tuple[int, ...]]:
     if channel_axis is None or isinstance(channel_axis, types.NoneType | types.Omitted):
         return lambda image, channel_axis: image.shape
     return lambda image, channel_axis: image.shape[1:]
 
 
-def cost(array: Array) -> Array:
-    """Keep float32, and make anything else float64."""
+def as_cost(array: Array) -> Array:
+    """Return a cost in C order: in float32 if it is that already, and otherwise in float64."""
     return np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
 
 
-def _compile_cost(array: Array) -> Callable[[Array], Array]:
+def _overload_as_cost(array: Array) -> Callable[[Array], Array]:
     dtype = np.float32 if array.dtype == float32 else np.float64
     return lambda array: np.ascontiguousarray(np.asarray(array, dtype))
 
 
-def _readable_dtype(name: str) -> tuple[np.dtype[Any], int]:
-    """Return the dtype in which the library reads an image of some dtype, and its constant."""
-    dtype = np.dtype({"bool": "uint8", "uint64": "float64"}.get(name, name))
+def _readable_dtype(name: str) -> np.dtype[Any]:
+    """Return the dtype in which the library is given an image whose dtype has this name."""
+    dtype = np.dtype(_SUBSTITUTE_DTYPES.get(name, name))
     if dtype.kind not in "iuf":
         raise TypeError(f"image must hold real numbers, not {name}")
-    return dtype, getattr(cython_api, dtype.name.upper())
+    return dtype
 
 
-def typed_pixels(image: Array) -> tuple[Array, int]:
-    """Return an image in C order, and the constant of its type. It is copied only if need be."""
-    dtype, constant = _readable_dtype(image.dtype.name)
-    return np.ascontiguousarray(image, dtype), constant
+def _pixel_type(dtype: np.dtype[Any]) -> int:
+    """Return the library's constant for a dtype, such as ``INT16``."""
+    return int(getattr(cython_api, dtype.name.upper()))
 
 
-def _compile_typed_pixels(image: types.Array) -> Callable[[Array], tuple[Array, int]]:
-    dtype, constant = _readable_dtype(str(image.dtype))
-    number, constant = dtype.type, int(constant)
-    return lambda image: (np.ascontiguousarray(np.asarray(image, number)), constant)
+def as_pixels(image: Array) -> tuple[Array, int]:
+    """Return an image in C order, copied only if it must be, and the constant for its type."""
+    dtype = _readable_dtype(image.dtype.name)
+    return np.ascontiguousarray(image, dtype), _pixel_type(dtype)
 
 
-overload(_shape_of_mask, strict=False)(_compile_shape_of_mask)
-overload(cost, strict=False)(_compile_cost)
-overload(typed_pixels, strict=False)(_compile_typed_pixels)
+def _overload_as_pixels(image: types.Array) -> Callable[[Array], tuple[Array, int]]:
+    dtype = _readable_dtype(str(image.dtype))
+    scalar_type, pixel_type = dtype.type, _pixel_type(dtype)
+    return lambda image: (np.ascontiguousarray(np.asarray(image, scalar_type)), pixel_type)
+
+
+# A strict overload would need the lambdas to have the same annotations as the function around them.
+overload(_shape_without_channels, strict=False)(_overload_shape_without_channels)
+overload(as_cost, strict=False)(_overload_as_cost)
+overload(as_pixels, strict=False)(_overload_as_pixels)

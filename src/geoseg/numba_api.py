@@ -1,10 +1,14 @@
 """geoseg's kernels for Numba: call these inside an ``@njit`` function, or from Python.
 
-They are the functions of ``geoseg.h`` on arrays. Each returns a new array, releases the GIL, and
-raises `ValueError` or `MemoryError` with the library's message. An image has any channels first.
-`segment` and `candidates` read it in its own dtype, and the others convert it to float32. `spacing`
-is a tuple or an array. `options` is a flat tuple or array of keys from `geoseg.cython_api`, each
-followed by its value.
+They are the functions of ``geoseg.h``, on arrays. Each returns new arrays, releases the GIL, and
+raises `ValueError` or `MemoryError` with the library's message.
+
+A colour image has its channels on the first axis. `segment` and `candidates` read an image in its
+own dtype, and the other functions convert it to float32.
+
+`options` is a flat tuple or array in which each key is followed by its value, such as
+``(cython_api.THETA, 20, cython_api.SWEEPS, 50)``. The keys are the constants of
+`geoseg.cython_api`, and the C reference lists those that each function uses.
 
 Numba cannot cache a function that calls one of these, so leave out ``cache=True``.
 """
@@ -13,7 +17,7 @@ import numpy as np
 
 from geoseg import _numba_bridge as bridge
 from geoseg import cython_api
-from geoseg._numba_bridge import Array, Numbers, Points, compiled
+from geoseg._numba_bridge import NULL, Array, Numbers, PointsLike, compiled
 
 __all__ = [
     "aos",
@@ -26,20 +30,26 @@ __all__ = [
     "smooth",
 ]
 
-_march_floats, _march_doubles = bridge.bind("fast_marching"), bridge.bind("fast_marching_double")
-_smooth, _distance = bridge.bind("smooth"), bridge.bind("geodesic_distance")
-_aos, _primal_dual = bridge.bind("aos"), bridge.bind("primal_dual")
-_segment, _segment_geodesic = bridge.bind("segment"), bridge.bind("segment_geodesic")
-_new_segmenter, _free_segmenter = bridge.bind("segmenter_new"), bridge.bind("segmenter_free")
-_candidates = bridge.bind("segmenter_candidates")
+# These are the C functions. Where one takes `poll` and `context`, they come last and are NULL.
+_c_aos = bridge.bind("aos")
+_c_fast_marching = bridge.bind("fast_marching")
+_c_fast_marching_double = bridge.bind("fast_marching_double")
+_c_geodesic_distance = bridge.bind("geodesic_distance")
+_c_primal_dual = bridge.bind("primal_dual")
+_c_segment = bridge.bind("segment")
+_c_segment_geodesic = bridge.bind("segment_geodesic")
+_c_segmenter_candidates = bridge.bind("segmenter_candidates")
+_c_segmenter_free = bridge.bind("segmenter_free")
+_c_segmenter_new = bridge.bind("segmenter_new")
+_c_smooth = bridge.bind("smooth")
 
 
 @compiled
 def segment(
     image: Array,
-    markers: Points,
-    anti_markers: Points = None,
-    box: Points = None,
+    markers: PointsLike,
+    anti_markers: PointsLike = None,
+    box: PointsLike = None,
     prior: Array | None = None,
     spacing: Numbers = None,
     options: Numbers = None,
@@ -50,21 +60,29 @@ def segment(
     Parameters
     ----------
     image : ndarray
-        A slice or a volume. If it has channels, they come first and `channel_axis` is 0.
+        A slice or a volume.
     markers, anti_markers : ndarray or None
-        Points, one to a row. Markers are needed unless there is a box or a prior.
+        Points inside and outside the object, one to a row. Markers are needed unless there is a box
+        or a prior.
     box : ndarray, optional
-        Two opposite corners, one to a row.
+        Two opposite corners, one to a row, of a box that the object roughly fills.
     prior : ndarray, optional
         A mask to correct.
-    spacing, options, channel_axis : optional
-        The options that count are the window, ``GROW``, ``TOL``, ``MAX_ITER`` and ``THRESHOLD``.
+    spacing : tuple or ndarray, optional
+        The distance between pixels along each axis.
+    options : tuple or ndarray, optional
+        Keys that are each followed by a value. This function uses ``WINDOW_LOW``, ``WINDOW_HIGH``,
+        ``GROW``, ``TOL``, ``MAX_ITER`` and ``THRESHOLD``.
+    channel_axis : {None, 0}
+        0 for a colour image, whose channels must come first.
 
     Returns
     -------
     mask : ndarray of bool
-    report : ndarray
-        Indexed by the constants ``REPORT_*`` of `geoseg.cython_api`.
+        The object.
+    report : ndarray of float64
+        The confidence and the solver's results, indexed by the constants ``REPORT_*`` of
+        `geoseg.cython_api`.
 
     Examples
     --------
@@ -76,30 +94,33 @@ def segment(
     >>> int(mask.sum()), bool(report[cython_api.REPORT_CONFIDENCE] > 0.5)
     (400, True)
     """
-    pixels, pixel_type = bridge.typed_pixels(image)
-    mask, channels = bridge.empty_mask(pixels, channel_axis)
-    shape, steps, pairs = bridge.settings(mask.shape, spacing, options)
-    inside, outside = bridge.points(markers, mask.ndim), bridge.points(anti_markers, mask.ndim)
-    corners, report = bridge.corners(box, mask.ndim), np.empty(cython_api.REPORT_SIZE)
-    before = bridge.prior(prior, mask.shape)
-    bridge.check(
-        _segment(
-            mask.ndim, shape.ctypes, steps.ctypes, channels, pixel_type, pixels.ctypes,
-            inside.ctypes, len(inside), outside.ctypes, len(outside), bridge.address(corners),
-            bridge.address(before), pairs.ctypes, mask.ctypes, report.ctypes, 0, 0,
-        )
+    pixels, pixel_type = bridge.as_pixels(image)
+    channels = bridge.channels_from_axis(pixels, channel_axis)
+    mask = np.empty(bridge.shape_of_mask(pixels, channel_axis), np.bool_)
+    common = bridge.common_arguments(mask.shape, spacing, options)
+    inside = bridge.as_points(markers, mask.ndim)
+    outside = bridge.as_points(anti_markers, mask.ndim)
+    corners = bridge.as_corners(box, mask.ndim)
+    prior_mask = bridge.as_prior(prior, mask.shape)
+    report = np.empty(cython_api.REPORT_SIZE)
+
+    status = _c_segment(
+        mask.ndim, common.shape.ctypes, common.spacing.ctypes, channels, pixel_type, pixels.ctypes,
+        inside.ctypes, len(inside), outside.ctypes, len(outside),
+        bridge.address_or_null(corners), bridge.address_or_null(prior_mask),
+        common.options.ctypes, mask.ctypes, report.ctypes, NULL, NULL,
     )  # fmt: skip
-    # Numba frees an array after its last use, and an address does not count as one.
-    bridge.keep_alive(corners, before)
+    bridge.keep_alive(corners, prior_mask)
+    bridge.raise_for_status(status)
     return mask, report
 
 
 @compiled
 def candidates(
     image: Array,
-    markers: Points,
-    anti_markers: Points = None,
-    box: Points = None,
+    markers: PointsLike,
+    anti_markers: PointsLike = None,
+    box: PointsLike = None,
     prior: Array | None = None,
     spacing: Numbers = None,
     options: Numbers = None,
@@ -108,7 +129,12 @@ def candidates(
 ) -> tuple[Array, Array]:
     """Find up to `count` clearly different masks, as `geoseg.candidates` does.
 
-    The other arguments are those of `segment`.
+    Parameters
+    ----------
+    image, markers, anti_markers, box, prior, spacing, options, channel_axis
+        As in `segment`.
+    count : int
+        The most candidates to find.
 
     Returns
     -------
@@ -120,35 +146,39 @@ def candidates(
     >>> import numpy as np
     >>> from geoseg import numba_api
     >>> radius = np.hypot(*np.mgrid[-100:101, -100:101])
-    >>> image = (radius < 15) * 0.5 + (radius < 40) * 0.5
+    >>> image = np.select([radius < 15, radius < 40], [1.0, 0.5])
     >>> masks, reports = numba_api.candidates(image, np.array([[100, 100]]), count=2)
     >>> sorted(round(radius[mask].max()) for mask in masks)
     [15, 40]
     """
     if count < 1:
         raise ValueError("count must be at least 1")
-    pixels, pixel_type = bridge.typed_pixels(image)
-    mask, channels = bridge.empty_mask(pixels, channel_axis)
-    shape, steps, pairs = bridge.settings(mask.shape, spacing, options)
-    inside, outside = bridge.points(markers, mask.ndim), bridge.points(anti_markers, mask.ndim)
-    corners, before = bridge.corners(box, mask.ndim), bridge.prior(prior, mask.shape)
-    masks = np.empty((count, *mask.shape), np.bool_)
+    pixels, pixel_type = bridge.as_pixels(image)
+    channels = bridge.channels_from_axis(pixels, channel_axis)
+    shape = bridge.shape_of_mask(pixels, channel_axis)
+    common = bridge.common_arguments(shape, spacing, options)
+    inside = bridge.as_points(markers, len(shape))
+    outside = bridge.as_points(anti_markers, len(shape))
+    corners = bridge.as_corners(box, len(shape))
+    prior_mask = bridge.as_prior(prior, shape)
+    masks = np.empty((count, *shape), np.bool_)
     reports = np.empty((count, cython_api.REPORT_SIZE))
+    # Each of these arrays of one element receives a result through a pointer.
     segmenter, found = np.zeros(1, np.intp), np.zeros(1, np.intc)
-    bridge.check(
-        _new_segmenter(
-            mask.ndim, shape.ctypes, steps.ctypes, channels, pixel_type, pixels.ctypes,
-            pairs.ctypes, segmenter.ctypes, 0, 0,
-        )
+
+    status = _c_segmenter_new(
+        len(shape), common.shape.ctypes, common.spacing.ctypes, channels, pixel_type,
+        pixels.ctypes, common.options.ctypes, segmenter.ctypes, NULL, NULL,
     )  # fmt: skip
-    status = _candidates(
+    bridge.raise_for_status(status)
+    status = _c_segmenter_candidates(
         segmenter[0], inside.ctypes, len(inside), outside.ctypes, len(outside),
-        bridge.address(corners), bridge.address(before), pairs.ctypes, count, masks.ctypes,
-        reports.ctypes, found.ctypes, 0, 0,
+        bridge.address_or_null(corners), bridge.address_or_null(prior_mask),
+        common.options.ctypes, count, masks.ctypes, reports.ctypes, found.ctypes, NULL, NULL,
     )  # fmt: skip
-    _free_segmenter(segmenter[0])
-    bridge.keep_alive(corners, before)
-    bridge.check(status)
+    _c_segmenter_free(segmenter[0])
+    bridge.keep_alive(corners, prior_mask)
+    bridge.raise_for_status(status)
     return masks[: found[0]], reports[: found[0]]
 
 
@@ -158,10 +188,19 @@ def fast_marching(
 ) -> Array:
     """Solve ``|∇T| = cost`` from a mask of sources, as `geoseg.fast_marching` does.
 
+    Parameters
+    ----------
+    cost : ndarray
+        The cost of a unit of length at each pixel. It is not negative, and inf is a wall.
+    sources : ndarray
+        A mask of the pixels where T is 0.
+    spacing, options : optional
+        As in `segment`. This function uses the option ``MAX_DISTANCE``.
+
     Returns
     -------
     ndarray
-        In float32 for a float32 cost, and otherwise in float64.
+        T, in float32 for a float32 cost, and otherwise in float64.
 
     Examples
     --------
@@ -170,16 +209,18 @@ def fast_marching(
     >>> numba_api.fast_marching(np.ones((1, 3)), np.array([[True, False, False]]), (1.0, 2.0))
     array([[0., 2., 4.]])
     """
-    shape, steps, pairs = bridge.settings(cost.shape, spacing, options)
-    real = bridge.cost(cost)
-    distance, marked = np.empty_like(real), bridge.mask(sources, cost.shape)
-    march = _march_floats if real.itemsize == 4 else _march_doubles
-    bridge.check(
-        march(
-            cost.ndim, shape.ctypes, steps.ctypes, real.ctypes, marked.ctypes, pairs.ctypes,
-            distance.ctypes, 0, 0,
-        )
+    common = bridge.common_arguments(cost.shape, spacing, options)
+    float_cost = bridge.as_cost(cost)
+    source_mask = bridge.as_mask(sources, cost.shape)
+    distance = np.empty_like(float_cost)
+
+    is_float32 = float_cost.itemsize == 4
+    march = _c_fast_marching if is_float32 else _c_fast_marching_double
+    status = march(
+        cost.ndim, common.shape.ctypes, common.spacing.ctypes, float_cost.ctypes,
+        source_mask.ctypes, common.options.ctypes, distance.ctypes, NULL, NULL,
     )  # fmt: skip
+    bridge.raise_for_status(status)
     return distance
 
 
@@ -190,11 +231,17 @@ def smooth(
     options: Numbers = None,
     channel_axis: int | None = None,
 ) -> Array:
-    """Scale and smooth an image, as `geoseg.smooth` does, with any channels first.
+    """Scale and smooth an image, as `geoseg.smooth` does.
+
+    Parameters
+    ----------
+    image, spacing, options, channel_axis
+        As in `segment`.
 
     Returns
     -------
     ndarray of float32
+        The smoothed image, with the same shape and with values in [0, 1].
 
     Examples
     --------
@@ -203,17 +250,19 @@ def smooth(
     >>> numba_api.smooth(np.array([[2, 4, 6]]), options=(cython_api.SWEEPS, 0))
     array([[0. , 0.5, 1. ]], dtype=float32)
     """
-    colour = channel_axis is not None
-    if colour and channel_axis != 0:
-        raise ValueError("channel_axis must be None or 0")
-    shape, steps, pairs = bridge.settings(np.array(image.shape)[int(colour) :], spacing, options)
-    z, smoothed = bridge.floats(image), np.empty(image.shape, np.float32)
-    bridge.check(
-        _smooth(
-            len(shape), shape.ctypes, steps.ctypes, len(image) if colour else 1, z.ctypes,
-            pairs.ctypes, smoothed.ctypes, 0, 0,
-        )
+    channels = bridge.channels_from_axis(image, channel_axis)
+    shape = np.array(image.shape)
+    if channel_axis is not None:
+        shape = shape[1:]
+    common = bridge.common_arguments(shape, spacing, options)
+    pixels = bridge.as_float32(image)
+    smoothed = np.empty(image.shape, np.float32)
+
+    status = _c_smooth(
+        len(shape), common.shape.ctypes, common.spacing.ctypes, channels, pixels.ctypes,
+        common.options.ctypes, smoothed.ctypes, NULL, NULL,
     )  # fmt: skip
+    bridge.raise_for_status(status)
     return smoothed
 
 
@@ -225,11 +274,23 @@ def geodesic_distance(
     spacing: Numbers = None,
     options: Numbers = None,
 ) -> Array:
-    """Measure D_G from a mask of markers, as `geoseg.geodesic_distance` does.
+    """Measure the paper's distance D_G from the markers, as `geoseg.geodesic_distance` does.
+
+    Parameters
+    ----------
+    image : ndarray
+        A slice or a volume. If it has one more axis than `markers`, its first holds the channels.
+    markers : ndarray
+        A mask of pixels inside the object.
+    anti_markers : ndarray, optional
+        A mask of pixels outside the object.
+    spacing, options : optional
+        As in `segment`.
 
     Returns
     -------
     ndarray of float32
+        The distance at each pixel, in [0, 1].
 
     Examples
     --------
@@ -238,15 +299,18 @@ def geodesic_distance(
     >>> numba_api.geodesic_distance(np.eye(1, 2), np.array([[True, False]]))
     array([[0., 1.]], dtype=float32)
     """
-    shape, steps, pairs = bridge.settings(markers.shape, spacing, options)
-    inside, outside = bridge.mask(markers, markers.shape), bridge.mask(anti_markers, markers.shape)
-    z, distance = bridge.floats(image), np.empty(markers.shape, np.float32)
-    bridge.check(
-        _distance(
-            markers.ndim, shape.ctypes, steps.ctypes, bridge.channels(image, markers), z.ctypes,
-            inside.ctypes, outside.ctypes, pairs.ctypes, distance.ctypes, 0, 0,
-        )
+    common = bridge.common_arguments(markers.shape, spacing, options)
+    inside = bridge.as_mask(markers, markers.shape)
+    outside = bridge.as_mask(anti_markers, markers.shape)
+    channels = bridge.channels_from_markers(image, markers)
+    pixels = bridge.as_float32(image)
+    distance = np.empty(markers.shape, np.float32)
+
+    status = _c_geodesic_distance(
+        markers.ndim, common.shape.ctypes, common.spacing.ctypes, channels, pixels.ctypes,
+        inside.ctypes, outside.ctypes, common.options.ctypes, distance.ctypes, NULL, NULL,
     )  # fmt: skip
+    bridge.raise_for_status(status)
     return distance
 
 
@@ -259,22 +323,22 @@ def _minimize(
     spacing: Numbers,
     options: Numbers,
 ) -> tuple[Array, Array]:
-    shape, steps, pairs = bridge.settings(forcing.shape, spacing, options)
-    force, cost, report = (
-        bridge.floats(forcing),
-        bridge.floats(weight),
-        np.empty(cython_api.REPORT_SIZE),
-    )
-    u = bridge.floats(force < 0) if init is None else bridge.floats(init).copy()
+    """Run one of the two solvers, and return u and the report."""
+    common = bridge.common_arguments(forcing.shape, spacing, options)
+    float_forcing = bridge.as_float32(forcing)
+    float_weight = bridge.as_float32(weight)
+    # The solver overwrites u, so the caller's start is copied.
+    u = bridge.as_float32(float_forcing < 0) if init is None else bridge.as_float32(init).copy()
     if not forcing.shape == weight.shape == u.shape:
         raise ValueError("forcing, weight and init must have one shape")
-    solve = _primal_dual if use_primal_dual else _aos
-    bridge.check(
-        solve(
-            u.ndim, shape.ctypes, steps.ctypes, force.ctypes, cost.ctypes, pairs.ctypes, u.ctypes,
-            report.ctypes, 0, 0,
-        )
+    report = np.empty(cython_api.REPORT_SIZE)
+
+    solve = _c_primal_dual if use_primal_dual else _c_aos
+    status = solve(
+        u.ndim, common.shape.ctypes, common.spacing.ctypes, float_forcing.ctypes,
+        float_weight.ctypes, common.options.ctypes, u.ctypes, report.ctypes, NULL, NULL,
     )  # fmt: skip
+    bridge.raise_for_status(status)
     return u, report
 
 
@@ -288,11 +352,23 @@ def aos(
 ) -> tuple[Array, Array]:
     """Minimise ``Σ weight·|∇u| + forcing·u``, as `geoseg.minimize` does with `AOS`.
 
+    Parameters
+    ----------
+    forcing : ndarray
+        A finite value for each pixel, negative where the pixel would rather be inside.
+    weight : ndarray
+        The cost of a unit of boundary at each pixel. It is finite and not negative.
+    init : ndarray, optional
+        Where the solver starts, in [0, 1]. The default is ``forcing < 0``.
+    spacing, options : optional
+        As in `segment`.
+
     Returns
     -------
     u : ndarray of float32
-    report : ndarray
-        Indexed by the constants ``REPORT_*`` of `geoseg.cython_api`.
+        The solution, in [0, 1].
+    report : ndarray of float64
+        The solver's results, indexed by the constants ``REPORT_*`` of `geoseg.cython_api`.
 
     Examples
     --------
@@ -313,12 +389,17 @@ def primal_dual(
     spacing: Numbers = None,
     options: Numbers = None,
 ) -> tuple[Array, Array]:
-    """Minimise the same energy as `aos`, much faster and with a gap.
+    """Minimise the same energy as `aos`, much faster and with a bound on the error.
+
+    Parameters
+    ----------
+    forcing, weight, init, spacing, options
+        As in `aos`, but the forcing may be infinite: −inf pins a pixel to 1, and +inf pins it to 0.
 
     Returns
     -------
     u, report : ndarray
-        As from `aos`.
+        As from `aos`. The report also has the duality gap.
 
     Examples
     --------
@@ -341,10 +422,16 @@ def segment_geodesic(
 ) -> tuple[Array, Array]:
     """Segment with `geoseg.models.Geodesic`, as `geoseg.segment` does with no `init`.
 
+    Parameters
+    ----------
+    image, markers, anti_markers, spacing, options
+        As in `geodesic_distance`.
+
     Returns
     -------
     mask : ndarray of bool
-    report : ndarray
+        The object.
+    report : ndarray of float64
         As from `aos`.
 
     Examples
@@ -357,13 +444,18 @@ def segment_geodesic(
     >>> bool(mask[12, 8]), bool(mask[20, 50])
     (True, False)
     """
-    shape, steps, pairs = bridge.settings(markers.shape, spacing, options)
-    inside, outside = bridge.mask(markers, markers.shape), bridge.mask(anti_markers, markers.shape)
-    z, mask, report = bridge.floats(image), np.empty_like(inside), np.empty(cython_api.REPORT_SIZE)
-    bridge.check(
-        _segment_geodesic(
-            markers.ndim, shape.ctypes, steps.ctypes, bridge.channels(image, markers), z.ctypes,
-            inside.ctypes, outside.ctypes, pairs.ctypes, mask.ctypes, report.ctypes, 0, 0,
-        )
+    common = bridge.common_arguments(markers.shape, spacing, options)
+    inside = bridge.as_mask(markers, markers.shape)
+    outside = bridge.as_mask(anti_markers, markers.shape)
+    channels = bridge.channels_from_markers(image, markers)
+    pixels = bridge.as_float32(image)
+    mask = np.empty_like(inside)
+    report = np.empty(cython_api.REPORT_SIZE)
+
+    status = _c_segment_geodesic(
+        markers.ndim, common.shape.ctypes, common.spacing.ctypes, channels, pixels.ctypes,
+        inside.ctypes, outside.ctypes, common.options.ctypes, mask.ctypes, report.ctypes,
+        NULL, NULL,
     )  # fmt: skip
+    bridge.raise_for_status(status)
     return mask, report

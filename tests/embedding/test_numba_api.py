@@ -1,4 +1,4 @@
-"""The Numba interface, and through it the Cython one."""
+"""The Numba interface, which calls the library through the Cython interface."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ SPACING = (3.0, 0.7, 0.9)
 
 
 @njit
-def everything(image, markers, anti_markers):
+def call_each_function(image, markers, anti_markers):
     weight, colour = np.full(image.shape, 0.3), np.stack((image, image * image))
     return (
         numba_api.fast_marching(np.abs(image), markers, SPACING),
@@ -40,7 +40,7 @@ def test_compiled_code_gets_pythons_results_from_any_memory_order():
         geoseg.minimize(0.5 - IMAGE, 0.3, solver=PrimalDual()).u,
         geoseg.segment(IMAGE, MARKERS, model=geoseg.models.Geodesic(theta=2)).mask,
     )
-    found = everything(*map(np.asfortranarray, (IMAGE, MARKERS, ANTI_MARKERS)))
+    found = call_each_function(*map(np.asfortranarray, (IMAGE, MARKERS, ANTI_MARKERS)))
     for ours, pythons in zip(found, expected, strict=True):
         assert_array_equal(ours, pythons, strict=True)
 
@@ -56,7 +56,7 @@ def test_compiled_code_gets_pythons_results_from_any_memory_order():
         ({"options": np.array([cython_api.BETA, -1.0])}, "out of its range"),
     ],
 )
-def test_faults_are_raised_by_name(change, message):
+def test_an_error_says_what_is_wrong(change, message):
     given = {"image": IMAGE, "markers": MARKERS, "anti_markers": ANTI_MARKERS}
     given |= {"spacing": np.ones(3), "options": np.ones(0)}
     with pytest.raises(ValueError, match=message):
