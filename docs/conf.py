@@ -1,22 +1,40 @@
 """Sphinx's settings. `make docs` builds the site in build/docs."""
 
 import logging
+import sys
+from pathlib import Path
 
 import geoseg
 from geoseg import numba_api
 
-project, release, copyright = "geoseg", geoseg.__version__, "The geoseg developers"
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx_gallery.gen_gallery"]
-html_theme, html_title = "furo", "geoseg"
+# This lets Sphinx import the extension c_reference, which is beside this file.
+sys.path.insert(0, str(Path(__file__).parent))
+
+project = "geoseg"
+release = geoseg.__version__
+project_copyright = "The geoseg developers"
+extensions = [
+    "c_reference",
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx_gallery.gen_gallery",
+]
+html_theme = "furo"
+html_title = "geoseg"
 default_role = "literal"
 myst_heading_anchors = 3
 
+c_reference_header = "../src/geoseg/include/geoseg.h"
+
 autodoc_default_options = {"members": True, "member-order": "bysource"}
-autodoc_typehints = "none"  # the docstrings give each type in words
+# The docstrings give each type in words, so the signatures leave out the annotations.
+autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
-# Sphinx would take Numba's compiled functions for data, and leave out their signatures.
+# Sphinx would take Numba's compiled functions for data, and leave out their signatures. So it is
+# shown the Python functions that they were compiled from.
 for name in numba_api.__all__:
     setattr(numba_api, name, getattr(numba_api, name).py_func)
 
@@ -30,5 +48,14 @@ sphinx_gallery_conf = {
     "write_computation_times": False,
 }
 
-# It warns of a space anywhere in an example's whole path, though only its own name goes into links.
-logging.getLogger("sphinx.sphinx-gallery").addFilter(lambda r: "with spaces" not in str(r.msg))
+
+def is_not_about_spaces(record: logging.LogRecord) -> bool:
+    """Tell whether to keep a message from Sphinx-Gallery.
+
+    It warns of a space anywhere in an example's absolute path, although only the file's own name
+    goes into links. That warning would fail the build in a checkout whose path has a space.
+    """
+    return "with spaces" not in str(record.msg)
+
+
+logging.getLogger("sphinx.sphinx-gallery").addFilter(is_not_about_spaces)

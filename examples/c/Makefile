@@ -1,4 +1,5 @@
-# Builds against the geoseg that $(PYTHON) has installed. The program itself needs no Python.
+# This builds against the geoseg that $(PYTHON) has installed. The program itself needs no Python.
+# RUN may name a command, such as valgrind, to run the program under.
 PYTHON ?= python3
 INCLUDE := $(shell $(PYTHON) -c "import geoseg; print(geoseg.get_include())")
 LIBRARY := $(shell $(PYTHON) -c "import geoseg; print(geoseg.get_library_dir())")

@@ -7,7 +7,10 @@ import numpy as np
 
 import geoseg
 
-printed = np.array([list(line) for line in Path(sys.argv[1]).read_text().split()]) == "#"
+lines = Path(sys.argv[1]).read_text().split()
+printed = np.array([list(line) for line in lines]) == "#"
+
+# This is the same image, marker and option as in segment.c.
 rows, columns = np.mgrid[:40, :64]
 image = (np.hypot(rows - 12, columns - 48) <= 6) | (np.hypot(rows - 28, columns - 14) <= 6)
 expected = geoseg.segment(image, (12, 48), model=geoseg.models.Geodesic(theta=12)).mask
