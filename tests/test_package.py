@@ -54,7 +54,7 @@ LAYERS = """
     _solver_base
     _smoothing _results _shapes _metrics
     _core
-    _ext cython_api _embedding
+    _ext cython_api _embedding _version
 """
 
 

@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(click LANGUAGES CXX)
 
-find_package(geoseg 0.1 REQUIRED)
+find_package(geoseg 0.2 REQUIRED)
 add_executable(click click.cpp)
 target_link_libraries(click PRIVATE geoseg::geoseg)
 target_compile_features(click PRIVATE cxx_std_11)

@@ -12,10 +12,9 @@ from geoseg._shapes import polygon
 from geoseg._smoothing import smooth
 from geoseg._solver_base import Solver
 from geoseg._tuning import Tuning, tune
+from geoseg._version import __version__ as __version__
 from geoseg.models._base import Model
 from geoseg.solvers import minimize
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Callback",

@@ -27,6 +27,10 @@ py.install_sources(
 )
 py.install_sources(public_header, subdir: 'geoseg/include')
 
+version_module = configure_file(input: '_version.py.in', output: '_version.py',
+                                configuration: {'version': meson.project_version()})
+py.install_sources(version_module, subdir: 'geoseg')
+
 py.extension_module(
   'cython_api',
   custom_target(input: custom_target(output: 'cython_api.pyx', kwargs: from_header),

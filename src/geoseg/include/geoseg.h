@@ -272,8 +272,9 @@ typedef int (*geoseg_poll)(void *context);
 /** @name Version and messages */
 
 /** The version of this header, as `10000 * major + 100 * minor + patch`. A program runs with a
- * library of its header's version, or of any later one. */
-#define GEOSEG_VERSION 100
+ * library of its header's version, or of any later one. The Python package, the CMake package and
+ * the pkg-config file all take their version from this number. */
+#define GEOSEG_VERSION 200
 
 /** Get the version of the library that was loaded.
  *
@@ -295,6 +296,8 @@ GEOSEG_API const char *geoseg_message(int status);
  *
  * A point is `ndim` indices from 0, in the order of `shape`, and a list of points holds one after
  * another. Neither the order of the points nor a repeated point changes the mask.
+ *
+ * The functions in this section need version 0.2.0 or later.
  */
 
 /** Segment an object with the default model.

@@ -1,0 +1,2 @@
+# The build generates this module from _version.py.in.
+__version__: str
