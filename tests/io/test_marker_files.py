@@ -10,7 +10,7 @@ import tifffile
 from files import AFFINE, BALL
 from numpy.testing import assert_array_equal
 
-from geoseg.io import Image, read, read_markers, write
+from geoseg.io import Image, read, read_labels, read_markers, write
 from geoseg.io._marker_files import read_marks
 
 SLICE, VOLUME = Image(np.zeros((40, 64)), (1, 1)), Image(BALL, (1, 1, 1))
@@ -320,3 +320,13 @@ def test_a_long_table_takes_little_memory(points):
     finally:
         tracemalloc.stop()
     assert peak < 2**20 + 20 * len(text)  # A file is read a megabyte at a time.
+
+
+def test_a_name_is_one_object_however_its_accents_are_encoded(tmp_path):
+    composed, decomposed = "l\u00e9sion", "le\u0301sion"
+    path = tmp_path / "points.csv"
+    path.write_text(f"row,col,label\n1,1,{composed}\n2,2,{decomposed}\n3,3,foie", "utf-8")
+    labels, names = read_labels(path, SLICE)
+    assert names == {1: composed, 2: "foie"}
+    assert labels[2, 2] == 1
+    assert read_labels(path, SLICE, segment=decomposed)[1] == {1: composed}

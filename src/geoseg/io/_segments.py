@@ -36,6 +36,11 @@ class Labels(NamedTuple):
     names: Names
 
 
+def caseless(name: str) -> str:
+    """Return a form of a name that ignores letter case, and how Unicode encodes its accents."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
 def is_background(name: str) -> bool:
     """Tell whether the name of a point or a segment starts with a word such as `background`."""
     word = re.split(r"[\W\d_]", name.strip().casefold())[0]
@@ -107,7 +112,8 @@ def choose(names: Names, wanted: int | str | None) -> Names:
     if isinstance(wanted, str):
         found |= {label: name for label, name in names.items() if name == text}
         if not found:
-            found = {label: name for label, name in names.items() if name.lower() == text.lower()}
+            key = caseless(text)
+            found = {label: name for label, name in names.items() if caseless(name) == key}
     if not found:
         raise ValueError(f"it has no segment {text!r}; it has {listing(names)}")
     if len(found) > 1:

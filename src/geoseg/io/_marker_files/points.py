@@ -14,7 +14,7 @@ from geoseg.io import _tables
 from geoseg.io._image import Image
 from geoseg.io._marker_files import imagej, napari, slicer
 from geoseg.io._marker_files.marks import Marks, Point, marked
-from geoseg.io._segments import BACKGROUND_WORDS, Names
+from geoseg.io._segments import BACKGROUND_WORDS, Names, caseless
 from geoseg.io._tables import Row, Table
 
 # These columns give a position within a slice, in the order of an array's axes.
@@ -97,7 +97,7 @@ def _objects(table: Table) -> tuple[dict[str, int], Names]:
     # Names that differ only in letter case are one object, which keeps the first spelling.
     label_by_name: dict[str, int] = {}
     for cell in object_names:
-        label = label_by_name.setdefault(cell.casefold(), max(names, default=0) + 1)
+        label = label_by_name.setdefault(caseless(cell), max(names, default=0) + 1)
         labels[cell] = label
         names.setdefault(label, cell)
     return labels, names
