@@ -153,7 +153,7 @@ def load(folder: Path, limit: int) -> list[Case]:
 def _cut_out_and_shrink(image: Array, truth: Array) -> tuple[Array, Array]:
     """Cut out the object and its surroundings, and shrink that part to fit in `SHAPE`."""
     pixels = np.argwhere(truth)
-    margin = max(np.ptp(pixels, axis=0).max() // 2, _LEAST_MARGIN)
+    margin = max(int(np.ptp(pixels, axis=0).max()) // 2, _LEAST_MARGIN)
     low, high = (pixels.min(axis=0) - margin).clip(0), pixels.max(axis=0) + margin
     box = tuple(map(slice, low, high))
     factor = min(SHAPE[0] / max(image[box].shape), 1)

@@ -111,7 +111,7 @@ class Painter:
             # A volume's crops have fewer cells on a side, which hides detail, so it gets more.
             self.complexity *= 1.4
         self.rim_contrast = self.contrast(0.4, 2) if chance(random, 0.22) else None
-        self.soft_edge_probability = random.choice([0, 0.1, 0.8], p=[0.45, 0.35, 0.2])
+        self.soft_edge_probability = float(random.choice([0.0, 0.1, 0.8], p=[0.45, 0.35, 0.2]))
 
     def colour(self, brightness: float) -> Field:
         """Draw a colour of about some brightness. It has a random hue if there are channels."""

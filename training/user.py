@@ -173,7 +173,7 @@ def _with_clicks(random: Random, task: TrainingTask) -> TrainingTask:
     core = depth >= random.uniform(0.15, 0.55) * depth.max()
     markers = _click(random, depth, task.truth.origin)
     # Each further click is the option farthest from the others. More options spread them better.
-    options = _random_pixels(random, core, task.truth.origin, count=random.choice([6, 60]))
+    options = _random_pixels(random, core, task.truth.origin, count=int(random.choice([6, 60])))
     for _ in range(random.integers(1, 6)):
         distances = np.linalg.norm((options[:, None] - markers) * task.scene.spacing, axis=2)
         farthest = options[distances.min(axis=1).argmax()]
@@ -342,7 +342,7 @@ def correct(random: Random, task: TrainingTask) -> TrainingTask | None:
     if chance(random, 0.08):
         stroke = np.concatenate([stroke, _scribble(random, error_core, origin, count=1)])
     core_box = Patch.of(error_core, origin).box
-    error_box = shapes.widen(core_box, _ERROR_CORE * depth.max(), task.scene.shape)
+    error_box = shapes.widen(core_box, float(_ERROR_CORE * depth.max()), task.scene.shape)
     task = replace(task, stroke=stroke, adding=adding, error=error_box, box=None)
     if adding:
         return replace(task, markers=np.concatenate([task.markers, stroke]))

@@ -110,7 +110,8 @@ def _edit_from_area(
         return Edit(path, box=np.array([low, high]))
 
     box_shape = high - low + 1
-    inside = polygon((outline - low)[:, is_in_plane], box_shape[is_in_plane]).reshape(box_shape)
+    plane_shape = box_shape[is_in_plane].tolist()
+    inside = polygon((outline - low)[:, is_in_plane], plane_shape).reshape(box_shape)
     if remove:
         pixels = from_points(points_of(inside) + low, shape)
         return Edit(path, anti_markers=pixels) if pixels.size else None
