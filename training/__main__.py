@@ -8,7 +8,7 @@ import torch
 
 from training.train import STEPS, train
 
-# These are the stems of the files that are written, by the number of axes.
+# There is one network for 2 axes and one for 3. Each one's checkpoint and weights have this stem.
 _FILE_STEMS = {2: "slices", 3: "volumes"}
 
 
@@ -20,7 +20,9 @@ def main() -> None:
         "--axes", type=int, choices=_FILE_STEMS, help="train only for slices (2) or volumes (3)"
     )
     parser.add_argument(
-        "--steps", type=int, help="the steps to train for (default: as for the package's weights)"
+        "--steps",
+        type=int,
+        help="the number of training steps (default: the number used for geoseg's own weights)",
     )
     parser.add_argument("--seed", type=int, default=0, help="the seed of every random draw")
     arguments = parser.parse_args()

@@ -1,5 +1,6 @@
-"""Painting all that is not a target: the background, clutter, a body wall, and overlays.
+"""Painting a scene's background, clutter, body wall, translucent bands and second stain.
 
+None of these is a `Target`, which is something that the simulated user may ask to segment.
 In every function, `radius` is the usual radius of the scene's objects, in pixels.
 """
 
@@ -13,7 +14,8 @@ from training.painting import Painter
 _SLICE_BACKGROUNDS = {"plain": 0.5, "cloudy": 0.22, "folded": 0.28}
 _VOLUME_BACKGROUNDS = {"plain": 0.38, "cloudy": 0.2, "folded": 0.42}
 
-# This value in `Painter.owners` marks the body wall and the space outside it.
+# This value in `Painter.owners` marks the body wall and the space outside it, where objects should
+# not be placed.
 _OFF_LIMITS = -1
 
 
@@ -64,7 +66,8 @@ def add_body_wall(painter: Painter, radius: float) -> None:
     """Surround the scene with a wall of up to three layers, and with dark air outside that."""
     random, shape, side = painter.random, painter.shape, max(painter.shape)
 
-    # The body is a wavy ellipsoid near the middle. It may be far longer across the planes.
+    # The body is a wavy ellipsoid near the middle. In a volume it may be far longer along the
+    # first axis, which runs from slice to slice, than along the other two.
     shrinkage = np.array([log_uniform(random, 0.15, 1.1), *random.uniform(0.8, 1.3, 2)])
     squared_offsets = []
     for length, factor in zip(shape, shrinkage.tolist(), strict=True):
@@ -95,7 +98,7 @@ def add_body_wall(painter: Painter, radius: float) -> None:
 
 
 def add_translucent_bands(painter: Painter, radius: float) -> None:
-    """Add faint bands that cross objects without ending them, as ribs do in an X-ray."""
+    """Add faint bands through which the objects still show, as they do behind ribs in an X-ray."""
     random = painter.random
     for _ in range(random.integers(1, 7)):
         band_radius = radius * log_uniform(random, 0.06, 0.4)
@@ -106,7 +109,7 @@ def add_translucent_bands(painter: Painter, radius: float) -> None:
 
 
 def add_second_stain(painter: Painter, radius: float) -> None:
-    """Show other blobs in one channel alone, as a second fluorescent stain does."""
+    """Fade out one channel, and paint new blobs in it alone, like a second fluorescent stain."""
     random, targets = painter.random, painter.targets
     channel = random.integers(painter.channels)
     brightness = log_uniform(random, 0.5, 3)

@@ -1,6 +1,7 @@
 """Random shapes: blobs, shells, tubes, trees, spots and tessellations.
 
 In every function, `shape` is the shape of the scene, and positions and lengths are in its pixels.
+`shape` always has three axes, and the first has length 1 if the scene is a slice.
 `irregularity` runs from 0, for a nearly elliptical shape, to 1.
 """
 
@@ -101,7 +102,8 @@ def _lobed_ellipsoid(random: Random, shape: Shape, points: Field, irregularity: 
     boxy = chance(random, 0.08)
     stretch = random.uniform(0.6 * irregularity, 0.6 + 1.3 * irregularity)
     if axes == 3:
-        # Three random semi-axes lie closer together than two, so a volume gets a wider range.
+        # The longest and the second longest of three random semi-axes differ less, on average,
+        # than two random semi-axes do. A wider range makes up for that.
         stretch *= 1.3
     level = _ellipsoid(random, points, np.zeros(axes), 1, stretch, boxy=boxy)
 
@@ -227,7 +229,7 @@ def spots(random: Random, shape: Shape, scale: float, rarity: float) -> Mask:
 
 
 def tessellation(random: Random, shape: Shape, radius: float) -> NDArray[np.intp]:
-    """Divide a scene into warped Voronoi regions of about some radius, and number them from 0."""
+    """Divide a scene into warped Voronoi regions of roughly the given radius, numbered from 0."""
     axes = 2 if shape[0] == 1 else 3
     most_sites = 90 if axes == 2 else 30
     site_count = int(np.clip(np.prod(shape) / (2 * radius) ** axes, 4, most_sites))

@@ -40,7 +40,7 @@ def fast_marching(
     sources : array_like
         The pixels at which paths start: a mask of the cost's shape, a list of points or one point.
     spacing : float or sequence of float, optional
-        The distance between pixels along each axis. T is in this unit.
+        The distance between pixels along each axis. `cost` is per unit of this distance.
     max_distance : float, optional
         Stop once T exceeds this. The marching then spends time only on the pixels that it reaches.
     callback : callable, optional
@@ -107,8 +107,8 @@ class Distance(EdgeCost):
         edge_cost = self._edge_cost(image, executor)
 
         def distance_from(sources: Mask, executor: Executor) -> Field:
-            # The Euclidean distance is scaled to [0, 1], multiplied by ϑ and added to f₁, all in
-            # place. That gives the cost f₂ = f₁ + ϑ D_E of equation (17).
+            # `cost` starts as the Euclidean distance, and is overwritten with f₂ = f₁ + ϑ D_E of
+            # equation (17), where D_E is that distance scaled to [0, 1].
             cost = euclidean.distance(layout, sources, executor)
             terms.normalise_in_place(layout, cost, executor, self.euclidean_weight, edge_cost)
             distance = marching.distance(layout, cost, sources, executor)
@@ -162,7 +162,8 @@ def geodesic_distance(
     euclidean_weight : float
         ϑ, which makes far pixels cost more even where no edge lies between.
     anti_decay : float
-        α̃. D_AM falls as ``exp(−α̃ d)`` with the geodesic distance d from the anti-markers.
+        α̃, the rate at which the penalty D_AM falls. D_AM falls as ``exp(−α̃ d)``, where d is the
+        geodesic distance from the anti-markers.
     workers, callback : optional
         As in `segment`.
 

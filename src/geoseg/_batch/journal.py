@@ -7,13 +7,14 @@ path
 digest
     The SHA-256 of the file's contents.
 job
-    The key of the job that made the file (see `key`). It is empty for the report and the page.
+    The key of the job that made the file, which is a digest of the job's inputs and options (see
+    `_batch.key`). It is empty for the batch's CSV report and for its web page of overlays.
 summary
-    The figures of a mask, as JSON. It is ``{}`` for any other file.
+    A mask's size, confidence and other measures, as JSON. It is ``{}`` for any other file.
 
-A record counts only while the file on disk has the record's digest, and a file is recorded before
-it is written. So whenever a batch is killed, every file that it wrote has a record, and a record
-whose file was never written does no harm.
+A file is recorded before it is written. So even if a batch is killed, every file that it wrote has
+a record. A record whose file was never written does no harm, because a record is ignored unless
+the file on disk has the record's digest.
 """
 
 import json

@@ -60,7 +60,7 @@ def described(
     own = own_description(image)
     if spacing is None and isinstance(own.spacing, tuple):
         steps = list(own.spacing)
-        # If the caller takes one of the image's spatial axes for channels, drop that axis's step.
+        # If `channel_axis` names an axis that the image counts as spatial, drop that axis's step.
         if channel_axis is not None and own.channel_axis is None:
             axis = values.count("channel_axis", channel_axis, low=-len(steps))
             if axis < len(steps):

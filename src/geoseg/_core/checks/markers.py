@@ -17,9 +17,9 @@ _MAX_COLOUR_CHANNELS = 4
 
 
 def _colour_hint(prompt_shape: tuple[int, ...], image_shape: tuple[int, ...]) -> str:
-    """Return a hint for an error message, if a volume may really be a colour slice.
+    """Return a hint for an error message, if an image with three axes looks like a colour slice.
 
-    That is likely if its first or last axis is short, and the prompt would suit the other two.
+    It does if its first or last axis is short, and the prompt would suit a slice without that axis.
     """
     if len(image_shape) != 3:
         return ""
@@ -41,7 +41,7 @@ def _format_first_pixel(indices: Indices, layout: Layout) -> str:
 
 
 def _could_be_points(array: NDArray[Any], shape: tuple[int, ...]) -> bool:
-    """Tell whether an array has the form of one point, or a list of points, in a shape."""
+    """Tell whether an array could be one point, or a list of points, in an image of this shape."""
     return array.dtype != bool and array.ndim in (1, 2) and array.shape[-1] == len(shape)
 
 
@@ -128,7 +128,7 @@ def anti_marker_indices(
 
 
 class Bounds(NamedTuple):
-    """A user's box, checked and on the kernels' grid.
+    """A user's box, checked and converted to the three axes of `Layout.dims`.
 
     Attributes
     ----------
@@ -163,8 +163,8 @@ def box(
         points = points_at(indices, shape)
         return indices.compress(((points < corners[0]) | (points > corners[1])).any(axis=1))
 
-    # Only pixels in the box can change. So it must hold every marker, and every anti-marker that
-    # asks to remove a part of the prior.
+    # Only pixels in the box can change. So the box must hold every marker, and every anti-marker
+    # that asks to remove a part of the prior, which is the mask that is being corrected.
     must_be_inside = {"marker": markers}
     if prior is not None:
         is_in_prior = prior.at(points_at(anti_markers, layout.dims))
@@ -185,7 +185,10 @@ def box(
 
 
 def _on_kernel_grid(points: NDArray[np.intp], shape: tuple[int, ...]) -> NDArray[np.intp]:
-    """Convert the caller's coordinates to the kernels' three, with the axes of length 1 first."""
+    """Convert points from the caller's axes to the three axes of `Layout.dims`.
+
+    In `Layout.dims`, the axes of length 1 come first.
+    """
     on_long_axes = points[:, np.greater(shape, 1)]
     missing_axes = 3 - on_long_axes.shape[1]
     return np.pad(on_long_axes, [(0, 0), (missing_axes, 0)])

@@ -37,7 +37,7 @@ _SIGNED_OFFSET = 32768
 
 
 def files(path: Path) -> list[Path]:
-    """Return a file, and the others that OME or Micro-Manager spreads the same scan over."""
+    """Return `path`, and any other files of the same OME-TIFF or Micro-Manager scan."""
     others: list[Path] = []
     # A damaged file is reported when it is read.
     with suppress(Exception), tifffile.TiffFile(path) as file:
@@ -84,14 +84,18 @@ def _with_samples_last(letters: str, array: NDArray[Any]) -> tuple[str, NDArray[
 def _values(
     file: tifffile.TiffFile, series: tifffile.TiffPageSeries, array: NDArray[Any]
 ) -> tuple[NDArray[Any], Source]:
-    """Apply the alpha, polarity, palette and calibration to an array whose last axis is S."""
+    """Apply the alpha, polarity, palette and calibration to an array whose last axis is S.
+
+    The `Source` holds the labels to use if the file is read as a mask, where those differ from the
+    pixels that are returned.
+    """
     imagej, page = file.imagej_metadata or {}, series.keyframe
     # Channels on separate pages cannot share one array of labels.
     may_be_mask = "C" not in series.axes
     labels = None
 
-    # Libraries tag any fourth sample as alpha, though it may be a channel. It is dropped only if
-    # it is constant, or if the image is ordinary 8-bit RGBA.
+    # Libraries that write TIFF tag any fourth sample as alpha, even one that holds a channel. So an
+    # alpha sample is dropped only if it is constant, or if the image is ordinary 8-bit RGBA.
     if page.extrasamples and page.extrasamples[-1] in _ALPHA_SAMPLES:
         colours, alpha = array[..., :-1], array[..., -1]
         is_interleaved = page.planarconfig == tifffile.PLANARCONFIG.CONTIG
@@ -101,15 +105,17 @@ def _values(
         if is_rgba and may_be_mask:
             labels = painted_labels(colours, alpha)
 
-    # In a MinIsWhite mask, MATLAB's object is what shows white, but ImageJ's and tifffile's is the
-    # non-zero values. A 1-bit file that neither of those two wrote is read in MATLAB's way.
+    # A MinIsWhite file displays 0 as white. In such a mask, MATLAB stores the object as 0, whereas
+    # ImageJ and tifffile store it as non-zero. A 1-bit file is taken to follow MATLAB, and is
+    # inverted, unless ImageJ or tifffile wrote it.
     maybe_inverted = page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not imagej
     if array.dtype == bool:
         if maybe_inverted and not file.is_shaped:  # Only tifffile's own files are "shaped".
             array, maybe_inverted = ~array, False
         array = array.astype(np.uint8)
 
-    # If the palette never darkens as the index rises, the indices serve as intensities.
+    # If the palette never darkens as the index rises, the indices serve as intensities. Otherwise
+    # the pixels become the palette's colours, and the indices are kept as the labels.
     if not imagej and may_be_mask and array.shape[-1] == 1 and page.colormap is not None:
         brightness = page.colormap.sum(axis=0, dtype=int)[: int(array.max()) + 1]
         if (np.diff(brightness) < 0).any():
@@ -136,7 +142,10 @@ def _calibration_polynomial(imagej: dict[str, Any]) -> list[float]:
 
 
 def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
-    """Store an ImageJ stack, or an OME-TIFF if the name asks for one or ImageJ lacks the dtype."""
+    """Return the bytes of an ImageJ stack or an OME-TIFF that holds the labels.
+
+    It is an OME-TIFF if `ending` starts with ".ome", or if ImageJ does not support the dtype.
+    """
     if labels.dtype == bool:
         labels = labels.astype(np.uint8)
     if labels.itemsize == 8:
