@@ -1,4 +1,4 @@
-"""The smallest SAM 2.1, through Hugging Face's transformers, for accuracy.py to score on slices.
+"""The smallest SAM 2.1, run through Hugging Face's transformers. accuracy.py scores it on slices.
 
 References
 ----------
@@ -63,7 +63,11 @@ class Sam:
         return self._predict(**points, multimask_output=True)
 
     def segment(self, markers: Mask, anti_markers: Mask, prior: Mask | None = None) -> Mask:
-        """Return a mask. As SAM's authors advise, a correction also gets the latest logits."""
+        """Return the likeliest mask.
+
+        If there is a prior, SAM is given the logits of its latest mask in the prior's place, as its
+        authors advise.
+        """
         is_one_click = bool(markers.sum() + anti_markers.sum() == 1)
         return self._predict(
             **self._point_prompt(markers, anti_markers),

@@ -76,7 +76,7 @@ def show_distance(panel: Axes, distance: Array, title: str = "Distance") -> None
 def show_markers(
     panel: Axes, case: Case, *, use_anti_markers: bool = False, title: str = ""
 ) -> None:
-    """Draw a case's image, with its markers in green and perhaps its anti-markers in magenta."""
+    """Draw a case's image, with its markers in green and, if used, its anti-markers in magenta."""
     _show_image(panel, case.image, title or case.name)
     _show_marked_pixels(panel, case.markers, "lime")
     if use_anti_markers and case.anti_markers is not None:

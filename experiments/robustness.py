@@ -1,4 +1,8 @@
-"""The second part of Test 2, and Tests 3 and 4: how much M7's result depends on its settings."""
+"""How much the result of the paper's model depends on its settings.
+
+These are the second part of the paper's Test 2, and its Tests 3 and 4. The paper calls its own
+model M7, and Spencer and Chen's M3.
+"""
 
 from dataclasses import replace
 
@@ -47,7 +51,8 @@ def real_images(report: Report) -> None:
 
 
 def initial_values(case: Case) -> dict[str, Array]:
-    """Return six values of u for a solver to start from, by name."""
+    """Return six starting values for u, the solver's unknown, by name."""
+    # With no sweeps, `smooth` only scales the image to the range from 0 to 1.
     scaled = geoseg.smooth(case.image, sweeps=0)
     corner = np.zeros(scaled.shape)
     corner[-25:-5, -25:-5] = 1

@@ -1,7 +1,11 @@
-"""The history of every object in one array of labels. It needs neither napari nor Qt.
+"""The history of every object in one array of labels. This module needs neither napari nor Qt.
 
-A new edit gets a `Plan`, which waits in `Session.waiting`. The caller runs each plan, on any
-thread, and gives its result to `Session.commit`. That writes the labels, as one step of undo.
+An object's history is a list of edits. An `Edit` is a prompt, such as a click, or a finishing
+operation, such as filling holes. It also records any painting that came before it.
+
+Each new edit gets a `Plan`, which describes how to compute the object's new pixels, and waits in
+`Session.waiting`. The caller runs the plan, on any thread, and gives the result to
+`Session.commit`, which writes it into the labels as one step of undo.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -18,7 +22,7 @@ from geoseg._napari.pixels import NO_INDICES, Pixels, with_painting, without
 from geoseg._napari.plans import EditRequest, Plan, PlanResult, TakenPixels
 from geoseg.models._base import Model
 
-# The user steps through at most this many candidates, and then comes back to the first.
+# The user cycles through at most this many candidate masks for one prompt.
 _MAX_CANDIDATES = 5
 
 
@@ -37,7 +41,8 @@ class _Step(NamedTuple):
     """One step of undo: a plan that was committed, and the change that it made to the labels."""
 
     plan: Plan
-    # These are all of the object's pixels after the step, without any painting while it ran.
+    # These are all of the object's pixels after the step. They ignore anything that the user
+    # painted or erased while the plan ran.
     pixels: Pixels
     confidence: float | None
     # These are the pixels whose label changed, and their labels before and after.
@@ -51,7 +56,8 @@ class _Step(NamedTuple):
 class Session:
     """Edits labels in place. Other tools may paint on them too, between any two calls.
 
-    It takes one array of labels for each level, the finest first.
+    A multiscale image has several levels of resolution, and any other image has one. Pass one array
+    of labels for each level, the finest first.
     """
 
     def __init__(self, *levels: NDArray[Any] | ChunkedArray) -> None:
@@ -59,7 +65,7 @@ class Session:
         # Each object has at most one plan that is not yet committed. They run in this order.
         self.waiting: dict[ObjectId, Plan] = {}
         self._undo_stack: list[_Step] = []
-        # Undo may also have removed a plan that was waiting, or an edit that was queued.
+        # Besides steps, this holds waiting plans and queued edits, since those can be undone too.
         self._redo_stack: list[_Step | Plan | EditRequest] = []
         # These steps came from a file, and cannot be undone.
         self._restored_steps: list[_Step] = []
@@ -88,7 +94,8 @@ class Session:
     def restore(self, histories: Iterable[History]) -> None:
         """Load saved histories. The labels must already hold their objects."""
         for history in histories:
-            # A file has no result before the last, so running the plan must start from nothing.
+            # A file stores the object's pixels only after its last edit. So if this plan is run
+            # again, it must start from an empty object and apply every edit.
             plan = Plan(
                 history.object_id,
                 history.level,
@@ -169,7 +176,7 @@ class Session:
         )
 
     def add_plan(self, plan: Plan) -> None:
-        """Make a plan wait for its turn, in place of any that its object has. This ends redo."""
+        """Add a plan to `waiting`, replacing any for the same object, and clear the redo stack."""
         self.waiting[plan.object_id] = plan
         self._redo_stack.clear()
 
@@ -192,7 +199,8 @@ class Session:
     def _repeat_last_prompt(self, object_id: ObjectId, change: Callable[[Edit], Edit]) -> bool:
         """Plan an object's last prompt again, with a change.
 
-        Return False, and do nothing, if there is no prompt, or painting or an operation came after.
+        Return False, and do nothing, if the object has no prompt, or if it has been changed by
+        painting or a finishing operation since its last prompt.
         """
         plan = self.waiting.get(object_id)
         if plan is None:
@@ -210,7 +218,7 @@ class Session:
         return True
 
     def delete_prompts(self, object_id: ObjectId, edit_indices: Collection[int]) -> None:
-        """Plan an object from its start, without the prompts of some edits. Painting stays."""
+        """Plan to replay all of an object's edits, without some prompts. Painting is kept."""
         steps = self._steps_of(object_id)
         plan = self.waiting.get(object_id)
         if plan is None:
@@ -221,7 +229,8 @@ class Session:
                 edits.append(Edit(NO_PATH, painted=edit.painted, erased=edit.erased))
             else:
                 edits.append(edit)
-        # The object may lose pixels that any of its steps took from other objects.
+        # The object may now lose pixels that any of its steps took from other objects. Collect all
+        # such pixels, so that they can be given back.
         taken_earlier = [step.plan.taken for step in steps if step.plan.level == plan.level]
         taken = TakenPixels.join([plan.taken, *taken_earlier])
         self.add_plan(
@@ -251,7 +260,10 @@ class Session:
             self.waiting[plan.object_id] = self.make_plan(plan.object_id, plan.level, queued_edit)
 
     def may_track_into(self, object_id: ObjectId, level: int) -> bool:
-        """Tell whether tracking may replace an object: it is absent, or as tracking left it."""
+        """Tell whether tracking may write an object at its time point.
+
+        It may if the object has no pixels there, or has not been edited since tracking wrote it.
+        """
         if object_id in self.waiting:
             return False
         pixel_count = self.labels(level, object_id.time).counts().get(object_id.label, 0)
@@ -263,7 +275,10 @@ class Session:
         return last_step.plan.last_edit is None and len(last_step.pixels) == pixel_count
 
     def commit_tracked(self, tracked: History, undo_group: object) -> None:
-        """Replace an object by what tracking found. Calls with one group are one step of undo."""
+        """Replace an object by the mask that tracking found.
+
+        Consecutive calls with the same `undo_group` are undone together.
+        """
         labels = self.labels(tracked.level, tracked.object_id.time)
         # The history records a tracked mask as painting, since no prompt gave it.
         plan = Plan(
@@ -355,7 +370,8 @@ class Session:
 def _with_queued_edit(plan: Plan, edit: Edit) -> Plan:
     """Return a waiting plan with one more edit queued behind it."""
     applied, pending = plan.edits[: plan.first_pending], plan.edits[plan.first_pending :]
-    # The pending edits take the new edit's model too, in case their own is far too slow.
+    # The user may have changed the model because the pending edits were taking far too long. So
+    # those edits switch to the new edit's model too.
     pending = tuple(replace(each, model=edit.model) for each in pending)
     return replace(plan, edits=applied + pending, queued=(*plan.queued, edit))
 

@@ -1,4 +1,7 @@
-"""Showing one scan of a study at a time, and saving its labels on leaving it. It needs no Qt."""
+"""Showing one scan of a study at a time, and saving its labels when the user moves to another.
+
+This module needs no Qt.
+"""
 
 import shutil
 from collections.abc import Iterable
@@ -45,8 +48,9 @@ def _labels_for(study: Study, scan: StudyScan, image: layers.Image) -> layers.La
     saved = study.labels_file(scan)
     unsaved = study.output / f"{scan.stem}{recovery.ENDING}"
     if unsaved.exists() and saved is not None and saved.stat().st_mtime > unsaved.stat().st_mtime:
-        # Either file may hold work that the other lacks. Among the image's other recovery files,
-        # the unsaved labels will open as a layer of their own.
+        # The saved labels are newer than the recovery file, so either may hold work that the other
+        # lacks. Move the recovery file to the folder where the panel looks for such files. The
+        # panel then opens it as a separate layer, beside the saved labels.
         destination = recovery.new_path(image)
         destination.parent.mkdir(parents=True, exist_ok=True)
         shutil.move(unsaved, destination)
@@ -69,14 +73,17 @@ def _labels_for(study: Study, scan: StudyScan, image: layers.Image) -> layers.La
 
 
 def _ending_for(image: layers.Image) -> str:
-    """Return the ending of NIfTI, unless that format cannot hold the labels of an image."""
+    """Return the file ending for an image's labels. NIfTI is chosen if it can hold them."""
     if is_lazy(image) or image.ndim > 3:
         return ".ome.zarr"
     return ".nrrd" if is_sheared(grid_of(image.metadata[metadata_keys.SCAN])) else ".nii.gz"
 
 
 class StudyView:
-    """A study in a viewer. The panel turns the editor to each scan's layers as they are added."""
+    """A study in a viewer.
+
+    This class only adds each scan's layers. The plugin's panel then points the editor at them.
+    """
 
     def __init__(self, study: Study, editor: Editor, first: OpenedScan) -> None:
         self.study = study
@@ -105,7 +112,7 @@ class StudyView:
         """Save the scan's labels, unless they are unchanged, and save the study."""
         if self._editor.running:
             raise ValueError("a click is still running; go on when it has finished")
-        # The user may have turned the editor to other layers, so name the scan's own.
+        # The user may be editing other layers by now, so ask for this scan's layers explicitly.
         labelling = self._editor.labelling_of(self._shown.labels, self._shown.images[0])
         scan, file = self.study.current, labelling.record.file
         # The export needs a file for each scan that is done, even if its labels are empty.

@@ -10,7 +10,8 @@ from geoseg.io._image import Image, source_of
 
 # This is the message for a mask whose pixels are not pixels of its scan.
 OFF_GRID = "its origin, spacing or direction is not the image's; resample it"
-# A frame or a contour belongs to a slice if it is within this fraction of the step between slices.
+# A frame of a DICOM Segmentation, or a contour of a Structure Set, belongs to a slice of the scan
+# if it is within this fraction of the step between slices.
 SLICE_TOLERANCE = 0.25
 
 
@@ -29,7 +30,10 @@ def three_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def from_patient(like: Image) -> NDArray[np.float64] | None:
-    """Return the 4×4 matrix from LPS in mm to (column, row, slice), if a scan has one."""
+    """Return the 4×4 matrix from patient coordinates (LPS, in mm) to (column, row, slice).
+
+    Return None if the scan has no position, or if one of its axes has no unit.
+    """
     frame = source_of(like).frame
     if frame is None or None in frame.units:
         return None
@@ -57,7 +61,8 @@ def place_on_scan(
     if abs((to_scan[:3] - rounded) @ corners).max() >= 0.5:
         return None
 
-    # Each long axis must step by one pixel along one of the scan's axes, and no two along the same.
+    # Each axis of more than one pixel must step by one pixel along exactly one of the scan's axes.
+    # No two may step along the same axis of the scan.
     steps = abs(rounded[:, :3])
     if (steps[:, is_long].sum(axis=0) != 1).any() or steps.sum(axis=1).max() > 1:
         return None

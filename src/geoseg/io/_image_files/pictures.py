@@ -23,9 +23,10 @@ _PNG_BIT_DEPTH, _PNG_COLOUR_TYPE = 24, 25
 _PNG_GREY = 0
 # The EXIF orientation 1 is upright, and the other seven turn or flip the picture.
 _TURNED_ORIENTATIONS = range(2, 9)
-# In a mask of markers, 1 is a marker and 2 an anti-marker, so no colour may get those labels.
-_FIRST_FREE_LABEL = 3
-# A colour's label is a number in this base, with one digit for each 8-bit channel.
+# Black paint gets this label, since 0 is the background, 1 a marker and 2 an anti-marker.
+_BLACK_PAINT_LABEL = 3
+# A colour's label is a number in this base, which exceeds any 8-bit value. Each channel is one
+# digit. The units digit is left as 0, so that no label is 1 or 2.
 _COLOUR_BASE = 257.0
 
 
@@ -37,6 +38,7 @@ class _Decoded(NamedTuple):
     # This is (row, column), and is 0 where the picture is transparent.
     alpha: NDArray[Any]
     palette_indices: NDArray[Any] | None
+    # This says whether an EXIF orientation turned or flipped the picture.
     turned: bool
 
 
@@ -60,14 +62,15 @@ def painted_labels(colours: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any] |
     has_black_paint = not colours[is_painted].any(axis=-1).all()
     if has_black_paint:
         # Black paint marks an object too, so every label is raised to keep it from being 0.
-        return np.where(is_painted, _colour_labels(colours) + _FIRST_FREE_LABEL, 0)
+        return np.where(is_painted, _colour_labels(colours) + _BLACK_PAINT_LABEL, 0)
     is_grey = (colours == colours[..., :1]).all()
     return np.where(is_painted, colours[..., 0] if is_grey else _colour_labels(colours), 0)
 
 
 def _open(file: BinaryIO, start: bytes) -> PIL.Image.Image:
-    """Open a picture by its first bytes, and check it without decoding its pixels."""
-    # PIL.Image.open has a lower limit of size than ours, which only a global variable can change.
+    """Open and check a picture without decoding it. `start`, its first bytes, gives the format."""
+    # PIL.Image.open refuses large pictures that geoseg accepts, and its limit can be raised only
+    # through a global variable. So each format's class is called directly.
     picture: PIL.Image.Image
     if start.startswith(b"\x89PNG"):
         # Decoding alone does not verify the checksums of the pixels.
@@ -151,7 +154,7 @@ def check_scan(like: Image) -> None:
 
 
 def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> bytes:
-    """Store a mask with one bit, which viewers show as black and white, and labels with 8 or 16."""
+    """Encode labels as an 8-bit or 16-bit PNG, or a mask as a 1-bit one in black and white."""
     if labels.dtype not in (bool, np.uint8, np.uint16):
         raise ValueError("PNG holds only labels from 0 to 65535; use .nii.gz, .nrrd or .tif")
     file = io.BytesIO()

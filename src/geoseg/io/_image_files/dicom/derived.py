@@ -32,11 +32,13 @@ _CHECKED_VRS = *_DATE_PARSERS, "AS", "CS", "DS", "IS"
 _LONGEST_NAME = 64
 # A mask's series number is its scan's plus this, so that viewers list it after the scans.
 _SERIES_NUMBER_OFFSET = 1000
+# A scan's number is first wrapped at this limit, so that the sum fits in a DICOM integer.
+_SERIES_NUMBER_LIMIT = 10**6
 _UTF_8 = "ISO_IR 192"
 
 
 def source_planes(like: Image) -> tuple[Plane, ...]:
-    """Return the frames that a DICOM mask refers to. Refuse a scan that has none to refer to."""
+    """Return a scan's DICOM frames. Refuse the scan if a DICOM mask could not refer to them."""
     planes = source_of(like).planes
     if not planes or planes[0].header.get("Modality") == "SEG":
         raise ValueError(
@@ -50,7 +52,7 @@ def source_planes(like: Image) -> tuple[Plane, ...]:
 
 
 def check_names(names: Names) -> None:
-    """Refuse a name that is too long for DICOM, or has the backslash that separates its values."""
+    """Refuse a name that is too long for DICOM, or has a backslash, DICOM's value separator."""
     for name in names.values():
         if "\\" in name or len(name.encode()) > _LONGEST_NAME:
             raise ValueError(
@@ -90,7 +92,10 @@ def file_references(planes: Iterable[Plane]) -> list[Dataset]:
 
 
 def _is_valid(element: DataElement) -> bool:
-    """Check a date, a time, a number or a code. An invalid one may also raise an exception."""
+    """Return True if a tag's value is valid. If it is not, return False or raise an exception.
+
+    Only dates, times, ages, numbers and codes are checked.
+    """
     if element.keyword == "PatientSex":
         return element.value in ("M", "F", "O")
     if element.is_empty or element.VR not in _CHECKED_VRS:
@@ -124,9 +129,10 @@ def patient_and_study(header: Dataset) -> Dataset:
     _drop_invalid(result)
     for name in _REQUIRED_TAGS:
         result.setdefault(name, "")
-    # highdicom warns about most names, so each writer copies the name after highdicom has run.
+    # highdicom warns about a patient's name that has no ^ between its parts. So the name is left
+    # empty here, and each writer fills it in after highdicom has built the data set.
     result.PatientName = ""
-    # This UID depends only on the series, so all masks of one scan get the same.
+    # A missing UID is generated from the series' UID, so that all masks of one scan share it.
     if not result.get("FrameOfReferenceUID"):
         result.FrameOfReferenceUID = uid.generate_uid(entropy_srcs=[result.SeriesInstanceUID])
     return result
@@ -134,8 +140,7 @@ def patient_and_study(header: Dataset) -> Dataset:
 
 def new_series(source: Dataset) -> dict[str, Any]:
     """Return highdicom's arguments for the one instance of a new series."""
-    # The remainder keeps the new number within the range of DICOM's integers.
-    scan_number = int(source.get("SeriesNumber") or 0) % 10**6
+    scan_number = int(source.get("SeriesNumber") or 0) % _SERIES_NUMBER_LIMIT
     return {
         "series_instance_uid": uid.generate_uid(),
         "series_number": _SERIES_NUMBER_OFFSET + scan_number,

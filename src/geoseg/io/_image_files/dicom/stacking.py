@@ -1,6 +1,7 @@
 """Sorting DICOM frames into volumes, and checking that they make a regular grid.
 
-A frame's height is its distance along the normal of the slices.
+A frame is one 2-D picture in a DICOM file, and is held in a `Plane`. Its height is its distance
+along the normal of the slices. The class `Frame` is unrelated: it places a grid in the patient.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,8 @@ _GEOMETRY_TOLERANCE = 1e-3
 _SHIFT_TOLERANCE = 0.25
 # A slice may be off its even spacing by this fraction of a step, since positions are often rounded.
 _HEIGHT_TOLERANCE = 0.1
-# A planning picture is at 10° or more to the slices.
+# A series that was reformatted from another may include a planning picture, which shows where the
+# new slices lie. It is recognised by being at more than 10° to the slices.
 _PLANNING_COSINE = np.cos(np.radians(10))
 # With fewer slices than this, it is not clear which frame is the planning picture.
 _FEWEST_SLICES = 3
@@ -34,15 +36,16 @@ class Stack(NamedTuple):
     volumes: list[list[Plane]]
     # Time is the first axis, even if there is only one time point.
     axes: list[Axis]
+    # This is the grid of one volume, in patient coordinates.
     frame: Frame
 
 
 def without_planning_picture(planes: list[Plane]) -> list[Plane]:
-    """Leave out the one picture, at an angle to the rest, that shows where a reformat was cut."""
+    """Leave out a planning picture: a single-frame file that alone is at an angle to the rest."""
     if len(planes) <= _FEWEST_SLICES:
         return planes
     normals = np.array([plane.orientation[:, 2] for plane in planes])
-    # Of the first three, at least two are slices, and so their median is a slice's normal.
+    # There is at most one planning picture, so the median of any three normals is a slice's normal.
     at_angle = np.flatnonzero(abs(normals @ np.median(normals[:3], axis=0)) < _PLANNING_COSINE)
     if len(at_angle) != 1 or frame_count(planes[at_angle[0]].header) > 1:
         return planes
@@ -82,7 +85,7 @@ def _heights_of(planes: list[Plane]) -> NDArray[np.float64]:
 
 
 def grid_from(first: Plane, count: int, step: float | None) -> tuple[list[Axis], Frame]:
-    """Return the spatial axes and the grid of `count` slices that start at a plane.
+    """Return the spatial axes and the `Frame` of `count` slices that start at `first`.
 
     `step` is negative if the slices run against the plane's normal, and None if it is unknown.
     """
@@ -148,7 +151,8 @@ def stack(planes: list[Plane]) -> Stack:
     else:
         step = stated_step(planes[0]) or 1.0
 
-    # A file with no per-frame groups, such as a dose, keeps its frames in their stored order.
+    # A multi-frame file with no per-frame functional groups, such as an RT Dose, keeps its frames
+    # in their stored order. If that order runs from the highest to the lowest, undo the sort.
     lowest, highest = by_position[0][0], by_position[-1][0]
     if lowest.frame > highest.frame and "PerFrameFunctionalGroupsSequence" not in lowest.header:
         by_position, step = by_position[::-1], -step
