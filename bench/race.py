@@ -19,10 +19,13 @@ import geoseg
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
-# Two answers agree if they are within these bounds. The first two are fractions of geoseg's
-# largest value. Sweeps in row order and in red-black order agree only on average.
+# Another library's answer agrees with geoseg's if it is within the bounds below.
+# This bounds the difference at every pixel, as a fraction of geoseg's largest distance.
 GREATEST_MARCHING_DIFFERENCE = 2e-5
+# This bounds the mean difference, as a fraction of geoseg's largest smoothed value. The Numba loop
+# sweeps in row order and geoseg in red-black order, so single pixels may differ by more.
 MEAN_SMOOTHING_DIFFERENCE = 5e-3
+# Two masks must overlap at least this much.
 LEAST_TANIMOTO = 0.85
 
 # The larger square has ten times the pixels of the smaller.
@@ -91,7 +94,11 @@ def print_comparison(
 
 
 def click_calls(scan: ClickedImage) -> Calls:
-    """Return a first click, one on a prepared image, a correction, and the watershed."""
+    """Return four calls to time.
+
+    They are a click on a new image, the same click on an image that a `Segmenter` has prepared, a
+    click that corrects a mask, and the watershed from the first click.
+    """
     segmenter = geoseg.Segmenter(scan.image, spacing=scan.spacing)
     # The prior is the first mask without its rightmost quarter, and the correction clicks there.
     prior = segmenter.segment(scan.click).mask.copy()
@@ -151,7 +158,8 @@ def time_smoothing(scans: Sequence[ClickedImage]) -> None:
 
 
 def aos_calls(scan: ClickedImage) -> Calls:
-    """Return calls that take 100 steps, and return how many they took."""
+    """Return calls that ask AOS and `chan_vese` for 100 steps. Each returns the number taken."""
+    # With no sweeps, `smooth` only scales the image to [0, 1].
     scaled = geoseg.smooth(scan.image, sweeps=0)
     forcing, weight = scan.forcing_and_weight()
     solver = aos_with_steps(100)
@@ -174,7 +182,7 @@ def time_aos(scans: Sequence[ClickedImage]) -> None:
 
 
 def solver_calls(scan: ClickedImage) -> Calls:
-    """Return calls that minimise the paper's energy, and return the mask."""
+    """Return calls that minimise the paper's energy. Each call returns its mask."""
     forcing, weight = scan.forcing_and_weight()
     aos = aos_with_steps(1000)
     return {
@@ -185,7 +193,7 @@ def solver_calls(scan: ClickedImage) -> Calls:
 
 
 def time_solvers(scans: Sequence[ClickedImage]) -> None:
-    """Time each solver from the paper's energy to a mask."""
+    """Time how long each solver takes to minimise the paper's energy and give a mask."""
     print_comparison_heading("solvers", "Tanimoto")
     for scan in scans:
         print_comparison(scan, solver_calls(scan), compare_masks)
@@ -205,7 +213,7 @@ def fixed_work_calls(scan: ClickedImage, workers: int = 1) -> Calls:
 
 
 def median_seconds(*calls: Callable[[], Any]) -> list[float]:
-    """Time some calls in turns."""
+    """Return the median time of each call. The calls take turns, so they see the same load."""
     measurements = measure({str(index): call for index, call in enumerate(calls)})
     return [each.seconds for each in measurements.values()]
 
@@ -235,7 +243,11 @@ def time_scaling(scans: Sequence[ClickedImage]) -> None:
 
 
 def time_traffic(scans: Sequence[ClickedImage]) -> None:
-    """Time one step of a kernel beside NumPy reading as many bytes as the step must touch."""
+    """Show whether memory bandwidth limits the kernels.
+
+    Each row compares the time of one step with the time that NumPy takes just to read as many bytes
+    as that step touches.
+    """
     print_heading(
         "traffic",
         "Input",
@@ -247,6 +259,7 @@ def time_traffic(scans: Sequence[ClickedImage]) -> None:
     )
     for scan in [original.resized(side) for original in scans for side in (512, 2048)]:
         calls = fixed_work_calls(scan)
+        # `arrays_touched` is the memory traffic of one step, in float32 arrays of the image's size.
         for name, step_count, arrays_touched in ("100 sweeps", 100, 5), ("50 AOS steps", 50, 8):
             data = np.ones((arrays_touched, scan.image.size), np.float32)
             seconds = median_seconds(calls[name], data.max)
@@ -257,7 +270,7 @@ def time_traffic(scans: Sequence[ClickedImage]) -> None:
 
 
 def bytes_per_voxel(options: dict[str, Any], side: int) -> float:
-    """Return the peak memory of `segment` on a cube."""
+    """Return the peak memory of `segment` on a cube, divided by the number of voxels."""
     scan = inputs.phantom((side, side, side))
     _, peak_bytes = with_peak_memory(lambda: geoseg.segment(scan.image, scan.click, **options))
     return peak_bytes / side**3

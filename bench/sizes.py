@@ -16,7 +16,7 @@ from timing import Calls, measure, print_heading, print_machine, print_row
 
 import geoseg
 
-# The volume is resampled to these shapes, and is also timed at its own shape, between the two sets.
+# The volume is timed at the smaller shapes, then at its own shape, and then at the larger shapes.
 SMALLER_SHAPES = (50, 64, 64), (100, 128, 128)
 LARGER_SHAPES = (252, 322, 322), (400, 512, 512)
 # From this many voxels on, the other methods take minutes and gigabytes, so they are not run.
@@ -34,10 +34,13 @@ def resampled(scan: ClickedImage, shape: tuple[int, ...]) -> ClickedImage:
 
 
 def geoseg_calls(scan: ClickedImage) -> Calls:
-    """Return geoseg's calls. Each reads the result's mask, so that any cost of that is counted."""
+    """Return the calls that time a click in geoseg.
+
+    Each call reads the result's mask, so that the time includes any cost of reading it.
+    """
     segment = partial(geoseg.segment, scan.image, scan.click, spacing=scan.spacing)
     segmenter = geoseg.Segmenter(scan.image, spacing=scan.spacing)
-    # The first click prepares the image, which later ones reuse.
+    # The first click prepares the image, and later clicks reuse that work.
     segmenter.segment(scan.click)
     return {
         "segment": lambda: segment().mask.any(),
@@ -47,7 +50,7 @@ def geoseg_calls(scan: ClickedImage) -> Calls:
 
 
 def peer_calls(scan: ClickedImage) -> Calls:
-    """Return the watershed and GrowCut, from the same click."""
+    """Return calls that run the watershed and GrowCut from the scan's click."""
     markers, empty = np.zeros((2, *scan.image.shape), bool)
     markers[scan.click] = True
     case = Case(scan.name, scan.image, truth=empty, scored=empty, spacing=scan.spacing)
@@ -58,7 +61,7 @@ def peer_calls(scan: ClickedImage) -> Calls:
 
 
 def draw_chart(seconds: dict[str, dict[int, float]], path: Path) -> None:
-    """Plot each method's times, which are given by the number of voxels."""
+    """Plot time against size. `seconds[method][voxel_count]` is the time of one click."""
     figure = Figure(figsize=(6.5, 3.6), layout="constrained")
     axes = figure.subplots()
     for name, times in reversed(seconds.items()):

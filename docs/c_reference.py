@@ -8,8 +8,8 @@ It reads the comments that open with ``/**``. They hold Markdown, and three of D
 ``@name TITLE``
     The comment starts a section. Any other comment describes the declaration that follows it.
 ``@param NAMES TEXT``
-    This describes a parameter, or several whose names are joined by commas. In a section's comment,
-    it describes a common parameter, which the functions after it need not describe again.
+    This describes a parameter, or several whose names are joined by commas. If it is in a section's
+    comment, the parameter is *common*: later functions may take it without describing it again.
 ``@return TEXT``
     This describes the result.
 
@@ -220,7 +220,10 @@ def generate_reference(header: str) -> str:
 
 
 def fill_placeholder(app: "Sphinx", page: str, source: list[str]) -> None:
-    """Put the reference into a page that asks for it. Sphinx passes its text in a list of one."""
+    """Replace `PLACEHOLDER` in a page with the reference.
+
+    Sphinx passes the page's text as the only item of `source`, so that it can be changed in place.
+    """
     if PLACEHOLDER in source[0]:
         header = Path(app.srcdir, app.config.c_reference_header)
         app.env.note_dependency(str(header))

@@ -1,7 +1,9 @@
 """A training task, and an imitation of what the default model does with one.
 
-The model chooses a crop for the user's prompts, and turns the network's answer into a mask.
-`choose_crop` and `apply_answer` do the same, more simply and with more variety.
+Given the user's prompts, the model chooses a crop, which is the part of the image that the network
+sees. It then turns the network's answer, a logit for each cell of the crop, into a mask. During
+training, `choose_crop` and `apply_answer` stand in for those two steps. They are simpler than the
+model's own code, and the crops are more varied.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,6 +15,13 @@ from geoseg._core.patches import NO_PIXELS, Box, Patch, Points, box_between, cor
 from training.crops import TrainingCrop, crop_around, crop_at
 from training.fields import Random, chance, depth_in, log_uniform, piece_at
 from training.scenes import Scene
+
+# If a task has an `error` box, the crop is fitted to that box with this probability.
+_ERROR_CROP_PROBABILITY = 0.55
+# A crop that would be a guess at the object's size is fitted to the true mask this often instead.
+_TRUTH_CROP_PROBABILITY = 0.15
+# A guess at the object's size is drawn this often from a narrow range near the true size.
+_GOOD_GUESS_PROBABILITY = 0.62
 
 
 def no_points() -> Points:
@@ -41,7 +50,8 @@ class TrainingTask:
     adding : bool
         Whether the stroke adds to the prior, rather than removing from it.
     error : tuple of slice or None
-        The box around the error that the stroke lies on. The network is not shown it.
+        The box around the wrongly labelled region that the stroke corrects. The network is not
+        shown it.
     """
 
     scene: Scene
@@ -69,9 +79,13 @@ class TrainingTask:
 
 
 def choose_crop(random: Random, task: TrainingTask, cells: int, *, fine: bool) -> TrainingCrop:
-    """Choose a crop as the model might. A `fine` crop is never a guess at the object's size."""
+    """Choose a crop with `cells` cells on a side, as the model might.
+
+    `fine` asks for the kind of crop that the model uses once it has found the object. Such a crop
+    is always fitted to a known box. Any other crop may be a guess at the object's size.
+    """
     scene = task.scene
-    if task.error is not None and chance(random, 0.55):
+    if task.error is not None and chance(random, _ERROR_CROP_PROBABILITY):
         box, enlargement, jitter = task.error, log_uniform(random, 1.3, 4), 0.15
     elif task.box is not None:
         box, enlargement, jitter = task.box, random.uniform(1.15, 1.5), 0.02
@@ -79,7 +93,7 @@ def choose_crop(random: Random, task: TrainingTask, cells: int, *, fine: bool) -
         points = np.concatenate([corners_of(task.prior.box), task.stroke])
         box = box_between(points.min(axis=0), points.max(axis=0))
         enlargement, jitter = log_uniform(random, 1.15, 2), 0.04
-    elif fine or not len(task.markers) or chance(random, 0.15):
+    elif fine or not len(task.markers) or chance(random, _TRUTH_CROP_PROBABILITY):
         box, enlargement, jitter = task.truth.box, log_uniform(random, 1.1, 1.9), 0.1
     else:
         return _search_crop(random, task, cells)
@@ -94,9 +108,10 @@ def _search_crop(random: Random, task: TrainingTask, cells: int) -> TrainingCrop
     scene = task.scene
     low, high = task.markers.min(axis=0), task.markers.max(axis=0)
     centre = (low + high) / 2
-    # A crop with a side of twice this reach just holds the object.
+    # The object extends at most this far from the centre along any axis, so the smallest crop that
+    # holds it has a side of 2 * reach.
     reach = (np.abs(np.array(corners_of(task.truth.box)) - centre) * scene.spacing).max() + 0.5
-    is_about_right = chance(random, 0.62)
+    is_about_right = chance(random, _GOOD_GUESS_PROBABILITY)
     enlargement = log_uniform(random, 0.9, 3) if is_about_right else log_uniform(random, 0.2, 6)
     # The crop holds all the markers, but is at most three times as wide as the scene.
     least_side = 1.15 * ((high - low + 1) * scene.spacing).max()
@@ -107,8 +122,11 @@ def _search_crop(random: Random, task: TrainingTask, cells: int) -> TrainingCrop
 def apply_answer(task: TrainingTask, crop: TrainingCrop, logits: Field) -> TrainingTask | None:
     """Return the task with the network's answer as its prior.
 
-    As in the model, only the connected component at the first marked point counts. Return None if
-    the new prior or the true mask is empty, since the task then cannot be continued.
+    Like the model, this keeps only one connected component of the answer. It is the component at
+    the first marker or, in a correction, at the first point of the stroke. That point is included
+    even if the network left it out.
+
+    Return None if the new prior or the true mask is empty, since the task then cannot be continued.
     """
     box = crop.box_in(task.scene)
     origin = corners_of(box)[0]

@@ -19,8 +19,9 @@ import numpy as np
 import geoseg
 
 # %%
-# Each of these eight images has a faint disc, a similar disc beside it, and a bright band. The
-# first five have a true mask, which the manifest names in its column ``truth``.
+# In each of these eight images, the object is a faint disc on the left. A similar disc and a bright
+# band lie to its right. The *manifest* ``jobs.csv`` lists each image with a marker in its object.
+# For the first five images, the column ``truth`` also names a file with the true mask.
 
 with_truth, without_truth = range(5), range(5, 8)
 folder = Path(tempfile.mkdtemp())

@@ -17,8 +17,8 @@ from geoseg._batch.report import Outcome
 from geoseg._job import Summary
 from geoseg.io._errors import one_line
 
-# Rows may share large files, as the stage positions of one microscopy experiment do. So the
-# digests of this many files are cached.
+# Many rows may read the same large file, such as one that holds every stage position of a
+# microscopy experiment. To avoid hashing it for each row, this many digests are cached.
 _DIGEST_CACHE_SIZE = 4096
 # While no task finishes, the pool is asked this often whether it is still alive.
 _POLL_SECONDS = 1
@@ -29,11 +29,12 @@ class _PendingRow(NamedTuple):
 
     entry: Entry
     task: Task
-    # The journal records the row's files under this key.
+    # This is a hash of the row's inputs and options. The journal records the row's files under it.
     key: str
     # The overlay is written to this path, if the row is to have one.
     overlay: Path | None
-    # This is the journal's summary, if the mask is kept and only the overlay is missing.
+    # If an earlier run wrote the mask and only the overlay is missing, this is the summary that the
+    # journal recorded for that mask.
     kept_summary: Summary | None
 
 
@@ -42,10 +43,12 @@ def run_rows(
 ) -> Iterator[Outcome]:
     """Yield each row's outcome once its files have been written, in the order of finishing.
 
-    `overlays` gives the path of the overlay for each line that is to have one.
+    `overlays` maps a row's line number in the manifest to the path of its overlay, if it is to have
+    one. `journal` records the files that are written, so that a later run can skip their rows.
     """
     running: dict[Future[Reply], _PendingRow] = {}
-    # These rows were lost with a worker that held several, so it is unknown which one killed it.
+    # A row is lost if its worker dies. When a worker holds several rows, any of them may be the
+    # cause, so the lost rows are collected here to be tried again.
     to_retry: list[_PendingRow] = []
 
     def collect(retry_if_lost: bool) -> Iterator[Outcome]:
@@ -73,7 +76,7 @@ def run_rows(
     while running:
         yield from collect(retry_if_lost=pool.shares_workers)
 
-    # Each lost row runs again by itself. If it is lost again, the row itself kills its worker.
+    # Run each lost row alone. If its worker dies again, that row is the cause, and it fails.
     for row in to_retry:
         running[pool.submit(row.task)] = row
         yield from collect(retry_if_lost=False)

@@ -1,7 +1,8 @@
 """Sparse labels, for an image that does not fit in memory.
 
-A `ChunkedArray` stores only the square chunks that hold a label. A multiscale image has one for
-each level, and a `LabelLevel` presents them to napari as the array of one level.
+A `ChunkedArray` stores only the square chunks that hold a label. A multiscale image is a pyramid of
+resolutions, called levels, and has one `ChunkedArray` for each. napari is given a `LabelLevel` for
+each level, which combines the labels of all those arrays at that level's resolution.
 """
 
 import math
@@ -25,10 +26,10 @@ _BLOCK_SIDE = 32 * _CHUNK_SIDE
 
 
 class _PointsInChunk(NamedTuple):
-    """The points of an index that fall in one chunk."""
+    """Those points of a fancy index that fall in one chunk."""
 
     key: ChunkKey
-    # These are the points' positions in the flattened index.
+    # These are the points' positions in the index's arrays, once those are broadcast and flattened.
     positions: NDArray[np.intp]
     # These are their coordinates within the chunk.
     rows: NDArray[np.intp]
@@ -36,7 +37,7 @@ class _PointsInChunk(NamedTuple):
 
 
 class ChunkedArray:
-    """A sparse array of labels. An index into it has one array of integers for each axis."""
+    """A sparse array of labels. It takes only fancy indices: one integer array for each axis."""
 
     def __init__(self, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.shape = tuple(map(int, shape))
@@ -141,7 +142,7 @@ class ChunkedArray:
         return np.sort(np.concatenate(parts))
 
     def draw(self, out: NDArray[Any], indices: Sequence[NDArray[np.intp]]) -> None:
-        """Copy `self[np.ix_(*indices)]` into `out`, but leave `out` as it is where that is 0."""
+        """Copy the non-zero labels of `self[np.ix_(*indices)]` to the same places in `out`."""
         groups = [
             _positions_by_chunk(along_axis, side)
             for along_axis, side in zip(indices, self.chunk_shape, strict=True)
@@ -163,7 +164,11 @@ class ChunkedArray:
 
 
 def _positions_by_chunk(indices: NDArray[np.intp], side: int) -> dict[int, NDArray[np.intp]]:
-    """Map the number of each chunk along one axis to the positions of the indices inside it."""
+    """Group pixel indices along one axis by the chunk that they fall in.
+
+    The result maps a chunk's number to positions in `indices`. For example, the indices
+    [5, 200, 7] and a side of 128 give {0: [0, 2], 1: [1]}.
+    """
     order = np.argsort(indices // side, kind="stable")
     chunk_numbers, starts = np.unique(indices[order] // side, return_index=True)
     return dict(zip(chunk_numbers.tolist(), np.split(order, starts[1:]), strict=False))
@@ -182,8 +187,8 @@ def count_labels(labels: NDArray[Any]) -> dict[int, int]:
 class LabelLevel:
     """One level of chunked labels as napari sees it, with the objects of every level drawn on it.
 
-    Each object is stored only at the level that it was found on, so a large object from a coarse
-    level takes little memory. Where two objects overlap, that of the finer level shows.
+    Each object is stored only at the level on which it was segmented, so a large object from a
+    coarse level takes little memory. Where objects of two levels overlap, the finer one is shown.
 
     `arrays` has one array for each level, the finest first. `selection` makes this a view of a
     part of the level: each axis has a range, or an integer if indexing has removed the axis.
@@ -262,7 +267,10 @@ def _has_arrays(index: tuple[Any, ...]) -> bool:
 
 
 def _nearest_indices(indices: NDArray[np.intp], length: int, new_length: int) -> NDArray[np.intp]:
-    """Return the pixels that hold some pixels' centres, once an axis is resampled."""
+    """Convert indices along an axis of `length` pixels to the same axis with `new_length` pixels.
+
+    Each result is the index of the new pixel that contains the old pixel's centre.
+    """
     # This is floor((index + 1/2) * new_length / length), in integers.
     return (2 * indices + 1) * new_length // (2 * length)
 

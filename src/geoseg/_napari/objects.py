@@ -1,4 +1,4 @@
-"""Naming an object, and reading and writing its pixels. It needs neither napari nor Qt."""
+"""Identifying an object, and reading and writing its pixels, without napari or Qt."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,8 @@ from geoseg._napari.chunks import ChunkedArray, Time, count_labels
 from geoseg._napari.pixels import Pixels, split_into_parts
 from geoseg._napari.segmenting import MAX_READ_PIXELS
 
-# No click could read the box around a larger object in a lazy image, so its pixels are not listed.
+# To correct an object in a lazy image, a click must read the box around it, and that box may have
+# at most this many pixels. So `FlatLabels.pixels` refuses to list the pixels of a larger object.
 _MAX_OBJECT_PIXELS = 2 * MAX_READ_PIXELS
 
 
@@ -21,7 +22,10 @@ class ObjectId(NamedTuple):
 
 
 class FlatLabels(NamedTuple):
-    """One time point of one level's labels, whose pixels are addressed by flat indices."""
+    """A label image at one time point, whose pixels are addressed by flat indices.
+
+    For a multiscale image, `array` holds the labels of one level of the pyramid.
+    """
 
     array: NDArray[Any] | ChunkedArray
     time: Time
@@ -40,7 +44,7 @@ class FlatLabels(NamedTuple):
         return np.concatenate(parts)
 
     def put(self, pixels: Pixels, labels: NDArray[Any]) -> None:
-        """Give each of some pixels its label."""
+        """Set the label of `pixels[i]` to `labels[i]`, for each i."""
         for part, values in zip(split_into_parts(pixels), split_into_parts(labels), strict=True):
             self.array[self._index_of(part)] = values
 
@@ -51,7 +55,7 @@ class FlatLabels(NamedTuple):
         return count_labels(self.array[self.time])
 
     def pixels(self, label: int) -> Pixels:
-        """Return the pixels that have a label."""
+        """Return the pixels that have the given label."""
         if not isinstance(self.array, ChunkedArray):
             return np.flatnonzero(self.array[self.time] == label)
         count = self.counts().get(label, 0)

@@ -1,4 +1,8 @@
-"""Liu et al.'s model, which fits the image mostly near markers and edges, and its geodesic form."""
+"""Liu et al.'s model, which fits the image mostly near markers and edges, and its geodesic form.
+
+Equation numbers, and the names M4 and M6, are those of Roberts, Chen and Irion's paper. The
+docstring of `geoseg.models` defines the symbols that all the models share.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +25,11 @@ _MAX_CLUSTERING_STEPS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class _FitWeight(MarkerDistance):
-    """The weight ω = 1 − D g of the fit in equation (9). It is near 1 at markers and on edges."""
+    """The weight ω = 1 − D g of the fitting term in equation (9).
+
+    D is 0 on the markers and rises to 1 away from them, and the edge detector g is near 0 on edges.
+    So ω is near 1 at markers and on edges.
+    """
 
     reach: float = values.option(10.0, values.number, MIN_REACH)
 
@@ -31,9 +39,9 @@ class _FitWeight(MarkerDistance):
 
 @dataclass(frozen=True, kw_only=True)
 class Liu(_FitWeight, Model):
-    """Liu et al.'s two-stage model (9), the paper's M4.
+    """Liu et al.'s two-stage model, which is equation (9) and M4 in Roberts, Chen and Irion.
 
-    The first stage smooths the image, by minimising ``Σ μ |∇u| + μ₂ |∇u|² + λ ω² (z − u)²``. The
+    The first stage smooths the image z, by minimising ``Σ μ |∇u| + μ₂ |∇u|² + λ ω² (z − u)²``. The
     weight ``ω = 1 − D g`` is near 1 at the markers and on edges, with D and g as in `Gout`. The
     second stage thresholds u, and keeps the connected components that hold a marker.
 
@@ -48,9 +56,9 @@ class Liu(_FitWeight, Model):
 
     Notes
     -----
-    A result's `u` is the smoothed image of the first stage, so `mask` is not ``u > threshold``. The
-    solver is `PrimalDual`. Its `threshold` places the second stage's threshold on a scale from the
-    mean of u outside the object (0) to the mean inside (1).
+    The solver must be `PrimalDual`. A result's `u` is the smoothed image of the first stage, so
+    `mask` is not ``u > threshold``. Instead, the solver's `threshold` is relative: 0 cuts u at its
+    mean outside the object, and 1 cuts u at its mean inside.
 
     A colour image is first converted to grey, by projecting it onto the line from its mean colour
     to the mean colour of the markers.
@@ -102,13 +110,13 @@ def _threshold_by_two_means(u: Field, markers: Mask, threshold: float) -> Mask:
     """Split the values of u into two clusters by k-means, and return the markers' cluster.
 
     The final cut lies `threshold` of the way from the other cluster's mean to that of the markers'
-    cluster. Multiplying a difference by `contrast` makes it positive on the markers' side, whether
-    the object is bright or dark.
+    cluster.
     """
     mean_inside, mean_outside = float(u[markers].mean()), float(u.mean())
     for _ in range(_MAX_CLUSTERING_STEPS):
         contrast = mean_inside - mean_outside
         midpoint = (mean_inside + mean_outside) / 2
+        # The factor `contrast` makes the markers' side positive, for a bright or a dark object.
         is_inside = (u - midpoint) * contrast >= 0
         if is_inside.all() or not is_inside.any():
             break
@@ -122,10 +130,11 @@ def _threshold_by_two_means(u: Field, markers: Mask, threshold: float) -> Mask:
 
 @dataclass(frozen=True, kw_only=True)
 class LiuGeodesic(_FitWeight, Distance, TwoPhase):
-    """The paper's M6, equation (30): `Geodesic`, with its fitting term weighted by `Liu`'s ω².
+    """`Geodesic`, with its fitting term weighted by `Liu`'s ω².
 
-    It minimises ``Σ μ g |∇u| + (ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D_G) u``. The means c₁ and c₂
-    are weighted by ω² too, since weighted means minimise the weighted fit.
+    This is equation (30) and M6 in Roberts, Chen and Irion. It minimises
+    ``Σ μ g |∇u| + (ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D_G) u``. The means c₁ and c₂ are weighted
+    by ω² too, since weighted means minimise the weighted fit.
 
     Parameters
     ----------
