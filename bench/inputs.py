@@ -44,7 +44,7 @@ class ClickedImage:
         )
 
     def marching_cost(self) -> NDArray[np.float32]:
-        """Return the paper's cost (17), over which the geodesic distance is marched."""
+        """Return the paper's cost (17), from which fast marching finds the geodesic distance."""
         spacing = np.array(self.spacing) / min(self.spacing)
         slopes = np.gradient(geoseg.smooth(self.image, spacing=spacing), *spacing)
         unclicked = np.ones(self.image.shape, bool)
@@ -58,7 +58,11 @@ class ClickedImage:
         return np.asarray(cost, np.float32)
 
     def forcing_and_weight(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """Return the terms of the paper's energy (18) for a slice, with its final means."""
+        """Return the forcing and the weight of the paper's energy (18) for a slice.
+
+        The forcing depends on the mean intensities c₁ and c₂, so the slice is segmented first, and
+        the means are taken from that result.
+        """
         model, solver = geoseg.models.Geodesic(), geoseg.solvers.PrimalDual()
         result = geoseg.segment(self.image, self.click, model=model, solver=solver)
         # With no sweeps, `smooth` only scales the image to the range from 0 to 1.
@@ -89,7 +93,7 @@ def phantom(shape: tuple[int, int, int] = (78, 256, 256)) -> ClickedImage:
 
 
 def load_file(path: Path) -> ClickedImage:
-    """Return the image of a ``.npz`` file, clicked in the deepest pixel of its true mask."""
+    """Return the image of a ``.npz`` file, clicked as far inside its true mask as possible."""
     with np.load(path) as data:
         image, truth = data["image"], data["truth"]
         spacing = tuple(map(float, data.get("spacing", [1] * truth.ndim)))

@@ -1,6 +1,7 @@
-"""Degrading a painting as an instrument would: thick slices, shading, noise and windowing.
+"""Degrading a synthetic image as an instrument would: thick slices, shading, noise and windowing.
 
-Images have their channels first, and intensities are in the units of `training.painting`.
+Images have their channels first. As in `training.painting`, the background's intensity is near 0,
+and one unit of intensity is the usual contrast between an object and the background.
 """
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from geoseg._core.layout import Field
 from training.fields import Random, chance, gaussian_blur, log_uniform, smooth_noise
 
-# Quantiles are estimated from one pixel in this many. A prime seldom keeps to one column.
+# Quantiles are estimated from one pixel in this many. The stride is prime, so that it seldom shares
+# a factor with the image's width, which would make it sample only some of the columns.
 _QUANTILE_STRIDE = 97
 
 
@@ -29,7 +31,7 @@ def _add_noise(random: Random, image: Field) -> Field:
     if is_correlated:
         sigma = log_uniform(random, 0.5, 1.6)
         noise = gaussian_blur(noise, sigma * np.exp(random.normal(0, 0.25, 3)))
-        # Blurring weakens the noise, so three quarters of its strength is restored.
+        # Blurring weakens the noise, so scale it to three quarters of its unblurred strength.
         strength *= 0.75 / noise[0, 0].std()
     rises_with_signal = chance(random, 0.3)
     if rises_with_signal:
@@ -45,7 +47,8 @@ def _add_noise(random: Random, image: Field) -> Field:
 def acquire(random: Random, image: Field, object_brightness: float) -> Field:
     """Return an image with a random choice of an instrument's artefacts.
 
-    `object_brightness` is the usual intensity of the objects, around which a window is placed.
+    `object_brightness` is the usual intensity of the objects. If the image is windowed, the ends of
+    the window are chosen relative to this intensity and to the background's.
     """
     shape = image.shape[1:]
 
@@ -80,7 +83,7 @@ def acquire(random: Random, image: Field, object_brightness: float) -> Field:
         bend = random.uniform(-0.4, 0.6)
         image = np.sign(bend) * np.exp(bend * image.clip(-4, 4)) / max(abs(bend), 1e-3)
 
-    # The image may be quantised to a few grey levels for each unit of contrast.
+    # The image may be quantised, to between 8 and 60 grey levels for each unit of intensity.
     if chance(random, 0.1):
         image = np.rint(image * log_uniform(random, 8, 60))
     return np.ascontiguousarray(image, np.float32)

@@ -1,8 +1,8 @@
 """The Muon optimiser, which needs far fewer samples for these networks than Adam does.
 
 Muon takes the momentum of each weight matrix, and makes its singular values nearly equal before
-stepping along it. PyTorch has its own Muon, but that always works in bfloat16, and on most
-processors its step then takes longer than the network itself.
+stepping along it. PyTorch has its own Muon, but that always computes in bfloat16. On most CPUs this
+is so slow that the optimiser's step takes longer than running the network.
 
 References
 ----------

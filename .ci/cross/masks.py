@@ -1,4 +1,8 @@
-"""Save this platform's masks of a real slice and a real volume, or compare with saved ones."""
+"""Check that two platforms find the same masks in a real slice and a real volume.
+
+Run `save` on the native platform, to write the scans and their masks to a file. Then run `compare`
+on the emulated platform, to segment those scans again and compare the masks.
+"""
 
 import argparse
 from importlib.resources import files
@@ -31,7 +35,7 @@ def scans() -> dict[str, NDArray[Any]]:
 
 
 def main() -> None:
-    """Exit with an error if a mask differs too much."""
+    """Save or compare the masks. A comparison fails if a mask is empty or unlike the saved one."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("action", choices=["save", "compare"])
     parser.add_argument("file", type=Path)

@@ -48,7 +48,7 @@ def save_table(parent: QWidget, labelling: Labelling) -> None:
 
 
 def export(parent: QWidget, study: Study) -> None:
-    """Ask for a folder, and export the scans that are done into it."""
+    """Ask for a folder, and export the scans that are marked as done, as an nnU-Net dataset."""
     title = "Export into a folder, such as nnUNet_raw"
     proposed = os.environ.get("nnUNet_raw", "")  # noqa: SIM112
     chosen = QFileDialog.getExistingDirectory(parent, title, proposed)
@@ -91,7 +91,11 @@ def _ask_for_path(
 
 
 def _may_replace(parent: QWidget, paths: list[Path]) -> bool:
-    """Ask before replacing files. Qt's file dialog asks only about the name that was typed."""
+    """Return whether the paths may be written, after asking the user if any of them exists.
+
+    Qt's file dialog asks only about the name that was typed. It knows nothing of an ending that is
+    added afterwards, or of the other files that are saved beside the chosen one.
+    """
     names = [path.name for path in paths if resolved(path).exists()]
     if not names:
         return True

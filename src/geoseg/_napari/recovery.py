@@ -1,6 +1,8 @@
 """Keeping unsaved labels in a recovery file, so that they survive if the process is killed.
 
-docs/napari.md describes the file. A change to it needs a new format number, and a migration.
+The file holds the labels and their sidecar, which is the JSON that records the objects' names,
+colours and edits. docs/napari.md describes the format. A change to the format needs a new number in
+`sidecar.FORMAT`, and a migration for older files.
 """
 
 import hashlib
@@ -31,7 +33,7 @@ from geoseg.io._image import source_of
 ENDING = ".unsaved.npz"
 # A file's name starts with this many hexadecimal digits of its image's hash.
 _HASH_DIGITS = 24
-# One thread writes and removes all the files, so that this happens in the order it was asked for.
+# One thread writes and removes all the files, so that writes and removals happen in order.
 _THREAD = ThreadPoolExecutor(1, thread_name_prefix="geoseg recovery")
 
 
@@ -39,7 +41,7 @@ def _identity_of(image: layers.Image) -> object:
     """Return a value by which the same image is recognised when it is opened again."""
     scan = image.metadata.get(metadata_keys.SCAN)
     if scan is not None and source_of(scan).files:
-        # The pixels tell apart the series and the time points that share their files.
+        # A file may hold several series or time points, so a checksum tells them apart.
         return resolved(source_of(scan).files[0]), checksum([scan.array])
     path = image.metadata.get(metadata_keys.ZARR_FOLDER) or image.source.path
     if path:
@@ -60,7 +62,7 @@ def _path_prefix(image: layers.Image) -> Path:
 
 
 def new_path(image: layers.Image) -> Path:
-    """Return a path for the recovery file of one more labels layer of an image."""
+    """Return a new path for a recovery file. Each labels layer of an image has its own file."""
     return Path(f"{_path_prefix(image)}-{secrets.token_hex(4)}{ENDING}")
 
 
@@ -97,7 +99,7 @@ def discard(record: LabelsRecord) -> None:
 
 
 def _labelled_boxes(array: NDArray[Any] | ChunkedArray) -> Iterator[tuple[list[int], NDArray[Any]]]:
-    """Yield the first pixel and the values of some boxes, outside which there is no label."""
+    """Yield boxes that together cover every labelled pixel, each as (origin, values)."""
     if isinstance(array, ChunkedArray):
         for key, chunk in list(array.chunks.items()):
             yield np.multiply(key, array.chunk_shape).tolist(), chunk.reshape(array.chunk_shape)
@@ -117,7 +119,7 @@ def _labelled_boxes(array: NDArray[Any] | ChunkedArray) -> Iterator[tuple[list[i
 
 
 def _encode(levels: tuple[Any, ...], snapshot: Sidecar, saved_as: Path | None) -> bytes:
-    """Return the contents of a recovery file. It holds the sidecar under the key "notes"."""
+    """Return the bytes of a recovery file, in which the array "notes" is the sidecar's JSON."""
     arrays: dict[str, Any] = {"notes": np.frombuffer(sidecar.encode(snapshot), np.uint8)}
     origins: list[list[int]] = []
     for level, array in enumerate(levels):

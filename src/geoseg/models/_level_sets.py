@@ -1,8 +1,8 @@
-"""The level-set models, which move a contour downhill from its start to a local minimum.
+"""The level-set models, which move an initial contour by gradient descent to a local minimum.
 
 The object is where a level-set function φ is positive. The solution is u = H(φ), where H is a step
-function that is smoothed over one pixel. Each model has some of the terms of Rada and Chen's
-functional, the paper's equation (4), and a few add a term of their own.
+function that is smoothed over one pixel. Each model's functional takes some of its terms from Rada
+and Chen's, which is the paper's equation (4). A few models add a term of their own.
 """
 
 from dataclasses import dataclass
@@ -72,7 +72,10 @@ class _LevelSet(Model):
         return 0.0
 
     def _default_start(self, request: Request) -> Field:
-        """Return the markers' convex hull, with a small ball added at its centre."""
+        """Return the initial u: the markers' convex hull, with a small ball added at its centre.
+
+        With only one or two markers, there is a ball around each marker and no hull.
+        """
         layout, markers = request.image.layout, request.markers
         if np.count_nonzero(markers) <= 2:
             # Two clicks may be in two objects, so each gets a ball and they are not joined.
@@ -87,7 +90,7 @@ class _LevelSet(Model):
     def _solve(
         self, request: Request, problem: Problem, distance: Field | None = None
     ) -> Segmentation:
-        """Follow the level-set flow, and report the whole functional as the energy."""
+        """Follow the level-set flow. The energy in the result is the value of `_functional`."""
         solver = self._checked_solver(request)
         gamma = self._area_weight()
         settings = LevelSetSettings(
@@ -108,7 +111,7 @@ class _LevelSet(Model):
         return as_segmentation(request, solution, problem.fit, distance)
 
     def _checked_solver(self, request: Request) -> AOS:
-        """Return the request's solver, and refuse settings of it that would have no effect."""
+        """Return the request's solver, but refuse one that sets the penalty, which is unused."""
         solver = request.solver or AOS()
         # `check_solver` has already refused any other solver.
         assert isinstance(solver, AOS)
@@ -123,10 +126,11 @@ class _LevelSet(Model):
 def _functional(
     problem: Problem, settings: LevelSetSettings, u: Field, executor: Executor
 ) -> float:
-    """Return the value of a level-set model's whole functional at u."""
+    """Return a model's functional at u, including the terms that `problem` leaves out."""
     value = energy(problem.layout, problem.weight, problem.forcing, u, executor)
 
-    # The area term has one square for the inside and one for the outside, and the two are equal.
+    # The area term adds the squared errors in the areas inside and outside the contour. The two
+    # squares are equal, which gives the factor of 2.
     excess_area = float(u.sum(dtype=float)) - settings.area
     value += 2 * settings.gamma * excess_area**2 / u.size
 
@@ -142,10 +146,11 @@ def _functional(
 
 @dataclass(frozen=True, kw_only=True)
 class ChanVese(TwoPhase, _LevelSet):
-    """Chan and Vese's model (2), which finds every object of a similar intensity.
+    """Chan and Vese's model, which finds every object whose intensity is like the marked one's.
 
-    Its functional is ``Σ μ |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``, where H is 1 inside the
-    contour and 0 outside. The markers only give the initial contour.
+    Its functional is ``Σ μ |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``, the paper's equation
+    (2). H is 1 inside the contour and 0 outside, z is the image scaled to [0, 1], and c₁ and c₂ are
+    the means of z inside and outside. The markers only give the initial contour.
 
     Parameters
     ----------
@@ -184,7 +189,7 @@ class GeodesicActiveContour(BlurredEdges, _LevelSet):
         β, the sensitivity to edges. Raise it if the balloon force pushes the contour through a weak
         edge, such as one between thick slices.
     sigma : float
-        σ, the width of the blur, in pixels of the smallest spacing.
+        σ, the width of the blur, in pixels along the axis with the smallest spacing.
 
     Examples
     --------
@@ -217,7 +222,7 @@ class Gout(MarkerDistance, _LevelSet):
     balloon, beta, sigma : float
         As in `GeodesicActiveContour`.
     reach : float
-        The distance over which a marker attracts the contour, in pixels of the smallest spacing.
+        The distance over which a marker attracts the contour, in the same unit as `sigma`.
 
     Examples
     --------
@@ -251,7 +256,7 @@ class _WithFit(MarkerDistance, TwoPhase, _LevelSet):
         return self._solve(request, self._fitting_problem(request, weight), marker_distance)
 
     def _fitting_problem(self, request: Request, weight: Field) -> Problem:
-        """Return the energy for an edge weight. A model that adds to the forcing overrides this."""
+        """Return the problem to solve. A model that adds a term to the forcing overrides this."""
         return self._problem(request, weight)
 
 
@@ -269,9 +274,9 @@ class _WithArea(_WithFit):
 class BadshahChen(_WithFit):
     """Badshah and Chen's model: `Gout`'s edge weight with `ChanVese`'s fitting term.
 
-    Its functional is ``Σ μ D g |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``. It leaves out other
-    objects only because the contour cannot jump to them. So it takes in any similar object that
-    touches the marked one.
+    Its functional is ``Σ μ D g |∇H| + λ₁ (z − c₁)² H + λ₂ (z − c₂)² (1 − H)``. The mask leaves
+    out other objects only because the contour cannot jump to them. So the mask includes any similar
+    object that touches the marked one.
 
     Parameters
     ----------
@@ -292,11 +297,13 @@ class BadshahChen(_WithFit):
 
 @dataclass(frozen=True, kw_only=True)
 class RadaChen(_WithArea):
-    """Rada and Chen's model (4), the paper's M2: `BadshahChen`, with a term for the area.
+    """Rada and Chen's model: `BadshahChen`, with a term for the object's area.
 
-    It adds ``γ ((Σ H − A₁)² + (Σ (1 − H) − A₂)²)/N``, which keeps the object's area near A₁, the
-    area of the markers' convex hull. N is the area of the image, and A₂ = N − A₁. The markers
+    The term is ``γ ((Σ H − A₁)² + (Σ (1 − H) − A₂)²)/N``, which keeps the object's area near A₁,
+    the area of the markers' convex hull. N is the area of the image, and A₂ = N − A₁. The markers
     should outline the object, on each of its slices.
+
+    The paper gives this model as its equation (4), and calls it M2.
 
     Parameters
     ----------
@@ -318,7 +325,10 @@ class RadaChen(_WithArea):
 
 @dataclass(frozen=True, kw_only=True)
 class RadaChenGeodesic(_WithArea, Distance):
-    """The paper's M5: `RadaChen`, with the geodesic term ``θ Σ D_G H``.
+    """`RadaChen`, with a term for the geodesic distance. The paper calls this model M5.
+
+    The term is ``θ Σ D_G H``, where D_G is the geodesic distance from the markers, as in
+    `Geodesic`.
 
     Parameters
     ----------

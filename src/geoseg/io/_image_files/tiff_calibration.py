@@ -1,7 +1,10 @@
 """Reading and writing the spacing of a TIFF.
 
 The spacing may be in OME's XML, in ImageJ's description or in the resolution tags, which are tried
-in that order. ImageJ's own reading of a file is worked out too, since its tables of points use it.
+in that order. A *step* is the spacing along one axis.
+
+This module also works out the pixel size and the origin that ImageJ would use for a file, which may
+differ from ours. They are needed to convert the coordinates in ImageJ's tables back to pixels.
 """
 
 import math
@@ -14,7 +17,8 @@ import tifffile
 from geoseg.io._axes import Axis, unit_named
 from geoseg.io._image import Image, ImageJCalibration, Resolution, axes_of, source_of
 
-# This maps each of the axes "Z", "Y" and "X" that has a step to that step and its unit.
+# The keys are the axes "Z", "Y" and "X", and each value is (step, unit). An axis whose step is
+# unknown is left out.
 Steps: TypeAlias = dict[str, tuple[float, str | None]]
 
 # These are values of the tag ResolutionUnit.
@@ -23,7 +27,8 @@ _NO_UNIT, _INCH, _CENTIMETRE, _MILLIMETRE, _MICROMETRE = 1, 2, 3, 4, 5
 _TAG_UNITS: dict[int | None, str] = {_CENTIMETRE: "cm", _MILLIMETRE: "mm", _MICROMETRE: "µm"}
 _SCREEN_DPI = 72
 _MICRONS_PER_CM = 1e4
-# ImageJ measures in µm if a pixel is at most this many cm wide. Its own files have the lower limit.
+# ImageJ switches from cm to µm if a pixel is at most this many cm wide. The second limit applies to
+# a file with an ImageJ description, and the first to any other file.
 _SMALL_PIXEL, _SMALL_IMAGEJ_PIXEL = 1e-3, 1e-4
 
 
@@ -108,7 +113,7 @@ def _from_imagej_description(
 
 
 def _unescaped(value: object) -> str:
-    """Undo Java's escapes, and also Python's, which tifffile's users write."""
+    """Decode the escapes in a unit: Java's, as ImageJ writes, and Python's, as scripts may."""
     escape = r"\\u([0-9a-fA-F]{4})|\\x([0-9a-fA-F]{2})"
     return re.sub(escape, lambda found: chr(int(found[1] or found[2], 16)), str(value or ""))
 
@@ -120,12 +125,12 @@ def _escaped(unit: str) -> str:
 
 
 def _axes_by_letter(like: Image) -> dict[str, Axis]:
-    """Return a mask's axes under the letters Z, Y and X. A cine's time axis is under Z."""
+    """Return a scan's axes, keyed by the letters Z, Y and X. A cine's time axis has the key Z."""
     return dict(zip("ZYX"[-len(like.shape) :], axes_of(like), strict=True))
 
 
 def _base_metadata(axes: dict[str, Axis]) -> dict[str, Any]:
-    """Return the metadata by which tifffile learns the kinds of the axes."""
+    """Return the metadata that names the axes for tifffile, such as "ZYX", or "TYX" for a cine."""
     return {"axes": "".join("T" if axis.kind == "time" else name for name, axis in axes.items())}
 
 
@@ -145,7 +150,8 @@ def ome_options(like: Image) -> dict[str, Any]:
     for name, axis in axes.items():
         if axis.step and (axis.unit or set(like.spacing) != {1}):
             metadata[f"PhysicalSize{name}"] = axis.step
-            # OME's units are all plain words, and older versions of tifffile escape nothing.
+            # A unit that is not alphanumeric is written as "pixel". OME has no such unit of
+            # length, and older versions of tifffile would put it in the XML without escaping it.
             word = axis.unit if axis.unit and axis.unit.isalnum() else "pixel"
             metadata[f"PhysicalSize{name}Unit"] = "in" if word == "inch" else word
     return {"ome": True, "metadata": metadata, **_tag_options(source_of(like).resolution, axes)}
@@ -154,7 +160,8 @@ def ome_options(like: Image) -> dict[str, Any]:
 def imagej_options(like: Image) -> dict[str, Any]:
     """Return tifffile's options for an ImageJ stack with a scan's spacing.
 
-    ITK reads only the resolution tags, so the scan's own tags are copied if they give that spacing.
+    ITK takes the spacing from the resolution tags alone. So that it reads the same spacing from the
+    mask as from the scan, the scan's tags are copied, unless they disagree with `like.spacing`.
     """
     axes, resolution = _axes_by_letter(like), source_of(like).resolution
     metadata = _base_metadata(axes)
@@ -166,7 +173,8 @@ def imagej_options(like: Image) -> dict[str, Any]:
         )
 
     if resolution and resolution.unit == _INCH and match_scan(_tag_steps(resolution)):
-        # An ImageJ description would turn the scan's dots per inch into a calibration.
+        # Write a plain TIFF. With an ImageJ description, the scan's dots per inch would be read
+        # back as a physical spacing.
         return {"ome": False, "metadata": metadata, **_tag_options(resolution, axes)}
     for name, axis in axes.items():
         unit = _escaped(axis.unit) if axis.step and axis.unit else "pixel"

@@ -22,9 +22,10 @@ from geoseg.io._image_files import itk
 from geoseg.io._image_files.dicom.series import read_dataset
 from geoseg.io._planes import Plane
 
-# These groups of tags describe the pixels, and hold them.
+# The first of these groups of tags describes the pixels, and the second holds them.
 _IMAGE_PIXEL_GROUP, _PIXEL_DATA_GROUP = 0x0028, 0x7FE0
-# In the first group, the tags before this one give the layout, and the others interpret the values.
+# In group 0028, the tags before this one give the pixels' layout, such as the number of rows. The
+# tags from this one on say how to interpret the stored values, as the rescaling does.
 _FIRST_VALUE_TAG = Tag("SmallestValidPixelValue")
 
 
@@ -48,7 +49,10 @@ def stored_values(path: Path) -> NDArray[Any]:
 
 
 def _through_gdcm(data: Dataset) -> NDArray[Any]:
-    """Decode with SimpleITK's GDCM, from a copy that has no tag that would change the values."""
+    """Decode the stored values with GDCM, the DICOM library in SimpleITK.
+
+    GDCM would apply tags such as the rescaling, so it is given a copy of the file without them.
+    """
     bare = data.group_dataset(_IMAGE_PIXEL_GROUP)[:_FIRST_VALUE_TAG]
     bare.update(data.group_dataset(_PIXEL_DATA_GROUP))
     bare.file_meta, bare.SOPInstanceUID = data.file_meta, "1.2"
@@ -103,7 +107,8 @@ def _rescaled(
     if stored.dtype.kind == "f" or slope % 1 != 0 or intercept % 1 != 0:
         return values
 
-    # The type must hold every value that could be stored, so it does not depend on the pixels.
+    # Choose the smallest type that holds the rescaling of every possible stored value. The type
+    # then depends only on the header, and not on which values this frame happens to contain.
     bits = plane.header.get("BitsStored") or 8 * stored.itemsize
     lowest = -(2.0 ** (bits - 1)) if stored.dtype.kind == "i" else 0.0
     extremes = np.array([lowest, lowest + 2.0**bits - 1]) * slope + intercept
@@ -114,7 +119,10 @@ def _rescaled(
 
 
 def _padding_mask(stored: NDArray[Any], header: Dataset) -> NDArray[np.bool_] | None:
-    """Return which pixels only pad a grey frame to a rectangle, or None if no tag says so."""
+    """Return a mask of the padding pixels, which fill the frame outside the scanned area.
+
+    The result is None if the frame is in colour, or if the header gives no padding value.
+    """
     prefix = {"float32": "Float", "float64": "DoubleFloat"}.get(stored.dtype.name, "")
     given = (header.get(f"{prefix}PixelPadding{name}") for name in ("Value", "RangeLimit"))
     limits = [value for value in given if isinstance(value, int | float)]
@@ -129,7 +137,8 @@ def _padding_mask(stored: NDArray[Any], header: Dataset) -> NDArray[np.bool_] | 
 def real_values(planes: list[Plane]) -> tuple[NDArray[Any], Padding | None]:
     """Return the real values of some frames, as (frame, row, column, channel).
 
-    If some pixels are only padding, also return the range of the others.
+    The second result gives the range of the values with and without the padding pixels. It is None
+    if there is no padding, or if the other pixels do not differ in value.
     """
     # Each file is decoded once, however many of its frames are wanted.
     indices_by_file = defaultdict(list)

@@ -19,17 +19,21 @@ from geoseg.io._segments import Labels, Names
 _CLOSED_TYPES = "CLOSED_PLANAR", "CLOSEDPLANAR_XOR"
 # By convention, a reference to a study has this SOP class.
 _STUDY_CLASS = "1.2.840.10008.3.1.2.3.1"
-# A structure's number is an "integer string", which holds no more than this.
+# A structure's number is stored as a DICOM integer string (IS), whose largest value is this.
 _LARGEST_NUMBER = 2**31 - 1
-# Some programs draw through the centres of the outermost pixels. So a pixel is inside if its centre
-# is within this fraction of a pixel of the contour.
+# Some programs draw a contour through the centres of the object's outermost pixels. So a pixel also
+# counts as inside if its centre lies on the contour, to within this fraction of a pixel.
 _ON_CONTOUR = 1e-3
 # Points are written in mm, with this many decimals.
 _DECIMALS = 6
 
 
 def labels_on(data: Dataset, like: Image, wanted: int | str | None) -> Labels:
-    """Fill the structures on a scan's pixels. Points and open lines enclose nothing."""
+    """Rasterise the structures' closed contours into a label image on the grid of the scan `like`.
+
+    `wanted` is the label or the name of one structure, or None for all of them. Points and open
+    lines are ignored, since they enclose nothing.
+    """
     if (to_scan := _placing.from_patient(like)) is None:
         raise ValueError("its contours are in patient coordinates, which the image does not have")
     if "StructureSetROISequence" not in data or "ROIContourSequence" not in data:
@@ -44,7 +48,7 @@ def labels_on(data: Dataset, like: Image, wanted: int | str | None) -> Labels:
         # A structure with no contours is an empty segment, but one of points or lines is left out.
         if contours[number] and not any(map(_is_closed, contours[number])):
             continue
-        # Our label 0 is the background, so a structure with the number 0 gets the next free label.
+        # The label 0 means background, so structure 0 gets a label one above the highest number.
         label = number or max(structures) + 1
         number_by_label[label] = number
         names[label] = str(structure.get("ROIName") or "").strip()
@@ -86,7 +90,7 @@ def _on_slice(
     count = contour.get("NumberOfContourPoints") or len(given) // 3
     if not count or len(given) != 3 * count or not np.isfinite(given).all():
         raise ValueError(f"it is damaged: a contour of {name} lacks some of its points")
-    # Convert the points to (slice, row, column). The contour may lie across any of those axes.
+    # Convert the points to (slice, row, column). The contour's plane may be normal to any axis.
     points = (given.reshape(-1, 3) @ to_scan[:3, :3].T + to_scan[:3, 3])[:, ::-1]
     for axis in range(3):
         index = round(float(points[0, axis]))
@@ -98,7 +102,7 @@ def _on_slice(
 
 
 def check_scan(like: Image) -> None:
-    """Refuse a scan whose slices have no place in the patient."""
+    """Refuse a scan unless each slice has a position in patient coordinates and a spacing in mm."""
     planes = derived.source_planes(like)
     if any(plane.position is None or plane.spacing[1] is None for plane in planes):
         raise ValueError("a Structure Set needs a scan with positions and a spacing; use .dcm")
