@@ -1,4 +1,4 @@
-"""From a rough mask to the object that it covers, in one image or through a series."""
+"""`refine` and `track`, which move a rough mask onto its object in one image or in a series."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,11 +16,16 @@ from geoseg._metrics import dice
 from geoseg._results import Segmentation
 from geoseg.models._auto.model import refined
 
-# A tracked object is gone once its confidence times its Dice score with its last mask is below the
-# first of these, or its median changes by more than the second as a share of its contrast. Both
-# were chosen on real volumes.
-_LEAST_AGREEMENT = 0.4
-_MOST_CHANGE = 0.5
+# Two tests decide that a tracked object is gone, and both limits were chosen on real volumes.
+# First, the new mask's confidence, times its Dice score with the previous mask, is below this.
+_MIN_AGREEMENT = 0.4
+# Second, the object's median intensity changes by more than this share of its contrast.
+_MAX_INTENSITY_CHANGE = 0.5
+
+# The contrast is measured in the object's bounding box, widened on each side by this share of its
+# length. The extra pixels make sure that a tiny object has some surroundings too.
+_SURROUNDINGS_SHARE = 0.25
+_SURROUNDINGS_PIXELS = 2
 
 
 def refine(
@@ -48,11 +53,12 @@ def refine(
     Returns
     -------
     Segmentation
+        The object, as the default model finds it.
 
     See Also
     --------
-    segment : With a ``prior``, changes only the pieces that are clicked.
-    track : Refines a mask from each frame of a series to the next.
+    segment : Change only the clicked pieces of a mask, which is given as the ``prior``.
+    track : Refine a mask from each frame of a series to the next.
 
     Examples
     --------
@@ -80,21 +86,22 @@ def track(
 ) -> Mask:
     """Follow an object forwards and backwards through a series, from its mask on one frame.
 
-    Each frame's mask is the neighbouring frame's, after `refine`. So the object should move by less
-    than about half its radius from one frame to the next. It counts as gone on the first frame that
-    has no clear object there, or one whose intensity is far from that on the frame before.
+    Each frame's mask comes from applying `refine` to the mask of the frame before it. So the object
+    should move by less than about half its radius from one frame to the next. The object counts as
+    gone on the first frame in which no clear object lies under the previous mask, or in which that
+    object's intensity has changed greatly.
 
     Parameters
     ----------
     frames : array_like, geoseg.io.Image or SimpleITK image
         Slices or volumes along the first axis, such as time points or the slices of a volume.
     mask : array_like
-        The object on frame `start`. It is returned unchanged for that frame.
+        The object's mask on frame `start`. It is returned unchanged for that frame.
     start : int
-        The index of that frame. A negative one counts from the end.
+        The index of that frame. A negative index counts from the end.
     spacing : float or array_like, optional
-        The distance between pixels along each axis of a frame. If it has a further, first value for
-        the axis of the frames, that is not used.
+        The distance between pixels along each axis of a frame. It may also start with the distance
+        between frames, which is ignored.
     channel_axis : int, optional
         The axis of `frames` that holds a colour image's channels.
     window, workers, callback : optional
@@ -117,16 +124,11 @@ def track(
     own = own_description(frames)
     series = arrays.real_array("frames", own.array)
     channel_axis = own.channel_axis if channel_axis is None else channel_axis
+    shape = series.shape
     if channel_axis is not None:
-        axis = values.count("channel_axis", channel_axis, low=-series.ndim)
-        if axis >= series.ndim or axis % series.ndim == 0:
-            raise ValueError(
-                f"channel_axis is {axis}, but frames is {series.ndim}-D, and its first axis "
-                "counts the frames"
-            )
-        series, channel_axis = np.moveaxis(series, axis, -1), -1
-    shape = series.shape if channel_axis is None else series.shape[:-1]
-    if len(shape) not in (3, 4) or not shape[0]:
+        series = _with_channels_last(series, channel_axis)
+        channel_axis, shape = -1, series.shape[:-1]
+    if len(shape) not in (3, 4) or shape[0] == 0:
         raise ValueError(f"frames must be one or more slices or volumes, but its shape is {shape}")
     start = values.count("start", start, low=-shape[0])
     if start >= shape[0]:
@@ -144,12 +146,16 @@ def track(
             raise ValueError(f"frame {index}: {error}") from None
 
     start %= len(series)
-    layout, masks = frame(start).layout, np.zeros(shape, bool)
-    first = _rough_mask(mask, layout)
-    masks[start].reshape(layout.dims)[first.box] = first.mask
-    for indices in range(start, len(series)), range(start, -1, -1):
-        found = follow(map(frame, indices), masks[start], executor)
-        for index, result in zip(indices[1:], found, strict=False):
+    layout = frame(start).layout
+    given = _rough_mask(mask, layout)
+    masks = np.zeros(shape, bool)
+    masks[start].reshape(layout.dims)[given.box] = given.mask
+
+    forwards, backwards = range(start, len(series)), range(start, -1, -1)
+    for indices in forwards, backwards:
+        # The results stop early if the object disappears, which leaves the later masks empty.
+        results = follow(map(frame, indices), masks[start], executor)
+        for index, result in zip(indices[1:], results, strict=False):
             masks[index] = result.mask
     return masks
 
@@ -157,33 +163,56 @@ def track(
 def follow(
     frames: Iterator[arrays.CheckedImage], mask: Mask, executor: Executor
 ) -> Iterator[Segmentation]:
-    """Yield the object in each frame after the first, where it has a mask, until it is gone."""
-    before = next(frames)
+    """Yield the object in each frame after the first, until the object is gone.
+
+    `mask` is the object's mask in the first frame, and must not be empty.
+    """
+    previous = next(frames)
     for frame in frames:
         found = refined(frame, Patch.of(mask.reshape(frame.layout.dims)), executor)
-        if (found.confidence or 0) * dice(found.mask, mask) < _LEAST_AGREEMENT:
+        if (found.confidence or 0) * dice(found.mask, mask) < _MIN_AGREEMENT:
             return
-        if _has_changed(before.channels_last, mask, frame.channels_last[found.mask]):
+        if _intensity_has_changed(previous.channels_last, mask, frame.channels_last[found.mask]):
             return
         yield found
-        before, mask = frame, found.mask
+        previous, mask = frame, found.mask
 
 
-def _has_changed(frame: NDArray[Any], mask: Mask, new_values: NDArray[Any]) -> bool:
-    """Tell whether some values differ from an object's by much of its contrast in a frame."""
+def _intensity_has_changed(frame: NDArray[Any], mask: Mask, new_values: NDArray[Any]) -> bool:
+    """Tell whether an object's intensity has changed by a large share of its contrast.
+
+    `frame`, whose channels are last, and `mask` show the object before the change. `new_values` has
+    one row for each of the object's pixels afterwards. The contrast is the mean absolute difference
+    between the object's median and its surroundings.
+    """
     box = []
     for indices in np.nonzero(mask):
-        margin = (indices.max() + 1 - indices.min()) // 4 + 2
-        box.append(slice(max(indices.min() - margin, 0), indices.max() + 1 + margin))
+        start, stop = indices.min(), indices.max() + 1
+        margin = int(_SURROUNDINGS_SHARE * (stop - start)) + _SURROUNDINGS_PIXELS
+        box.append(slice(max(start - margin, 0), stop + margin))
     surroundings = frame[*box][~mask[*box]].astype(float)
-    if not len(surroundings):
+    if len(surroundings) == 0:
         return False
-    value, new_value = (np.median(each.astype(float), axis=0) for each in (frame[mask], new_values))
-    return bool(abs(new_value - value).mean() > _MOST_CHANGE * abs(surroundings - value).mean())
+    median = np.median(frame[mask].astype(float), axis=0)
+    new_median = np.median(new_values.astype(float), axis=0)
+    contrast = abs(surroundings - median).mean()
+    return bool(abs(new_median - median).mean() > _MAX_INTENSITY_CHANGE * contrast)
+
+
+def _with_channels_last(series: NDArray[Any], channel_axis: int) -> NDArray[Any]:
+    """Check the `channel_axis` of a series of frames, and move that axis to the end."""
+    axis = values.count("channel_axis", channel_axis, low=-series.ndim)
+    if axis >= series.ndim or axis % series.ndim == 0:
+        raise ValueError(
+            f"channel_axis is {axis}, but frames is {series.ndim}-D, and its first axis "
+            "counts the frames"
+        )
+    return np.moveaxis(series, axis, -1)
 
 
 def _rough_mask(mask: ArrayLike, layout: Layout) -> Patch:
+    """Check the `mask` of `refine` or `track`, and return it as a patch."""
     patch = arrays.prior(mask, layout, "mask")
-    if not patch.mask.size:
+    if patch.mask.size == 0:
         raise ValueError("mask is empty, so there is no object to start from")
     return patch

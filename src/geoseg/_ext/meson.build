@@ -41,9 +41,9 @@ vector_modules = [
 ]
 # The steps of the default model have no Python half. 'auto/bindings' links them, and calls them.
 auto_steps = [
-  'auto/contrast', 'auto/correction', 'auto/forcing', 'auto/inputs', 'auto/network', 'auto/objects',
-  'auto/patches', 'auto/planes', 'auto/prediction', 'auto/pyramid', 'auto/readings', 'auto/search',
-  'auto/segment', 'auto/solve',
+  'auto/candidates', 'auto/contrast', 'auto/correction', 'auto/forcing', 'auto/inputs',
+  'auto/network', 'auto/objects', 'auto/patches', 'auto/planes', 'auto/prediction', 'auto/pyramid',
+  'auto/search', 'auto/segment', 'auto/solve',
 ]
 fs = import('fs')
 headers = include_directories('.', 'common', '../include')

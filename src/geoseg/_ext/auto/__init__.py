@@ -1,1 +1,1 @@
-"""The terms of the default model, which docs/one-click.md derives."""
+"""The kernels of the default model, which docs/one-click.md describes. Start at `segment.pyx`."""

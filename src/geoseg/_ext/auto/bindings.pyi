@@ -1,22 +1,32 @@
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias, TypedDict, type_check_only
+from typing import Any, Protocol, TypedDict, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 from geoseg._core.layout import Field, Layout, Mask
 from geoseg._core.patches import Box, Patch, Points
 from geoseg._ext import Executor
 
-# Values on the cells of a crop, the centre of its first cell, and the step between its cells.
-OnCells: TypeAlias = tuple[Field, list[float], list[float]]
+@type_check_only
+class CellValues(TypedDict):
+    # There is one value for each cell of a crop.
+    values: Field
+    # This is the position of the first cell's centre, in pixels.
+    first: list[float]
+    # This is the distance between cells along each axis, in pixels.
+    step: list[float]
 
 @type_check_only
 class Answer(TypedDict):
+    # The mask covers only this box of the image.
     box: Box
     mask: Mask
-    u: OnCells | None
-    distance: OnCells | None
+    # This is the last solve's solution, or None if nothing was solved.
+    u: CellValues | None
+    # This is the geodesic distance around the mask, or None if the mask is empty.
+    distance: CellValues | None
     confidence: float
     energy: float
     gap: float
@@ -41,15 +51,17 @@ class SolverSettings(Protocol):
     @property
     def threshold(self) -> float: ...
 
+@disjoint_base
 class PyNetwork:
-    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None: ...
-    def run(self, inputs: Field, executor: Executor) -> tuple[Field, float]: ...
+    def __init__(self, named_arrays: Mapping[str, NDArray[Any]]) -> None: ...
+    def run(self, inputs: Field, py_executor: Executor) -> tuple[Field, float]: ...
 
+@disjoint_base
 class PyPyramid:
     def __init__(
-        self, layout: Layout, pixels: NDArray[Any], low: float, high: float, executor: Executor
+        self, layout: Layout, pixels: NDArray[Any], low: float, high: float, py_executor: Executor
     ) -> None: ...
-    def sample(self, crop: Crop, executor: Executor) -> Field: ...
+    def sample(self, crop: Crop, py_executor: Executor) -> Field: ...
     def inputs(
         self,
         crop: Crop,
@@ -59,9 +71,10 @@ class PyPyramid:
         box: Box | None,
         stroke: Points,
         adding: bool,
-        executor: Executor,
+        py_executor: Executor,
     ) -> Field: ...
 
+@disjoint_base
 class PyQuery:
     def __init__(
         self,
@@ -76,5 +89,5 @@ class PyQuery:
         grow: float,
         solver: SolverSettings,
     ) -> None: ...
-    def segment(self, count: int, executor: Executor) -> list[Answer]: ...
-    def refine(self, executor: Executor) -> Answer: ...
+    def segment(self, count: int, py_executor: Executor) -> list[Answer]: ...
+    def refine(self, py_executor: Executor) -> Answer: ...

@@ -1,14 +1,19 @@
-"""The default model's kernels, for Python."""
+"""The Python bindings of the default model's kernels.
+
+This is the only module of the folder that Python imports. The others are linked into it. The
+arguments have been checked already, and have three axes. The `as_*` functions return structs that
+point into Python's arrays, so those arrays must outlive the structs.
+"""
 
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
 from geoseg._ext.auto.geometry cimport (
-    Box, Crop, Patch, Points, Prompt, box_size, empty_box, grid_of, whole_box,
+    Box, Crop, Patch, Points, Prompt, box_size, empty_box, grid_of, no_points, whole_box,
 )
 from geoseg._ext.auto.inputs cimport INPUT_COUNT, compute_inputs
 from geoseg._ext.auto.network cimport LAYER_COUNT, Network, StoredLayer, load_network, run_network
-from geoseg._ext.auto.prediction cimport distance_round
+from geoseg._ext.auto.prediction cimport distance_around
 from geoseg._ext.auto.pyramid cimport Pyramid, build_pyramid, sample_image
 from geoseg._ext.auto.query cimport NO_AXIS, Answer, Query
 from geoseg._ext.auto.segment cimport MAX_ANSWERS, Answers, find_answers, refine
@@ -22,21 +27,22 @@ from geoseg._ext.image.resampling cimport Source
 
 import numpy as np
 
-# These are in the order of `PixelType`.
-DTYPES = [np.dtype(code) for code in ("u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8")]
+# The position of a dtype in this list is its value in the enum `PixelType`.
+_DTYPES = [np.dtype(code) for code in ("u1", "i1", "u2", "i2", "u4", "i4", "i8", "f4", "f8")]
 
 
 cdef Points as_points(const Index[:, ::1] points) except *:
     assert points.shape[1] == 3
     if points.shape[0] == 0:
-        return Points(NULL, 0)
+        return no_points()
     return Points(&points[0, 0], points.shape[0])
 
 
 cdef Box as_box(slices) except *:
     cdef Box box = empty_box()
     if slices is not None:
-        box.start, box.stop = [part.start for part in slices], [part.stop for part in slices]
+        box.start = [part.start for part in slices]
+        box.stop = [part.stop for part in slices]
     return box
 
 
@@ -52,11 +58,10 @@ cdef Patch as_patch(patch) except *:
 
 
 cdef Prompt as_prompt(markers, anti_markers, prior, box) except *:
-    """Point into Python's arrays, which must outlive the result."""
     cdef Prompt prompt
     prompt.markers, prompt.anti_markers = as_points(markers), as_points(anti_markers)
     prompt.prior, prompt.box = as_patch(prior), as_box(box)
-    prompt.stroke, prompt.adding = Points(NULL, 0), True
+    prompt.stroke, prompt.adding = no_points(), True
     return prompt
 
 
@@ -69,6 +74,7 @@ cdef Crop as_crop(crop) except *:
 
 
 cdef int finish(Workspace* work, PyExecutor py_executor) except -1:
+    """Release a workspace, and raise the exception for its failure if it had one."""
     release_since(work, NULL)
     return py_executor.finish(work.status)
 
@@ -85,7 +91,11 @@ cdef StoredLayer as_stored_layer(
 
 
 cdef class PyNetwork:
-    """A network, from the arrays of its file: each layer's weights, scales and biases in turn."""
+    """A network that is ready to run.
+
+    It is made from the arrays of its .npz file, whose order matters and whose names do not. They
+    are the weights, the scales and the biases of each layer in turn.
+    """
 
     cdef Network network
     cdef Workspace memory
@@ -104,7 +114,7 @@ cdef class PyNetwork:
         release_since(&self.memory, NULL)
 
     def run(self, const float[:, :, :, ::1] inputs, PyExecutor py_executor):
-        """Return the logits for some inputs, and the expected Dice score."""
+        """Return the log odds and the expected Dice, for inputs with the axes (z, y, x, input)."""
         cdef Index shape[3]
         shape = [inputs.shape[0], inputs.shape[1], inputs.shape[2]]
         cdef Grid grid = grid_of(shape, NULL)
@@ -118,19 +128,22 @@ cdef class PyNetwork:
 
 
 cdef class PyPyramid:
-    """The pyramid of some pixels, which have their channels first and are clipped to a range."""
+    """The pyramid of an image, which has its channels first and is clipped to [low, high]."""
 
     cdef Pyramid pyramid
     cdef Workspace memory
+    # The pyramid's first level points into this array, so it is kept alive here.
     cdef object pixels
 
     def __init__(self, layout, pixels, double low, double high, PyExecutor py_executor):
         cdef Grid grid = as_grid(layout, (pixels,))
         cdef const uint8_t[:, :, :, ::1] values = pixels.view(np.uint8)
         cdef Source source
-        source.values, source.type = &values[0, 0, 0, 0], <PixelType><int>DTYPES.index(pixels.dtype)
+        source.values = &values[0, 0, 0, 0]
+        source.type = <PixelType><int>_DTYPES.index(pixels.dtype)
         source.channels, source.n = len(pixels), grid.n
-        self.pixels, self.memory.executor = pixels, py_executor.begin(None)
+        self.pixels = pixels
+        self.memory.executor = py_executor.begin(None)
         with nogil:
             build_pyramid(&self.memory, &grid, source, low, high, &self.pyramid)
         py_executor.finish(self.memory.status)
@@ -154,7 +167,7 @@ cdef class PyPyramid:
     def inputs(
         self, crop, markers, anti_markers, prior, box, stroke, bint adding, PyExecutor py_executor
     ):
-        """Return the network's inputs on the cells of a crop."""
+        """Return the network's inputs on the cells of a crop, with the axes (z, y, x, input)."""
         cdef Crop cells = as_crop(crop)
         cdef Prompt prompt = as_prompt(markers, anti_markers, prior, box)
         prompt.stroke, prompt.adding = as_points(stroke), adding
@@ -168,6 +181,7 @@ cdef class PyPyramid:
 
 
 cdef copy_of(const void* values, shape, dtype):
+    """Return a NumPy array that holds a copy of some C values."""
     result = np.empty(shape, dtype)
     cdef uint8_t[::1] out = result.reshape(-1).view(np.uint8)
     if out.shape[0] > 0:
@@ -175,25 +189,28 @@ cdef copy_of(const void* values, shape, dtype):
     return result
 
 
-cdef tuple on_cells(const float* values, Crop crop):
-    """Return a copy of some values, with the first cell and the step of their crop."""
+cdef dict cell_values(const float* values, Crop crop):
+    """Return a copy of some values with the position of their crop, or None for NULL."""
     if values == NULL:
         return None
-    return copy_of(values, crop.n, np.float32), crop.first, crop.step
+    return {"values": copy_of(values, crop.n, np.float32), "first": crop.first, "step": crop.step}
 
 
 cdef dict from_answer(Workspace* work, const Query* query, Answer answer):
-    """Copy an answer, and measure its distance. The result is void if the workspace fails."""
+    """Copy an answer into a dict, and add its geodesic distance.
+
+    The caller must discard the dict if the workspace has failed afterwards.
+    """
     cdef Box box = answer.mask.box
     cdef const float* distance
     cdef Crop crop
     with nogil:
-        distance = distance_round(work, query, answer.mask, &crop)
+        distance = distance_around(work, query, answer.mask, &crop)
     return {
         "box": tuple([slice(box.start[axis], box.stop[axis]) for axis in range(3)]),
         "mask": copy_of(answer.mask.mask, np.subtract(box.stop, box.start), bool),
-        "u": on_cells(answer.u, answer.crop),
-        "distance": on_cells(distance, crop),
+        "u": cell_values(answer.u, answer.crop),
+        "distance": cell_values(distance, crop),
         "confidence": answer.confidence,
         "energy": answer.energy,
         "gap": answer.gap,
@@ -203,10 +220,11 @@ cdef dict from_answer(Workspace* work, const Query* query, Answer answer):
 
 
 cdef class PyQuery:
-    """A request to the default model. It keeps the arrays that its `Query` points into."""
+    """One request to the default model. `query.pxd` describes the arguments."""
 
     cdef Query query
     cdef bint has_prior
+    # The query points into these objects, so they are kept alive here.
     cdef tuple arrays
 
     def __init__(
@@ -222,7 +240,9 @@ cdef class PyQuery:
         query.bounds = whole_box(query.image.grid.n) if box is None else query.prompt.box
         query.flat_axis = NO_AXIS if flat_axis is None else flat_axis
         query.solver.tol, query.solver.max_iter = solver.tol, solver.max_iter
-        query.solver.warm, query.threshold = True, solver.threshold
+        # The solver starts from the sign of the forcing, which is close to the solution.
+        query.solver.warm = True
+        query.threshold = solver.threshold
 
     def segment(self, Index count, PyExecutor py_executor):
         """Return up to `count` clearly different answers, the likeliest first."""
@@ -232,8 +252,10 @@ cdef class PyQuery:
         try:
             with nogil:
                 find_answers(&work, self.query, self.has_prior, &answers)
-            count = 0 if failed(&work) else answers.count
-            found = [from_answer(&work, &self.query, answers.answers[i]) for i in range(count)]
+            found = []
+            if not failed(&work):
+                for i in range(answers.count):
+                    found.append(from_answer(&work, &self.query, answers.answers[i]))
             py_executor.finish(work.status)
             return found
         finally:

@@ -1,86 +1,242 @@
-# The default model's constants. Each is written as its value in C, which the compiler folds in.
-# A length is in the spacing's unit, in which the least side of a pixel is 1.
+# The default model's constants. The string after each name is its value, which Cython writes into
+# the C code as a literal. The numbers that define the network's inputs are not here, but in
+# inputs.pyx and contrast.pyx, because a change to one of them needs new weights.
 #
-# The margins and the last two groups were chosen on the real cases of bench/accuracy.py. The others
-# were chosen on synthetic images or for speed, and were checked on those cases.
+# A length is in units of the shortest side of a pixel, unless it is said to be in cells. The width
+# of a mask is the side of a square, or of a cube, that has the mask's area or volume.
+#
+# The margins, and the groups that are headed "tuned", were chosen on the real cases of
+# bench/accuracy.py. The rest of parts 1 and 2 were chosen on synthetic images or for speed, and
+# were checked on those cases. Part 3 holds minor thresholds and numerical safeguards.
 
 cdef extern from * nogil:
-    # These give the cells of a crop.
+    # ==== 1. Crops, the solve and the candidates ====
+
+    # ---- The cells of a crop
+
+    # A crop has this many cells along each side.
     const int SLICE_CELLS "64"
     const int VOLUME_CELLS "32"
-    const int FINE_SLICE_CELLS "96"  # A fine crop is for the last prediction, which is solved.
+    # A fine crop has this many. It is used where a prediction goes straight to the solve.
+    const int FINE_SLICE_CELLS "96"
     const int FINE_VOLUME_CELLS "48"
-    const double LEAST_STEP "0.3"  # No cell is shorter than this, as in training.
-    const double MOST_STRETCH "1.7"  # Nor is one side of a crop longer than this times another.
-    const double MIN_CELLS_PER_CELL "2.0"  # A cell is read from a level that is this much finer.
-    const double OUTLIER_SPREADS "10000.0"  # Values are clipped this far from the usual ones.
-    const double STAIN_RATIO "3.0"  # A channel that shows the object this much less well is faded.
+    # No cell is shorter than this, because none was in training.
+    const double MIN_CELL_LENGTH "0.3"
+    # The longest side of a crop is at most about this many times its shortest.
+    const double MAX_STRETCH "1.7"
+    # A crop is read from a level of the pyramid whose cells are at least this many times finer.
+    const double MIN_OVERSAMPLING "2.0"
+    # An intensity is clipped if it lies outside the usual range by this many times that range.
+    const double OUTLIER_SPREADS "10000.0"
+    # A channel is faded if another channel shows the object over this many times as clearly.
+    const double STAIN_RATIO "3.0"
 
-    # These place the crops. A margin is a crop's side over that of the box that it holds.
-    const double SMALLEST_STEP "0.5"  # This is the length of a cell in the search's first crop.
-    const double CROP_RATIO "1.5"  # Each crop of the search is this much wider than the last.
-    const double LARGEST_CROP "1.1"  # The search ends at this multiple of the image's side.
-    const double BOX_MARGIN "1.3"  # This is for a box that the user gives, or round the markers.
-    const double FIT_MARGIN "1.35"  # This is for a mask that is already known.
-    const double WIDE_MARGIN "1.5"  # This is for a mask or an error that may reach further.
-    const double GROWN_MARGIN "2.2"  # This is for an error that the last crop cut off.
-    const double LEAST_ZOOM "1.4"  # An error gets a new crop if its cells would be this much finer.
-    const int ZOOM_CELLS "3"  # That crop also holds this many of the old cells round the error.
-    const int MOST_CROPS_PER_ERROR "3"
-    const int MOST_CLICKS "12"  # More markers than this are taken to be strokes.
+    # ---- The placing of crops. A margin is the side of a crop over the side of the box within it.
+
+    # The cells of the search's first crop have this length.
+    const double FIRST_CELL_LENGTH "0.5"
+    # Each crop of the search is this many times as wide as the one before.
+    const double CROP_RATIO "1.5"
+    # The search ends with the first crop that is this many times as wide as the image.
+    const double LARGEST_CROP "1.1"
+    # This margin is for the user's box, and for the bounding box of the markers.
+    const double BOX_MARGIN "1.3"
+    # This margin is for a mask whose extent is already known.
+    const double FIT_MARGIN "1.35"
+    # This margin is for a mask or an error that may reach further than it seems to.
+    const double WIDE_MARGIN "1.5"
+    # This margin is for an error that the previous crop cut off.
+    const double GROWN_MARGIN "2.2"
+    # A correction zooms in on its error only if the cells become this many times finer.
+    const double MIN_ZOOM "1.4"
+    # The zoomed crop also holds this many of the previous crop's cells around the error.
+    const int ZOOM_CELLS "3"
+    # A correction moves or resizes its crop at most this many times.
+    const int MAX_CROPS_PER_ERROR "3"
+    # Up to this many markers in a volume are treated as separate clicks, and more as strokes.
+    const int MAX_CLICKS "12"
+    # In a volume, the network for slices sees this many planes through the object along each axis.
     const int PLANES_PER_AXIS "8"
 
-    # These give the forcing and the solve.
-    const int BAND_CELLS "2"  # The solve's box reaches this many cells beyond the predicted mask.
-    const double BAND_BLUR "1.2"  # The predicted mask is blurred by this many cells, and a pixel
-    const double BAND_LIMIT "0.01"  # is pinned where the result is this close to 0 or to 1.
-    const double MEAN_BLUR "2.5"  # The means c₁ and c₂ are local to about this many cells.
+    # ---- The forcing and the solve
+
+    # The box of the solve reaches this many cells beyond the predicted mask.
+    const int BAND_CELLS "2"
+    # To find the band around the boundary, the probabilities are blurred by this many cells.
+    const double BAND_BLUR "1.2"
+    # A pixel is outside the band, and is pinned, if the blurred value is this close to 0 or to 1.
+    const double BAND_LIMIT "0.01"
+    # The means c₁ and c₂ are taken over a neighbourhood of about this many cells.
+    const double MEAN_BLUR "2.5"
+    # The means are estimated this many times, each time from the previous estimate.
     const int FIT_STEPS "3"
-    const double FIT_WEIGHT "0.05"  # The fit's weight is this times the squared contrast to noise,
-    const double MOST_FIT "16.0"  # up to this limit.
-    const double HOLE_LOGIT "(-1.0)"  # A hole stays only if the network's log odds fall below this.
-    const double MOST_SOLVED_PIXELS "4194304.0"  # A larger box is solved on cells, not on pixels.
-    const double MOST_SOLVED_VOXELS "524288.0"
+    # The fitting term's weight is this times the squared contrast-to-noise ratio, up to the limit.
+    const double FIT_WEIGHT "0.05"
+    const double MAX_FIT_WEIGHT "16.0"
+    # A hole in the mask is filled unless the network's log odds fall this low somewhere in it.
+    const double HOLE_LOGIT "(-1.0)"
+    # A box with more pixels or voxels than this is solved on larger cells, and then interpolated.
+    const double MAX_SOLVED_PIXELS "4194304.0"
+    const double MAX_SOLVED_VOXELS "524288.0"
 
-    # These give `grow` and the other candidates.
-    const double GROW_LOGIT "0.7"  # A unit of `grow` adds this to the log odds,
-    const double GROW_STEP "0.45"  # and this to the log of the width that is looked for.
-    const double OTHER_GROW "3.0"  # A box's other candidates are grown and shrunk by this much.
-    const double OUTER_MARGIN "0.08"  # An outer object is marked this share beyond the inner one.
-    const double SIMILAR_DICE "0.75"  # Predictions that agree better than this are offered once.
-    const double SAME_DICE "0.85"  # So are masks that agree better than this.
+    # ---- `grow` and the candidates
 
-    # These weigh the candidates of the search. A penalty is subtracted from a log weight.
-    const double USUAL_SLICE_SIZE "0.28"  # This is an object's usual width over the image's.
+    # Each unit of `grow` adds this to the log odds.
+    const double GROW_LOGIT "0.7"
+    # Each unit of `grow` also adds this to the log of the width that is looked for.
+    const double GROW_STEP "0.45"
+    # The second and third candidates of a box have this much more and this much less `grow`.
+    const double BOX_CANDIDATE_GROW "3.0"
+    # An enclosing object is sought from markers that lie outside the inner object's bounding box,
+    # by this share of the box's side.
+    const double OUTER_MARGIN "0.08"
+    # Two predictions count as one candidate if their Dice score is above this.
+    const double SIMILAR_DICE "0.75"
+    # Two finished masks count as one candidate if their Dice score is above this.
+    const double SAME_DICE "0.85"
+
+    # ==== 2. Weights ====
+
+    # ---- Tuned: the vote among the scales. A penalty is subtracted from the log of a weight.
+
+    # An object's width is usually this share of the image's width.
+    const double USUAL_SLICE_SIZE "0.28"
     const double USUAL_VOLUME_SIZE "0.2"
-    const double LARGE_PENALTY "0.6"  # These multiply the squared log of a width over the usual.
+    # The penalty for a mask that is wider, or narrower, is this times log²(width / usual width).
+    const double LARGE_PENALTY "0.6"
     const double SMALL_PENALTY "0.13"
-    const double MOST_SMALL "2.5"  # That log is cut off here, so that a tiny object can be found.
-    const double USUAL_FILL "0.3"  # This is the usual width of a mask over that of its crop.
+    # That log is clipped at minus this value, so that a tiny object can still win.
+    const double MAX_LOG_SHORTFALL "2.5"
+    # A mask's width is usually this share of its crop's width.
+    const double USUAL_FILL "0.3"
+    # The penalty for another share is this times log²(share / usual share).
     const double FILL_PENALTY "0.6"
-    const double FULL_CROP "0.85"  # That penalty is four times as large above this share of a crop.
-    const double SPAN_RATIO "1.2"  # This is the usual width of a mask over the span of its clicks.
+    # A mask that covers more than this share of its crop's cells probably goes on beyond the crop.
+    const double FULL_CROP "0.85"
+    # A mask's width is usually this many times the span of the clicks in it.
+    const double SPAN_RATIO "1.2"
+    # The penalty for a wider mask is this times log(width / usual width), which has this limit.
     const double SPAN_PENALTY "1.5"
-    const double MOST_SPAN "1.2"
-    const double CENTRALITY_WEIGHT "0.5"  # Users tend to click in the middle of an object.
-    const double ENCLOSING_PENALTY "1.5"  # This is for a mask that holds a clear object,
-    const double INNER_RATIO "5.0"  # which is this many times narrower,
-    const double CLEAR_DICE "0.87"  # and whose expected Dice is above this,
-    const double CLEAR_RANGE "0.05"  # in full when it is this far above.
+    const double MAX_LOG_SPAN_EXCESS "1.2"
+    # Users tend to click in the middle of an object, so a marker there adds this to the log weight.
+    const double CENTRALITY_WEIGHT "0.5"
+    # This is the penalty for a mask that encloses a clear and far smaller object.
+    const double ENCLOSING_PENALTY "1.5"
+    # An object is far smaller if it is over this many times narrower.
+    const double INNER_RATIO "5.0"
+    # An object starts to count as clear at this expected Dice, and counts fully this far above it.
+    const double CLEAR_DICE "0.87"
+    const double CLEAR_RANGE "0.05"
+    # The log weights are divided by this, as in a softmax. A lower value favours the best more.
     const double VOTE_TEMPERATURE "0.25"
-    const double LEAST_AGREEMENT "0.6"  # A prediction with this Dice to the winner is averaged in.
+    # A prediction is averaged with the winner if their Dice score is at least this.
+    const double MIN_AGREEMENT "0.6"
 
-    # These balance the network against the image, the planes and the user's marks.
-    const double NETWORK_WEIGHT "3.0"  # This weighs the network's forcing against boundary length.
-    const double EDGE_LEVEL "0.35"  # A blurred edge is cut this far from the outside's mean.
-    const double VOLUME_WEIGHT "0.7"  # The network for volumes has this weight, and a plane has 1.
-    const double VOLUME_BIAS "1.2"  # That network's masks of real organs are too small, so this is
-    const double SMALLER_BIAS "0.6"  # added to its log odds, or this with a prior or many markers.
-    const double BALL_LOGIT "5.0"  # A stroke adds this to the log odds, falling to 0 at the prior's
-    const double BALL_WIDTHS "0.25"  # boundary, or at this share of the prior's width.
-    const double LEAST_CHANGE "0.2"  # A cell is an error if its probability changes by this much.
-    const double SEPARATE_WIDTHS "1.5"  # A stroke this far from the prior is on another object.
-    const double NEAR_WIDTHS "3.0"  # A correction sees the prior up to this far from the stroke.
-    const double DOUBTFUL_DICE "0.7"  # Below this expected Dice, the object is looked for afresh.
-    const double LEAST_CENTRALITY "0.6"  # A stroke this central in a piece is about all of it.
-    const double WHOLE_DICE "0.8"  # A piece that agrees this well with an object is that object.
+    # ---- Tuned: the balance of the network against the image, the planes and the user's strokes
+
+    # This weighs the network's term of the forcing against the length of the boundary.
+    const double NETWORK_WEIGHT "3.0"
+    # A blurred edge is cut this share of the way from the outside's mean to the inside's. That is a
+    # little outside its middle, where people draw it.
+    const double EDGE_LEVEL "0.35"
+    # In the average with the planes, the network for volumes has this weight, and a plane has 1.
+    const double VOLUME_WEIGHT "0.7"
+    # The network for volumes makes real organs too small, so this is added to its log odds.
+    const double VOLUME_BIAS "1.2"
+    # This is added instead when a prior or several markers guide that network.
+    const double GUIDED_VOLUME_BIAS "0.6"
+    # A correction shifts the log odds in a ball around its stroke, by this much at the centre.
+    const double BALL_LOGIT "5.0"
+    # The ball reaches the prior's boundary, but no further than this share of the prior's width.
+    const double BALL_WIDTHS "0.25"
+    # A cell is part of an error if its probability differs from the prior by more than this.
+    const double MIN_CHANGE "0.2"
+    # A stroke is on another object if the prior is further from it than this many prior's widths.
+    const double SEPARATE_WIDTHS "1.5"
+    # A correction's first crop holds the prior up to this many of its widths from the stroke.
+    const double NEAR_WIDTHS "3.0"
+    # If a correction's expected Dice is below this, the object is sought again without the prior.
+    const double DOUBTFUL_DICE "0.7"
+    # A stroke refers to a whole piece if it reaches this share of the piece's greatest depth.
+    const double MIN_CENTRALITY "0.6"
+    # A piece of the prior is a whole object if their Dice score is above this.
+    const double WHOLE_DICE "0.8"
+
+    # ==== 3. Minor thresholds and numerical safeguards ====
+
+    # ---- Predictions
+
+    # This length is added to each side of a fitted crop, so that a tiny box has some surroundings.
+    const double CROP_PADDING "4.0"
+    # Any boundary in a crop of one even intensity is a guess, so its expected Dice is set to this.
+    const double FEATURELESS_DICE "0.01"
+    # Positions this many pixels apart differ only by rounding, which must not decide anything.
+    const double POSITION_TOLERANCE "1e-6"
+
+    # ---- The vote and the candidates
+
+    # The log in the fill penalty is multiplied by this for a mask that covers over FULL_CROP.
+    const double FULL_CROP_FACTOR "2.0"
+    # Masks of one object differ a little between crops, so this is added to their Dice score before
+    # it is compared with CLEAR_DICE.
+    const double AGREEMENT_ALLOWANCE "0.02"
+    # A prediction with under this share of the winner's weight is not worth averaging with it.
+    const double MIN_RELATIVE_WEIGHT "0.01"
+    # Log odds are clipped to ± this in that average, so that no one prediction can dominate it.
+    const float MAX_VOTE_LOGIT "6.0f"
+    # This is added to a divisor that could be 0.
+    const float DIVISOR_FLOOR "1e-6f"
+    # This many enclosing objects are sought, each around the one before.
+    const int ENCLOSING_OBJECTS "2"
+    # To go past the width that `grow` asks for costs this many times as much as to fall short.
+    const double OVERSHOOT_FACTOR "2.0"
+    # `grow` avoids doubtful candidates: each unit of expected Dice below the winner's costs as much
+    # as this error in the log of the width.
+    const double GROW_DICE_COST "2.0"
+
+    # ---- Planes through a volume
+
+    # A plane is a little thicker than one pixel, so that it always holds its marker.
+    const double PLANE_THICKNESS "1.01"
+    # A mask is blurred by this many cells to find the point of a plane that is deepest in it.
+    const double DEPTH_BLUR "2.0"
+    # Each cell's depth is lowered by this times its index, so that no two cells tie.
+    const float TIE_BREAK "1e-6f"
+    # Log odds are clipped to ± this in the average, so that no one plane can dominate it.
+    const float MAX_PLANE_LOGIT "5.0f"
+
+    # ---- Corrections
+
+    # The core of a stroke's ball changes sides whatever the network says. The core has 0.6 of the
+    # ball's radius, and this is the square of that share.
+    const double CORE_RADIUS_SQUARED "0.36"
+    # In the ball, the log odds of the stroke's side are at least this times
+    # CORE_RADIUS_SQUARED − (distance / radius)², which is positive in the core.
+    const double CORE_SLOPE "4.0"
+    # A box that reaches this share of the ball's radius from its centre lies roughly in the core.
+    const double CORE_BOX_REACH "0.4"
+    # A solve has undone a correction if under this share of that box is on the stroke's side.
+    const double MIN_CORE_SHARE "0.5"
+    # A cell that is shorter than this many pixels shows no more detail, so zooming gains nothing.
+    const double FINEST_USEFUL_STEP "0.7"
+    # A pixel is near an error if the error's blurred mask is above this there.
+    const float NEAR_ERROR_LEVEL "0.02f"
+
+    # ---- The forcing and the solve
+
+    # Even an image with no noise has rounding errors. So a local variance is raised by this share
+    # of (c₁ − c₂)², and by this constant.
+    const float RELATIVE_VARIANCE_FLOOR "1e-4f"
+    const float VARIANCE_FLOOR "1e-12f"
+    # The log odds that share a pixel between c₁ and c₂ are multiplied by this, so that most pixels
+    # count for one side only.
+    const float SIDE_SHARPNESS "3.0f"
+    # Every pixel has at least this weight in c₁ and in c₂, so that both are defined everywhere.
+    const float MIN_PIXEL_WEIGHT "1e-9f"
+    # The fitting term changes by this many times its weight as the intensity goes from c₂ to c₁,
+    # before it is clipped. So a pixel whose intensity is near either mean gets the full weight.
+    const float FIT_SLOPE "3.0f"
+    # The cells of a box that is too large grow by this factor until there are few enough of them.
+    const double CELL_GROWTH "1.125"
+    # A solution on such cells is blurred by this many cells before it is interpolated.
+    const double SOLUTION_BLUR "0.6"

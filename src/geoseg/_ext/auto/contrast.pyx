@@ -1,4 +1,13 @@
-"""Scaling a crop's intensities by their neighbourhood alone, channel by channel."""
+"""Describing a crop's image in terms that depend on neither its offset nor its gain.
+
+1. From each channel of the image z, subtract its value at the seeds. Then divide the channel by its
+   usual gradient, which measures its noise and texture.
+2. Fade any channel that shows other objects and not this one.
+3. Project the channels on their first two principal components, so that the network has the same
+   inputs for any number of channels.
+
+Every statistic is taken within the crop, so the rest of the image has no effect on it.
+"""
 
 from libc.math cimport fabsf, sqrtf
 from libc.string cimport memset
@@ -6,18 +15,38 @@ from libc.string cimport memset
 from geoseg._ext.auto.constants cimport STAIN_RATIO
 from geoseg._ext.common.exp_log cimport exponential, logarithm
 from geoseg._ext.common.grid cimport pixel_count, row_count, squared_gradient
-from geoseg._ext.common.platform cimport ONE, ZERO, In, Out
+from geoseg._ext.common.platform cimport HALF, ONE, ZERO, In, Out
 from geoseg._ext.common.reductions cimport dot, max_abs
 from geoseg._ext.common.workspace cimport failed, take_floats
 
+# The network was trained with the constants below, so they are part of its definition.
+
 cdef enum:
+    # The robust mean at the seeds is refined this many times.
     REWEIGHTINGS = 2
+    # A principal component takes this many steps of power iteration.
     POWER_ITERATIONS = 4
+
+cdef extern from * nogil:
+    # An image with no noise has gradients of 0, which have no logarithm. So each gradient is raised
+    # by this share of a typical gradient, and by a little more than the rounding error of an
+    # intensity in [0, 1].
+    const float RELATIVE_GRADIENT_FLOOR "0.1f"
+    const float GRADIENT_FLOOR "5e-7f"
+    # A channel's divisor includes this share of its typical difference from the seeds. Otherwise a
+    # channel with no noise would outweigh all the others.
+    const float DIFFERENCE_SHARE "0.05f"
+    # A channel that varies by less than this has only rounding errors. This is also added to
+    # divisors that could be 0.
+    const float NEGLIGIBLE "1e-6f"
+    # The last scaling divides by at least this, so that a flat image's rounding errors stay small.
+    const float MIN_SLOPE "0.1f"
 
 
 cdef void gradient_size(
     const Grid* grid, const float* z, Index channels, float* gradient
 ) noexcept nogil:
+    """Write the magnitude of the gradient, over all the channels."""
     cdef Index row, i
     for row in range(row_count(grid)):
         squared_gradient(grid, z, channels, row, gradient + row * grid.n[2])
@@ -26,16 +55,12 @@ cdef void gradient_size(
 
 
 cdef float usual_slope(Index size, In gradient, In weights, Out scratch) noexcept nogil:
-    """Return a geometric mean of the gradient, which a few strong edges hardly change.
-
-    Each value is first raised by a floor, since an image with no noise has gradients of 0. The
-    least floor is just above the rounding error of intensities in [0, 1].
-    """
+    """Return a weighted geometric mean of the gradient, which a few strong edges hardly change."""
     cdef Index i
     for i in range(size):
         scratch[i] = sqrtf(gradient[i])
     cdef float mean_root = dot(size, scratch, weights)
-    cdef float floor = <float>0.1 * mean_root * mean_root + <float>5e-7
+    cdef float floor = RELATIVE_GRADIENT_FLOOR * mean_root * mean_root + GRADIENT_FLOOR
     for i in range(size):
         scratch[i] = logarithm(gradient[i] + floor)
     return exponential(dot(size, scratch, weights))
@@ -44,9 +69,13 @@ cdef float usual_slope(Index size, In gradient, In weights, Out scratch) noexcep
 cdef float seed_value(
     Index size, In z, In seed_weights, float slope, Out scratch
 ) noexcept nogil:
-    """Return the mean of z at the seeds, with less weight on the values that are far from it."""
+    """Return a robust mean of z at the seeds, by iteratively reweighted least squares.
+
+    The weights are Cauchy's, so a seed counts half if it is 2 · slope from the mean.
+    `seed_weights` is 1 at a seed and 0 elsewhere, so a dot product with it is a sum over the seeds.
+    """
     cdef float value = dot(size, z, seed_weights) / dot(size, seed_weights, seed_weights)
-    cdef float inverse_width = <float>0.5 / slope, difference
+    cdef float inverse_width = HALF / slope, difference
     cdef Index i, _
     for _ in range(REWEIGHTINGS):
         for i in range(size):
@@ -60,7 +89,10 @@ cdef void centre_and_scale(
     const Grid* grid, float* z, const float* weights, const float* seed_weights, float* gradient,
     float* scratch,
 ) noexcept nogil:
-    """Subtract the seeds' value from one channel, and divide it by a measure of its noise."""
+    """Subtract the seeds' value from one channel, and divide it by a measure of its noise.
+
+    `gradient` and `scratch` are both overwritten.
+    """
     cdef Index size = pixel_count(grid), i
     gradient_size(grid, z, 1, gradient)
     cdef float slope = usual_slope(size, gradient, weights, scratch)
@@ -68,46 +100,56 @@ cdef void centre_and_scale(
     for i in range(size):
         z[i] -= value
         scratch[i] = sqrtf(fabsf(z[i]))
-    # The second term keeps a channel with no noise from outweighing all the others.
     cdef float mean_root = dot(size, scratch, weights)
-    cdef float factor = ONE / (slope + <float>0.05 * mean_root * mean_root)
-    if max_abs(size, z) < <float>1e-6:  # An even channel varies only by its rounding errors.
+    cdef float factor = ONE / (slope + DIFFERENCE_SHARE * mean_root * mean_root)
+    if max_abs(size, z) < NEGLIGIBLE:
         factor = ZERO
     for i in range(size):
         z[i] *= factor
 
 
 cdef float difference_at_rim(const Grid* grid, In z) noexcept nogil:
-    """Return the usual size of a centred channel in the first and last rows and columns."""
-    cdef Index rows = row_count(grid), columns = grid.n[2], count = 0, row, x
+    """Return a centred channel's typical magnitude in the first and last rows and columns.
+
+    That is the square of the mean square root, which a few large values hardly change.
+    """
+    cdef Index rows = row_count(grid), columns = grid.n[2], count = 0, row, x, stride
     cdef float roots = 0
-    cdef bint is_outer_row
     for row in range(rows):
-        is_outer_row = grid.n[1] > 1 and row % grid.n[1] in (0, grid.n[1] - 1)
+        if grid.n[1] > 1 and row % grid.n[1] in (0, grid.n[1] - 1):
+            stride = 1
+        else:
+            # Only the two ends of an inner row are on the rim.
+            stride = max(columns - 1, 1)
         x = 0
         while x < columns:
             roots += sqrtf(fabsf(z[row * columns + x]))
             count += 1
-            x += 1 if is_outer_row else max(columns - 1, 1)
-    return (roots / <float>count) * (roots / <float>count) + <float>1e-6
+            x += stride
+    cdef float mean_root = roots / <float>count
+    return mean_root * mean_root + NEGLIGIBLE
 
 
-cdef void fade_other_stains(const Grid* grid, float* z, Index channels, Out sizes) noexcept nogil:
-    """Fade the channels in which the seeds look like the crop's rim, if they do not in another.
+cdef void fade_other_stains(
+    const Grid* grid, float* z, Index channels, Out differences
+) noexcept nogil:
+    """Fade each channel in which the seeds differ far less from the crop's rim than in another.
 
-    Such a channel shows other objects, as a second fluorescent stain does.
+    Such a channel shows other objects, as a second fluorescent stain does. `differences` is scratch
+    space, with one value for each channel.
     """
     cdef Index size = pixel_count(grid), channel, i
     for channel in range(channels):
-        sizes[channel] = difference_at_rim(grid, z + channel * size)
-    cdef float greatest = max_abs(channels, sizes), share
+        differences[channel] = difference_at_rim(grid, z + channel * size)
+    cdef float greatest = max_abs(channels, differences), share
     for channel in range(channels):
-        share = min(<float>STAIN_RATIO * sizes[channel] / greatest, ONE)
+        share = min(<float>STAIN_RATIO * differences[channel] / greatest, ONE)
         for i in range(size):
             z[channel * size + i] *= share * share
 
 
 cdef void project(Index size, Index channels, In z, In direction, Out out) noexcept nogil:
+    """Write the dot product of each cell's channels with a direction."""
     cdef Index channel, i
     memset(out, 0, size * sizeof(float))
     for channel in range(channels):
@@ -120,7 +162,8 @@ cdef void remove_principal_component(
 ) noexcept nogil:
     """Find the first principal component by power iteration, and subtract it from z.
 
-    `direction` holds the start of the iteration, which also settles the component's sign.
+    `direction` holds the start of the iteration, which also settles the component's sign. Each
+    cell's coordinate along the component is written to `component`.
     """
     cdef Index channel, i, _
     cdef float length
@@ -130,7 +173,7 @@ cdef void remove_principal_component(
             component[i] *= weights[i]
         for channel in range(channels):
             direction[channel] = dot(size, z + channel * size, component)
-        length = sqrtf(dot(channels, direction, direction)) + <float>1e-6
+        length = sqrtf(dot(channels, direction, direction)) + NEGLIGIBLE
         for channel in range(channels):
             direction[channel] /= length
     project(size, channels, z, direction, component)
@@ -177,10 +220,9 @@ cdef Contrast measure_contrast(
             direction[channel] = <float>(2 * channel + 1 - channels)
         remove_principal_component(size, channels, z, weights, direction, contrast.second)
 
-    # The floor leaves the rounding errors of a flat image small.
-    cdef float per_slope = ONE / max(
-        usual_slope(size, contrast.gradient, weights, scratch), <float>0.1
-    )
+    # Express all four arrays in units of the usual gradient of the channels together.
+    cdef float slope = usual_slope(size, contrast.gradient, weights, scratch)
+    cdef float per_slope = ONE / max(slope, MIN_SLOPE)
     cdef float per_channel = per_slope / sqrtf(<float>channels)
     for i in range(size):
         contrast.first[i] *= per_channel

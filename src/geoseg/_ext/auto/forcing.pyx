@@ -1,8 +1,19 @@
-"""The forcing: the network's log odds, and the paper's fit to the mean of each side.
+"""The forcing of the default model: the network's term, plus the paper's fitting term.
 
-The network sees cells that may be many pixels wide, so it places a boundary only roughly. The fit
-moves that boundary onto the image's own edge. Its means c₁ and c₂ are local, as in Lankton and
-Tannenbaum, and it is strong only where they differ by much more than the image varies on each side.
+The network sees cells that may be many pixels wide, so it places a boundary only roughly. The
+fitting term moves that boundary onto the image's own edge. It compares each pixel's intensity z
+with c₁ and c₂, the mean intensities inside and outside. Those means are local, as in Lankton and
+Tannenbaum, and so is σ², the variance around them. With sums over the channels,
+
+    contrast   = Σ (c₁ − c₂)² / σ²
+    log_ratio  = Σ (c₁ − c₂) (z − c₂ − EDGE_LEVEL (c₁ − c₂)) / σ²
+    similarity = clip(FIT_SLOPE · log_ratio / contrast, −1, 1)
+    strength   = min(FIT_WEIGHT · contrast, MAX_FIT_WEIGHT)
+    forcing    = NETWORK_WEIGHT (1 − 2p) − strength · similarity
+
+where p is the network's probability. If EDGE_LEVEL were ½, `log_ratio` would be the log likelihood
+ratio of two Gaussians with a shared variance. The fitting term is strong only where the contrast
+is high. The means are estimated by a few steps of expectation–maximisation.
 
 References
 ----------
@@ -14,7 +25,9 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from geoseg._ext.auto.constants cimport (
-    BAND_BLUR, BAND_LIMIT, EDGE_LEVEL, FIT_STEPS, FIT_WEIGHT, MEAN_BLUR, MOST_FIT, NETWORK_WEIGHT,
+    BAND_BLUR, BAND_LIMIT, DIVISOR_FLOOR, EDGE_LEVEL, FIT_SLOPE, FIT_STEPS, FIT_WEIGHT,
+    MAX_FIT_WEIGHT, MEAN_BLUR, MIN_PIXEL_WEIGHT, NETWORK_WEIGHT, RELATIVE_VARIANCE_FLOOR,
+    SIDE_SHARPNESS, VARIANCE_FLOOR,
 )
 from geoseg._ext.auto.geometry cimport cell_count, coarsened
 from geoseg._ext.auto.pyramid cimport blur_values, sample_image, sample_values
@@ -22,25 +35,38 @@ from geoseg._ext.common.exp_log cimport sigmoid
 from geoseg._ext.common.platform cimport ONE, TWO, In, Index, Out
 from geoseg._ext.common.workspace cimport failed, release_since, take_floats
 
-
-ctypedef struct Fit:
-    Crop pixels        # The grid of the solve. The arrays below have a value for each of its cells.
-    Crop regions       # A coarser grid, on which local statistics are kept.
-    float* weights[2]  # How much each pixel counts in the means of the inside and of the outside.
-    float* log_ratio   # The log of how much likelier the pixel's value is inside than outside.
-    float* contrast    # The sum over the channels of (c₁ − c₂)² / σ².
+cdef enum:
+    # These index a pair of arrays that has one for each side of the boundary.
+    INNER = 0
+    OUTER = 1
 
 
-cdef float* local_sums(Workspace* work, const Fit* fit, const float* values) noexcept nogil:
-    """Sum some pixels' values over the neighbourhood of each region."""
+ctypedef struct LocalFit:
+    # This is the crop of the solve. The arrays below have one value for each of its cells, which
+    # this file calls pixels.
+    Crop pixels
+    # The local means and variances are computed on this coarser crop, and are then interpolated.
+    Crop regions
+    # These say how much each pixel counts in c₁ and in c₂.
+    float* weights[2]
+    # The formulas at the top of this file define these two.
+    float* log_ratio
+    float* contrast
+
+
+cdef float* local_average(Workspace* work, const LocalFit* fit, const float* values) noexcept nogil:
+    """Return, for each region, the local average of an array that has a value for each pixel."""
     values = sample_values(work, values, &fit.pixels, &fit.regions)
-    return blur_values(work, values, &fit.regions, 1)
+    return blur_values(work, values, &fit.regions, sigma=1)
 
 
 cdef void add_channel(
-    Workspace* work, const Fit* fit, const float** counts, const float* z
+    Workspace* work, const LocalFit* fit, const float** mean_weights, const float* z
 ) noexcept nogil:
-    """Add one channel's terms of a linear discriminant between the two sides."""
+    """Add the terms of one channel z to the fit's `log_ratio` and `contrast`.
+
+    `mean_weights` holds the local average of each side's weights, which normalises a weighted mean.
+    """
     cdef Index size = cell_count(&fit.pixels), regions = cell_count(&fit.regions), side, i
     cdef float* terms = take_floats(work, size)
     cdef float* means[2]
@@ -49,28 +75,34 @@ cdef void add_channel(
             return
         for i in range(size):
             terms[i] = fit.weights[side][i] * z[i]
-        means[side] = local_sums(work, fit, terms)
+        means[side] = local_average(work, fit, terms)
         if failed(work):
             return
         for i in range(regions):
-            means[side][i] /= counts[side][i]
+            means[side][i] /= mean_weights[side][i]
         means[side] = sample_values(work, means[side], &fit.regions, &fit.pixels)
     if failed(work):
         return
-    square_residuals(size, z, means[0], means[1], fit.weights[0], fit.weights[1], terms)
-    cdef float* variance = local_sums(work, fit, terms)
+
+    square_residuals(
+        size, z, means[INNER], means[OUTER], fit.weights[INNER], fit.weights[OUTER], terms
+    )
+    cdef float* variance = local_average(work, fit, terms)
     if failed(work):
         return
     for i in range(regions):
-        variance[i] /= counts[0][i] + counts[1][i]
+        variance[i] /= mean_weights[INNER][i] + mean_weights[OUTER][i]
     variance = sample_values(work, variance, &fit.regions, &fit.pixels)
     if not failed(work):
-        add_discriminant(size, z, means[0], means[1], variance, fit.log_ratio, fit.contrast)
+        add_discriminant(
+            size, z, means[INNER], means[OUTER], variance, fit.log_ratio, fit.contrast
+        )
 
 
 cdef inline void square_residuals(
     Index size, In z, In c1, In c2, In inside, In outside, Out out
 ) noexcept nogil:
+    """Write each pixel's squared differences from c₁ and c₂, times its weights in those means."""
     cdef Index i
     for i in range(size):
         out[i] = inside[i] * (z[i] - c1[i]) * (z[i] - c1[i])
@@ -80,12 +112,13 @@ cdef inline void square_residuals(
 cdef inline void add_discriminant(
     Index size, In z, In c1, In c2, In variance, Out log_ratio, Out contrast
 ) noexcept nogil:
-    cdef float difference, slope, level = <float>EDGE_LEVEL
+    """Add one channel's terms of the linear discriminant between the two sides."""
+    cdef float difference, floored, slope, level = <float>EDGE_LEVEL
     cdef Index i
     for i in range(size):
         difference = c1[i] - c2[i]
-        # The last two terms stand for rounding errors, which an image with no noise still has.
-        slope = difference / (variance[i] + <float>1e-4 * difference * difference + <float>1e-12)
+        floored = variance[i] + RELATIVE_VARIANCE_FLOOR * difference * difference + VARIANCE_FLOOR
+        slope = difference / floored
         log_ratio[i] += slope * (z[i] - c2[i] - level * difference)
         contrast[i] += slope * difference
 
@@ -93,34 +126,39 @@ cdef inline void add_discriminant(
 cdef inline void weigh_pixels(
     Index size, In logits, In log_ratio, In share, Out inside, Out outside
 ) noexcept nogil:
-    """Weigh pixels by the probability of each side. Those near the boundary get little weight."""
-    cdef float probability, near
+    """Write how much each pixel counts in c₁ and in c₂. This is the expectation step.
+
+    A pixel's weight on a side is its probability of being there, times the fourth power of the
+    share of its neighbourhood that is there. So the mixed pixels of the boundary count for little.
+    """
+    cdef float network_logit, probability, squared
     cdef Index i
     for i in range(size):
         # The network's log odds are clipped, so that clear evidence in the image can overrule them.
-        probability = sigmoid(<float>3 * (min(max(logits[i], -ONE), ONE) + log_ratio[i]))
-        near = share[i] * share[i]
-        inside[i] = probability * near * near + <float>1e-9
-        near = (ONE - share[i]) * (ONE - share[i])
-        outside[i] = (ONE - probability) * near * near + <float>1e-9
+        network_logit = min(max(logits[i], -ONE), ONE)
+        probability = sigmoid(SIDE_SHARPNESS * (network_logit + log_ratio[i]))
+        squared = share[i] * share[i]
+        inside[i] = probability * squared * squared + MIN_PIXEL_WEIGHT
+        squared = (ONE - share[i]) * (ONE - share[i])
+        outside[i] = (ONE - probability) * squared * squared + MIN_PIXEL_WEIGHT
 
 
 cdef void update_fit(
-    Workspace* work, const Fit* fit, const float* logits, const float* share, const float* z,
+    Workspace* work, const LocalFit* fit, const float* logits, const float* share, const float* z,
     Index channels,
 ) noexcept nogil:
-    """Take one step of expectation and maximisation, with the network's log odds as the prior."""
+    """Weigh the pixels by the fit so far, and compute the fit again from those weights."""
     cdef void* before = work.newest
     cdef Index size = cell_count(&fit.pixels), channel
-    cdef const float* counts[2]
-    weigh_pixels(size, logits, fit.log_ratio, share, fit.weights[0], fit.weights[1])
-    counts[0] = local_sums(work, fit, fit.weights[0])
-    counts[1] = local_sums(work, fit, fit.weights[1])
+    cdef const float* mean_weights[2]
+    weigh_pixels(size, logits, fit.log_ratio, share, fit.weights[INNER], fit.weights[OUTER])
+    mean_weights[INNER] = local_average(work, fit, fit.weights[INNER])
+    mean_weights[OUTER] = local_average(work, fit, fit.weights[OUTER])
     memset(fit.log_ratio, 0, size * sizeof(float))
     memset(fit.contrast, 0, size * sizeof(float))
     cdef void* before_channel = work.newest
     for channel in range(channels):
-        add_channel(work, fit, counts, z + channel * size)
+        add_channel(work, fit, mean_weights, z + channel * size)
         release_since(work, before_channel)
     release_since(work, before)
 
@@ -129,12 +167,12 @@ cdef float* nearby_share(
     Workspace* work, const Prediction* prediction, const Crop* pixels
 ) noexcept nogil:
     """Return the share of each pixel's neighbourhood that the network puts in the object."""
-    cdef double least_step[3]
+    cdef double one_pixel[3]
     cdef int axis
     for axis in range(3):
-        least_step[axis] = 1
+        one_pixel[axis] = 1
     # The neighbourhood is measured in cells, or in pixels where those are larger.
-    cdef Crop cells = coarsened(&prediction.crop, least_step)
+    cdef Crop cells = coarsened(&prediction.crop, one_pixel)
     cdef float* share = sample_values(work, prediction.logits, &prediction.crop, &cells)
     cdef Index i
     if failed(work):
@@ -144,16 +182,18 @@ cdef float* nearby_share(
     return sample_values(work, blur_values(work, share, &cells, BAND_BLUR), &cells, pixels)
 
 
-cdef inline void combine(
+cdef inline void combine_terms(
     Index size, In logits, In share, In log_ratio, In contrast, Out forcing
 ) noexcept nogil:
-    cdef float likeness, strength
+    """Write the forcing, and pin the pixels whose neighbourhood is all on one side."""
+    cdef float similarity, strength, network_term
     cdef Index i
     for i in range(size):
-        # The likeness goes from -1 for a pixel like the outside to 1 for a pixel like the inside.
-        likeness = min(max(<float>3 * log_ratio[i] / (contrast[i] + <float>1e-6), -ONE), ONE)
-        strength = min(<float>FIT_WEIGHT * contrast[i], <float>MOST_FIT)
-        forcing[i] = <float>NETWORK_WEIGHT * (ONE - TWO * sigmoid(logits[i])) - strength * likeness
+        # The similarity is -1 for an intensity near c₂, and 1 for an intensity near c₁.
+        similarity = min(max(FIT_SLOPE * log_ratio[i] / (contrast[i] + DIVISOR_FLOOR), -ONE), ONE)
+        strength = min(<float>FIT_WEIGHT * contrast[i], <float>MAX_FIT_WEIGHT)
+        network_term = <float>NETWORK_WEIGHT * (ONE - TWO * sigmoid(logits[i]))
+        forcing[i] = network_term - strength * similarity
         if share[i] < <float>BAND_LIMIT:
             forcing[i] = INFINITY
         if share[i] > ONE - <float>BAND_LIMIT:
@@ -167,12 +207,12 @@ cdef void compute_forcing(
     cdef void* before = work.newest
     cdef Index size = cell_count(crop)
     cdef double region_step[3]
-    cdef Fit fit
+    cdef LocalFit fit
     cdef int axis, _
     for axis in range(3):
         region_step[axis] = MEAN_BLUR * max(prediction.crop.step[axis], 1.0)
     fit.pixels, fit.regions = crop[0], coarsened(crop, region_step)
-    fit.weights[0], fit.weights[1] = take_floats(work, size), take_floats(work, size)
+    fit.weights[INNER], fit.weights[OUTER] = take_floats(work, size), take_floats(work, size)
     fit.log_ratio, fit.contrast = take_floats(work, size), take_floats(work, size)
     cdef float* logits = sample_values(work, prediction.logits, &prediction.crop, crop)
     cdef float* share = nearby_share(work, prediction, crop)
@@ -181,5 +221,5 @@ cdef void compute_forcing(
         if not failed(work):
             update_fit(work, &fit, logits, share, z, query.image.levels[0].channels)
     if not failed(work):
-        combine(size, logits, share, fit.log_ratio, fit.contrast, forcing)
+        combine_terms(size, logits, share, fit.log_ratio, fit.contrast, forcing)
     release_since(work, before)

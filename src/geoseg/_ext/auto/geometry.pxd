@@ -1,4 +1,7 @@
-# Parts of an image, and what the user asks for. Coordinates are those of the image's pixels.
+# Boxes, masks, points and crops: the structs that describe parts of an image, and their arithmetic.
+#
+# Coordinates are in the image's pixels, and a pixel's centre has whole coordinates. There are
+# always three axes, in the order (z, y, x). A 2-D image has a first axis of length 1.
 
 from libc.math cimport ceil, floor
 from libc.stdint cimport uint8_t
@@ -7,38 +10,50 @@ from geoseg._ext.common.grid cimport Grid
 from geoseg._ext.common.platform cimport Index
 
 
-# The pixels from `start` up to, but not including, `stop` on each axis.
+# A box holds the pixels from `start` up to, but not including, `stop` on each axis.
 ctypedef struct Box:
     Index start[3]
     Index stop[3]
 
 
-# A mask of the image, stored only on a box outside which it is 0.
+# A patch is a mask of the image that is stored only on a box. Outside that box the mask is 0.
 ctypedef struct Patch:
     Box box
+    # This has a 0 or a 1 for each pixel of the box, in C order.
     uint8_t* mask
 
 
 ctypedef struct Points:
-    const Index* coordinates  # Three for each point.
+    # The coordinates have the shape (count, 3).
+    const Index* coordinates
     Index count
 
 
-# A regular grid of cells, on which part of the image is sampled. It may reach beyond the image.
+# A crop is a regular grid of cells on which part of the image is sampled. A cell may be larger or
+# smaller than a pixel, and a crop may reach beyond the image.
 ctypedef struct Crop:
-    Index n[3]       # The number of cells along each axis.
-    double first[3]  # The centre of the first cell.
-    double step[3]   # The distance between cells.
+    # This is the number of cells along each axis.
+    Index n[3]
+    # This is the position of the first cell's centre.
+    double first[3]
+    # This is the distance between neighbouring cells along each axis, in pixels.
+    double step[3]
 
 
-# All that the network is told besides the image. Any part may be empty.
+# This holds all that the network is told besides the image. Any part of it may be empty.
 ctypedef struct Prompt:
     Points markers
     Points anti_markers
     Patch prior
     Box box
-    Points stroke  # The markers or anti-markers whose correction is being made.
-    bint adding    # Whether the stroke is of markers.
+    # During a correction, the stroke holds the markers or anti-markers that are being applied.
+    Points stroke
+    # This is true if the stroke is of markers, and false if it is of anti-markers.
+    bint adding
+
+
+cdef inline Points no_points() noexcept nogil:
+    return Points(NULL, 0)
 
 
 cdef inline Box empty_box() noexcept nogil:
@@ -76,7 +91,7 @@ cdef inline Box intersection(Box a, Box b) noexcept nogil:
 
 
 cdef inline Box enclosing(Box a, Box b) noexcept nogil:
-    """Return the least box that holds two others."""
+    """Return the smallest box that holds two others."""
     cdef int axis
     if box_size(a) == 0:
         return b
@@ -112,6 +127,7 @@ cdef inline bint is_inside(Patch patch, const Index* point) noexcept nogil:
 
 
 cdef inline Box box_of_points(Points points) noexcept nogil:
+    """Return the bounding box of some points."""
     cdef Box box = empty_box(), pixel
     cdef Index i
     cdef int axis
@@ -141,17 +157,17 @@ cdef inline Crop crop_of_box(Box box) noexcept nogil:
     return crop
 
 
-cdef inline Crop coarsened(const Crop* crop, const double* least_step) noexcept nogil:
-    """Return a crop with the same centre and extent, whose cells are no smaller than given."""
+cdef inline Crop coarsened(const Crop* crop, const double* min_step) noexcept nogil:
+    """Return a crop with the same centre and extent, and a step of at least `min_step`."""
     cdef Crop result = crop[0]
     cdef double centre
     cdef int axis
     for axis in range(3):
-        if crop.step[axis] < least_step[axis]:
+        if crop.step[axis] < min_step[axis]:
             centre = crop.first[axis] + 0.5 * (crop.n[axis] - 1) * crop.step[axis]
-            result.n[axis] = <Index>ceil(crop.n[axis] * crop.step[axis] / least_step[axis])
-            result.step[axis] = least_step[axis]
-            result.first[axis] = centre - 0.5 * (result.n[axis] - 1) * least_step[axis]
+            result.n[axis] = <Index>ceil(crop.n[axis] * crop.step[axis] / min_step[axis])
+            result.step[axis] = min_step[axis]
+            result.first[axis] = centre - 0.5 * (result.n[axis] - 1) * min_step[axis]
     return result
 
 
@@ -183,7 +199,8 @@ cdef inline Index cell_of(const Crop* crop, const Index* point) noexcept nogil:
 cdef inline Grid grid_of(const Index* shape, const double* spacing) noexcept nogil:
     """Return the kernels' grid for an array, with its axes of length 1 moved to the front.
 
-    The spacing may be in any unit, or NULL if it is the same along every axis.
+    The spacing may be in any unit, or NULL if it is the same along every axis. It is scaled so that
+    its smallest value is 1.
     """
     cdef Grid grid
     cdef double smallest = 0

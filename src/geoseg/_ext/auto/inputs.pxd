@@ -2,33 +2,46 @@ from geoseg._ext.auto.geometry cimport Box, Crop, Prompt
 from geoseg._ext.auto.pyramid cimport Pyramid
 from geoseg._ext.common.workspace cimport Workspace
 
-# The network's inputs at each cell. All are of the order of 1. Changing one needs new weights.
+# These are the network's inputs at each cell, in order. All are of the order of 1, and a change to
+# any of them needs new weights. The "seeds" are the cells that stand for the object: those that
+# hold a marker, or else those of the prior, or else those in the middle of the crop.
 cdef enum:
-    FIRST_COMPONENT       # The first three fields of `Contrast`, on a logarithmic scale.
+    # These are the four fields of `Contrast`, each on a logarithmic scale.
+    FIRST_COMPONENT
     SECOND_COMPONENT
     DIFFERENCE
-    GRADIENT              # The fourth field, on that scale too.
-    LINEAR_COMPONENT      # The first component again, over its mean size.
-    LIKELIHOOD            # How much commoner the cell's colour is in the object than round it.
-    MARK_LIKELIHOOD       # How much commoner it is near the seeds than near the anti-markers.
-    NEAR_SEEDS            # Two decays of the geodesic distance from the seeds, a short and a long.
+    GRADIENT
+    # This is the first component again, on a linear scale and divided by its mean magnitude.
+    LINEAR_COMPONENT
+    # This says how much more common the cell's colour is in the object than around it.
+    LIKELIHOOD
+    # This says how much more common the colour is near the seeds than near the anti-markers.
+    MARK_LIKELIHOOD
+    # These fall from 2 to 0 with the geodesic distance from the seeds, one quickly and one slowly.
+    NEAR_SEEDS
     FAR_SEEDS
-    NEAR_ANTI_MARKERS     # The same from the anti-markers.
+    # These do the same with the distance from the anti-markers and from the outside of the box.
+    NEAR_ANTI_MARKERS
     FAR_ANTI_MARKERS
-    MARKS                 # 2 in a cell that holds a marker, and -2 for an anti-marker.
-    STROKE                # A decay of the distance from the stroke, negative if it removes.
-    PRIOR                 # 1 inside and -1 outside, or 0 if there is no prior.
-    BOX                   # The same for the box.
-    OUTSIDE               # 1 beyond the edge of the image.
+    # This is 2 in a cell that holds a marker, and -2 in one that holds an anti-marker.
+    MARKS
+    # This decays with the Euclidean distance from the stroke. It is negative if the stroke removes.
+    STROKE
+    # This is 1 inside the prior and -1 outside it, or 0 everywhere if there is no prior.
+    PRIOR
+    # This is 1 inside the box and -1 outside it, or 0 everywhere if there is no box.
+    BOX
+    # This is 1 beyond the edge of the image, and 0 within it.
+    OUTSIDE
     INPUT_COUNT
 
 
-# Write the network's inputs for a crop, with INPUT_COUNT consecutive values for each cell.
+# Write the network's inputs for a crop to `inputs`, which has the shape (cells, INPUT_COUNT).
 cdef extern void compute_inputs(
     Workspace* work, const Pyramid* image, const Prompt* prompt, const Crop* crop, float* inputs
 ) noexcept nogil
 
-# Write the share of each cell that lies in a box.
+# Write to `shares`, which has one value for each cell, the share of the cell that lies in a box.
 cdef extern void fill_box_shares(
     Workspace* work, const Crop* crop, Box box, float* shares
 ) noexcept nogil

@@ -1,7 +1,7 @@
-"""The network's inputs: the local contrast, the geodesic distances, and the prompt.
+"""Computing the network's inputs: the local contrast, the geodesic distances, and the prompt.
 
-The numbers in this file only bring each input to a useful range. The network was trained with them,
-so they are part of its definition, like the widths of its layers.
+`inputs.pxd` lists the inputs. Each is first written to its own array, a "map" with one value for
+each cell. The maps are then interleaved, since the network reads all the inputs of a cell together.
 """
 
 from libc.math cimport copysignf, fabsf, sqrtf
@@ -19,13 +19,48 @@ from geoseg._ext.common.workspace cimport check, failed, release_since, take_flo
 from geoseg._ext.marching.euclidean cimport euclidean_transform
 from geoseg._ext.marching.marching cimport march_floats
 
+# The constants below only bring each input to a useful range. The network was trained with them, so
+# they are part of its definition, as the widths of its layers are.
+
 cdef enum:
-    BINS = 64        # Of the histograms, which span components from -2 to 2 on their log scale.
-    FAR = 48         # The geodesic distance at which the long decay reaches 0.
-    PLANE_GAP = 16   # Planes whose starts are a power of 2 apart would share the same cache lines.
+    # A histogram has this many bins. They span the values from -2 to 2 of a component's input.
+    BINS = 64
+    # The slow decay reaches 0 at this geodesic distance, so the marching stops there.
+    FAR_DISTANCE = 48
+    # This many unused floats lie between the maps. If their starts were a power of 2 apart, they
+    # would compete for the same sets of the processor's cache.
+    MAP_GAP = 16
+
+cdef extern from * nogil:
+    # The cells' weights are nearly even up to this share of the crop's side from its centre.
+    const float PLATEAU_SHARE "0.125f"
+    # A cell beyond the image keeps this share of its weight, so that the weights never sum to 0.
+    const float OUTSIDE_WEIGHT "1e-6f"
+    # A contrast is clipped to this for the log scale, where it becomes about 3.
+    const float MAX_LOG_CONTRAST "400.0f"
+    # A contrast is clipped to this when its mean is taken, so that a few cells cannot dominate it.
+    const float MAX_MEAN_CONTRAST "1000.0f"
+    # The input on the linear scale is clipped to ± this.
+    const float MAX_LINEAR_INPUT "3.0f"
+    # The cost of crossing a cell whose gradient is G is FLAT_COST · (1 + GRADIENT_COST · G + G²).
+    const float FLAT_COST "0.1f"
+    const float GRADIENT_COST "3.0f"
+    # The quick decay falls by a factor of e over this geodesic distance.
+    const double NEAR_DISTANCE "3.0"
+    # Its exponent is clipped to this, since a cell that the marching never reached is at infinity.
+    const float MIN_EXPONENT "(-16.0f)"
+    # The stroke's input decays at this rate for each cell of distance.
+    const float STROKE_DECAY "0.2f"
+    # This is added to a histogram's total, which is 0 if no cell has any weight.
+    const double TOTAL_FLOOR "1e-12"
+    # This is added to each bin's share, so that the ratio of two bins is always finite.
+    const float BIN_FLOOR "1e-3f"
+    # The log of that ratio is multiplied by this.
+    const float LIKELIHOOD_SCALE "0.3f"
 
 
 cdef inline float share_on_axis(const Crop* crop, Box box, int axis, Index cell) noexcept nogil:
+    """Return the share of a cell's extent along one axis that lies in a box."""
     cdef double centre = crop.first[axis] + cell * crop.step[axis], half = 0.5 * crop.step[axis]
     cdef double low = max(centre - half, box.start[axis] - 0.5)
     cdef double high = min(centre + half, box.stop[axis] - 0.5)
@@ -47,13 +82,15 @@ cdef void fill_box_shares(Workspace* work, const Crop* crop, Box box, float* sha
                 shares[(z * crop.n[1] + y) * crop.n[2] + x] = row_share * column_shares[x]
 
 
-cdef void fill_weights(const Grid* grid, In in_image, Out weights) noexcept nogil:
-    """Write weights that sum to 1, and give each octave of distance from the centre a like sum.
+cdef void fill_cell_weights(const Grid* grid, In in_image, Out weights) noexcept nogil:
+    """Write how much each cell counts in the crop's statistics. The weights sum to 1.
 
-    The statistics of a crop then change little with its size.
+    They fall as 1 / r² in a slice and 1 / r³ in a volume, where r is the distance from the centre.
+    Each doubling of r then adds about the same weight, so the statistics change little with the
+    size of the crop.
     """
     cdef Index size = pixel_count(grid), z, y, i
-    cdef float core = <float>grid.n[2] / <float>8, dz, dy, dx, squared
+    cdef float plateau = PLATEAU_SHARE * <float>grid.n[2], dz, dy, dx, falloff
     cdef bint is_volume = axis_count(grid) == 3
     cdef int x
     for z in range(grid.n[0]):
@@ -62,10 +99,10 @@ cdef void fill_weights(const Grid* grid, In in_image, Out weights) noexcept nogi
             i = (z * grid.n[1] + y) * grid.n[2]
             for x in range(<int>grid.n[2]):
                 dx = HALF * <float>(2 * x + 1 - <int>grid.n[2])
-                squared = dz * dz + dy * dy + dx * dx + core * core
+                falloff = dz * dz + dy * dy + dx * dx + plateau * plateau
                 if is_volume:
-                    squared *= sqrtf(squared)
-                weights[i + x] = (in_image[i + x] + <float>1e-6) / squared
+                    falloff *= sqrtf(falloff)
+                weights[i + x] = (in_image[i + x] + OUTSIDE_WEIGHT) / falloff
     cdef float factor = <float>(1 / total(size, weights))
     for i in range(size):
         weights[i] *= factor
@@ -88,60 +125,70 @@ cdef void choose_seeds(
         found |= seeds[i]
     if found:
         return
-    cdef float least_weight = HALF * max_abs(size, weights)
+    cdef float middle_weight = HALF * max_abs(size, weights)
     for i in range(size):
-        seeds[i] = weights[i] > least_weight
+        seeds[i] = weights[i] > middle_weight
 
 
 cdef void fill_log_scale(Index size, In values, Out out) noexcept nogil:
+    """Write ½ log(1 + |value|), with the value's sign."""
+    cdef float magnitude
     cdef Index i
     for i in range(size):
-        out[i] = copysignf(HALF * logarithm(ONE + min(fabsf(values[i]), <float>400)), values[i])
+        magnitude = min(fabsf(values[i]), MAX_LOG_CONTRAST)
+        out[i] = copysignf(HALF * logarithm(ONE + magnitude), values[i])
 
 
 cdef void fill_linear_scale(Index size, In values, In weights, Out out) noexcept nogil:
+    """Write value / (1 + 2 m), clipped, where m is the weighted mean of the values' magnitudes."""
     cdef Index i
     for i in range(size):
-        out[i] = min(fabsf(values[i]), <float>1000)
+        out[i] = min(fabsf(values[i]), MAX_MEAN_CONTRAST)
     cdef float factor = HALF / (dot(size, out, weights) + HALF)
     for i in range(size):
-        out[i] = min(max(factor * values[i], <float>-3), <float>3)
+        out[i] = min(max(factor * values[i], -MAX_LINEAR_INPUT), MAX_LINEAR_INPUT)
 
 
 cdef void fill_geodesic_decays(
     Workspace* work, const Grid* grid, const float* cost, const uint8_t* sources, float* near,
     float* far,
 ) noexcept nogil:
-    """Solve the paper's eikonal equation (11) from some cells, and write its two decays."""
+    """Write a quick and a slow decay of the geodesic distance from some cells.
+
+    The distance solves the paper's eikonal equation (11). `far` holds it until it is overwritten.
+    """
     cdef float remaining
     cdef Index i
-    check(work, march_floats(grid, 1, cost, sources, FAR, far, work.executor))
+    check(work, march_floats(grid, 1, cost, sources, FAR_DISTANCE, far, work.executor))
     for i in range(pixel_count(grid)):
-        near[i] = TWO * exponential(max(far[i] * <float>(-1 / 3.0), <float>-16))
-        remaining = max(ONE - far[i] * <float>(1.0 / FAR), ZERO)
+        near[i] = TWO * exponential(max(far[i] * <float>(-1 / NEAR_DISTANCE), MIN_EXPONENT))
+        remaining = max(ONE - far[i] * <float>(1.0 / FAR_DISTANCE), ZERO)
         far[i] = TWO * remaining * remaining
 
 
 cdef inline int bin_of(float value) noexcept nogil:
+    """Return a value's bin. The bins span -2 to 2, and the first and last take what lies beyond."""
     return <int>min(max((value + TWO) * <float>(BINS / 4.0), ZERO), <float>(BINS - 1))
 
 
 cdef void smooth_histogram(float* counts) noexcept nogil:
-    """Turn counts into smoothed shares, none of which is 0."""
-    cdef float factor = <float>(0.25 / (total(BINS, counts) + 1e-12)), before = counts[0], here
+    """Turn counts into shares, smooth them with the kernel (¼, ½, ¼), and raise them above 0."""
+    cdef float factor = <float>(0.25 / (total(BINS, counts) + TOTAL_FLOOR))
+    cdef float previous = counts[0], here, following
     cdef int i
     for i in range(BINS):
-        here = counts[i]
-        counts[i] = factor * (before + TWO * here + counts[min(i + 1, BINS - 1)]) + <float>1e-3
-        before = here
+        here, following = counts[i], counts[min(i + 1, BINS - 1)]
+        counts[i] = factor * (previous + TWO * here + following) + BIN_FLOOR
+        previous = here
 
 
 cdef void add_log_ratio(
     Index size, In values, In inside_weights, In outside_weights, Out likelihood
 ) noexcept nogil:
-    """Add the log ratio of two weighted histograms of some values."""
+    """Add to `likelihood` the log of how much more common each value is inside than outside."""
     cdef float inside[BINS]
     cdef float outside[BINS]
+    cdef float log_ratios[BINS]
     cdef Index i
     for i in range(BINS):
         inside[i] = outside[i] = ZERO
@@ -151,22 +198,24 @@ cdef void add_log_ratio(
     smooth_histogram(inside)
     smooth_histogram(outside)
     for i in range(BINS):
-        inside[i] = <float>0.3 * logarithm(inside[i] / outside[i])
+        log_ratios[i] = LIKELIHOOD_SCALE * logarithm(inside[i] / outside[i])
     for i in range(size):
-        likelihood[i] += inside[bin_of(values[i])]
+        likelihood[i] += log_ratios[bin_of(values[i])]
 
 
 cdef void fill_likelihood(
-    Index size, Index channels, float** planes, In inside, In outside, Out likelihood
+    Index size, Index channels, float** maps, In inside, In outside, Out likelihood
 ) noexcept nogil:
-    add_log_ratio(size, planes[FIRST_COMPONENT], inside, outside, likelihood)
+    """Sum the log ratios of the two components. `inside` and `outside` weigh the cells."""
+    add_log_ratio(size, maps[FIRST_COMPONENT], inside, outside, likelihood)
     if channels > 1:
-        add_log_ratio(size, planes[SECOND_COMPONENT], inside, outside, likelihood)
+        add_log_ratio(size, maps[SECOND_COMPONENT], inside, outside, likelihood)
 
 
 cdef void fill_stroke(
     Workspace* work, const Grid* grid, const Prompt* prompt, const Crop* crop, float* out
 ) noexcept nogil:
+    """Write the input STROKE. It is left as zeros if no point of the stroke is in the crop."""
     cdef uint8_t* cells = take_mask(work, pixel_count(grid))
     cdef float peak = TWO if prompt.adding else -TWO
     cdef Index i
@@ -174,16 +223,16 @@ cdef void fill_stroke(
         return
     check(work, euclidean_transform(grid, cells, out, work.executor))
     for i in range(pixel_count(grid)):
-        out[i] = peak * exponential(<float>-0.2 * out[i])
+        out[i] = peak * exponential(-STROKE_DECAY * out[i])
 
 
-cdef void fill_planes(
-    Workspace* work, const Pyramid* image, const Prompt* prompt, const Crop* crop, float** planes
+cdef void fill_maps(
+    Workspace* work, const Pyramid* image, const Prompt* prompt, const Crop* crop, float** maps
 ) noexcept nogil:
-    """Write each input to its own array, which starts as zeros."""
+    """Write the map of each input. The maps start as zeros, which an absent prompt leaves alone."""
     cdef Grid grid = grid_of(crop.n, NULL)
     cdef Index size = cell_count(crop), channels = image.levels[0].channels, i
-    cdef float* z = sample_image(work, image, crop)
+    cdef float* intensities = sample_image(work, image, crop)
     cdef float* prior = sample_patch(work, &image.grid, prompt.prior, crop)
     cdef float* weights = take_floats(work, size)
     cdef float* cost = take_floats(work, size)
@@ -196,73 +245,74 @@ cdef void fill_planes(
     if failed(work):
         return
 
-    # The prompt, and the edge of the image.
+    # First come the prompt and the edge of the image.
     mark_cells(crop, prompt.markers, markers)
     cdef bint has_anti_markers = mark_cells(crop, prompt.anti_markers, anti_markers) > 0
     cdef bint has_prior = box_size(prompt.prior.box) > 0
-    fill_stroke(work, &grid, prompt, crop, planes[STROKE])
-    fill_box_shares(work, crop, whole_box(image.grid.n), planes[OUTSIDE])
+    fill_stroke(work, &grid, prompt, crop, maps[STROKE])
+    # OUTSIDE holds the share of each cell that is inside the image, until it is inverted below.
+    fill_box_shares(work, crop, whole_box(image.grid.n), maps[OUTSIDE])
     if failed(work):
         return
-    fill_weights(&grid, planes[OUTSIDE], weights)
+    fill_cell_weights(&grid, maps[OUTSIDE], weights)
     for i in range(size):
-        planes[OUTSIDE][i] = ONE - planes[OUTSIDE][i]
-        planes[MARKS][i] = 2 * (<int>markers[i] - <int>anti_markers[i])
+        maps[OUTSIDE][i] = ONE - maps[OUTSIDE][i]
+        maps[MARKS][i] = 2 * (<int>markers[i] - <int>anti_markers[i])
     if has_prior:
         for i in range(size):
-            planes[PRIOR][i] = TWO * prior[i] - ONE
+            maps[PRIOR][i] = TWO * prior[i] - ONE
     if box_size(prompt.box) > 0:
         fill_box_shares(work, crop, prompt.box, in_box)
         for i in range(size):
-            planes[BOX][i] = TWO * in_box[i] - ONE
-            # The geodesic distance from the anti-markers is also from the outside of the box.
-            anti_markers[i] |= (in_box[i] == 0) & (planes[OUTSIDE][i] < HALF)
+            maps[BOX][i] = TWO * in_box[i] - ONE
+            # A cell of the image that is outside the box counts as an anti-marker from here on.
+            # With `&` and `|` there is no branch, so the loop can be vectorised.
+            anti_markers[i] |= (in_box[i] == 0) & (maps[OUTSIDE][i] < HALF)
         has_anti_markers = True
 
-    # The contrast.
+    # The contrast is measured from the colour of the seeds.
     choose_seeds(&grid, markers, prior, weights, seeds)
-    cdef Contrast contrast = measure_contrast(work, &grid, z, channels, weights, seeds)
+    cdef Contrast contrast = measure_contrast(work, &grid, intensities, channels, weights, seeds)
     if failed(work):
         return
-    fill_log_scale(size, contrast.first, planes[FIRST_COMPONENT])
-    fill_log_scale(size, contrast.second, planes[SECOND_COMPONENT])
-    fill_log_scale(size, contrast.length, planes[DIFFERENCE])
-    fill_log_scale(size, contrast.gradient, planes[GRADIENT])
-    fill_linear_scale(size, contrast.first, weights, planes[LINEAR_COMPONENT])
+    fill_log_scale(size, contrast.first, maps[FIRST_COMPONENT])
+    fill_log_scale(size, contrast.second, maps[SECOND_COMPONENT])
+    fill_log_scale(size, contrast.length, maps[DIFFERENCE])
+    fill_log_scale(size, contrast.gradient, maps[GRADIENT])
+    fill_linear_scale(size, contrast.first, weights, maps[LINEAR_COMPONENT])
 
-    # The geodesic distances.
+    # The geodesic distances grow quickly across an edge, where the gradient is large.
     for i in range(size):
-        cost[i] = <float>0.1 * (ONE + contrast.gradient[i] * (<float>3 + contrast.gradient[i]))
-    fill_geodesic_decays(work, &grid, cost, seeds, planes[NEAR_SEEDS], planes[FAR_SEEDS])
+        cost[i] = FLAT_COST * (ONE + contrast.gradient[i] * (GRADIENT_COST + contrast.gradient[i]))
+    fill_geodesic_decays(work, &grid, cost, seeds, maps[NEAR_SEEDS], maps[FAR_SEEDS])
     if has_anti_markers:
         fill_geodesic_decays(
-            work, &grid, cost, anti_markers, planes[NEAR_ANTI_MARKERS],
-            planes[FAR_ANTI_MARKERS],
+            work, &grid, cost, anti_markers, maps[NEAR_ANTI_MARKERS], maps[FAR_ANTI_MARKERS]
         )
 
-    # The likelihoods. For the first, the object is the prior, the box, and what is near the seeds.
+    # The first likelihood takes the object to be the prior, the box, and what is near the seeds.
     for i in range(size):
-        inside[i] = weights[i] * max(prior[i], in_box[i], HALF * planes[NEAR_SEEDS][i])
+        inside[i] = weights[i] * max(prior[i], in_box[i], HALF * maps[NEAR_SEEDS][i])
         outside[i] = max(weights[i] - inside[i], ZERO)
-    fill_likelihood(size, channels, planes, inside, outside, planes[LIKELIHOOD])
+    fill_likelihood(size, channels, maps, inside, outside, maps[LIKELIHOOD])
     if has_anti_markers:
         for i in range(size):
-            inside[i] = weights[i] * planes[NEAR_SEEDS][i] * planes[NEAR_SEEDS][i]
-            outside[i] = weights[i] * planes[NEAR_ANTI_MARKERS][i] * planes[NEAR_ANTI_MARKERS][i]
-        fill_likelihood(size, channels, planes, inside, outside, planes[MARK_LIKELIHOOD])
+            inside[i] = weights[i] * maps[NEAR_SEEDS][i] * maps[NEAR_SEEDS][i]
+            outside[i] = weights[i] * maps[NEAR_ANTI_MARKERS][i] * maps[NEAR_ANTI_MARKERS][i]
+        fill_likelihood(size, channels, maps, inside, outside, maps[MARK_LIKELIHOOD])
 
 
 cdef void compute_inputs(
     Workspace* work, const Pyramid* image, const Prompt* prompt, const Crop* crop, float* inputs
 ) noexcept nogil:
     cdef void* before = work.newest
-    cdef Index size = cell_count(crop), pitch = size + PLANE_GAP, i
-    cdef float* planes[INPUT_COUNT]
-    planes[0] = take_floats(work, INPUT_COUNT * pitch)
+    cdef Index size = cell_count(crop), pitch = size + MAP_GAP, i
+    cdef float* maps[INPUT_COUNT]
+    maps[0] = take_floats(work, INPUT_COUNT * pitch)
     if failed(work):
         return
     for i in range(1, INPUT_COUNT):
-        planes[i] = planes[0] + i * pitch
-    fill_planes(work, image, prompt, crop, planes)
-    transpose(INPUT_COUNT, size, planes[0], pitch, inputs, INPUT_COUNT)
+        maps[i] = maps[0] + i * pitch
+    fill_maps(work, image, prompt, crop, maps)
+    transpose(INPUT_COUNT, size, maps[0], pitch, inputs, INPUT_COUNT)
     release_since(work, before)

@@ -3,51 +3,73 @@ from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.workspace cimport Workspace
 
 cdef enum:
-    LEVELS = 4   # Each level of the U-Net has half the resolution of the one before.
+    # Each level of the U-Net has half the resolution of the one before, and level 0 has half that
+    # of the crop.
+    LEVELS = 4
+    # This is the number of layers in a `Network`.
     LAYER_COUNT = 18
-    BLOCK = 16   # The number of a layer's outputs is a multiple of this.
+    # A layer's outputs are computed in blocks of this many, and are padded to whole blocks.
+    BLOCK = 16
 
 
-# A convolution. Its weights have the axes (block, plane, row, column, input, output in block).
+# A layer is one convolution.
 ctypedef struct Layer:
-    Index size    # The kernel's side: 1, 2 or 3. With 2, the stride is 2 as well.
-    Index planes  # The kernel's depth, which is 1 for slices and its side for volumes.
+    # The kernel has this many rows and columns: 1, 2 or 3. A size of 2 implies a stride of 2.
+    Index size
+    # The kernel has this many planes: 1 in the network for slices, and `size` in that for volumes.
+    Index planes
+    # These are the numbers of channels that the layer reads and writes.
     Index inputs, outputs
+    # The weights have the axes (block, plane, row, column, input, output within the block).
     const float* weights
+    # There is one bias for each output.
     const float* biases
 
 
 cdef extern from "auto/weights.h":
-    # A convolution as it is stored. Its weights are multiplied by the scale of their output.
+    # This is a layer as it is stored. Its weights are 8-bit integers with the axes (plane, row,
+    # column, input, output), and each output has a scale by which its weights are multiplied.
     ctypedef struct StoredLayer "geoseg_stored_layer":
         int size, planes, inputs, outputs
         const signed char* weights
         const float* scales
         const float* biases
 
-    # Only libgeoseg holds these. Python reads the same layers from their files.
+    # Only libgeoseg defines these arrays. Python reads the same layers from the .npz files.
     const StoredLayer* SLICES_NETWORK "geoseg_slices_network"
     const StoredLayer* VOLUMES_NETWORK "geoseg_volumes_network"
 
 
+# The layers have the same names and the same order as in training/network.py.
 ctypedef struct Network:
-    Layer down[LEVELS]        # Each halves the resolution.
-    Layer encode[LEVELS - 1]  # Level 0 has none.
-    Layer up[LEVELS - 1]      # Each gives a level's channels from those of the next coarser level.
+    # `down[i]` halves the resolution, and gives the features of level i.
+    Layer down[LEVELS]
+    # `encode[i]` is the residual layer of level i + 1 on the way down. Level 0 has none.
+    Layer encode[LEVELS - 1]
+    # `up[i]` turns the channels of level i + 1 into those of level i.
+    Layer up[LEVELS - 1]
+    # `decode[i]` is the residual layer of level i on the way up.
     Layer decode[LEVELS]
+    # `smooth` is the only layer of size 3 at level 0, where that size is costly.
     Layer smooth
-    Layer logits              # It gives the 4 or 8 cells that one cell of level 0 covers.
+    # One cell of level 0 covers 4 or 8 cells of the crop, and `logits` has an output for each.
+    Layer logits
+    # These two layers give the expected Dice score.
     Layer dice_hidden
     Layer dice
 
 
-# Unpack a network from its LAYER_COUNT layers, which are in the order of `Network`'s fields.
+# Write to `network` the LAYER_COUNT layers of `stored`, which are in the order of its fields. The
+# weights are copied into the workspace.
 cdef extern void load_network(
     Workspace* work, const StoredLayer* stored, Network* network
 ) noexcept nogil
 
-# Write the log odds that each cell is in the object, and return the Dice score that the network
-# expects of that mask. The grid's sides are multiples of 2 ** LEVELS, but a slice has one plane.
+# Run a network, and return the Dice score that it expects of its mask.
+#
+# grid    in: the crop's shape. Each side is a multiple of 2 ** LEVELS, but a slice has one plane.
+# inputs  in, (cells, INPUT_COUNT): the values from `compute_inputs`.
+# logits  out, (cells): the log odds that each cell is in the object.
 cdef extern float run_network(
     Workspace* work, const Network* network, const Grid* grid, const float* inputs, float* logits
 ) noexcept nogil

@@ -1,7 +1,13 @@
 """Inference in the U-Net that `training/network.py` defines.
 
-Each output is summed in one fixed order, and a vector's lanes hold different outputs. So the result
-has the same bits for any vector width and any number of workers.
+The network halves the resolution four times, and then enlarges its features again and adds them to
+those of each finer level. Two small dense layers also estimate the Dice score of the result.
+`run_network`, at the end, lists the layers.
+
+Nearly all the time goes into convolutions. They are computed directly, for BLOCK outputs at CELLS
+cells at a time, so that all those sums stay in vector registers while the weights stream past. Each
+output is summed in one fixed order, and a vector's lanes hold different outputs. So the result has
+the same bits for any vector width and any number of workers.
 
 References
 ----------
@@ -21,24 +27,35 @@ cdef extern from "platform.h":
     # The number of cells whose outputs are summed together in registers, which is 4 or 8.
     enum: CELLS "GEOSEG_SUMS_IN_REGISTERS"
 
+cdef extern from * nogil:
+    # The mask's Dice score against its own probabilities is scaled and offset by these before it
+    # enters a layer. They take [0.5, 1] to [-2, 2], and must match training/network.py.
+    const float SELF_DICE_SCALE "8.0f"
+    const float SELF_DICE_OFFSET "6.0f"
 
-# Values on a grid, with the channels of each cell consecutive.
+
+# A tensor holds the features on a grid.
 ctypedef struct Tensor:
     Index n[3]
     Index channels
+    # The values have the axes (plane, row, column, channel).
     float* values
 
 
+# This is what the workers of one convolution share.
 ctypedef struct Convolution:
     Layer layer
-    Tensor source  # It has a border of zeros if the kernel needs one.
-    Tensor target  # The sums are added to it.
+    # The source already has a border of zeros, if the kernel needs one.
+    Tensor source
+    # The layer's outputs are added to the target.
+    Tensor target
     Index stride
-    bint rectify   # Whether negative results become 0.
+    # If this is true, negative results become 0, as in a ReLU.
+    bint rectify
 
 
 cdef Layer load_layer(Workspace* work, const StoredLayer* stored) noexcept nogil:
-    """Scale a layer's weights, and add outputs of 0 up to a multiple of BLOCK."""
+    """Convert a layer's weights to floats, and group its outputs in blocks, padded with zeros."""
     cdef Index rows = stored.planes * stored.size * stored.size * stored.inputs, row, i
     cdef Index outputs = ceil_div(stored.outputs, BLOCK) * BLOCK
     cdef float* weights = take_floats(work, rows * outputs)
@@ -58,6 +75,7 @@ cdef void load_network(Workspace* work, const StoredLayer* stored, Network* netw
     cdef int i
     for i in range(LAYER_COUNT):
         layers[i] = load_layer(work, &stored[i])
+    # A `Network` has nothing but layers, so it has the same layout as this array.
     memcpy(network, layers, sizeof(Network))
 
 
@@ -92,7 +110,10 @@ cdef inline void add_scaled(Index count, float factor, In values, Out out) noexc
 
 
 cdef inline void add_products(const float** corners, Index i, In weights, Out sums) noexcept nogil:
-    """Add one input's terms for four cells. As a loop, gcc would not keep the sums in registers."""
+    """Add the terms of input number i to the BLOCK sums of each of four cells.
+
+    The four cells are written out, because in a loop gcc would not keep their sums in registers.
+    """
     cdef float a = corners[0][i], b = corners[1][i], c = corners[2][i], d = corners[3][i]
     cdef int k
     for k in range(BLOCK):
@@ -105,7 +126,11 @@ cdef inline void add_products(const float** corners, Index i, In weights, Out su
 cdef inline void sum_block(
     const Convolution* job, const float** corners, Index first_output, Out sums
 ) noexcept nogil:
-    """Write BLOCK outputs for each of CELLS cells, given the first input that each cell reads."""
+    """Write BLOCK outputs for each of CELLS cells to `sums`.
+
+    For each cell, `corners` points to the source's values under the first corner of the kernel.
+    """
+    # There is room for 8 cells, which is the largest value of CELLS.
     cdef float registers[8 * BLOCK]
     cdef Index run = job.layer.size * job.layer.inputs, plane, row, start, i
     cdef const float* weights = job.layer.weights + first_output * taps_of(job.layer)
@@ -133,7 +158,11 @@ cdef inline void add_block(In sums, bint rectify, Out target) noexcept nogil:
 
 
 cdef void convolve_cells(void* data, Index item, int worker) noexcept nogil:
-    """Compute one block of outputs at CELLS consecutive cells."""
+    """Compute one block of outputs at one group of CELLS consecutive cells.
+
+    The item's number is block * groups + group. The arithmetic on it is unsigned and in 32 bits,
+    in which division is quicker.
+    """
     cdef const Convolution* job = <const Convolution*>data
     cdef Tensor target = job.target
     cdef unsigned cells = <unsigned>cells_in(target), groups = <unsigned>ceil_div(cells, CELLS)
@@ -146,7 +175,8 @@ cdef void convolve_cells(void* data, Index item, int worker) noexcept nogil:
     cdef Index x = first_cell % columns
     for i in range(CELLS):
         corners[i] = cell_at(job.source, z * job.stride, y * job.stride, x * job.stride)
-        if first_cell + i + 1 < cells:  # Otherwise the last cell is repeated.
+        # Go on to the next cell. A group that runs past the end repeats the last cell instead.
+        if first_cell + i + 1 < cells:
             x += 1
         if x == columns:
             x, y = 0, y + 1
@@ -183,6 +213,7 @@ cdef void convolve(
 ) noexcept nogil:
     """Add a layer's outputs to `target`, which may be the source itself."""
     cdef void* before = work.newest
+    # A source that is also the target must be copied, even if it needs no border.
     if layer.size == 3 or source.values == target.values:
         source = padded(work, source, layer)
     cdef Convolution job = Convolution(layer, source, target, stride_of(layer), rectify)
@@ -196,6 +227,7 @@ cdef void convolve(
 
 
 cdef Tensor apply_layer(Workspace* work, Layer layer, Tensor source, bint rectify) noexcept nogil:
+    """Return a layer's outputs in a new tensor."""
     cdef Index stride = stride_of(layer)
     cdef Tensor target = new_tensor(
         work, ceil_div(source.n[0], stride), source.n[1] // stride, source.n[2] // stride,
@@ -207,7 +239,7 @@ cdef Tensor apply_layer(Workspace* work, Layer layer, Tensor source, bint rectif
 
 cdef inline void apply_residual(Workspace* work, Layer layer, Tensor tensor) noexcept nogil:
     """Replace x by max(x + layer(x), 0)."""
-    convolve(work, layer, tensor, tensor, True)
+    convolve(work, layer, tensor, tensor, rectify=True)
 
 
 cdef void add_enlarged(Tensor coarse, Tensor fine) noexcept nogil:
@@ -223,18 +255,19 @@ cdef void add_enlarged(Tensor coarse, Tensor fine) noexcept nogil:
 
 
 cdef void unpack_logits(const Grid* grid, Tensor packed, float* logits) noexcept nogil:
-    """Spread the channels of each packed cell over the cells that it covers."""
-    cdef Index z, y, x
+    """Spread the 4 or 8 channels of each packed cell over the crop's cells that it covers."""
+    cdef const float* channels
+    cdef Index z, y, x, channel
     for z in range(grid.n[0]):
         for y in range(grid.n[1]):
             for x in range(grid.n[2]):
-                logits[(z * grid.n[1] + y) * grid.n[2] + x] = cell_at(
-                    packed, z // 2, y // 2, x // 2
-                )[z % 2 * 4 + y % 2 * 2 + x % 2]
+                channels = cell_at(packed, z // 2, y // 2, x // 2)
+                channel = z % 2 * 4 + y % 2 * 2 + x % 2
+                logits[(z * grid.n[1] + y) * grid.n[2] + x] = channels[channel]
 
 
 cdef float self_dice(Index size, In inputs, In logits) noexcept nogil:
-    """Return the Dice score of the mask, were the network's probabilities the truth."""
+    """Return the Dice score of the network's mask against its own probabilities, in the image."""
     cdef float overlap = 0, sizes = 0, in_image, probability
     cdef Index i
     for i in range(size):
@@ -251,9 +284,13 @@ cdef float expected_dice(
     Workspace* work, const Network* network, Tensor finest, Tensor coarsest, Tensor packed,
     float mask_dice,
 ) noexcept nogil:
-    """Estimate the Dice score from the mean features of the whole crop and of the mask."""
+    """Estimate the mask's Dice score against the true object.
+
+    Two dense layers read a summary that has three parts: the mean of the coarsest features over the
+    crop, the mean of the finest features over the mask, and `mask_dice`, which is from `self_dice`.
+    """
     cdef Tensor summary = new_tensor(work, 1, 1, 1, network.dice_hidden.inputs)
-    cdef float weight, weights = ONE
+    cdef float weight, weight_sum = ONE
     cdef Index i
     if failed(work):
         return 0
@@ -265,13 +302,13 @@ cdef float expected_dice(
         )
     for i in range(cells_in(finest)):
         weight = sigmoid(packed.values[i * packed.channels])
-        weights += weight
+        weight_sum += weight
         add_scaled(finest.channels, weight, finest.values + i * finest.channels, of_mask)
     for i in range(finest.channels):
-        of_mask[i] /= weights
-    of_mask[finest.channels] = <float>8 * mask_dice - <float>6
-    cdef Tensor hidden = apply_layer(work, network.dice_hidden, summary, True)
-    cdef Tensor logit = apply_layer(work, network.dice, hidden, False)
+        of_mask[i] /= weight_sum
+    of_mask[finest.channels] = SELF_DICE_SCALE * mask_dice - SELF_DICE_OFFSET
+    cdef Tensor hidden = apply_layer(work, network.dice_hidden, summary, rectify=True)
+    cdef Tensor logit = apply_layer(work, network.dice, hidden, rectify=False)
     return 0 if failed(work) else sigmoid(logit.values[0])
 
 
@@ -286,18 +323,23 @@ cdef float run_network(
     memcpy(tensor.n, grid.n, sizeof(tensor.n))
     tensor.channels, tensor.values = INPUT_COUNT, <float*>inputs
     cdef Index size = cells_in(tensor)
+
+    # The encoder goes from the finest level to the coarsest.
     for level in range(LEVELS):
-        tensor = levels[level] = apply_layer(work, network.down[level], tensor, True)
+        tensor = levels[level] = apply_layer(work, network.down[level], tensor, rectify=True)
         if level > 0:
             apply_residual(work, network.encode[level - 1], tensor)
+
+    # The decoder goes back, and adds each level's result to the features of the next finer level.
     for level in range(LEVELS - 1, -1, -1):
         if level < LEVELS - 1:
-            tensor = apply_layer(work, network.up[level], levels[level + 1], False)
+            tensor = apply_layer(work, network.up[level], levels[level + 1], rectify=False)
             if not failed(work):
                 add_enlarged(tensor, levels[level])
         apply_residual(work, network.decode[level], levels[level])
-    tensor = apply_layer(work, network.smooth, levels[0], True)
-    tensor = apply_layer(work, network.logits, tensor, False)
+
+    tensor = apply_layer(work, network.smooth, levels[0], rectify=True)
+    tensor = apply_layer(work, network.logits, tensor, rectify=False)
     if not failed(work):
         unpack_logits(grid, tensor, logits)
         dice = expected_dice(

@@ -1,10 +1,10 @@
-"""Operations on masks that are stored on boxes, and on lists of points."""
+"""Operations on patches, which are masks stored on a box, and on lists of points."""
 
 from libc.string cimport memchr, memcpy
 
 from geoseg._ext.auto.geometry cimport (
     box_size, contains, empty_box, enclosing, grid_of_box, intersection, is_inside, mark_cells,
-    offset_in, point_at, side, whole_box,
+    no_points, offset_in, point_at, side, whole_box,
 )
 from geoseg._ext.common.grid cimport Grid
 from geoseg._ext.common.workspace cimport check, failed, release_since, take, take_floats, take_mask
@@ -40,6 +40,7 @@ cdef Box bounding_box(Patch patch) noexcept nogil:
             first = <const uint8_t*>memchr(row, 1, width)
             if first == NULL:
                 continue
+            # Look for the row's last pixel, but only beyond the right side of the box so far.
             stop = width
             while stop > box.stop[2] - left and not row[stop - 1]:
                 stop -= 1
@@ -56,7 +57,8 @@ cdef void paint_patch(Patch target, Patch piece, uint8_t value) noexcept nogil:
     cdef uint8_t* row
     for z in range(both.start[0], both.stop[0]):
         for y in range(both.start[1], both.stop[1]):
-            row, where = pixel_in(target, z, y, both.start[2]), pixel_in(piece, z, y, both.start[2])
+            row = pixel_in(target, z, y, both.start[2])
+            where = pixel_in(piece, z, y, both.start[2])
             for x in range(width):
                 row[x] = value if where[x] else row[x]
 
@@ -70,15 +72,16 @@ cdef void paint_points(Patch target, Points points, uint8_t value) noexcept nogi
             pixel_in(target, point[0], point[1], point[2])[0] = value
 
 
-cdef Patch pieces_with(Workspace* work, Patch region, Patch seeds, bint corners) noexcept nogil:
+cdef Patch pieces_holding(Workspace* work, Patch region, Patch seeds, bint diagonal) noexcept nogil:
     cdef Patch pieces = new_patch(work, region.box)
     cdef Grid grid = grid_of_box(region.box)
     if box_size(pieces.box) > 0:
-        check(work, flood(&grid, region.mask, seeds.mask, corners, pieces.mask, work.executor))
+        check(work, flood(&grid, region.mask, seeds.mask, diagonal, pieces.mask, work.executor))
     return pieces
 
 
 cdef Index overlap(Patch a, Patch b) noexcept nogil:
+    """Return the number of pixels that are in both masks."""
     cdef Box both = intersection(a.box, b.box)
     cdef Index count = 0, z, y, x
     cdef const uint8_t* first
@@ -100,31 +103,31 @@ cdef double dice_of(Patch a, Patch b) noexcept nogil:
     return 2.0 * overlap(a, b) / sizes if sizes > 0 else 1.0
 
 
-cdef Points points_where(Workspace* work, Points points, Patch patch, bint value) noexcept nogil:
+cdef Points points_where(Workspace* work, Points points, Patch patch, bint inside) noexcept nogil:
     cdef Index* coordinates = <Index*>take(work, points.count, 3 * sizeof(Index))
     cdef Index count = 0, i
     if failed(work):
-        return Points(NULL, 0)
+        return no_points()
     for i in range(points.count):
-        if is_inside(patch, point_at(points, i)) == value:
+        if is_inside(patch, point_at(points, i)) == inside:
             memcpy(coordinates + 3 * count, point_at(points, i), 3 * sizeof(Index))
             count += 1
     return Points(coordinates, count)
 
 
 cdef Points pixels_and_points(
-    Workspace* work, Patch patch, bint value, Points others
+    Workspace* work, Patch patch, bint inside, Points others
 ) noexcept nogil:
-    cdef Index count = patch_size(patch) if value else box_size(patch.box) - patch_size(patch)
+    cdef Index count = patch_size(patch) if inside else box_size(patch.box) - patch_size(patch)
     cdef Index* coordinates = <Index*>take(work, count + others.count, 3 * sizeof(Index))
     cdef Index* point = coordinates
     cdef Index z, y, x
     if failed(work):
-        return Points(NULL, 0)
+        return no_points()
     for z in range(patch.box.start[0], patch.box.stop[0]):
         for y in range(patch.box.start[1], patch.box.stop[1]):
             for x in range(patch.box.start[2], patch.box.stop[2]):
-                if pixel_in(patch, z, y, x)[0] == value:
+                if pixel_in(patch, z, y, x)[0] == inside:
                     point[0], point[1], point[2] = z, y, x
                     point += 3
     if others.count > 0:
@@ -132,7 +135,7 @@ cdef Points pixels_and_points(
     return Points(coordinates, count + others.count)
 
 
-cdef Patch inverted(Workspace* work, Patch patch) noexcept nogil:
+cdef Patch complement(Workspace* work, Patch patch) noexcept nogil:
     cdef Patch result = new_patch(work, patch.box)
     cdef const uint8_t* mask = patch.mask
     cdef uint8_t* out = result.mask
@@ -142,27 +145,28 @@ cdef Patch inverted(Workspace* work, Patch patch) noexcept nogil:
     return result
 
 
-cdef float centrality(Workspace* work, Patch patch, Patch marks) noexcept nogil:
+cdef float centrality(Workspace* work, Patch patch, Patch marked) noexcept nogil:
     cdef void* before = work.newest
     cdef Box box = bounding_box(patch)
-    cdef float deepest_mark = 0, deepest = 1
-    cdef Index i
-    for i in range(3):
-        if side(patch.box, i) > 1:
-            box.start[i] -= 1
-            box.stop[i] += 1
+    cdef float deepest_marked = 0, deepest = 1
+    cdef Index axis, i
+    # A border of one pixel makes sure that the box holds some of the outside to measure from.
+    for axis in range(3):
+        if side(patch.box, axis) > 1:
+            box.start[axis] -= 1
+            box.stop[axis] += 1
     cdef Grid grid = grid_of_box(box)
-    cdef Patch outside = inverted(work, patch_on(work, patch, box))
+    cdef Patch outside = complement(work, patch_on(work, patch, box))
     cdef float* depth = take_floats(work, box_size(box))
-    marks = patch_on(work, marks, box)
+    marked = patch_on(work, marked, box)
     if not failed(work) and box_size(box) > 1:
         check(work, euclidean_transform(&grid, outside.mask, depth, work.executor))
         for i in range(box_size(box)):
-            deepest, deepest_mark = max(deepest, depth[i]), max(
-                deepest_mark, marks.mask[i] * depth[i]
-            )
+            deepest = max(deepest, depth[i])
+            if marked.mask[i]:
+                deepest_marked = max(deepest_marked, depth[i])
     release_since(work, before)
-    return deepest_mark / deepest
+    return deepest_marked / deepest
 
 
 cdef Patch cells_at(Workspace* work, const Crop* crop, Points points) noexcept nogil:

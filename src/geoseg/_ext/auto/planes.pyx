@@ -1,37 +1,63 @@
-"""A second opinion on an object in a volume, from planes through it along each axis.
+"""Improving a prediction in a volume with the network for slices: step 3 of docs/one-click.md.
 
-The network for slices follows thin and curved parts better than the one for volumes. It is given
-each plane with one marker, where the object is likeliest.
+The network for slices follows thin and curved parts better than the network for volumes does. So it
+is run on a stack of planes through the object along each of the three axes. Each plane gets one
+marker, at its deepest point in the object. The log odds of each stack are interpolated between its
+planes, and the three stacks are then averaged with the volume's own prediction.
 """
 
 from libc.math cimport floor
 from libc.string cimport memcpy
 
-from geoseg._ext.auto.constants cimport PLANES_PER_AXIS, SLICE_CELLS, VOLUME_WEIGHT
+from geoseg._ext.auto.constants cimport (
+    DEPTH_BLUR, MAX_PLANE_LOGIT, PLANES_PER_AXIS, PLANE_THICKNESS, POSITION_TOLERANCE, SLICE_CELLS,
+    TIE_BREAK, VOLUME_WEIGHT,
+)
 from geoseg._ext.auto.geometry cimport (
-    Box, Crop, Patch, Points, Prompt, box_size, cell_count, empty_box, side
+    Box, Crop, Patch, Points, box_size, cell_count, empty_box, side,
 )
 from geoseg._ext.auto.inputs cimport fill_box_shares
-from geoseg._ext.auto.prediction cimport Job, mirror, pixels_round, predict_each, predicted_cells
+from geoseg._ext.auto.parallel cimport run_in_parallel
+from geoseg._ext.auto.prediction cimport mirror, pixels_around, predict, predicted_cells
 from geoseg._ext.auto.pyramid cimport blur_patch, sample_values
 from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.reductions cimport arg_max
 from geoseg._ext.common.workspace cimport failed, release_since, take, take_floats
 
+cdef enum:
+    # For `parallel_for`, a prediction counts as this many operations on each of its cells.
+    WORK_PER_CELL = 64
 
-cdef inline double nudged(const Query* query, int axis, double position) noexcept nogil:
-    """Move a position very slightly inwards, so that it rounds alike when the image is flipped."""
-    return position + (1e-6 if 2 * position < query.image.grid.n[axis] - 1 else -1e-6)
+
+# This is the work on one plane, which may be done on any thread.
+ctypedef struct Plane:
+    Crop crop
+    # The query's only marker points to `marker`.
+    Query query
+    Index marker[3]
+    # This is the result: the log odds of each cell of the crop.
+    float* logits
 
 
-cdef Crop with_cells(const Query* query, Crop crop, Index count) noexcept nogil:
+cdef inline double nudge_inwards(const Query* query, int axis, double position) noexcept nogil:
+    """Move a position very slightly towards the middle of the image.
+
+    A position that is halfway between two pixels then rounds to the same one in a flipped image.
+    """
+    if 2 * position < query.image.grid.n[axis] - 1:
+        return position + POSITION_TOLERANCE
+    return position - POSITION_TOLERANCE
+
+
+cdef Crop with_cell_count(const Query* query, Crop crop, Index count) noexcept nogil:
     """Return a crop with the same extent, and another number of cells along each axis."""
     cdef double centre
     cdef int axis
     for axis in range(3):
         centre = crop.first[axis] + 0.5 * (crop.n[axis] - 1) * crop.step[axis]
-        crop.n[axis], crop.step[axis] = count, crop.step[axis] * crop.n[axis] / count
-        crop.first[axis] = nudged(query, axis, centre) - 0.5 * (count - 1) * crop.step[axis]
+        crop.step[axis] = crop.step[axis] * crop.n[axis] / count
+        crop.n[axis] = count
+        crop.first[axis] = nudge_inwards(query, axis, centre) - 0.5 * (count - 1) * crop.step[axis]
     return crop
 
 
@@ -43,71 +69,92 @@ cdef Crop stack_of_planes(Crop crop, Box box, int axis) noexcept nogil:
     return crop
 
 
-cdef void plan_plane(
-    Workspace* work, const Prediction* depth, Crop plane, int axis, Index* point, Job* job
+cdef void find_deepest_pixel(
+    Workspace* work, const Query* query, const float* depth, const Crop* depth_crop,
+    const Crop* plane, Index* pixel,
 ) noexcept nogil:
-    """Turn a job's query to a plane, with a click where the depth is greatest in that plane."""
-    cdef float* values = sample_values(work, depth.logits, &depth.crop, &plane)
-    cdef Prompt* prompt = &job.query.prompt
+    """Write to `pixel` the point of a plane at which `depth`, on `depth_crop`, is greatest."""
+    cdef float* values = sample_values(work, depth, depth_crop, plane)
     cdef double position
     cdef Index cell
-    cdef int each
+    cdef int axis
     if failed(work):
         return
-    # Ties between cells are broken alike when the image is flipped.
-    mirror(&job.query, &plane, 1, values)
-    for cell in range(cell_count(&plane)):
-        values[cell] -= <float>1e-6 * cell
-    mirror(&job.query, &plane, 1, values)
-    cell = arg_max(cell_count(&plane), values)
-    for each in range(2, -1, -1):
-        position = plane.first[each] + cell % plane.n[each] * plane.step[each]
-        point[each] = <Index>floor(nudged(&job.query, each, position) + 0.5)
-        cell //= plane.n[each]
-    job.query.flat_axis, job.prediction.crop, prompt.box = axis, plane, empty_box()
-    prompt.markers, prompt.prior.box = Points(point, 1), empty_box()
+    # Ties are broken in the mirrored order, so that a flipped image gives the same cell.
+    mirror(query, plane, 1, values)
+    for cell in range(cell_count(plane)):
+        values[cell] -= TIE_BREAK * cell
+    mirror(query, plane, 1, values)
+
+    # Unravel the cell's index, and round its centre to a pixel.
+    cell = arg_max(cell_count(plane), values)
+    for axis in range(2, -1, -1):
+        position = plane.first[axis] + cell % plane.n[axis] * plane.step[axis]
+        pixel[axis] = <Index>floor(nudge_inwards(query, axis, position) + 0.5)
+        cell //= plane.n[axis]
+
+
+cdef void predict_plane(Workspace* work, void* planes, Index item) noexcept nogil:
+    cdef Plane* plane = <Plane*>planes + item
+    cdef Prediction prediction = predict(work, &plane.query, plane.crop)
+    plane.logits = prediction.logits
 
 
 cdef float* predict_stack(
-    Workspace* work, const Query* query, const Prediction* depth, const Crop* stack, int axis
+    Workspace* work, const Query* query, const float* depth, const Crop* depth_crop,
+    const Crop* stack, int axis,
 ) noexcept nogil:
-    """Return the log odds that the network for slices gives on each plane of a stack."""
-    cdef Index count = stack.n[axis], run = 1, i, start
-    cdef Job* jobs = <Job*>take(work, count, sizeof(Job))
-    cdef Index* markers = <Index*>take(work, count, 3 * sizeof(Index))
+    """Return the log odds on the cells of a stack, from the network for slices on each plane."""
+    cdef Index count = stack.n[axis], cells_per_plane = cell_count(stack) // count, i
+    cdef Plane* planes = <Plane*>take(work, count, sizeof(Plane))
     cdef float* logits = take_floats(work, cell_count(stack))
-    cdef Crop plane = stack[0]
+    cdef Plane* plane
     if failed(work):
         return NULL
-    # A plane is a little thicker than a pixel, so that it always holds its marker.
-    plane.n[axis], plane.step[axis] = 1, 1.01
     for i in range(count):
-        plane.first[axis], jobs[i].query = stack.first[axis] + i * stack.step[axis], query[0]
-        plan_plane(work, depth, plane, axis, markers + 3 * i, jobs + i)
-    predict_each(work, jobs, count)
+        plane = &planes[i]
+        plane.crop = stack[0]
+        plane.crop.n[axis] = 1
+        plane.crop.first[axis] = stack.first[axis] + i * stack.step[axis]
+        plane.crop.step[axis] = PLANE_THICKNESS
+        find_deepest_pixel(work, query, depth, depth_crop, &plane.crop, plane.marker)
+        # Of the user's prompts, the plane keeps only the anti-markers.
+        plane.query = query[0]
+        plane.query.flat_axis = axis
+        # Given the array itself, Cython would copy it through the struct's unset pointer.
+        plane.query.prompt.markers = Points(&plane.marker[0], 1)
+        plane.query.prompt.prior.box = empty_box()
+        plane.query.prompt.box = empty_box()
+    run_in_parallel(work, predict_plane, planes, count, WORK_PER_CELL * cells_per_plane)
     if failed(work):
         return NULL
-    # The cells of a plane lie in the stack in runs, whose length is that of the later axes.
+
+    # Interleave the planes. A plane's cells lie in the stack in runs that span the later axes.
+    cdef Index run_length = 1, run
     for i in range(axis + 1, 3):
-        run *= stack.n[i]
+        run_length *= stack.n[i]
     for i in range(count):
-        for start in range(cell_count(&plane) // run):
+        for run in range(cells_per_plane // run_length):
             memcpy(
-                logits + (start * count + i) * run, jobs[i].prediction.logits + start * run,
-                run * sizeof(float),
+                logits + (run * count + i) * run_length, planes[i].logits + run * run_length,
+                run_length * sizeof(float),
             )
     return logits
 
 
-cdef Prediction with_planes(
+cdef inline float clip_logit(float logit) noexcept nogil:
+    return min(max(logit, -MAX_PLANE_LOGIT), MAX_PLANE_LOGIT)
+
+
+cdef Prediction average_with_planes(
     Workspace* work, const Query* query, const Prediction* prediction
 ) noexcept nogil:
     cdef Patch cells = predicted_cells(work, query, prediction)
-    cdef Box box = pixels_round(query, &prediction.crop, cells, 0), slab
+    cdef Box box = pixels_around(query, &prediction.crop, cells, margin=0), slab
     if box_size(box) == 0:
         return prediction[0]
-    cdef Prediction result = prediction[0], depth = prediction[0]
-    result.crop = with_cells(query, prediction.crop, SLICE_CELLS)
+    cdef Prediction result = prediction[0]
+    result.crop = with_cell_count(query, prediction.crop, SLICE_CELLS)
     result.logits = sample_values(work, prediction.logits, &prediction.crop, &result.crop)
 
     cdef void* before = work.newest
@@ -115,24 +162,27 @@ cdef Prediction with_planes(
     cdef float* sums = take_floats(work, size)
     cdef float* weights = take_floats(work, size)
     cdef float* in_slab = take_floats(work, size)
-    cdef float own_weight = <float>VOLUME_WEIGHT, most = 5
+    # The blurred mask is highest far from its boundary, so it serves as a depth.
+    cdef const float* depth = blur_patch(work, cells, &prediction.crop, DEPTH_BLUR)
+    cdef float own_weight = <float>VOLUME_WEIGHT
     cdef float* logits
     cdef Crop stack
     cdef int axis
-    depth.logits = blur_patch(work, cells, &prediction.crop, 2)
     for axis in range(3):
-        stack, slab = stack_of_planes(result.crop, box, axis), query.bounds
-        slab.start[axis], slab.stop[axis] = box.start[axis], box.stop[axis]
-        logits = predict_stack(work, query, &depth, &stack, axis)
+        stack = stack_of_planes(result.crop, box, axis)
+        logits = predict_stack(work, query, depth, &prediction.crop, &stack, axis)
         logits = sample_values(work, logits, &stack, &result.crop)
+        # A stack counts only in the slab through which its planes are spread.
+        slab = query.bounds
+        slab.start[axis], slab.stop[axis] = box.start[axis], box.stop[axis]
         fill_box_shares(work, &result.crop, slab, in_slab)
         if not failed(work):
             for i in range(size):
-                sums[i] += in_slab[i] * min(max(logits[i], -most), most)
+                sums[i] += in_slab[i] * clip_logit(logits[i])
                 weights[i] += in_slab[i]
     if not failed(work):
         for i in range(size):
-            sums[i] += own_weight * min(max(result.logits[i], -most), most)
+            sums[i] += own_weight * clip_logit(result.logits[i])
             result.logits[i] = sums[i] / (weights[i] + own_weight)
     release_since(work, before)
     return result

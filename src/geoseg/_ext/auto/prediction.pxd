@@ -1,53 +1,47 @@
 from geoseg._ext.auto.geometry cimport Box, Crop, Patch
 from geoseg._ext.auto.query cimport Prediction, Query
-from geoseg._ext.common.workspace cimport Workspace
 from geoseg._ext.common.platform cimport Index
+from geoseg._ext.common.workspace cimport Workspace
 
 
-# One of several predictions that may be made on different threads.
-ctypedef struct Job:
-    Query query
-    Prediction prediction  # Its crop is given, and the rest is written.
-    Workspace work
-
-
-# Return the crop with the same centre as a box, whose sides have these lengths in the spacing's
-# unit. A fine crop has more cells.
+# Return a crop that has the same centre as a box. `sides` holds its three lengths, in units of the
+# shortest side of a pixel. A `fine` crop has more cells.
 cdef extern Crop crop_at(
     const Query* query, Box box, const double* sides, bint fine
 ) noexcept nogil
 
-# Return a crop that is `margin` times as large as a box, and stretched a little to fit it.
-cdef extern Crop crop_round(const Query* query, Box box, double margin, bint fine) noexcept nogil
+# Return a crop that is `margin` times as large as a box, and is stretched a little to its shape.
+cdef extern Crop crop_around(const Query* query, Box box, double margin, bint fine) noexcept nogil
 
-# Run the network on a crop.
+# Run the network on a crop, with the query's prompt.
 cdef extern Prediction predict(Workspace* work, const Query* query, Crop crop) noexcept nogil
 
-# Return the geodesic distance from the markers, scaled to [0, 1], on a crop round a mask. That crop
-# is written. It returns NULL if the mask is empty.
-cdef extern float* distance_round(
+# Write to `crop` a crop around a mask, and return on its cells the geodesic distance from the
+# markers, scaled to [0, 1]. If the mask is empty, return NULL and write nothing.
+cdef extern float* distance_around(
     Workspace* work, const Query* query, Patch mask, Crop* crop
 ) noexcept nogil
 
-# Make each job's prediction, on all the workers.
-cdef extern void predict_each(Workspace* work, Job* jobs, Index count) noexcept nogil
-
-# Return the cells of a prediction's mask: the pieces that hold a marker, if any is in the crop.
+# Return a prediction's mask on the cells of its crop. The mask has the pieces that hold a marker,
+# or the piece that holds the likeliest cell if no marker is in the crop. So it is never empty.
 cdef extern Patch predicted_cells(
     Workspace* work, const Query* query, const Prediction* prediction
 ) noexcept nogil
 
-# Return a box of the pixels that some cells cover, within the bounds. Its margin is in cells, or in
-# pixels if those are larger.
-cdef extern Box pixels_round(
+# Return the bounding box, in pixels, of a mask of a crop's cells. The box is widened by `margin`
+# cells, or by as many pixels if those are larger, and is clipped to the crop and the bounds.
+cdef extern Box pixels_around(
     const Query* query, const Crop* crop, Patch cells, int margin
 ) noexcept nogil
 
-# Tell whether some cells reach a side of their crop beyond which the bounds go on.
+# Tell whether a mask of a crop's cells touches a side of the crop that lies within the bounds.
 cdef extern bint is_cut_off(const Query* query, const Crop* crop, Patch cells) noexcept nogil
 
-# Reverse the values on a crop's cells along each axis on which the crop lies in the second half of
-# the image. Whatever works on them then sees the same values when the image is flipped.
+# Reverse `values`, in place, along each axis on which the crop lies in the second half of the
+# image. Its shape is (cells, channels). A second call restores the order.
+#
+# The network and the solver are not symmetric, so they work on mirrored values. They then see the
+# same values when the image is flipped, and a flipped image gives the flipped mask.
 cdef extern void mirror(
     const Query* query, const Crop* crop, Index channels, float* values
 ) noexcept nogil

@@ -4,48 +4,53 @@ from geoseg._ext.common.workspace cimport Workspace
 from geoseg._ext.image.resampling cimport Source
 
 cdef enum:
+    # Each level halves the resolution, so this is enough for any side that fits in 64 bits.
     MAX_LEVELS = 64
 
 
-# An image and its copies at half the resolution, a quarter, and so on. Nothing writes to a finished
-# pyramid, so several threads may read it.
+# A pyramid holds an image and its copies at half the resolution, a quarter, and so on. Nothing
+# writes to a finished pyramid, so several threads may read it at once.
 ctypedef struct Pyramid:
     Grid grid
-    int count                  # The number of levels. Level 0 is the caller's own pixels.
-    Crop crops[MAX_LEVELS]     # Where the cells of each level lie.
+    # This is the number of levels.
+    int count
+    # These say where the cells of each level lie in the image.
+    Crop crops[MAX_LEVELS]
+    # These hold the values of each level. Level 0 points to the caller's own pixels.
     Source levels[MAX_LEVELS]
 
 
-# Make the pyramid of some pixels, whose values are clipped to [low, high]. Their `scales` are not
-# read. The pyramid lasts as long as the pixels and the workspace's memory do.
+# Write to `pyramid` the pyramid of some pixels, which have the grid's shape and their channels
+# first. Their values are clipped to [low, high], and `pixels.scales` is not read. The pyramid is
+# valid for as long as both the pixels and the workspace's memory are.
 cdef extern void build_pyramid(
     Workspace* work, const Grid* grid, Source pixels, double low, double high, Pyramid* pyramid
 ) noexcept nogil
 
-# Each of these returns a new array of values on the cells of a crop. Beyond the edge of the image,
-# or of the source crop, the values at that edge are repeated.
+# Each function below returns a new array with one value for each cell of `crop`. Beyond the edge of
+# the image, or of the source crop, the values at that edge are repeated.
 
-# The image, scaled to [0, 1], with its channels first.
+# Return the image, scaled to [0, 1]. Each channel has its own array of cells, one after another.
 cdef extern float* sample_image(
     Workspace* work, const Pyramid* pyramid, const Crop* crop
 ) noexcept nogil
 
-# The share of each cell that a mask covers.
+# Return the share of each cell that a mask of the image covers. `grid` is the image's grid.
 cdef extern float* sample_patch(
     Workspace* work, const Grid* grid, Patch patch, const Crop* crop
 ) noexcept nogil
 
-# One channel of values that lie on the cells of another crop.
+# Resample `values`, which has one value for each cell of `source_crop`.
 cdef extern float* sample_values(
     Workspace* work, const float* values, const Crop* source_crop, const Crop* crop
 ) noexcept nogil
 
-# Values on the cells of a crop, blurred by a Gaussian whose width is in cells.
+# Blur `values`, which has one value for each cell, by a Gaussian whose `sigma` is in cells.
 cdef extern float* blur_values(
     Workspace* work, const float* values, const Crop* crop, double sigma
 ) noexcept nogil
 
-# The same for a mask of a crop's cells.
+# Blur a mask of the crop's cells in the same way.
 cdef extern float* blur_patch(
     Workspace* work, Patch cells, const Crop* crop, double sigma
 ) noexcept nogil

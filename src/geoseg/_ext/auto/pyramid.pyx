@@ -1,9 +1,14 @@
-"""Sampling an image on the cells of a crop, at a cost that does not depend on the cells' size."""
+"""Sampling an image on the cells of a crop, through an image pyramid.
+
+A cell may cover thousands of pixels. To average those afresh for every crop would be slow, so the
+image is reduced once to half its resolution, a quarter, and so on. A crop is then resampled from
+the coarsest level that is still finer than its cells. Its cost hardly depends on their size.
+"""
 
 from libc.math cimport ceil, ldexp
 from libc.string cimport memcpy
 
-from geoseg._ext.auto.constants cimport MIN_CELLS_PER_CELL, OUTLIER_SPREADS
+from geoseg._ext.auto.constants cimport MIN_OVERSAMPLING, OUTLIER_SPREADS
 from geoseg._ext.auto.geometry cimport box_size, cell_count, crop_of_box, side, whole_box
 from geoseg._ext.common.grid cimport pixel_count
 from geoseg._ext.common.platform cimport Index
@@ -13,20 +18,28 @@ from geoseg._ext.image.intensity cimport FLOAT32, UINT8, Scale, pixel_at, scale_
 from geoseg._ext.image.resampling cimport resample
 
 cdef enum:
-    SAMPLES = 1024       # The number of pixels from which a channel's usual range is estimated.
-    TAIL = 8             # This many samples at each end are left out of that range.
-    COARSEST_SIDE = 128  # No level is made after one whose sides are all this short.
+    # A channel's usual range is estimated from this many pixels.
+    SAMPLES = 1024
+    # That range runs from the TAIL-th lowest of those samples to the TAIL-th highest.
+    TAIL = 8
+    # The last level is the first that has no more than this many cells along any axis.
+    COARSEST_SIDE = 128
+
+cdef extern from *:
+    # The samples are this far apart, modulo the image's size. A large prime spreads them over the
+    # image, and does not line them up with its rows.
+    const Index SAMPLE_STRIDE "2654435761LL"
 
 
-cdef void insert_among_least(double value, double* least) noexcept nogil:
-    """Keep the TAIL least values that have been seen, in rising order."""
+cdef void insert_among_lowest(double value, double* lowest) noexcept nogil:
+    """Update `lowest`, which holds the TAIL lowest values so far in rising order."""
     cdef int i = TAIL - 1
-    if not value < least[i]:
+    if not value < lowest[i]:
         return
-    while i > 0 and value < least[i - 1]:
-        least[i] = least[i - 1]
+    while i > 0 and value < lowest[i - 1]:
+        lowest[i] = lowest[i - 1]
         i -= 1
-    least[i] = value
+    lowest[i] = value
 
 
 cdef Scale channel_scale(
@@ -36,20 +49,19 @@ cdef Scale channel_scale(
 
     One huge value would otherwise leave too few of a float's bits for all the others.
     """
-    cdef double least[TAIL]
-    cdef double negated_greatest[TAIL]
+    cdef double lowest[TAIL]
+    cdef double negated_highest[TAIL]
     cdef double value
     cdef Index i, pixel
     for i in range(TAIL):
-        least[i], negated_greatest[i] = high, -low
+        lowest[i], negated_highest[i] = high, -low
     for i in range(SAMPLES):
-        # A large prime step spreads the samples over the image without lining them up.
-        pixel = i * <Index>2654435761 % size
+        pixel = i * SAMPLE_STRIDE % size
         value = pixel_at(pixels.values, pixels.type, channel * size + pixel)
-        insert_among_least(value, least)
-        insert_among_least(-value, negated_greatest)
-    cdef double usual_low = max(least[TAIL - 1], low)
-    cdef double usual_high = min(-negated_greatest[TAIL - 1], high)
+        insert_among_lowest(value, lowest)
+        insert_among_lowest(-value, negated_highest)
+    cdef double usual_low = max(lowest[TAIL - 1], low)
+    cdef double usual_high = min(-negated_highest[TAIL - 1], high)
     if usual_high > usual_low:
         low = max(low, usual_low - OUTLIER_SPREADS * (usual_high - usual_low))
         high = min(high, usual_high + OUTLIER_SPREADS * (usual_high - usual_low))
@@ -57,6 +69,7 @@ cdef Scale channel_scale(
 
 
 cdef Source floats_on(const Crop* crop, const float* values, Index channels) noexcept nogil:
+    """Describe some values on the cells of a crop as a source for `resample`."""
     cdef Source source
     source.values, source.type, source.scales = values, FLOAT32, NULL
     source.channels = channels
@@ -67,6 +80,7 @@ cdef Source floats_on(const Crop* crop, const float* values, Index channels) noe
 cdef float* sample(
     Workspace* work, const Source* source, const Crop* source_crop, const Crop* crop
 ) noexcept nogil:
+    """Resample a source, whose values lie on the cells of `source_crop`, on the cells of `crop`."""
     cdef Sampling samplings[3]
     cdef int axis
     for axis in range(3):
@@ -82,7 +96,10 @@ cdef float* sample(
 
 
 cdef Crop level_crop(const Grid* grid, int level) noexcept nogil:
-    """Return the cells of a level. They are centred, so a flip of the image flips each level."""
+    """Return the cells of a level, whose sides have the length 2 ** level but are at least a pixel.
+
+    The cells are centred on the image, so that a flip of the image flips each level.
+    """
     cdef Crop crop
     cdef int axis
     for axis in range(3):
@@ -107,7 +124,9 @@ cdef void build_pyramid(
     for channel in range(pixels.channels):
         scales[channel] = channel_scale(&pixels, channel, pixel_count(grid), low, high)
     pixels.scales = scales
-    pyramid.grid, pyramid.levels[0], crops[0] = grid[0], pixels, crop_of_box(whole_box(grid.n))
+    pyramid.grid = grid[0]
+    pyramid.levels[0] = pixels
+    crops[0] = crop_of_box(whole_box(grid.n))
     while max(crops[level].n[0], crops[level].n[1], crops[level].n[2]) > COARSEST_SIDE:
         crops[level + 1] = level_crop(grid, level + 1)
         values = sample(work, &pyramid.levels[level], &crops[level], &crops[level + 1])
@@ -120,7 +139,7 @@ cdef bint is_fine_enough(const Crop* level, const Crop* crop) noexcept nogil:
     """Tell whether reading a crop from a level would add little blur."""
     cdef int axis
     for axis in range(3):
-        if level.step[axis] > max(crop.step[axis] / MIN_CELLS_PER_CELL, 1.0):
+        if level.step[axis] > max(crop.step[axis] / MIN_OVERSAMPLING, 1.0):
             return False
     return True
 
@@ -143,9 +162,12 @@ cdef float* sample_patch(
     cdef int axis
     if failed(work) or box_size(patch.box) == 0:
         return shares
-    source.values, source.type, source.channels, source.scales = patch.mask, UINT8, 1, &scale
+    source.values, source.type = patch.mask, UINT8
+    source.channels, source.scales = 1, &scale
     for axis in range(3):
-        start, source.n[axis] = patch.box.start[axis], side(patch.box, axis)
+        start = patch.box.start[axis]
+        source.n[axis] = side(patch.box, axis)
+        # `low` and `high` are the ends of the image, in which the mask is 0 beyond the patch's box.
         samplings[axis] = Sampling(
             start=crop.first[axis] - start, ratio=crop.step[axis], count=crop.n[axis], sigma=0,
             low=-start, high=grid.n[axis] - start,

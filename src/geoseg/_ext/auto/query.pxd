@@ -1,4 +1,8 @@
-# What the steps of the default model hand to one another.
+# The structs that the steps of the default model hand to one another.
+#
+# Every step takes a `Workspace`, from which it allocates its arrays and in which it records a
+# failure. After a failure a step returns early, and its result must not be read. Unless the comment
+# on a declaration says that an argument is written, it is only read.
 
 from geoseg._ext.auto.geometry cimport Box, Crop, Patch, Points, Prompt
 from geoseg._ext.auto.network cimport Network
@@ -10,34 +14,52 @@ cdef enum:
     NO_AXIS = -1
 
 
+# A query holds the image, the user's prompts and the settings of one call.
 ctypedef struct Query:
     const Pyramid* image
     const Network* for_slices
     const Network* for_volumes
     Prompt prompt
-    Box bounds       # No pixel outside this box may change.
-    int flat_axis    # The axis on which `bounds` is a single slice, or NO_AXIS in a volume.
+    # No pixel outside the bounds may change. They are the user's box, or else the whole image.
+    Box bounds
+    # A query about one slice has the axis at right angles to that slice here, which is 0 for a 2-D
+    # image. A query about a volume has NO_AXIS.
+    int flat_axis
+    # This is the `grow` of `models.AutoGeodesic`.
     double grow
     PrimalDualSettings solver
-    float threshold  # The mask is where u is above this.
+    # The mask is where the solution u is above this threshold.
+    float threshold
 
 
-# What the network made of one crop.
+# A prediction is the network's output for one crop.
 ctypedef struct Prediction:
     Crop crop
-    Points markers   # Those that the network was shown.
-    float* logits    # The log odds that each cell is in the object.
-    float dice       # The Dice score that the network expects of its mask.
+    # These are the markers that the network was shown.
+    Points markers
+    # For each cell of the crop, this holds the log odds that the cell is in the object.
+    float* logits
+    # This is the Dice score that the network expects its mask to have against the true object.
+    float dice
 
 
-# A mask, with the last prediction and solve that led to it.
+# An answer is a finished mask, with the last prediction and the last solve that led to it.
 ctypedef struct Answer:
     Patch mask
     float confidence
     Prediction prediction
-    Crop crop           # The cells on which the energy was minimised.
-    float* u            # NULL if nothing was solved, and then the fields below are 0.
+    # The energy was minimised on the cells of this crop.
+    Crop crop
+    # The solution has one value for each of those cells. If nothing was solved it is NULL, and the
+    # fields below are 0.
+    float* u
     double energy, gap
+    # There is one residual for each iteration.
     double* residuals
     Index iterations
-    bint stopped_early  # Whether the solver reached its limit on iterations.
+    # This is true if the solver reached its limit on iterations before it converged.
+    bint stopped_early
+
+
+cdef inline bint is_volume(const Query* query) noexcept nogil:
+    return query.flat_axis == NO_AXIS

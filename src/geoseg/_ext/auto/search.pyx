@@ -1,105 +1,135 @@
-"""Finding the object's scale, by a prediction in a crop of each size."""
+"""Finding the scale of the object: steps 1 and 2 of docs/one-click.md.
+
+A click does not say how large its object is. So the network predicts a mask in crops of many sizes,
+all centred on the markers, and those predictions then vote:
+
+1. Each prediction is a voter, and gets a weight. The weight rises with the Dice score that the
+   network expects, and falls if the mask has an unusual size.
+2. Each voter gives every mask its weight times the Dice score between that mask and its own.
+3. The mask with the most votes wins, and is averaged with the predictions that resemble it.
+
+To rank further candidates, the voters that resemble the winner lose their weight, and the vote is
+held again.
+"""
+
+from libc.float cimport DBL_MAX
 
 from geoseg._ext.auto.constants cimport (
-    BOX_MARGIN, CENTRALITY_WEIGHT, CLEAR_DICE, CLEAR_RANGE, CROP_RATIO, ENCLOSING_PENALTY,
-    FILL_PENALTY, FULL_CROP, INNER_RATIO, LARGEST_CROP, LARGE_PENALTY, LEAST_AGREEMENT, MOST_SMALL,
-    MOST_SPAN, SIMILAR_DICE, SLICE_CELLS, SMALLEST_STEP, SMALL_PENALTY, SPAN_PENALTY, SPAN_RATIO,
-    USUAL_FILL, USUAL_SLICE_SIZE, USUAL_VOLUME_SIZE, VOLUME_CELLS, VOTE_TEMPERATURE,
+    AGREEMENT_ALLOWANCE, BOX_MARGIN, CENTRALITY_WEIGHT, CLEAR_DICE, CLEAR_RANGE, CROP_RATIO,
+    DIVISOR_FLOOR, ENCLOSING_PENALTY, FILL_PENALTY, FIRST_CELL_LENGTH, FULL_CROP, FULL_CROP_FACTOR,
+    INNER_RATIO, LARGEST_CROP, LARGE_PENALTY, MAX_LOG_SHORTFALL, MAX_LOG_SPAN_EXCESS,
+    MAX_VOTE_LOGIT, MIN_AGREEMENT, MIN_RELATIVE_WEIGHT, SIMILAR_DICE, SLICE_CELLS, SMALL_PENALTY,
+    SPAN_PENALTY, SPAN_RATIO, USUAL_FILL, USUAL_SLICE_SIZE, USUAL_VOLUME_SIZE, VOLUME_CELLS,
+    VOTE_TEMPERATURE,
 )
 from geoseg._ext.auto.geometry cimport (
-    Box, Crop, Patch, box_of_cells, box_of_points, box_size, cell_count, cell_size, side, whole_box
+    Box, Crop, Patch, box_of_cells, box_of_points, box_size, cell_count, cell_size, side, whole_box,
 )
 from geoseg._ext.auto.inputs cimport fill_box_shares
+from geoseg._ext.auto.parallel cimport run_in_parallel
 from geoseg._ext.auto.patches cimport cells_at, centrality
 from geoseg._ext.auto.prediction cimport crop_at, predict, predicted_cells
 from geoseg._ext.auto.pyramid cimport sample_values
-from geoseg._ext.auto.query cimport NO_AXIS
-from geoseg._ext.common.executor cimport OK, POLL_WORK, Executor, parallel_for
+from geoseg._ext.auto.query cimport is_volume
+from geoseg._ext.common.executor cimport POLL_WORK
 from geoseg._ext.common.exp_log cimport exponential, logarithm
 from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.reductions cimport dot, total
-from geoseg._ext.common.workspace cimport (
-    check, failed, keep_scratch, release_since, take_floats
-)
+from geoseg._ext.common.workspace cimport failed, release_since, take_floats
+
+cdef enum:
+    NO_WINNER = -1
 
 
-ctypedef struct Candidate:
-    Workspace work  # Its own, since candidates are predicted on several threads.
+# A voter is the prediction at one scale, with the measurements of its mask.
+ctypedef struct Voter:
     Prediction prediction
-    float* mask     # 1 on the cells of the mask that are in the image.
-    double size     # The mask's size in pixels.
-    float centrality  # It is 1 if a marker is at the mask's deepest cell, and near 0 at its edge.
+    # This is 0 on the cells outside the mask. On the others, it is the share within the bounds.
+    float* mask
+    # This is the number of pixels that the mask covers.
+    double size
+    # This is 1 if a marker is at the mask's deepest cell, and near 0 if all are at its boundary.
+    float centrality
 
 
 ctypedef struct Search:
     const Query* query
-    double span        # The longest side of the box round the markers, in the spacing's unit.
-    double pixel_size  # The area or volume of a pixel, in that unit.
+    # The span is the length between the outermost markers along one axis, and is at least 1.
+    double span
+    # This is the area or the volume of one pixel, in the same unit of length.
+    double pixel_size
+    # There are `count` voters, in order from the smallest crop to the largest.
     int count
-    Candidate candidates[MAX_CROPS]  # From the smallest crop to the largest.
-    double dice[MAX_CROPS][MAX_CROPS]
+    Voter voters[MAX_CROPS]
+    # This holds the Dice score between the masks of each pair of voters.
+    double agreement[MAX_CROPS][MAX_CROPS]
 
 
-cdef void place_crops(Search* search) noexcept nogil:
-    """Centre crops on the markers, from the least that holds them to one that holds the image."""
+cdef void measure_markers(Search* search) noexcept nogil:
+    """Set the search's `span` and `pixel_size`."""
     cdef const Query* query = search.query
     cdef Box markers = box_of_points(query.prompt.markers)
-    cdef double length = SMALLEST_STEP * (
-        VOLUME_CELLS if query.flat_axis == NO_AXIS else SLICE_CELLS
-    )
-    cdef double largest = 0
-    cdef double sides[3]
     cdef int axis
     search.span, search.pixel_size = 1, 1
     for axis in range(3):
         if axis != query.flat_axis:
             search.pixel_size *= query.image.grid.h[axis]
             search.span = max(search.span, (side(markers, axis) - 1) * query.image.grid.h[axis])
-            length = max(length, BOX_MARGIN * side(markers, axis) * query.image.grid.h[axis])
-            largest = max(
-                largest, LARGEST_CROP * side(query.bounds, axis) * query.image.grid.h[axis]
-            )
-    # The ratio is larger than usual only if the usual one would need too many crops.
+
+
+cdef void place_crops(Search* search) noexcept nogil:
+    """Give each voter a crop, from one that just holds the markers to one as wide as the image."""
+    cdef const Query* query = search.query
+    cdef Box markers = box_of_points(query.prompt.markers)
+    cdef double length = FIRST_CELL_LENGTH * (VOLUME_CELLS if is_volume(query) else SLICE_CELLS)
+    cdef double largest = 0, spacing
+    cdef double sides[3]
+    cdef int axis
+    for axis in range(3):
+        if axis != query.flat_axis:
+            spacing = query.image.grid.h[axis]
+            length = max(length, BOX_MARGIN * side(markers, axis) * spacing)
+            largest = max(largest, LARGEST_CROP * side(query.bounds, axis) * spacing)
+    # In a huge image, the ratio is raised so that MAX_CROPS crops are enough to reach the largest.
     cdef double ratio = max(
         CROP_RATIO, exponential(logarithm(<float>(largest / length)) / (MAX_CROPS - 1))
     )
     search.count = 0
     while search.count < MAX_CROPS:
         sides[0] = sides[1] = sides[2] = length
-        search.candidates[search.count].prediction.crop = crop_at(query, markers, sides, False)
+        search.voters[search.count].prediction.crop = crop_at(query, markers, sides, fine=False)
         search.count += 1
         if length >= largest:
             break
         length *= ratio
 
 
-cdef void predict_candidate(void* data, Index item, int worker) noexcept nogil:
-    cdef const Query* query = (<Search*>data).query
-    cdef Candidate* candidate = &(<Search*>data).candidates[item]
-    cdef Workspace* work = &candidate.work
-    cdef Crop crop = candidate.prediction.crop
-    cdef Executor serial = Executor(NULL, NULL, False, NULL, 1, 0, 0, 0)
+cdef void predict_voter(Workspace* work, void* data, Index item) noexcept nogil:
+    """Predict in one voter's crop, and measure the mask. `data` is the `Search`."""
+    cdef Search* search = <Search*>data
+    cdef const Query* query = search.query
+    cdef Voter* voter = &search.voters[item]
+    cdef Crop crop = voter.prediction.crop
     cdef Index i
-    work.executor = &serial
-    candidate.prediction = predict(work, query, crop)
-    candidate.mask = take_floats(work, cell_count(&crop))
+    voter.prediction = predict(work, query, crop)
+    voter.mask = take_floats(work, cell_count(&crop))
+
     cdef void* before = work.newest
-    cdef Patch cells = predicted_cells(work, query, &candidate.prediction)
-    fill_box_shares(work, &crop, query.bounds, candidate.mask)
+    cdef Patch cells = predicted_cells(work, query, &voter.prediction)
+    fill_box_shares(work, &crop, query.bounds, voter.mask)
     if failed(work):
         return
+    # The crop may reach beyond the bounds, and the cells out there do not count.
     for i in range(cell_count(&crop)):
-        candidate.mask[i] *= cells.mask[i]
-        cells.mask[i] = candidate.mask[i] > 0
-    candidate.centrality = centrality(work, cells, cells_at(work, &crop, query.prompt.markers))
-    candidate.size = total(cell_count(&crop), candidate.mask) * cell_size(&crop)
+        voter.mask[i] *= cells.mask[i]
+        cells.mask[i] = voter.mask[i] > 0
+    voter.centrality = centrality(work, cells, cells_at(work, &crop, query.prompt.markers))
+    voter.size = total(cell_count(&crop), voter.mask) * cell_size(&crop)
     release_since(work, before)
 
 
-cdef double dice_between(
-    Workspace* work, const Candidate* smaller, const Candidate* larger
-) noexcept nogil:
-    """Return the Dice score of two candidates' masks, measured on the cells of the smaller crop."""
+cdef double dice_between(Workspace* work, const Voter* smaller, const Voter* larger) noexcept nogil:
+    """Return the Dice score of two voters' masks, measured on the cells of the smaller crop."""
     cdef const Crop* crop = &smaller.prediction.crop
     cdef const float* other = sample_values(work, larger.mask, &larger.prediction.crop, crop)
     if failed(work):
@@ -108,139 +138,175 @@ cdef double dice_between(
     return 2 * overlap / (smaller.size + larger.size)
 
 
+cdef void measure_agreement(Workspace* work, Search* search) noexcept nogil:
+    """Fill in the search's `agreement`."""
+    cdef void* before = work.newest
+    cdef int i, j
+    for i in range(search.count):
+        search.agreement[i][i] = 1
+        for j in range(i):
+            if failed(work):
+                return
+            search.agreement[i][j] = dice_between(work, &search.voters[j], &search.voters[i])
+            search.agreement[j][i] = search.agreement[i][j]
+            release_since(work, before)
+
+
 cdef inline double log_width(const Query* query, double size) noexcept nogil:
-    return logarithm(<float>size) / (3 if query.flat_axis == NO_AXIS else 2)
+    """Return the log of the side of a square or cube of some size.
+
+    Given a ratio of two sizes, this returns the log of the ratio of their widths.
+    """
+    return logarithm(<float>size) / (3 if is_volume(query) else 2)
 
 
-cdef double size_penalty(const Search* search, const Candidate* candidate) noexcept nogil:
-    """Return how unusual a mask's size is, for the image and for the spread of the markers."""
+cdef double size_penalty(const Search* search, const Voter* voter) noexcept nogil:
+    """Return the penalty for a mask that is unusually large or small for the image."""
     cdef const Query* query = search.query
-    cdef double usual = USUAL_VOLUME_SIZE if query.flat_axis == NO_AXIS else USUAL_SLICE_SIZE
-    cdef double excess = log_width(query, candidate.size / box_size(query.bounds))
-    excess = max(excess - logarithm(<float>usual), -MOST_SMALL)
-    cdef double penalty = (LARGE_PENALTY if excess > 0 else SMALL_PENALTY) * excess * excess
+    cdef double usual = USUAL_VOLUME_SIZE if is_volume(query) else USUAL_SLICE_SIZE
+    cdef double excess = log_width(query, voter.size / box_size(query.bounds))
+    excess = max(excess - logarithm(<float>usual), -MAX_LOG_SHORTFALL)
+    return (LARGE_PENALTY if excess > 0 else SMALL_PENALTY) * excess * excess
 
-    # Separate clicks tend to span their object. One click or a stroke says little of its size.
+
+cdef double span_penalty(const Search* search, const Voter* voter) noexcept nogil:
+    """Return the penalty for a mask that is much wider than the span of the clicks in it.
+
+    Separate clicks tend to span their object, but one click or a stroke says little of its size.
+    Those have about as many markers as their span has pixels, so their `separateness` is near 0.
+    """
+    cdef const Query* query = search.query
     cdef double separateness = max(1 - query.prompt.markers.count / search.span, 0.0)
-    excess = log_width(query, candidate.size * search.pixel_size)
-    excess = min(max(excess - logarithm(<float>(SPAN_RATIO * search.span)), 0.0), MOST_SPAN)
-    return penalty + separateness * SPAN_PENALTY * excess
+    cdef double excess = log_width(query, voter.size * search.pixel_size)
+    excess -= logarithm(<float>(SPAN_RATIO * search.span))
+    return separateness * SPAN_PENALTY * min(max(excess, 0.0), MAX_LOG_SPAN_EXCESS)
 
 
-cdef double log_weight(const Search* search, const Candidate* candidate) noexcept nogil:
-    """Return the log of the expected Dice, less the penalties for an unusual size.
-
-    The network is also less reliable if the mask is very large or small for its crop.
-    """
-    cdef const Crop* crop = &candidate.prediction.crop
-    cdef double fill = candidate.size / (cell_count(crop) * cell_size(crop))
+cdef double fill_penalty(const Search* search, const Voter* voter) noexcept nogil:
+    """Return the penalty for a mask that is large or small for its crop, and so less reliable."""
+    cdef const Crop* crop = &voter.prediction.crop
+    cdef double fill = voter.size / (cell_count(crop) * cell_size(crop))
     cdef double misfit = log_width(search.query, fill) - logarithm(<float>USUAL_FILL)
-    if fill > FULL_CROP:  # The object goes on beyond this crop.
-        misfit *= 2
-    return (
-        logarithm(candidate.prediction.dice) + CENTRALITY_WEIGHT * candidate.centrality
-        - size_penalty(search, candidate) - FILL_PENALTY * misfit * misfit
-    )
+    if fill > FULL_CROP:
+        misfit *= FULL_CROP_FACTOR
+    return FILL_PENALTY * misfit * misfit
 
 
-cdef double clarity_within(const Search* search, int outer) noexcept nogil:
-    """Return a number from 0 to 1 that is high if a candidate holds a clear, far smaller one.
+cdef double enclosing_penalty(const Search* search, const Voter* outer) noexcept nogil:
+    """Return the penalty for a mask that encloses a clear and far smaller object.
 
-    A candidate is clear if the network is sure of it, and gives it again in the next larger crop.
+    An object is clear if the network is sure of it, and finds it again in the next larger crop.
     """
-    cdef double clarity = 0, certainty, ratio
+    cdef double clarity = 0, certainty
+    cdef const Voter* inner
     cdef int i
     for i in range(search.count - 1):
-        ratio = search.candidates[outer].size / search.candidates[i].size
-        if log_width(search.query, ratio) > logarithm(<float>INNER_RATIO):
-            certainty = min(search.candidates[i].prediction.dice, search.dice[i][i + 1] + 0.02)
+        inner = &search.voters[i]
+        if log_width(search.query, outer.size / inner.size) > logarithm(<float>INNER_RATIO):
+            certainty = min(inner.prediction.dice, search.agreement[i][i + 1] + AGREEMENT_ALLOWANCE)
             clarity = max(clarity, (certainty - CLEAR_DICE) / CLEAR_RANGE)
-    return min(clarity, 1.0)
+    return ENCLOSING_PENALTY * min(clarity, 1.0)
 
 
-cdef Prediction consensus(
-    Workspace* work, const Search* search, const double* weights, int best
+cdef double log_weight(const Search* search, const Voter* voter) noexcept nogil:
+    """Return the log of a voter's weight, before the temperature is applied."""
+    cdef double result = logarithm(voter.prediction.dice) + CENTRALITY_WEIGHT * voter.centrality
+    result -= size_penalty(search, voter) + span_penalty(search, voter)
+    result -= fill_penalty(search, voter)
+    result -= enclosing_penalty(search, voter)
+    return result
+
+
+cdef void weigh_voters(const Search* search, double* weights) noexcept nogil:
+    """Write each voter's weight. The greatest weight is 1."""
+    cdef double greatest = -DBL_MAX
+    cdef int i
+    for i in range(search.count):
+        weights[i] = log_weight(search, &search.voters[i])
+        greatest = max(greatest, weights[i])
+    for i in range(search.count):
+        weights[i] = exponential(<float>((weights[i] - greatest) / VOTE_TEMPERATURE))
+
+
+cdef int find_winner(const Search* search, const double* weights) noexcept nogil:
+    """Return the voter whose mask gets the most votes, or NO_WINNER if none has any weight."""
+    cdef double most_votes = 0, votes
+    cdef int winner = NO_WINNER, i, j
+    for i in range(search.count):
+        votes = 0
+        for j in range(search.count):
+            votes += weights[j] * search.agreement[i][j]
+        if weights[i] > 0 and (winner == NO_WINNER or votes > most_votes):
+            winner, most_votes = i, votes
+    return winner
+
+
+cdef Prediction average_with_similar(
+    Workspace* work, const Search* search, const double* weights, int winner
 ) noexcept nogil:
-    """Return the weighted mean of the predictions that resemble one, on that one's cells."""
-    cdef Prediction mean = search.candidates[best].prediction
+    """Return the weighted mean of the predictions that resemble the winner's, on its crop."""
+    cdef Prediction mean = search.voters[winner].prediction
     cdef Index size = cell_count(&mean.crop), i
     mean.logits = take_floats(work, size)
+
     cdef void* before = work.newest
-    cdef float* seen = take_floats(work, size)
-    cdef float* counts = take_floats(work, size)
+    cdef float* coverage = take_floats(work, size)
+    cdef float* weight_sums = take_floats(work, size)
     cdef const Prediction* other
     cdef const float* logits
-    cdef float weight
+    cdef float weight, logit
+    cdef Box other_box
     cdef int j
     for j in range(search.count):
-        weight = <float>(weights[j] / weights[best])
-        if search.dice[best][j] < LEAST_AGREEMENT or weight < 0.01:
+        weight = <float>(weights[j] / weights[winner])
+        if search.agreement[winner][j] < MIN_AGREEMENT or weight < MIN_RELATIVE_WEIGHT:
             continue
-        other = &search.candidates[j].prediction
+        other = &search.voters[j].prediction
         logits = sample_values(work, other.logits, &other.crop, &mean.crop)
-        fill_box_shares(work, &mean.crop, box_of_cells(&other.crop, whole_box(other.crop.n)), seen)
+        # A prediction counts only on the cells that its own crop covers.
+        other_box = box_of_cells(&other.crop, whole_box(other.crop.n))
+        fill_box_shares(work, &mean.crop, other_box, coverage)
         if failed(work):
             return mean
         for i in range(size):
-            counts[i] += weight * seen[i]
-            mean.logits[i] += weight * seen[i] * min(max(logits[i], <float>-6), <float>6)
+            logit = min(max(logits[i], -MAX_VOTE_LOGIT), MAX_VOTE_LOGIT)
+            weight_sums[i] += weight * coverage[i]
+            mean.logits[i] += weight * coverage[i] * logit
     for i in range(size):
-        mean.logits[i] /= counts[i] + <float>1e-6
+        mean.logits[i] /= weight_sums[i] + DIVISOR_FLOOR
     release_since(work, before)
     return mean
 
 
-cdef void rank(Workspace* work, const Search* search, int wanted, Ranking* ranking) noexcept nogil:
-    """Choose the candidate that agrees most with the others, and then with those that remain."""
+cdef void vote(Workspace* work, const Search* search, int wanted, Ranking* ranking) noexcept nogil:
+    """Hold the vote up to `wanted` times, and append each winner to the ranking."""
     cdef double weights[MAX_CROPS]
-    cdef double votes[MAX_CROPS]
-    cdef double greatest = -1e300
-    cdef int best, i, j
-    for i in range(search.count):
-        weights[i] = log_weight(search, &search.candidates[i])
-        weights[i] -= ENCLOSING_PENALTY * clarity_within(search, i)
-        greatest = max(greatest, weights[i])
-    for i in range(search.count):
-        weights[i] = exponential(<float>((weights[i] - greatest) / VOTE_TEMPERATURE))
+    cdef int winner, i
+    weigh_voters(search, weights)
     while ranking.count < wanted and not failed(work):
-        best = -1
-        for i in range(search.count):
-            votes[i] = 0
-            for j in range(search.count):
-                votes[i] += weights[j] * search.dice[i][j]
-            if weights[i] > 0 and (best < 0 or votes[i] > votes[best]):
-                best = i
-        if best < 0:
+        winner = find_winner(search, weights)
+        if winner == NO_WINNER:
             return
-        ranking.predictions[ranking.count] = consensus(work, search, weights, best)
-        ranking.log_widths[ranking.count] = log_width(search.query, search.candidates[best].size)
+        ranking.predictions[ranking.count] = average_with_similar(work, search, weights, winner)
+        ranking.log_widths[ranking.count] = log_width(search.query, search.voters[winner].size)
         ranking.count += 1
         for i in range(search.count):
-            if search.dice[best][i] > SIMILAR_DICE:
+            if search.agreement[winner][i] > SIMILAR_DICE:
                 weights[i] = 0
 
 
-cdef void search(Workspace* work, const Query* query, int wanted, Ranking* ranking) noexcept nogil:
-    cdef Search job
-    cdef int i, j
+cdef void search_scales(
+    Workspace* work, const Query* query, int wanted, Ranking* ranking
+) noexcept nogil:
+    cdef Search search
     ranking.count = 0
     if failed(work):
         return
-    job.query = query
-    place_crops(&job)
-    for i in range(job.count):
-        job.candidates[i].work = Workspace(NULL, OK, NULL)
-    check(work, parallel_for(work.executor, predict_candidate, &job, job.count, POLL_WORK))
-    for i in range(job.count):
-        keep_scratch(work, &job.candidates[i].work)
-
-    cdef void* before = work.newest
-    for i in range(job.count):
-        job.dice[i][i] = 1
-        for j in range(i):
-            if not failed(work):
-                job.dice[i][j] = dice_between(work, &job.candidates[j], &job.candidates[i])
-                job.dice[j][i] = job.dice[i][j]
-            release_since(work, before)
+    search.query = query
+    measure_markers(&search)
+    place_crops(&search)
+    # With a cost of POLL_WORK, the caller can cancel each time that every worker has done a crop.
+    run_in_parallel(work, predict_voter, &search, search.count, POLL_WORK)
+    measure_agreement(work, &search)
     if not failed(work):
-        rank(work, &job, wanted, ranking)
+        vote(work, &search, wanted, ranking)

@@ -1,24 +1,36 @@
-"""The default model's whole call: a first mask if there is no prior, and then the corrections."""
+"""The top level of the default model, which chooses what to do with the user's prompts.
+
+`find_answers`, near the end, is the entry point. With no prior it finds an object from the markers
+or in the box. With a prior it applies each stroke that contradicts the prior as a correction. The
+modules that do the work follow the steps of docs/one-click.md:
+
+- Steps 1 and 2, the predictions at each scale and their vote, are in `search` and `candidates`.
+- Step 3, the prediction in a fitted crop, is in `objects` and `planes`.
+- Step 4, the solve on the pixels, is in `forcing` and `solve`.
+- Corrections are in `correction`.
+- Each of those predicts through `prediction`, which uses `pyramid`, `contrast`, `inputs` and
+  `network`.
+"""
 
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
+from geoseg._ext.auto.candidates cimport rank_candidates
 from geoseg._ext.auto.constants cimport (
-    MOST_CLICKS, BOX_MARGIN, FIT_MARGIN, OTHER_GROW, SAME_DICE, WIDE_MARGIN,
+    BOX_CANDIDATE_GROW, BOX_MARGIN, FIT_MARGIN, MAX_CLICKS, SAME_DICE, WIDE_MARGIN,
 )
 from geoseg._ext.auto.correction cimport apply_change, correct
 from geoseg._ext.auto.geometry cimport (
-    Box, Crop, Patch, Points, box_of_points, box_size, cell_of, empty_box, enclosing, point_at,
-    whole_box,
+    Box, Crop, Patch, Points, box_of_points, box_size, cell_of, empty_box, enclosing, no_points,
+    point_at, whole_box,
 )
-from geoseg._ext.auto.objects cimport fit_object, solve_object
+from geoseg._ext.auto.objects cimport refit_and_solve, solve_object
 from geoseg._ext.auto.patches cimport (
-    dice_of, new_patch, paint_patch, paint_points, patch_on, pieces_with, pixels_and_points,
+    dice_of, new_patch, paint_patch, paint_points, patch_on, pieces_holding, pixels_and_points,
     points_where,
 )
-from geoseg._ext.auto.prediction cimport crop_round, predict, predicted_cells
-from geoseg._ext.auto.query cimport NO_AXIS, Prediction
-from geoseg._ext.auto.readings cimport rank_readings
+from geoseg._ext.auto.prediction cimport crop_around, predict, predicted_cells
+from geoseg._ext.auto.query cimport NO_AXIS, Prediction, is_volume
 from geoseg._ext.auto.search cimport Ranking
 from geoseg._ext.auto.solve cimport pixels_above
 from geoseg._ext.common.platform cimport Index
@@ -35,41 +47,51 @@ cdef inline void append(Answers* answers, Answer answer) noexcept nogil:
 
 
 cdef Answer unsolved(Patch mask) noexcept nogil:
+    """Return an answer that has a mask, and no prediction or solve."""
     cdef Answer answer
     memset(&answer, 0, sizeof(answer))
     answer.mask = mask
     return answer
 
 
-cdef Points first_stroke(Workspace* work, Points marks) noexcept nogil:
-    """Return the marks that are joined to the first one."""
+cdef Points first_stroke(Workspace* work, Points points) noexcept nogil:
+    """Return the points that are connected to the first one, through others of the points."""
     cdef Workspace scratch = begin_scratch(work)
-    cdef Patch every = new_patch(&scratch, box_of_points(marks))
+    cdef Patch every = new_patch(&scratch, box_of_points(points))
     cdef Patch first = new_patch(&scratch, every.box)
-    paint_points(every, marks, 1)
-    paint_points(first, Points(marks.coordinates, 1), 1)
-    cdef Points stroke = points_where(work, marks, pieces_with(&scratch, every, first, True), True)
+    paint_points(every, points, 1)
+    paint_points(first, Points(points.coordinates, 1), 1)
+    cdef Patch piece = pieces_holding(&scratch, every, first, diagonal=True)
+    cdef Points stroke = points_where(work, points, piece, inside=True)
     end_scratch(work, &scratch)
     return stroke
 
 
-cdef bint choose_stroke(Workspace* work, Query* query, bint adding) noexcept nogil:
-    """Set the query's stroke to the next that contradicts its prior, if there is one."""
-    cdef Points marks = query.prompt.markers if adding else query.prompt.anti_markers
-    marks = points_where(work, marks, query.prompt.prior, not adding)
-    if marks.count == 0:
+cdef bint choose_stroke(Workspace* work, Query* query) noexcept nogil:
+    """Set the query's stroke to the next that contradicts its prior, and tell whether one does.
+
+    Removals come first, so that none of them crosses a piece that the same call has added.
+    """
+    cdef Points wrong = points_where(
+        work, query.prompt.anti_markers, query.prompt.prior, inside=True
+    )
+    cdef bint adding = wrong.count == 0
+    if adding:
+        wrong = points_where(work, query.prompt.markers, query.prompt.prior, inside=False)
+    if wrong.count == 0:
         return False
-    query.prompt.stroke, query.prompt.adding = first_stroke(work, marks), adding
+    query.prompt.stroke = first_stroke(work, wrong)
+    query.prompt.adding = adding
     return not failed(work)
 
 
-cdef Answer obey_marks(Workspace* work, Query* query, Answer answer) noexcept nogil:
+cdef Answer apply_corrections(Workspace* work, Query* query, Answer answer) noexcept nogil:
     """Correct an answer by each stroke that contradicts it, in turn.
 
-    The query is left with the prior and the stroke of the last correction. Removals come first, so
-    that none of them crosses a piece that this call has added.
+    If there is any correction, the query is left with the prior and the stroke of the last one.
     """
-    # Only the latest answer and the one before it are kept in memory.
+    # Each correction gets its own workspace. Only the latest two are kept, which hold the answer
+    # and its prior, so the memory does not grow with the number of strokes.
     cdef Workspace older = begin_scratch(work), latest = begin_scratch(work), newer
     cdef Query step = query[0]
     cdef bint stopped_early = answer.stopped_early
@@ -77,7 +99,7 @@ cdef Answer obey_marks(Workspace* work, Query* query, Answer answer) noexcept no
     while not failed(&latest):
         newer = begin_scratch(work)
         step.prompt.prior = answer.mask
-        if not (choose_stroke(&newer, &step, False) or choose_stroke(&newer, &step, True)):
+        if not choose_stroke(&newer, &step):
             end_scratch(work, &newer)
             break
         query[0] = step
@@ -103,7 +125,7 @@ cdef Points markers_of_first_object(
     if failed(work):
         return markers
     first.mask[cell_of(&prediction.crop, point_at(markers, 0))] = 1
-    cells = pieces_with(work, cells, first, True)
+    cells = pieces_holding(work, cells, first, diagonal=True)
     if failed(work):
         return markers
     for i in range(markers.count):
@@ -115,24 +137,23 @@ cdef Points markers_of_first_object(
 
 
 cdef Points middle_marker(const Query* query) noexcept nogil:
-    """Return the marker that is nearest to the others."""
+    """Return the marker whose squared distances from the others have the lowest sum."""
     cdef Points markers = query.prompt.markers
-    cdef double squares, least = INFINITY
+    cdef double lowest = INFINITY, squares, offset
     cdef Index best = 0, i, j, axis
     for i in range(markers.count):
         squares = 0
         for j in range(markers.count):
             for axis in range(3):
-                squares += (
-                    (point_at(markers, i)[axis] - point_at(markers, j)[axis])
-                    * query.image.grid.h[axis]
-                ) ** 2
-        if squares < least:
-            best, least = i, squares
+                offset = point_at(markers, i)[axis] - point_at(markers, j)[axis]
+                squares += (offset * query.image.grid.h[axis]) ** 2
+        if squares < lowest:
+            best, lowest = i, squares
     return Points(point_at(markers, best), 1)
 
 
 cdef bint is_new(const Answers* answers, Patch mask) noexcept nogil:
+    """Tell whether a mask differs clearly from that of every answer so far."""
     cdef int i
     for i in range(answers.count):
         if dice_of(answers.answers[i].mask, mask) > SAME_DICE:
@@ -141,47 +162,62 @@ cdef bint is_new(const Answers* answers, Patch mask) noexcept nogil:
 
 
 cdef void find_by_markers(Workspace* work, const Query* query, Answers* answers) noexcept nogil:
-    cdef Query first = query[0], rest
+    """Find the object of some markers, and its other candidates.
+
+    The search may use only some of the markers. Any that its mask misses are added as corrections.
+    """
+    cdef Query searched = query[0], whole
+    cdef bint wants_several = answers.wanted > 1
     cdef Ranking ranking
     cdef Answer answer
     cdef int i
-    if query.flat_axis == NO_AXIS and query.prompt.markers.count <= MOST_CLICKS:
+    if is_volume(query) and query.prompt.markers.count <= MAX_CLICKS:
         # A volume's crop that held all the clicks would be too coarse for a long, thin object.
-        first.prompt.markers = middle_marker(query)
-    rank_readings(work, &first, answers.wanted > 1, &ranking)
+        searched.prompt.markers = middle_marker(query)
+    rank_candidates(work, &searched, wants_several, &ranking)
     if failed(work):
         return
-    # Objects that lie far apart need a crop each. The markers left out are added as corrections.
-    cdef Points joined = markers_of_first_object(work, &first, &ranking.predictions[0])
-    if joined.count < first.prompt.markers.count:
-        first.prompt.markers = joined
-        rank_readings(work, &first, answers.wanted > 1, &ranking)
+
+    # Objects that lie far apart need a crop each, so search again for the first object alone.
+    cdef Points joined = markers_of_first_object(work, &searched, &ranking.predictions[0])
+    if joined.count < searched.prompt.markers.count:
+        searched.prompt.markers = joined
+        rank_candidates(work, &searched, wants_several, &ranking)
+
     for i in range(ranking.count):
-        if wants_more(work, answers):
-            rest = query[0]
-            answer = obey_marks(work, &rest, fit_object(work, &first, &ranking.predictions[i]))
-            if is_new(answers, answer.mask):
-                append(answers, answer)
+        if not wants_more(work, answers):
+            break
+        answer = refit_and_solve(work, &searched, &ranking.predictions[i])
+        # The corrections overwrite their query, so each candidate gets a copy.
+        whole = query[0]
+        answer = apply_corrections(work, &whole, answer)
+        if is_new(answers, answer.mask):
+            append(answers, answer)
 
 
 cdef void find_in_box(Workspace* work, const Query* query, Answers* answers) noexcept nogil:
-    """Find the object of a box, and offer a larger and a smaller reading of it as well."""
-    cdef Crop crop = crop_round(query, query.bounds, BOX_MARGIN, True)
-    cdef Query reading = query[0]
+    """Find the object in a box. Its other candidates are a larger and a smaller mask."""
+    cdef Crop crop = crop_around(query, query.bounds, BOX_MARGIN, fine=True)
+    cdef Query grown = query[0]
     cdef Answer answer
-    cdef double changes[3]
+    cdef double extra_grow[3]
     cdef int i
-    changes[0], changes[1], changes[2] = 0, OTHER_GROW, -OTHER_GROW
+    extra_grow[0], extra_grow[1], extra_grow[2] = 0, BOX_CANDIDATE_GROW, -BOX_CANDIDATE_GROW
     for i in range(3):
-        if wants_more(work, answers):
-            reading.grow = query.grow + changes[i]
-            answer = solve_object(work, &reading, predict(work, &reading, crop))
-            if is_new(answers, answer.mask):
-                append(answers, answer)
+        if not wants_more(work, answers):
+            break
+        grown.grow = query.grow + extra_grow[i]
+        answer = solve_object(work, &grown, predict(work, &grown, crop))
+        if is_new(answers, answer.mask):
+            append(answers, answer)
 
 
 cdef void find_from_slice(Workspace* work, Query query, Answers* answers) noexcept nogil:
-    """Mark the object of a box on one slice, anti-mark the rest of it, and find its depth."""
+    """Find an object in a volume from a box on one slice.
+
+    The box is first solved on that slice. The pixels of its mask then become markers, and the rest
+    of the slice becomes anti-markers.
+    """
     cdef Answers on_slice
     cdef Box plane = whole_box(query.image.grid.n)
     plane.start[query.flat_axis] = query.bounds.start[query.flat_axis]
@@ -191,9 +227,12 @@ cdef void find_from_slice(Workspace* work, Query query, Answers* answers) noexce
     if failed(work):
         return
     cdef Patch drawn = patch_on(work, on_slice.answers[0].mask, plane)
-    query.prompt.markers = pixels_and_points(work, drawn, True, Points(NULL, 0))
-    query.prompt.anti_markers = pixels_and_points(work, drawn, False, query.prompt.anti_markers)
-    query.prompt.box, query.bounds = empty_box(), whole_box(query.image.grid.n)
+    query.prompt.markers = pixels_and_points(work, drawn, inside=True, others=no_points())
+    query.prompt.anti_markers = pixels_and_points(
+        work, drawn, inside=False, others=query.prompt.anti_markers
+    )
+    query.prompt.box = empty_box()
+    query.bounds = whole_box(query.image.grid.n)
     query.flat_axis = NO_AXIS
     if query.prompt.markers.count == 0:
         append(answers, on_slice.answers[0])
@@ -202,10 +241,12 @@ cdef void find_from_slice(Workspace* work, Query query, Answers* answers) noexce
 
 
 cdef void add_object_in_box(Workspace* work, Query query, Answers* answers) noexcept nogil:
+    """Find the object in a box, and add it to the prior."""
     cdef Patch prior = query.prompt.prior, found
     cdef int i
     # The markers are all in the prior already, and say nothing of the new object.
-    query.prompt.prior.box, query.prompt.markers = empty_box(), Points(NULL, 0)
+    query.prompt.markers = no_points()
+    query.prompt.prior.box = empty_box()
     find_in_box(work, &query, answers)
     for i in range(answers.count):
         found = answers.answers[i].mask
@@ -214,6 +255,7 @@ cdef void add_object_in_box(Workspace* work, Query query, Answers* answers) noex
 
 
 cdef Patch changed_pixels(Workspace* work, Patch before, Patch after) noexcept nogil:
+    """Return the pixels that are in one of two masks, but not in both."""
     cdef Box box = enclosing(before.box, after.box)
     cdef Patch changed = patch_on(work, before, box), added = patch_on(work, after, box)
     paint_patch(added, before, 0)
@@ -225,37 +267,51 @@ cdef Patch changed_pixels(Workspace* work, Patch before, Patch after) noexcept n
 cdef void add_other_corrections(
     Workspace* work, const Query* last, Answers* answers
 ) noexcept nogil:
-    """Offer the objects at the last stroke, at each scale, as other pieces for it to change."""
-    cdef Query at_stroke = last[0], rest
-    cdef Answers pieces
+    """Add the other candidates for the last correction, whose query is `last`.
+
+    Each treats the stroke as markers, and adds or removes one of the objects that they give.
+    """
+    cdef Query at_stroke = last[0], remaining
     cdef Ranking ranking
     cdef Answer answer
-    cdef Patch piece
+    cdef Patch change
     cdef int i
-    at_stroke.prompt.markers, at_stroke.prompt.anti_markers = last.prompt.stroke, Points(NULL, 0)
-    at_stroke.prompt.prior.box, at_stroke.prompt.stroke = empty_box(), Points(NULL, 0)
-    pieces.count = 0
-    append(&pieces, unsolved(changed_pixels(work, last.prompt.prior, answers.answers[0].mask)))
-    rank_readings(work, &at_stroke, True, &ranking)
+    at_stroke.prompt.markers = last.prompt.stroke
+    at_stroke.prompt.anti_markers = no_points()
+    at_stroke.prompt.stroke = no_points()
+    at_stroke.prompt.prior.box = empty_box()
+
+    # The candidates share most of the prior, so they are compared by the pixels that they change.
+    cdef Answers changes
+    changes.count = 0
+    append(&changes, unsolved(changed_pixels(work, last.prompt.prior, answers.answers[0].mask)))
+
+    rank_candidates(work, &at_stroke, wants_several=True, ranking=&ranking)
     for i in range(ranking.count):
-        if wants_more(work, answers):
-            answer, rest = fit_object(work, &at_stroke, &ranking.predictions[i]), last[0]
-            answer.mask = apply_change(work, last, answer.mask)
-            answer = obey_marks(work, &rest, answer)
-            piece = changed_pixels(work, last.prompt.prior, answer.mask)
-            if is_new(&pieces, piece):
-                append(&pieces, unsolved(piece))
-                append(answers, answer)
+        if not wants_more(work, answers):
+            break
+        answer = refit_and_solve(work, &at_stroke, &ranking.predictions[i])
+        answer.mask = apply_change(work, last, answer.mask)
+        # The first answer may have covered other strokes in passing, which this one has missed.
+        remaining = last[0]
+        answer = apply_corrections(work, &remaining, answer)
+        change = changed_pixels(work, last.prompt.prior, answer.mask)
+        if is_new(&changes, change):
+            append(&changes, unsolved(change))
+            append(answers, answer)
 
 
 cdef float confidence_in_prior(Workspace* work, const Query* query) noexcept nogil:
-    """Return the Dice score that the network expects, times its agreement with the prior."""
+    """Return the confidence in a prior that comes back unchanged.
+
+    It is the Dice score that the network expects of its own mask, times the Dice score between that
+    mask and the prior.
+    """
     cdef Patch prior = query.prompt.prior
     if box_size(prior.box) == 0:
         return 0
-    cdef Prediction prediction = predict(
-        work, query, crop_round(query, prior.box, FIT_MARGIN, False)
-    )
+    cdef Crop crop = crop_around(query, prior.box, FIT_MARGIN, fine=False)
+    cdef Prediction prediction = predict(work, query, crop)
     cdef Patch mask = pixels_above(work, prediction.logits, &prediction.crop, 0, prior.box)
     return <float>(prediction.dice * dice_of(prior, mask))
 
@@ -264,20 +320,23 @@ cdef void find_answers(
     Workspace* work, Query query, bint has_prior, Answers* answers
 ) noexcept nogil:
     cdef bint has_box = box_size(query.prompt.box) > 0
-    cdef Answer answer
+    cdef bint prior_is_empty = box_size(query.prompt.prior.box) == 0
+    cdef bint is_slice_of_volume = not is_volume(&query) and query.image.grid.n[0] > 1
     answers.count = 0
-    if box_size(query.prompt.prior.box) == 0 and has_box:
-        if query.flat_axis != NO_AXIS and query.image.grid.n[0] > 1 and not has_prior:
+    if prior_is_empty and has_box:
+        # With a prior, even an empty one, a box on one slice changes only that slice.
+        if is_slice_of_volume and not has_prior:
             find_from_slice(work, query, answers)
         else:
             find_in_box(work, &query, answers)
         return
-    if box_size(query.prompt.prior.box) == 0 and query.prompt.markers.count > 0:
+    if prior_is_empty and query.prompt.markers.count > 0:
         find_by_markers(work, &query, answers)
         return
 
-    answer = obey_marks(work, &query, unsolved(query.prompt.prior))
-    if query.prompt.stroke.count > 0:
+    cdef Answer answer = apply_corrections(work, &query, unsolved(query.prompt.prior))
+    cdef bint was_corrected = query.prompt.stroke.count > 0
+    if was_corrected:
         append(answers, answer)
         if wants_more(work, answers):
             add_other_corrections(work, &query, answers)
@@ -289,7 +348,6 @@ cdef void find_answers(
 
 
 cdef Answer refine(Workspace* work, const Query* query) noexcept nogil:
-    cdef Prediction prediction = predict(
-        work, query, crop_round(query, query.prompt.prior.box, WIDE_MARGIN, False)
-    )
-    return fit_object(work, query, &prediction)
+    cdef Crop crop = crop_around(query, query.prompt.prior.box, WIDE_MARGIN, fine=False)
+    cdef Prediction prediction = predict(work, query, crop)
+    return refit_and_solve(work, query, &prediction)

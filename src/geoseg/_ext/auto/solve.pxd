@@ -9,7 +9,8 @@ cdef extern Answer solve_in_box(
     Workspace* work, const Query* query, const Prediction* prediction, Box box
 ) noexcept nogil
 
-# Return the pixels of a box at which some values on the cells of a crop are above a level.
+# Interpolate `values`, which has one value for each cell of a crop, on the pixels of a box. Return
+# the mask of the pixels at which the result is above a level.
 cdef extern Patch pixels_above(
     Workspace* work, const float* values, const Crop* crop, float level, Box box
 ) noexcept nogil

@@ -1,47 +1,56 @@
-"""The convex solve, which turns a prediction on cells into a mask on the image's own pixels."""
+"""The convex solve: step 4 of docs/one-click.md.
+
+It turns a prediction on cells into a mask on the image's own pixels, by minimising
+Σ |∇u| + forcing · u for u in [0, 1] with the primal–dual solver. `forcing.pyx` gives the forcing.
+"""
 
 from libc.math cimport INFINITY, ceil
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from geoseg._ext.auto.constants cimport MOST_SOLVED_PIXELS, MOST_SOLVED_VOXELS
+from geoseg._ext.auto.constants cimport (
+    CELL_GROWTH, MAX_SOLVED_PIXELS, MAX_SOLVED_VOXELS, SOLUTION_BLUR,
+)
 from geoseg._ext.auto.forcing cimport compute_forcing
 from geoseg._ext.auto.geometry cimport (
-    Points, box_size, cell_count, cell_of, crop_of_box, grid_of, offset_in, point_at, side
+    Points, box_size, cell_count, cell_of, crop_of_box, grid_of, offset_in, point_at, side,
 )
 from geoseg._ext.auto.patches cimport new_patch, paint_points
 from geoseg._ext.auto.prediction cimport mirror
 from geoseg._ext.auto.pyramid cimport blur_values, sample_values
-from geoseg._ext.auto.query cimport NO_AXIS
+from geoseg._ext.auto.query cimport is_volume
 from geoseg._ext.common.history cimport History, empty_history
 from geoseg._ext.common.platform cimport ONE, ZERO, Index
 from geoseg._ext.common.workspace cimport (
-    begin_scratch, check, end_scratch, failed, release_since, take, take_floats
+    begin_scratch, check, end_scratch, failed, release_since, take, take_floats,
 )
 from geoseg._ext.energy.energy cimport compute_energy
 from geoseg._ext.energy.problem cimport Problem
 from geoseg._ext.primal_dual.primal_dual cimport run_primal_dual
 
 cdef enum:
-    SLAB_PIXELS = 1 << 18  # About this many pixels are interpolated at a time, to save memory.
+    # To save memory, a large box is interpolated in slabs of about this many pixels.
+    SLAB_PIXELS = 1 << 18
 
 
 cdef Crop solving_crop(const Query* query, Box box) noexcept nogil:
     """Return the pixels of a box, or larger cells that cover it if the pixels are too many."""
     cdef Crop crop = crop_of_box(box)
-    cdef double most = MOST_SOLVED_VOXELS if query.flat_axis == NO_AXIS else MOST_SOLVED_PIXELS
-    cdef double cell = 1
+    cdef double max_cells = MAX_SOLVED_VOXELS if is_volume(query) else MAX_SOLVED_PIXELS
+    cdef double cell_length = 1, pixels_per_cell
     cdef int axis
-    while cell_count(&crop) > most:
-        cell *= 1.125
+    while cell_count(&crop) > max_cells:
+        cell_length *= CELL_GROWTH
         for axis in range(3):
-            crop.n[axis] = <Index>ceil(side(box, axis) / max(cell / query.image.grid.h[axis], 1.0))
+            pixels_per_cell = max(cell_length / query.image.grid.h[axis], 1.0)
+            crop.n[axis] = <Index>ceil(side(box, axis) / pixels_per_cell)
             crop.step[axis] = <double>side(box, axis) / crop.n[axis]
             crop.first[axis] = box.start[axis] + 0.5 * (crop.step[axis] - 1)
     return crop
 
 
 cdef void pin(const Crop* crop, Points points, float value, float* forcing) noexcept nogil:
+    """Set the forcing in the cells that hold a point. +∞ pins u to 0 there, and −∞ pins it to 1."""
     cdef Index i, cell
     for i in range(points.count):
         cell = cell_of(crop, point_at(points, i))
@@ -52,7 +61,7 @@ cdef void pin(const Crop* crop, Points points, float value, float* forcing) noex
 cdef void minimise(
     Workspace* work, const Query* query, const Problem* problem, float* u, Answer* answer
 ) noexcept nogil:
-    """Run the solver from u, and record in an answer how it went."""
+    """Run the solver on u in place, and write its residuals, gap and energy to an answer."""
     cdef History history = empty_history()
     check(work, run_primal_dual(problem, &query.solver, u, &history, work.executor))
     answer.residuals = <double*>take(work, history.size, sizeof(double))
@@ -74,6 +83,7 @@ cdef Patch pixels_above(
     if box_size(patch.box) == 0:
         return patch
     cdef void* before = work.newest
+    # The slabs are cut across the box's first axis that is longer than 1, so each is contiguous.
     cdef int axis = 0 if side(box, 0) > 1 else 1
     cdef Index thickness = SLAB_PIXELS * side(box, axis) // box_size(box) + 1, i
     cdef Box slab = box
@@ -111,9 +121,12 @@ cdef Answer solve_in_box(
     cdef float* forcing = take_floats(&scratch, size)
     cdef double spacing[3]
     cdef Problem problem
-    for i in range(3):
-        spacing[i] = answer.crop.step[i] * query.image.grid.h[i]
-    problem.grid, problem.fit.z = grid_of(answer.crop.n, spacing), NULL
+    cdef int axis
+    for axis in range(3):
+        spacing[axis] = answer.crop.step[axis] * query.image.grid.h[axis]
+    problem.grid = grid_of(answer.crop.n, spacing)
+    # The forcing already has its fitting term, so the solver has no means of its own to update.
+    problem.fit.z = NULL
     problem.weight, problem.forcing = weight, forcing
     compute_forcing(&scratch, query, prediction, &answer.crop, forcing)
     if not failed(&scratch):
@@ -130,7 +143,7 @@ cdef Answer solve_in_box(
 
     if size < box_size(box):
         # This smooths the steps between large cells, so that the boundary is found within a cell.
-        answer.u = blur_values(work, answer.u, &answer.crop, 0.6)
+        answer.u = blur_values(work, answer.u, &answer.crop, SOLUTION_BLUR)
     answer.mask = pixels_above(work, answer.u, &answer.crop, query.threshold, box)
     paint_points(answer.mask, query.prompt.anti_markers, 0)
     paint_points(answer.mask, query.prompt.markers, 1)

@@ -1,4 +1,5 @@
-/* The networks as they are stored. codegen/weights.py defines the two arrays, for libgeoseg. */
+/* The weights of the default model's networks, as they are compiled into libgeoseg.
+ * codegen/weights.py generates the two arrays of layers, and network.pxd describes a layer. */
 #ifndef GEOSEG_WEIGHTS_H
 #define GEOSEG_WEIGHTS_H
 

@@ -1,4 +1,7 @@
-"""The default model, which needs one click and no parameters."""
+"""The default model, which docs/one-click.md describes.
+
+All its work is done by the kernels in `_ext/auto/`. This module only hands a request to them.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -13,31 +16,35 @@ from geoseg._core.prepared import PreparedImage
 from geoseg._ext import Executor
 from geoseg._ext.auto.bindings import PyNetwork, PyQuery
 from geoseg._results import Segmentation
-from geoseg.models._auto.result import result
+from geoseg.models._auto.result import as_segmentation
 from geoseg.models._base import Accepts, Model, Request
 from geoseg.solvers import PrimalDual
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoGeodesic(Model):
-    """The default model: it finds the object's scale, and needs no λ, θ or window.
+    """The default model, which finds the object's scale and needs no λ, θ or window.
 
     A small network turns the geodesic distances from the markers into a forcing, and a convex
-    energy of the paper's form is then minimised. The network was trained on synthetic scenes alone.
-    The model is ours and not the paper's. Markers always end inside the mask, and anti-markers
-    outside.
+    energy of the paper's form is then minimised. The model is not in the paper, and its network was
+    trained only on synthetic scenes. The mask always holds every marker and no anti-marker.
 
     Parameters
     ----------
     grow : float
-        From -3 to 3. Above 0 it favours a larger reading of the same markers, such as a cell rather
-        than its nucleus, and below 0 a smaller one. Try 1 or -1 first.
+        From -3 to 3. A positive value favours a larger object at the same markers, such as a cell
+        rather than its nucleus, and a negative value favours a smaller one. Try 1 or -1 first.
+
+    See Also
+    --------
+    geoseg.candidates : Return several masks for the same markers.
 
     Notes
     -----
-    The last solve is on a band of the image's own pixels, and is the one that a `solver` sets. A
-    result's `energy`, `gap`, `iterations` and `residuals` are that solve's. The result does not
-    depend on `init`.
+    The energy is minimised on the image's own pixels, in a band around the boundary that the
+    network predicts. The `solver` of `segment` does that, and must be a `PrimalDual`. A call with
+    several corrections solves once for each, and the result's `energy`, `gap`, `iterations` and
+    `residuals` are then those of the last solve. The result does not depend on `init`.
 
     Examples
     --------
@@ -53,7 +60,7 @@ class AutoGeodesic(Model):
 
     grow: float = values.option(0.0, values.number, -3, 3)
 
-    # AOS takes no pinned pixels.
+    # The solve pins the markers and every pixel outside the band, which AOS cannot do.
     _accepts = Accepts(prior=True, box=True, anti_markers=True, solvers=(PrimalDual,))
 
     def _segment(self, request: Request) -> Segmentation:
@@ -61,39 +68,56 @@ class AutoGeodesic(Model):
 
     def _candidates(self, request: Request, count: int) -> list[Segmentation]:
         answers = _query(request, self.grow).segment(count, request.executor)
-        return [result(request, answer) for answer in answers]
+        return [as_segmentation(request, answer) for answer in answers]
 
 
 def refined(image: CheckedImage, mask: Patch, executor: Executor) -> Segmentation:
-    """Return the object that a mask roughly covers. The mask is not empty."""
-    no_marks = np.empty(0, np.intp)
-    request = Request(PreparedImage(image), no_marks, no_marks, mask, None, None, None, executor)
+    """Return the object that a mask roughly covers. The mask must not be empty."""
+    no_pixels = np.empty(0, np.intp)
+    request = Request(
+        image=PreparedImage(image),
+        marker_indices=no_pixels,
+        anti_marker_indices=no_pixels,
+        prior=mask,
+        box=None,
+        init=None,
+        solver=None,
+        executor=executor,
+    )
     with executor:
-        return result(request, _query(request, grow=0).refine(executor))
+        return as_segmentation(request, _query(request, grow=0).refine(executor))
 
 
 @cache
 def _network(name: str) -> PyNetwork:
+    """Load the network for "slices" or for "volumes" from the package."""
     with (resources.files(__package__) / f"{name}.npz").open("rb") as file:
         return PyNetwork(np.load(file))
 
 
 def _query(request: Request, grow: float) -> PyQuery:
+    """Convert a request to the form that the kernels take."""
     layout, box = request.image.layout, request.box
 
     def points(indices: Indices) -> Points:
         return np.ascontiguousarray(points_at(indices, layout.dims), np.int64)
 
-    flat_axis = None if box is None else box.flat_axis
+    # The flat axis is at right angles to the one slice that is to be segmented. The kernels hold a
+    # 2-D image as a volume of one slice.
+    flat_axis = None
+    if layout.ndim == 2:
+        flat_axis = 0
+    elif box is not None:
+        flat_axis = box.flat_axis
     return PyQuery(
-        request.image.pyramid(request.executor),
-        _network("slices"),
-        _network("volumes"),
-        points(request.marker_indices),
-        points(request.anti_marker_indices),
-        request.prior,
-        None if box is None else box_between(*box.corners),
-        0 if layout.ndim == 2 else flat_axis,
-        grow,
-        request.solver or PrimalDual(),
+        image=request.image.pyramid(request.executor),
+        for_slices=_network("slices"),
+        for_volumes=_network("volumes"),
+        markers=points(request.marker_indices),
+        anti_markers=points(request.anti_marker_indices),
+        prior=request.prior,
+        box=None if box is None else box_between(*box.corners),
+        flat_axis=flat_axis,
+        grow=grow,
+        solver=request.solver or PrimalDual(),
     )

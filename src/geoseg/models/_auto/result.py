@@ -1,4 +1,8 @@
-"""From an answer of the kernels to a `Segmentation` of the whole image."""
+"""Converting an answer of the default model's kernels to a `Segmentation`.
+
+The kernels give u and the geodesic distance only on the cells of a crop. Most callers want just the
+mask, so those two are enlarged to the whole image only when they are first read.
+"""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,6 +11,7 @@ import numpy as np
 
 from geoseg._core.layout import Field, Layout
 from geoseg._core.patches import Box, Indices, Patch
+from geoseg._core.resampling import AxisSampling
 from geoseg._ext import Executor
 from geoseg._ext.image.resampling import filtered
 from geoseg._results import Segmentation, deferred
@@ -14,47 +19,65 @@ from geoseg.models._base import Request
 from geoseg.solvers import PrimalDual
 
 if TYPE_CHECKING:
-    from geoseg._ext.auto.bindings import Answer, OnCells
+    from geoseg._ext.auto.bindings import Answer, CellValues
 
 
-def _on_pixels(layout: Layout, on_cells: "OnCells") -> tuple[Box, Field]:
-    """Return the box of pixels that some cells cover, and their values interpolated there."""
-    values, firsts, steps = on_cells
+def _on_pixels(layout: Layout, cells: "CellValues") -> tuple[Box, Field]:
+    """Return the box of pixels that a crop's cells cover, and their values interpolated there."""
+    values = cells["values"]
     box, samplings = [], []
-    for cells, first, step, length in zip(values.shape, firsts, steps, layout.dims, strict=True):
-        edges = np.ceil([first - step / 2, first + (cells - 0.5) * step])
-        start, stop = int(np.clip(edges[0], 0, length - 1)), int(np.clip(edges[1], 1, length))
-        box.append(slice(start, max(stop, start + 1)))
-        samplings.append(((start - first) / step, 1 / step, box[-1].stop - start, 0.0, 0, cells))
+    for axis, length in enumerate(layout.dims):
+        count, first, step = values.shape[axis], cells["first"][axis], cells["step"][axis]
+        # The box has the pixels whose centres lie in the crop, and at least one pixel of the image.
+        edges = np.ceil([first - step / 2, first + (count - 0.5) * step])
+        start = int(np.clip(edges[0], 0, length - 1))
+        stop = int(np.clip(edges[1], start + 1, length))
+        box.append(slice(start, stop))
+        sampling = AxisSampling(
+            start=(start - first) / step,
+            ratio=1 / step,
+            outputs=stop - start,
+            sigma=0.0,
+            low=0,
+            high=count,
+        )
+        samplings.append(sampling)
     return tuple(box), filtered(values[None], samplings, Executor())[0].clip(0, 1)
 
 
-def _u(layout: Layout, mask: Patch, solved: "OnCells | None", threshold: float) -> Field:
-    """Return the last solve's u where it agrees with the mask, and the mask itself elsewhere."""
+def _u(layout: Layout, mask: Patch, solution: "CellValues | None", threshold: float) -> Field:
+    """Return the last solve's u where it agrees with the mask, and the mask itself elsewhere.
+
+    The two can disagree, because the mask is edited after the solve: specks are removed, and a
+    correction changes only one piece. A result's mask must still equal ``u > threshold``.
+    """
     u = np.zeros(layout.dims, np.float32)
     u[mask.box] = mask.mask
-    if solved is not None:
-        box, values = _on_pixels(layout, solved)
+    if solution is not None:
+        box, values = _on_pixels(layout, solution)
         np.copyto(u[box], values, where=(values > threshold) == mask.on(box))
     return u.reshape(layout.shape)
 
 
-def _distance(layout: Layout, markers: Indices, measured: "OnCells | None") -> Field:
+def _distance(layout: Layout, markers: Indices, in_crop: "CellValues | None") -> Field:
+    """Return the scaled geodesic distance, which is 0 at the markers and 1 outside its crop."""
     distance = np.ones(layout.dims, np.float32)
-    if measured is not None:
-        box, values = _on_pixels(layout, measured)
+    if in_crop is not None:
+        box, values = _on_pixels(layout, in_crop)
         distance[box] = values
     distance.ravel()[markers] = 0
     return distance.reshape(layout.shape)
 
 
-def result(request: Request, answer: "Answer") -> Segmentation:
-    """Return a result that holds nothing of the image, and nothing that a caller has."""
+def as_segmentation(request: Request, answer: "Answer") -> Segmentation:
+    """Return an answer as a `Segmentation` of the whole image.
+
+    The functions that compute `u` and `distance` later refer to neither the image nor any array
+    that the caller can reach. So the caller may change or free those arrays in the meantime.
+    """
     image, layout = request.image, request.image.layout
-    mask, threshold = (
-        Patch(answer["box"], answer["mask"]),
-        (request.solver or PrimalDual()).threshold,
-    )
+    mask = Patch(answer["box"], answer["mask"])
+    threshold = (request.solver or PrimalDual()).threshold
     c1, c2 = image.intensities(image.means(mask, request.executor))
     return deferred(
         u=partial(_u, layout, mask, answer["u"], threshold),

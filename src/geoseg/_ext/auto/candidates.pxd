@@ -3,8 +3,8 @@ from geoseg._ext.auto.search cimport Ranking
 from geoseg._ext.common.workspace cimport Workspace
 
 
-# As `search`, but also seek the objects that hold the likeliest one, and put first the prediction
-# whose size is nearest to what the query's `grow` asks for.
-cdef extern void rank_readings(
+# Write to `ranking` the candidates of a query that has markers and no prior. The first is the one
+# that best suits the query's `grow`. Unless the caller `wants_several`, there may be no other.
+cdef extern void rank_candidates(
     Workspace* work, const Query* query, bint wants_several, Ranking* ranking
 ) noexcept nogil
