@@ -20,13 +20,17 @@ def weights(name):
 
 
 def reference(arrays, inputs):
+    """Return the log odds and the expected Dice, as `run_network` in network.pyx does."""
+
     def layer(name, x):
         weight = arrays[f"{name}.weight"] * arrays[f"{name}.scale"].astype(float)
         kernel = weight.shape[:3]
         x = np.pad(x, [(1, 1) if size == 3 else (0, 0) for size in kernel] + [(0, 0)])
-        windows = sliding_window_view(x, kernel, (0, 1, 2))
-        windows = windows[tuple(slice(None, None, 2 if size == 2 else 1) for size in kernel)]
-        return np.tensordot(windows, weight, ((4, 5, 6, 3), (0, 1, 2, 3))) + arrays[f"{name}.bias"]
+        neighbourhoods = sliding_window_view(x, kernel, (0, 1, 2))
+        # A kernel of size 2 has a stride of 2.
+        strided = tuple(slice(None, None, 2 if size == 2 else 1) for size in kernel)
+        sums = np.tensordot(neighbourhoods[strided], weight, ((4, 5, 6, 3), (0, 1, 2, 3)))
+        return sums + arrays[f"{name}.bias"]
 
     def residual(name, x):
         return (x + layer(name, x)).clip(0)
@@ -43,6 +47,7 @@ def reference(arrays, inputs):
     logits = packed.reshape(*x.shape[:3], depth, 2, 2).transpose(0, 3, 1, 4, 2, 5)
     logits = logits.reshape(inputs.shape[:3])
 
+    # The last input is 1 beyond the edge of the image.
     in_image = 1 - inputs[..., -1]
     probability, mask = expit(logits) * in_image, logits > 0
     self_dice = 2 * probability[mask].sum() / (probability.sum() + in_image[mask].sum() + 1)

@@ -1,4 +1,4 @@
-"""The default model."""
+"""The default model with clicks, strokes and corrections, and `segment_labels`."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,7 @@ def test_one_click_finds_a_disc_of_any_size_to_the_pixel(radius, contrast):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("centre", [(0, 100), (10, 10), (190, 120)])
-def test_an_object_that_the_frame_cuts(centre, seed):
+def test_an_object_that_the_edge_of_the_image_cuts(centre, seed):
     disc = ball((200, 240), centre, 45)
     assert dice(segment(noisy(disc, seed=seed), centre).mask, disc) > 0.98
 
@@ -64,12 +64,13 @@ def test_markers_in_two_objects_give_both():
     assert_array_equal(segment(DISCS, [MARKER, (28, 14)]).mask, FIRST | TWIN)
 
 
-def test_grow_chooses_among_nested_readings():
+def test_grow_chooses_among_nested_objects():
     discs = [ball((200, 200), (100, 100), radius) for radius in (14, 50)]
     image = noisy(0.5 * discs[0] + 0.5 * discs[1], 0.03)
     masks = [segment(image, (100, 100), model=AutoGeodesic(grow=g)).mask for g in (-1, 0, 1, 2)]
     assert dice(masks[0], discs[0]) > 0.97
     assert dice(masks[-1], discs[1]) > 0.97
+    # The mask never shrinks as `grow` rises, apart from a few pixels of noise on its boundary.
     assert (np.diff([mask.sum() for mask in masks]) > -20).all()
 
 
@@ -89,7 +90,7 @@ def test_markers_are_obeyed(grid, grow, with_prior):
     assert_array_equal(result.mask, result.u > 0.5)
 
 
-def test_markers_that_share_a_working_cell_are_obeyed():
+def test_markers_that_share_a_cell_are_obeyed():
     mask = segment(noisy(ball((900, 900), (450, 450), 300)), (450, 450), (450, 451)).mask
     assert (mask[450, 450], mask[450, 451]) == (True, False)
 
@@ -132,7 +133,7 @@ def test_clicks_add_and_remove_whole_objects():
 
 
 @pytest.mark.parametrize("shape", [(300, 300), (70, 70, 70)])
-def test_clicks_mend_a_missing_half_and_a_leak(shape):
+def test_clicks_fix_a_missing_half_and_a_leak(shape):
     n, rest = shape[0], shape[1:]
     middle = tuple(side // 2 for side in rest)
     disc = ball(shape, (n // 2, *middle), n // 4)

@@ -12,6 +12,7 @@ from geoseg.models import AutoGeodesic
 
 
 def imaged(values, noise, blur=0.7, seed=0):
+    """Return some values as a scanner would show them: blurred, and then noisy."""
     return noisy(ndimage.gaussian_filter(values.astype(float), blur), noise, seed)
 
 
@@ -24,7 +25,7 @@ def test_a_coin_in_a_photograph(click):
     assert dice(segment(image, click).mask, labels == labels[click]) > 0.9
 
 
-def test_the_spleen_in_an_mr_slice_and_a_larger_reading_of_it():
+def test_the_spleen_in_an_mr_slice_grows_only_a_little_with_grow():
     image = pydicom.examples.overlay.pixel_array
     masks = [segment(image, (160, 380), model=AutoGeodesic(grow=g)).mask for g in (0, 0.5, 1)]
     rows, columns = np.nonzero(masks[0])
@@ -37,11 +38,10 @@ def test_the_spleen_in_an_mr_slice_and_a_larger_reading_of_it():
     assert sizes[2] < 2 * sizes[0]
 
 
-def test_a_small_lesion_and_not_the_organ_round_it():
+def test_a_small_lesion_and_not_the_organ_around_it():
     shape, click = (480, 500), (250, 190)
-    body, organ, lesion = (
-        ball(shape, *each) for each in [((240, 250), 200), (click, 90), (click, 7)]
-    )
+    body = ball(shape, (240, 250), 200)
+    organ, lesion = ball(shape, click, 90), ball(shape, click, 7)
     image = imaged(np.where(body, 150 * organ + 110 * lesion, -900), 12)
     assert dice(segment(image, click).mask, lesion) > 0.8
 

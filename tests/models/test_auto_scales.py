@@ -1,4 +1,4 @@
-"""The default model finds an object's scale, and keeps to it when nothing that matters changes."""
+"""The default model finds an object's scale, and ignores irrelevant changes to its input."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from geoseg.solvers import PrimalDual
 
 
 def head(shape, radius=3.5, seed=0):
-    """A small lesion in a large, bright head."""
+    """Return an image of a lesion in a large, bright head, their masks, and the lesion's centre."""
     centre, middle = np.multiply(shape, 0.4).astype(int), np.array(shape) // 2
     lesion, outline = ball(shape, centre, radius), ball(shape, middle, 0.44 * min(shape))
     return noisy(outline + 0.4 * lesion, 0.04, seed), lesion, outline, tuple(centre)
@@ -42,7 +42,7 @@ def test_an_object_that_fills_a_tight_crop(shape):
 
 
 @each_shape
-def test_one_anti_marker_undoes_a_runaway(shape):
+def test_one_anti_marker_shrinks_a_mask_that_was_far_too_large(shape):
     image, lesion, outline, click = head(shape, 6)
     far = tuple(np.multiply(shape, 0.56).astype(int))
     assert dice(segment(image, click, far, prior=outline).mask, lesion) > 0.9
@@ -56,7 +56,7 @@ def test_one_marker_grows_a_mask_that_was_far_too_small(shape):
 
 
 @each_shape
-def test_a_marker_that_adds_does_not_run_away(shape):
+def test_a_marker_that_adds_does_not_take_in_the_whole_head(shape):
     image, lesion, _, click = head(shape, 7)
     half = lesion & (np.indices(shape)[0] < click[0])
     added = (click[0] + 3, *click[1:])
@@ -68,7 +68,7 @@ def test_two_small_objects_far_apart():
     assert dice(segment(noisy(discs, 0.05), [(60, 70), (520, 540)]).mask, discs) > 0.9
 
 
-def test_what_does_not_matter_does_not_change_the_object():
+def test_a_hot_pixel_a_flip_padding_or_a_longer_stroke_hardly_changes_the_mask():
     organ, body = ball((200, 220), (90, 100), 30, (1, 0.7)), ball((200, 220), (100, 110), 90)
     image, click = noisy(0.3 * organ + body, 0.06), (95, 110)
     usual = segment(image, click).mask
@@ -122,15 +122,19 @@ def test_one_drawn_slice_gives_the_whole_object():
     assert dice(mask, inside) > 0.95
 
 
-@pytest.mark.parametrize("adding", [None, False, True])
-def test_an_object_too_large_to_solve_on_pixels(adding):
-    inside, left = ball((140, 148, 144), (70, 74, 72), 50), np.indices((140, 148, 144))[2] < 60
-    prior = (
-        None if adding is None else inside & left if adding else inside | ball(left.shape, 16, 14)
-    )
-    anti_markers = [(70, 74, 122)] + [(16, 16, 16)] * (adding is False)
-    result = segment(noisy(inside), (70, 74, 84), anti_markers[adding is False :], prior=prior)
+@pytest.mark.parametrize("task", ["click", "add", "remove"])
+def test_an_object_too_large_to_solve_on_pixels(task):
+    shape = (140, 148, 144)
+    inside = ball(shape, (70, 74, 72), 50)
+    prior, anti_marker = None, (70, 74, 122)
+    if task == "add":
+        prior = inside & (np.indices(shape)[2] < 60)
+    elif task == "remove":
+        anti_marker = (16, 16, 16)
+        prior = inside | ball(shape, anti_marker, 14)
+    result = segment(noisy(inside), (70, 74, 84), anti_marker, prior=prior)
     assert dice(result.mask, inside) > 0.97
-    assert not result.mask[anti_markers[-1]]
+    assert not result.mask[anti_marker]
     assert_array_equal(result.mask, result.u > 0.5)
-    assert adding is not True or result.mask[prior].all()
+    if task == "add":
+        assert result.mask[prior].all()
