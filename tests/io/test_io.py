@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import DISCS, FIRST, MARKER
 
 from geoseg import segment
-from geoseg.io import Image, read, read_markers, write
+from geoseg.io import Image, read, read_labels, read_markers, write
 
 GREY = (255 * DISCS).astype(np.uint8)
 VOLUME_ENDINGS = [".nii", ".nii.gz", ".nrrd", ".mha", ".tif", ".ome.tif", ".npy"]
@@ -330,3 +330,11 @@ def test_a_palette_is_colours_in_an_image_and_labels_in_a_mask(tmp_path, end):
     image = read(tmp_path / f"a{end}")
     assert (image.array[0, 1] > 0).tolist() == [False, True, True]
     assert [mask.argmax() for mask in read_markers(tmp_path / f"a{end}", image)] == [1, 2]
+
+
+def test_each_16_bit_colour_of_a_mask_is_an_object_of_its_own(tmp_path):
+    colours = [[0, 0, 0], [257, 0, 0], [0, 1, 0]], [[0, 0, 0], [1, 0, 65535], [2, 0, 65535]]
+    tifffile.imwrite(tmp_path / "a.tif", np.array(colours, np.uint16), photometric="rgb")
+    labels, _ = read_labels(tmp_path / "a.tif", Image(np.zeros((2, 3)), (1, 1)))
+    assert not labels[:, 0].any()
+    assert len(np.unique(labels)) == 5

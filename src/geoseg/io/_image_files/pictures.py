@@ -25,9 +25,8 @@ _PNG_GREY = 0
 _TURNED_ORIENTATIONS = range(2, 9)
 # Black paint gets this label, since 0 is the background, 1 a marker and 2 an anti-marker.
 _BLACK_PAINT_LABEL = 3
-# A colour's label is a number in this base, which exceeds any 8-bit value. Each channel is one
-# digit. The units digit is left as 0, so that no label is 1 or 2.
-_COLOUR_BASE = 257.0
+# The labels of colours are multiples of this, so that none of them is 1, 2 or 3.
+_COLOUR_LABEL_STEP = 4
 
 
 class _Decoded(NamedTuple):
@@ -44,7 +43,9 @@ class _Decoded(NamedTuple):
 
 def _colour_labels(colours: NDArray[Any]) -> NDArray[np.float64]:
     """Give each colour a label of its own. Black gets 0, and no colour gets 1 or 2."""
-    return np.asarray(colours @ _COLOUR_BASE ** np.arange(1, colours.shape[-1] + 1))
+    # Each channel is one digit of a number, whose base exceeds any 8-bit or 16-bit value.
+    base = 2.0**8 if colours.dtype.itemsize == 1 else 2.0**16
+    return np.asarray(_COLOUR_LABEL_STEP * (colours @ base ** np.arange(colours.shape[-1])))
 
 
 def stored_labels(image: Image) -> NDArray[Any]:
