@@ -45,8 +45,9 @@ class ChunkedArray:
         # A write replaces a chunk and never changes it in place, so other threads may read chunks.
         self.chunks: dict[ChunkKey, NDArray[Any]] = {}
         self.chunk_shape = (1,) * (len(shape) - 2) + (_CHUNK_SIDE, _CHUNK_SIDE)
-        # This caches the number of pixels of each label in a chunk, until the chunk is written.
-        self._cached_counts: dict[ChunkKey, dict[int, int]] = {}
+        # This caches the number of pixels of each label in a chunk, beside the chunk that was
+        # counted. Another thread may replace a chunk at any moment, so a reader compares the two.
+        self._cached_counts: dict[ChunkKey, tuple[NDArray[Any], dict[int, int]]] = {}
 
     def copy_from(self, array: Any) -> None:  # noqa: ANN401
         """Copy the labels of a lazy array of the same shape, a block at a time."""
@@ -114,12 +115,10 @@ class ChunkedArray:
         for key, chunk in list(self.chunks.items()):
             if key[: len(time)] != time:
                 continue
-            counts = self._cached_counts.get(key)
-            if counts is None:
+            counted_chunk, counts = self._cached_counts.get(key, (None, {}))
+            if counted_chunk is not chunk:
                 counts = count_labels(chunk)
-                # Another thread may have replaced the chunk while it was being counted.
-                if self.chunks.get(key) is chunk:
-                    self._cached_counts[key] = counts
+                self._cached_counts[key] = chunk, counts
             yield key, chunk, counts
 
     def counts(self, time: Time) -> dict[int, int]:
@@ -151,14 +150,15 @@ class ChunkedArray:
         touched_count = math.prod(map(len, groups))
         keys = product(*groups) if touched_count < len(self.chunks) else list(self.chunks)
         for key in keys:
-            if key not in self.chunks:
+            chunk = self.chunks.get(key)
+            if chunk is None:
                 continue
             if not all(number in group for number, group in zip(key, groups, strict=True)):
                 continue
             positions = [group[number] for number, group in zip(key, groups, strict=True)]
             rows = indices[-2][positions[-2]] % _CHUNK_SIDE
             columns = indices[-1][positions[-1]] % _CHUNK_SIDE
-            values = self.chunks[key][np.ix_(rows, columns)]
+            values = chunk[np.ix_(rows, columns)]
             target = np.ix_(*positions)
             out[target] = np.where(values != 0, values, out[target])
 

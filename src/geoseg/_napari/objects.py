@@ -7,11 +7,7 @@ from numpy.typing import NDArray
 
 from geoseg._napari.chunks import ChunkedArray, Time, count_labels
 from geoseg._napari.pixels import Pixels, split_into_parts
-from geoseg._napari.segmenting import MAX_READ_PIXELS
-
-# To correct an object in a lazy image, a click must read the box around it, and that box may have
-# at most this many pixels. So `FlatLabels.pixels` refuses to list the pixels of a larger object.
-_MAX_OBJECT_PIXELS = 2 * MAX_READ_PIXELS
+from geoseg._napari.segmenting import MAX_BOX_PIXELS
 
 
 class ObjectId(NamedTuple):
@@ -59,6 +55,7 @@ class FlatLabels(NamedTuple):
         if not isinstance(self.array, ChunkedArray):
             return np.flatnonzero(self.array[self.time] == label)
         count = self.counts().get(label, 0)
-        if count > _MAX_OBJECT_PIXELS:
+        # Correcting an object means reading a box around it, so a larger one cannot be corrected.
+        if count > MAX_BOX_PIXELS:
             raise ValueError(f"object {label} has {count:,} pixels, which is too many to correct")
         return self.array.pixels(self.time, label)

@@ -32,7 +32,7 @@ LOW_CONFIDENCE = 0.75
 # other limits on memory are multiples of it.
 MAX_READ_PIXELS = 2**24
 # Prompts that lie far apart may stretch the box, up to this many pixels.
-_MAX_BOX_PIXELS = 2 * MAX_READ_PIXELS
+MAX_BOX_PIXELS = 2 * MAX_READ_PIXELS
 # A finishing operation may read this many, since it needs a margin around the whole object.
 _MAX_OPERATION_PIXELS = 4 * MAX_READ_PIXELS
 # The first box has about this many pixels, for 2 and for 3 spatial axes.
@@ -139,7 +139,7 @@ class SegmenterCache:
         while True:
             low, high = _box_around(points, pixel_count, source)
             box_shape = _shape_between(low, high)
-            if math.prod(box_shape) > _MAX_BOX_PIXELS:
+            if math.prod(box_shape) > MAX_BOX_PIXELS:
                 raise ValueError(
                     "the object and its markers span too many pixels to read at its level; start "
                     "the next object, or zoom out for a large one"
