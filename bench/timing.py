@@ -41,7 +41,8 @@ def with_peak_memory(call: Callable[[], Any]) -> tuple[Any, float]:
     """
     if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
         return call(), float("nan")
-    # The heap's free pages are still resident, so the call could use them without being counted.
+    # Return the heap's free pages to the system. Otherwise they would stay resident, and the call
+    # could use them without being counted.
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text(_RESET_PEAK)
     before = _status_bytes("VmRSS")

@@ -1,4 +1,7 @@
-"""Section 3: the geodesic distance, and how smoothing, ϑ and anti-markers change it."""
+"""Section 3 of the paper: the geodesic distance, and what changes it.
+
+The experiments vary the smoothing, the weight ϑ of the Euclidean distance, and the anti-markers.
+"""
 
 import numpy as np
 

@@ -35,7 +35,7 @@ _IN_VOLUMES = {"packed": 0.58, "scattered": 0.3, "tessellated": 0.03, "plain": 0
 
 # Scattered and plain objects have at least this radius, in pixels.
 _LEAST_RADIUS = 3
-# This many positions are drawn for an object, and it takes the first that is free.
+# This many random positions are tried for an object, and it takes the first that is free.
 _POSITIONS_TRIED = 6
 
 
@@ -69,7 +69,7 @@ def paint_scene(random: Random, shape: Shape, channels: int) -> Painter:
 
 
 def _free_point(painter: Painter) -> shapes.Vector:
-    """Draw a point that no object owns, or any point if several tries find none."""
+    """Return a random point that no object owns, or any point if several tries find none."""
     points = [painter.point_in_scene() for _ in range(_POSITIONS_TRIED)]
     for point in points:
         if not painter.owners[*point.astype(int)]:
@@ -78,7 +78,7 @@ def _free_point(painter: Painter) -> shapes.Vector:
 
 
 def _random_shape(painter: Painter, radius: float) -> Patch:
-    """Draw a tube, a shell or, most often, a blob, somewhere in the scene."""
+    """Return a random tube, shell or, most often, blob, somewhere in the scene."""
     random, centre = painter.random, _free_point(painter)
     tube_probability = 0.22 * painter.irregularity + (0.04 if painter.planar else 0.08)
     if chance(random, tube_probability):
@@ -125,7 +125,7 @@ def _add_packed_objects(painter: Painter, radius: float) -> None:
 
 
 def _add_scattered_objects(painter: Painter, radius: float) -> None:
-    """Paint objects of various sizes over one another, and perhaps a compound on top."""
+    """Paint objects of various sizes over one another, and perhaps one of several pieces on top."""
     random = painter.random
     log_size_range = random.uniform(0.1, 1.6)
     for _ in range(random.integers(3, 18)):
@@ -138,7 +138,8 @@ def _add_scattered_objects(painter: Painter, radius: float) -> None:
 def _add_compound(painter: Painter, radius: float) -> None:
     """Paint touching pieces of different colours, whose union is a target too.
 
-    No object may be painted after this, since `Target.is_compound` claims all later ones.
+    This must be the last object in the scene. The union's target is recorded as its first piece and
+    everything painted after that piece, so a later object would count as part of the union.
     """
     random, earlier_targets = painter.random, len(painter.targets)
     union = _random_shape(painter, 0.7 * radius)
@@ -199,7 +200,8 @@ def _add_plain_objects(painter: Painter, radius: float) -> None:
 
         if np.count_nonzero(patch.mask) < FEWEST_PAINTED_PIXELS:
             continue
-        # Free pixels have the owner 0, so this skips a shape that overlaps more than slightly.
+        # Skip a shape that overlaps earlier objects by more than a tenth. An owner is 0 for a free
+        # pixel and otherwise an object's number, so the limit is stricter for later objects.
         if painter.owners[patch.box][patch.mask].mean() > 0.1:
             continue
         owner = painter.claim(patch)
@@ -236,7 +238,8 @@ def _add_nested_objects(
             return
         colour = colour + painter.inner_contrast(colour)
         painter.paint(patch, colour)
-        # A user who clicks in a clear inner object wants that more often than the whole.
+        # A user who clicks in a distinct inner object usually wants only that object, so the outer
+        # one is chosen as the target less often.
         outer.weight *= 0.2 if painter.planar else 0.4
         ring = Target(outer.patch.changed(patch, False), 1.0, outer.owner)
         inner = Target(patch, 2.0, outer.owner)

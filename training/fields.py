@@ -18,10 +18,11 @@ Shape: TypeAlias = tuple[int, ...]
 
 EXECUTOR = Executor()
 
-# A Gaussian up to this wide, in pixels, may cover no pixel, so linear interpolation replaces it.
+# A Gaussian whose sigma is at most this many pixels may fall between two pixels and cover neither,
+# so linear interpolation is used in its place.
 _NARROWEST_GAUSSIAN = 0.3
 
-# Smooth noise is white noise that is enlarged through a Gaussian of this width.
+# Smooth noise is coarse white noise, upsampled with a Gaussian filter that has this sigma.
 _NOISE_SIGMA = 0.65
 # That Gaussian divides the standard deviation by about this much for each axis.
 _NOISE_ATTENUATION = 1.5

@@ -21,8 +21,9 @@ from training.tasks import no_points
 _CONTRAST_INPUT = 0
 _LONG_DECAY_INPUT = 8
 
-# The click is in the spleen. It and the crop's side are in pixels.
+# The click is at this pixel, which is in the spleen.
 _ROW, _COLUMN = 160, 380
+# These are the length of the crop's side in the image's pixels, and in the network's cells.
 _CROP_SIDE = 162
 _CROP_CELLS = 64
 

@@ -1,4 +1,8 @@
-"""The losses and the training loop, which is seeded and resumes from its checkpoint."""
+"""The losses and the training loop, which is seeded and resumes from its checkpoint.
+
+The network sees a crop, which is a part of a scene resampled to a fixed grid of cells. It has two
+outputs: a mask, and the "expected Dice", which is its estimate of that mask's Dice score.
+"""
 
 import time
 from pathlib import Path
@@ -18,7 +22,7 @@ from training.network import OUTSIDE_INPUT, SPATIAL_AXES, STROKE_INPUT, UNet
 STEPS = {2: 36_000, 3: 27_000}
 _SEARCH_BATCH_SIZE = {2: 16, 3: 12}
 _FINE_BATCH_SIZE = {2: 10, 3: 6}
-# One step in this many is on fine crops.
+# One step in this many is on fine crops, which have more cells than those of the model's search.
 _FINE_EVERY = {2: 6, 3: 10}
 
 _LEARNING_RATE = 2e-3
@@ -61,7 +65,8 @@ def compute_losses(batch: Batch, logits: Tensor, dice_logits: Tensor) -> Losses:
         near_stroke = batch.inputs[..., STROKE_INPUT].float().abs()
         cell_weights = (0.1 + 0.9 * in_image) * (1 + 2 * near_stroke)
 
-        # A crop that holds little or none of the object mainly teaches the expected Dice.
+        # The mask's loss counts for less in a crop that holds little of the object, and not at all
+        # in one that holds none. Such crops mainly train the expected Dice.
         crop_weights = (seen / (seen + unseen + 1e-3)).clamp(min=0.2)
         crop_weights[seen <= 0] = 0
 

@@ -2,8 +2,8 @@
 A volume, from a file to a saved mask
 =====================================
 
-Draw a box around the brain in an MR volume, and save a mask that other programs lay exactly on the
-scan.
+Draw a box around the brain in an MR volume, and save a mask that lines up exactly with the scan in
+other programs.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""One segmentation that starts from files, as ``geoseg segment`` and each row of a batch run it.
+"""One segmentation that starts from files: the work of ``geoseg segment``, or of a row of a batch.
 
 A `Job` names the files and the options. `run` reads the files, segments the image and returns the
 bytes of the mask's file, and `draw_overlay` returns those of a picture. Nothing here writes to
@@ -35,7 +35,7 @@ from geoseg.models._base import Model
 Summary: TypeAlias = dict[str, Any]
 
 PICTURE_DPI = 120
-# An overlay has one square panel for a slice, or three for a volume, and a margin in its width.
+# An overlay has one square panel for a slice, or three for a volume. A margin widens the figure.
 _PANEL_INCHES = 5
 _MARGIN_INCHES = 1
 
@@ -106,7 +106,7 @@ class Job:
     points: tuple[Point, ...] = ()
 
     def input_paths(self) -> list[Path | None]:
-        """Return each input's path, or None if it has none. Journal keys depend on the order."""
+        """Return the inputs' paths, with None for any not given. Journal keys need this order."""
         return [self.image, self.markers, self.anti_markers, self.prior]
 
     def list_input_files(self) -> dict[Path, list[Path]]:
@@ -235,7 +235,8 @@ def _read_image(job: Job, image_files: list[Path] | None = None) -> tuple[Image,
     if len(spacing) == 1:
         spacing = spacing * len(stored.shape)
     with errors_naming(job.image):
-        # A file that lacks the step between slices has no `unit`, but its columns may have one.
+        # `stored.unit` is None if the file lacks the spacing between slices, even if it gives a
+        # unit within each slice. So the unit is taken from the last axis, that of the columns.
         unit = axes_of(stored)[-1].unit or "mm"
         return stored, replace(stored, spacing=spacing, unit=unit)
 
@@ -290,7 +291,7 @@ def _read_one_object(path: Path, role: str, image: Image, segment_name: str | No
 
 
 def read_tuning_case(job: Job) -> dict[str, Any]:
-    """Read a case for `geoseg.tune`, from a job whose `output` is the truth."""
+    """Read a case for `geoseg.tune`. Here the job's `output` is the correct mask, and is read."""
     stored, image = _read_image(job)
     with errors_naming(job.image):
         marks = _read_marks(job, stored)

@@ -68,10 +68,11 @@ class Solution:
 class _SolutionWithLazyFields(Solution):
     """A `Solution` that can put off computing `u` and `distance` until they are first read.
 
-    The default model works on small parts of the image, and most callers read only its mask. So
-    `deferred` leaves out `u` and `distance`, which would each take 4 bytes for every pixel of the
-    image, and stores functions that compute them. In every other way, such as under `vars`, `copy`
-    and `pickle`, the result acts as an ordinary dataclass.
+    The default model works on small parts of the image, and most callers read only its mask.
+    Expanding `u` and `distance` to the whole image would take 4 bytes a pixel for each. So the
+    model builds its result with `deferred`, below, which stores functions that compute the two
+    arrays. In every other way, such as under `vars`, `copy` and `pickle`, the result acts as an
+    ordinary dataclass.
     """
 
     # `deferred` sets this to a dict from each lazy field's name to its function. It is a slot so

@@ -34,7 +34,7 @@ class AOS(Solver):
     tau : float
         τ, the time step.
     zeta : float
-        ζ. To keep the penalty stable, a step is damped where u is within this of 0 or 1.
+        ζ. A step is damped wherever u is within ζ of 0 or 1, which keeps the penalty stable.
     tol : float
         Stop once a step from u to u⁺ has a residual ``‖u⁺ − u‖/‖u‖`` below this.
     max_iter : int
@@ -52,8 +52,8 @@ class AOS(Solver):
 
     Notes
     -----
-    :doc:`/method` gives the step, how the means c₁ and c₂ are updated, how far from the minimum AOS
-    can stop, and where it departs from the printed paper.
+    :doc:`/method` gives the formula for a step. It also explains how the mean intensities c₁ and c₂
+    are updated, how far from the minimum AOS can stop, and how this solver differs from the paper.
 
     The contour of a level-set model moves by up to 50 τ pixels in a step. Such a model has no
     penalty, so it refuses any `zeta` or `epsilon` but the default.
@@ -81,7 +81,8 @@ class AOS(Solver):
     epsilon2: float = values.option(1e-6, values.number, 1e-30)
 
     def _run(self, problem: Problem, u: Field, executor: Executor) -> Convergence:
-        # With a fit, the forcing has not been computed yet, and will be finite.
+        # Only a fixed forcing needs checking. If the problem has a fitting term, the solver
+        # computes the forcing itself, and that forcing is always finite.
         if problem.fit is None:
             is_pinned = np.isinf(problem.forcing)
             if is_pinned.any():
@@ -114,9 +115,10 @@ class PrimalDual(Solver):
     each step.
 
     A minimum near 0 would make any gap look large, so the divisor of the relative gap has a floor.
-    With S for the sum of the magnitudes of the energy's terms, the floor is a hundredth of the sum
-    of S and a typical weight. If the minimum may be exactly 0, the divisor is also at least
-    ``0.004 Σ weight·u (1 − u)``. Rounding keeps the gap above about 1e-6 S.
+    Let S be the sum of the magnitudes of the energy's terms, and w the approximate geometric mean
+    of the positive weights. The floor is then ``0.01 (S + w)``. If the minimum may be exactly 0,
+    the divisor is also at least ``0.004 Σ weight·u (1 − u)``. Rounding errors keep the gap above
+    about 1e-6 S.
 
     The start only initialises the coarsest grid, so it matters only where the minimiser is not
     unique. :doc:`/method` gives the iteration, and how the means c₁ and c₂ are updated.

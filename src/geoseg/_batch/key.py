@@ -1,7 +1,8 @@
 """The digests that a journal stores: of each output, and of the job that made it.
 
 A job's key is the SHA-256 of a text that lists the digests of its input files, its options and its
-click. A row is finished if the journal has that key for the output that is on disk.
+click. The journal stores each output's digest with the key of the job that made it. A row of the
+manifest is finished if its key and the digest of its output on disk both match the journal.
 
 Journals on disk depend on every character of the texts that are hashed here. Any change would make
 finished batches run again. The journals in tests/batch/format_1 guard against that.
@@ -19,9 +20,9 @@ from geoseg.io._image_files import sources
 
 _COST_FIELDS = "sweeps beta diffusion fidelity cost_floor"
 _DISTANCE_FIELDS = f"{_COST_FIELDS} euclidean_weight anti_decay"
-# For each class, these are the fields that a key always lists, in this order. Never add to a list.
-# Any other field enters the key only when it differs from its default, so that a new option does
-# not make a finished batch run again.
+# For each class, these are the fields that a key always lists, in this order. Never add a field
+# here, since that would change existing keys. Any other field enters the key only when it differs
+# from its default, so that a new option does not make a finished batch run again.
 _ALWAYS_LISTED = {
     "Options": "model solver window spacing channel_axis",
     "AOS": "tol max_iter threshold tau zeta patience epsilon epsilon2",

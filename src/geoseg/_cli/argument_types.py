@@ -1,7 +1,7 @@
 """Converters from the text of a flag to its value, for the ``type=`` of argparse.
 
-A batch's journal keys hold the `repr` of these values. So a converter must keep the exact types
-that it returns: if ``20`` became ``20.0``, finished batches would run again.
+A batch recognises its finished rows by a hash that includes the `repr` of these values. So never
+change the types that a converter returns: if ``20`` became ``20.0``, finished rows would run again.
 """
 
 import math

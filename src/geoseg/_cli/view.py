@@ -42,7 +42,8 @@ def _open_study(args: Namespace) -> "napari.Viewer":
     with silence_libraries():
         study = Study(args.image, args.output)
         study.add_names(args.names)
-        # Start from the scan that was last in view, and wrap around if it cannot be read.
+        # Open the scan that was last in view. If it cannot be read, try the scans after it, and
+        # then those before it.
         index = study.scans.index(study.current)
         first = open_first_readable(study, study.scans[index:] + study.scans[:index])
     viewer = _new_viewer()

@@ -27,7 +27,8 @@ _PANEL_INCHES = 5
 # few very bright pixels would leave the rest of the image black.
 _SHOWN_PERCENTILES = 0.1, 99.9
 
-# This many marked pixels on one panel are taken for strokes, and get dots that hide less.
+# If a panel has at least this many pixels to dot in one colour, they are probably strokes. Their
+# dots are then drawn smaller, so that they hide less of the image.
 _MANY_MARKED_PIXELS = 20
 
 

@@ -75,7 +75,7 @@ def middle(mask: Mask) -> tuple[int, ...]:
 
 
 class Patch(NamedTuple):
-    """A mask of the image, stored with its bounding box. Patches are shared, so never write to one.
+    """A mask that is stored only within its bounding box. Patches are shared, so never modify one.
 
     Attributes
     ----------

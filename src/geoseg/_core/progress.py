@@ -11,9 +11,10 @@ class Progress:
     Attributes
     ----------
     stage : str
-        ``"smooth"``, ``"march"`` or ``"solve"``. A call may repeat a stage or skip it. With
-        several workers, the reports of stages that run at the same time are interleaved. `tune`
-        also reports the stage ``"tune"``.
+        ``"smooth"`` while the image is smoothed, ``"march"`` while fast marching computes a
+        distance, or ``"solve"`` while the solver runs. `tune` also reports the stage ``"tune"``.
+        A call may repeat a stage or skip it. With several workers, the reports of stages that run
+        at the same time are interleaved.
     iteration : int
         How much of the stage is finished, from 0 at its start. It counts sweeps for ``"smooth"``,
         pixels for ``"march"``, steps for ``"solve"`` and models for ``"tune"``.

@@ -59,9 +59,10 @@ def initial_window(image: io.Image) -> tuple[float, float] | None:
 
 
 def apply_initial_window(event: Any) -> None:  # noqa: ANN401
-    """Set the window of the layer that an event has just added to a viewer.
+    """Set the contrast limits of a layer that has just been added to a viewer.
 
-    Giving the window when the layer is made would also narrow the range of napari's slider.
+    If the limits were passed to the layer's constructor, napari would also narrow the range of its
+    contrast slider to them.
     """
     layer = event.value
     window = layer.metadata.pop(metadata_keys.INITIAL_WINDOW, None)

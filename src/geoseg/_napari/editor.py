@@ -1,4 +1,7 @@
-"""Turning the user's actions into plans, and running those on a worker thread. It needs no Qt."""
+"""Turning the user's actions into plans, and running the plans on a worker thread.
+
+A `Plan` is the work that brings one object up to date with its edits. This module needs no Qt.
+"""
 
 from collections.abc import Callable, Collection
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -35,8 +38,9 @@ _MAX_CENTRE_SAMPLES = 10_000
 class Editor:
     """Segments one image layer into one labels layer. Call its methods on the main thread.
 
-    A "position" is in the viewer's world coordinates. A "pixel" or a "point" is in those of the
-    image's level 0, unless a level is given.
+    A "level" is one resolution of a multiscale image, and level 0 is the finest. A "position" is in
+    the viewer's world coordinates. A "pixel" or a "point" is in the array coordinates of level 0,
+    unless another level is given.
 
     Parameters
     ----------
@@ -64,7 +68,7 @@ class Editor:
         # If this is true, each prompt that adds a piece starts a new object.
         self.object_per_click = False
         self.running: Plan | None = None
-        # The other planes are shown through this pixel.
+        # When the user picks the axial, coronal or sagittal plane, it passes through this pixel.
         self.last_click: NDArray[np.float64] | None = None
         self.overlays = Overlays(viewer, post, self.delete_prompts)
         self._on_change = on_change
@@ -113,7 +117,7 @@ class Editor:
         return labelling
 
     def labelling_of(self, labels: layers.Labels, image: layers.Image) -> Labelling:
-        """Return any labels with their session, which starts again if their array was replaced."""
+        """Return the `Labelling` of any labels layer. It is made anew if the array was replaced."""
         labelling = self._labellings.get(labels)
         has_same_shape = geometry.shapes_of(labels)[0] == geometry.shapes_of(image)[0]
         if labelling is None or labelling.data is not labels.data or not has_same_shape:
@@ -139,7 +143,7 @@ class Editor:
 
     @property
     def spatial_ndim(self) -> int:
-        """The number of spatial axes. They are the image's last."""
+        """The number of spatial axes, which are the last axes of the image."""
         return 3 if self.has_depth else 2
 
     def to_pixels(self, positions: ArrayLike) -> NDArray[np.float64]:
@@ -150,7 +154,7 @@ class Editor:
         return self.to_pixels(positions)[:, -self.spatial_ndim :]
 
     def time(self) -> Time:
-        """Return the time point in view."""
+        """Return the time point in view, as an index along each axis before the spatial ones."""
         last_pixel = np.subtract(geometry.shapes_of(self.image)[0], 1)
         pixel = np.rint(self.to_pixels(self.viewer.dims.point)[0]).clip(0, last_pixel)
         return tuple(map(int, pixel[: -self.spatial_ndim]))
@@ -234,7 +238,7 @@ class Editor:
     def request_from_drag(
         self, path: ArrayLike, tool: DragTool = "stroke", remove: bool = False
     ) -> EditRequest | None:
-        """Return the edit that a drag along some positions asks for, unless it misses the image."""
+        """Return the edit for a drag through the positions in `path`, or None if off the image."""
         session, object_id = self.labelling().session, self.selected_object()
         image: layers.Image = self.image
         level_in_view = min(int(image.data_level), len(session.levels) - 1)
@@ -248,7 +252,7 @@ class Editor:
         return EditRequest(object_id, level, edit)
 
     def add_prompt(self, path: ArrayLike, remove: bool = False, tool: DragTool = "stroke") -> None:
-        """Add or remove a piece, by a click or a drag along some positions."""
+        """Add or remove a piece. `path` holds the positions of a click or a drag."""
         if self.object_per_click and self.request_from_drag(path, tool, remove) is not None:
             if remove:
                 self.select_object_at(np.array(path, ndmin=2)[0])
@@ -304,7 +308,8 @@ class Editor:
         """Select an object, and show its time point."""
         if object_id is not None:
             self.labelling().labels.selected_label = object_id.label
-            # The lengths differ if the user has switched 3-D objects on or off since the step.
+            # The two time points have different numbers of axes if the user has switched 3-D
+            # objects on or off since the step.
             if object_id.time != self.time() and len(object_id.time) == len(self.time()):
                 self._go_to([*object_id.time, *self._spatial_points(self.viewer.dims.point)[0]])
             self.redraw_labels()
@@ -371,8 +376,8 @@ class Editor:
     ) -> None:
         """Call `work` on the worker thread, with a function that segments `source`.
 
-        The work is cancelled as soon as `is_wanted` returns False. Otherwise, `on_done` gets its
-        future on the main thread.
+        The work is cancelled as soon as `is_wanted` returns False. If it ends and is still wanted,
+        `on_done` is called on the main thread, with the future that holds the result or the error.
         """
         segmenters = self._segmenters
 

@@ -15,13 +15,14 @@ from geoseg._napari.geometry import new_aligned_layer, shapes_of
 def is_lazy(image: layers.Image) -> bool:
     """Tell whether an image may be too large to read whole."""
     if metadata_keys.SCAN in image.metadata:
-        # `geoseg.io` has read one time point of this image, so each time point fits in memory.
+        # `geoseg.io` has already loaded a whole time point of this image. The others are the same
+        # size, so they fit in memory too.
         return False
     return not isinstance(image.data, np.ndarray) or isinstance(image.data, np.memmap)
 
 
 def empty_labels(image: layers.Image, dtype: DTypeLike = np.uint16) -> layers.Labels:
-    """Return a new layer for an image's objects. That of a lazy image is stored in chunks."""
+    """Return an empty labels layer for an image. If the image is lazy, the labels are chunked."""
     shapes, name = shapes_of(image), f"{image.name} masks"
     if not is_lazy(image):
         return new_aligned_layer(image, layers.Labels, np.zeros(shapes[0], dtype), name=name)

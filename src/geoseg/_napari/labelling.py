@@ -17,7 +17,8 @@ from geoseg._napari.segmenting import LOW_CONFIDENCE, checksum
 from geoseg._napari.session import Session
 from geoseg._napari.sidecar import Sidecar
 
-# Once the user has chosen a colour, labels that differ by this much share their colour.
+# Once the user has chosen any colour, the layer gets a cyclic colour map of this length. Labels
+# that differ by a multiple of the length then share a colour.
 _COLOUR_CYCLE_LENGTH = 1024
 
 
@@ -51,7 +52,8 @@ class Labelling:
         self.labels = labels
         self.image = image
         self.spatial_ndim = min(image.ndim, 3)
-        # The session edits this data, so it is stale once another tool replaces the layer's data.
+        # The session edits this array. If another tool replaces `labels.data`, the two differ,
+        # which shows that the session is stale.
         self.data = labels.data
         self.session = Session(*stored_arrays(labels))
         self.record = record_of(labels)
@@ -110,7 +112,7 @@ class Labelling:
     def is_saved(self) -> bool:
         """Whether there is nothing to save. It compares pixels, so it sees any tool's changes."""
         record = self.record
-        # A study keeps its names and colours in its own file, so only the pixels count there.
+        # A study saves its names and colours in a separate file, so only its pixels are compared.
         if record.saved_checksum is None:
             is_empty = not any(FlatLabels(array, ()).counts() for array in self.session.levels)
             return is_empty and (record.is_in_study or not self.names)
@@ -134,6 +136,7 @@ class Labelling:
         """Measure the objects at one time point, and return them in the order of their labels."""
         pixel_size, unit = self._pixel_size()
         finest = levels_of(self.labels)[0]
+        # An object on a coarse level may be partly covered by objects on finer levels.
         hidden = hidden_sizes(finest.arrays, time) if isinstance(finest, LabelLevel) else {}
         finest_pixel_count = math.prod(self.session.labels(0, time).shape)
         rows: dict[int, ObjectRow] = {}

@@ -43,7 +43,7 @@ def _directions(layer: layers.Layer) -> NDArray[Any] | None:
 
 
 def _axis_order(directions: NDArray[Any], slice_axis: int | None) -> list[int]:
-    """Order the spatial axes as napari does: the slider's if any, the vertical, the horizontal."""
+    """Return the spatial axes in napari's order: the slice axis if any, vertical, horizontal."""
     in_plane = [axis for axis in range(len(directions)) if axis != slice_axis]
     normal = abs(np.cross(*directions[in_plane])).argmax()
     vertical = _POSTERIOR if normal == _SUPERIOR else _SUPERIOR
@@ -52,7 +52,10 @@ def _axis_order(directions: NDArray[Any], slice_axis: int | None) -> list[int]:
 
 
 def _initial_slice_axis(directions: NDArray[Any], spacing: NDArray[Any]) -> int | None:
-    """Return the axis normal to thick slices, or else to axial ones. A 2-D image has none."""
+    """Return the axis that the slider should move along at first, or None for a 2-D image.
+
+    If the scan has thick slices, those are shown. Otherwise the axial plane is shown.
+    """
     if len(directions) == 2:
         return None
     _, second_largest, largest = np.sort(spacing)

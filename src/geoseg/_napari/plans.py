@@ -80,8 +80,8 @@ class Plan:
     taken
         The pixels that the object has taken from other objects.
     queued
-        Edits that were made while the plan waited. Each later gets a plan of its own, and so its
-        own step of undo.
+        Edits that were made while the plan waited. When the plan has finished, each of them gets
+        a plan of its own, so that it can be undone separately.
     """
 
     object_id: ObjectId
@@ -143,7 +143,8 @@ class Plan:
 
         model = edit.model
         if not markers.size and not accepts(model).prior:
-            # With no marker left the paper's model cannot run, so the default model removes.
+            # The paper's model cannot run without a marker, so the default model is used to remove
+            # the piece under the anti-markers.
             model = AutoGeodesic()
         # The paper's model takes no prior, and starts again from the markers. If that would lose
         # painting or an operation, it is given the prior anyway, so that it refuses with an error.
@@ -153,8 +154,12 @@ class Plan:
 
 
 def _markers_in_force(edit: Edit, earlier: Sequence[Edit], prior: Pixels) -> tuple[Pixels, Pixels]:
-    """Return an edit's markers and anti-markers, with the earlier ones that `prior` obeys."""
-    # The anti-markers of a lasso only shape its own box, so they do not carry over.
+    """Return an edit's markers and anti-markers, together with the earlier ones that still hold.
+
+    An earlier marker still holds if it is inside `prior`, and an anti-marker if it is outside.
+    """
+    # A lasso is stored as its bounding box, with anti-markers on the part of the box outside the
+    # lasso. Those only describe the lasso's shape, so they do not carry over to later edits.
     earlier = [each for each in earlier if each.box is None]
     markers = np.intersect1d(union(each.markers for each in earlier), prior)
     anti_markers = np.setdiff1d(union(each.anti_markers for each in earlier), prior)

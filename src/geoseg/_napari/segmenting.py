@@ -37,7 +37,7 @@ MAX_BOX_PIXELS = 2 * MAX_READ_PIXELS
 _MAX_OPERATION_PIXELS = 4 * MAX_READ_PIXELS
 # The first box has about this many pixels, for 2 and for 3 spatial axes.
 _FIRST_READ_PIXELS = {2: 2**20, 3: 2**22}
-# Each later box has this many times the pixels of the one before.
+# Each time the box grows, its number of pixels is multiplied by this.
 _READ_GROWTH = 4
 # A box's corners lie on a grid with this many steps along each side of the box. So a click near
 # the previous one usually gets the same box, and needs no new read.
@@ -68,7 +68,7 @@ class PixelSource(NamedTuple):
         if self.is_rgb:
             return channels[0][..., :3]  # This drops any alpha channel.
         if len(channels) == 1:
-            return channels[0][..., None]  # This makes no copy, as stacking would.
+            return channels[0][..., None]  # This avoids the copy that stacking would make.
         return np.stack(channels, -1)
 
 
@@ -90,13 +90,14 @@ class FoundObject(NamedTuple):
     """The result of one segmentation or finishing operation."""
 
     pixels: Pixels
-    # The segmentation covers only the box that was read. Of the operations, only `SNAP` has one.
+    # The segmentation covers only the box that was read. It is None after any finishing operation
+    # other than `SNAP`.
     segmentation: Segmentation | None
     # This is the first pixel of the box that was read.
     origin: Points
-    # This is the index of the candidate. It wraps around if the model found too few.
+    # This is the index of the candidate: the requested index, modulo the number that were found.
     candidate: int = 0
-    # The object is cut off if it touches a side of the box at which the image goes on.
+    # The object is cut off if it touches a side of the box that is not the image's border.
     is_cut_off: bool = False
 
     @property

@@ -29,12 +29,13 @@ FORMAT = 1
 
 # These fields of an `Edit` are sets of pixels. The file stores them as runs, under the same names.
 _PIXEL_FIELDS = "markers", "anti_markers", "painted", "erased"
-# A few bytes of runs can describe any number of pixels, so a damaged file could exhaust memory.
+# A set of pixels is refused if it is larger than this. A few bytes of runs can describe any number
+# of pixels, so a damaged file could otherwise exhaust memory.
 _MAX_DECODED_PIXELS = 128 * MAX_READ_PIXELS
 
 
 class Sidecar(NamedTuple):
-    """What the plugin knows about some labels, and their own file cannot hold."""
+    """The information about a label image that the image's own file cannot hold."""
 
     names: Names
     # Each colour is written as in "#ff8000".
@@ -175,7 +176,8 @@ def _operation_from_json(data: list[Any] | None) -> Operation | None:
 
 def _pixels_to_runs(pixels: Pixels) -> list[list[int]]:
     """Return the first flat index and the length of each run of consecutive pixels."""
-    # No pixel comes just after -2, so the first pixel always starts a run.
+    # A run starts at each index that is not 1 more than the one before. Prepending -2 makes the
+    # first index start a run, even if it is 0.
     run_starts = np.flatnonzero(np.diff(pixels, prepend=-2) != 1)
     lengths = np.diff(run_starts, append=len(pixels))
     return list(np.transpose([pixels[run_starts], lengths]).tolist())

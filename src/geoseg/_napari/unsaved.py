@@ -16,15 +16,17 @@ from geoseg._napari.dialogs import Button
 from geoseg._napari.errors import run_or_notify
 from geoseg._napari.labelling import Labelling
 
-# Recovery files are written this many milliseconds after a change, so a burst needs one write.
+# Recovery files are written this many milliseconds after a change, so that several changes in quick
+# succession need only one write.
 _RECOVERY_DELAY = 300
 
 
 class UnsavedLabels(QObject):
     """Keeps unsaved labels on disk, and asks before their window closes or their layer is removed.
 
-    The window owns it, so it goes on working after the panel is closed. Its question does not
-    block, so a script that removes a layer or closes the viewer is not held up.
+    This object belongs to napari's window, so it goes on working after geoseg's panel is closed.
+    Its dialogue box does not block, so a script that removes a layer or closes the viewer is not
+    held up.
     """
 
     # The recovery thread sends this signal, with a message, if it cannot write a file.
@@ -34,9 +36,9 @@ class UnsavedLabels(QObject):
         super().__init__(window)
         self._layers = viewer.layers
         self._watched: dict[layers.Labels, Labelling] = {}
-        # The layers of these have been removed, and the user has not yet been asked about them.
+        # These labellings' layers have been removed, and the user has not yet been asked to save.
         self._removed: list[Labelling] = []
-        # The recovery files of these are out of date.
+        # These labellings have changed since their recovery files were written.
         self._changed: set[Labelling] = set()
         # This is the open box that asks whether to save or to discard, if there is one.
         self.question: QMessageBox | None = None

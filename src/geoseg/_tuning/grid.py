@@ -18,7 +18,7 @@ Position: TypeAlias = tuple[float, ...]
 # equally good.
 PLATEAU_DEPTH = 0.005
 
-# Neighbouring values of a default range differ by this power of ten.
+# Each value of a default range is 10**_EXPONENT_STEP times the one before.
 _EXPONENT_STEP = 0.5
 
 # The distances do not depend on these parameters, so changing one of them reuses the cache.
@@ -138,8 +138,8 @@ class ParameterGrid:
     def middle_of_plateau(self, scores: Mapping[Position, float], floor: float = 0.0) -> Position:
         """Return the position on the plateau that is farthest from any position off it.
 
-        A choice there is the likeliest to suit other images. Everything outside the grid counts as
-        off the plateau. So does a score below `floor`, unless it is the best score.
+        A choice there is the likeliest to suit other images. Positions outside the grid count as
+        off the plateau. So do those that score below `floor`, unless they have the best score.
         """
         best_score = max(scores.values())
         lowest_score = min(max(best_score - PLATEAU_DEPTH, floor), best_score)

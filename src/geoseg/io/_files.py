@@ -18,7 +18,8 @@ Folder: TypeAlias = dict[str, bytes]
 def listed(folder: Path) -> list[Path]:
     """Return the files in a folder, in order, without hidden files and batch journals.
 
-    A caller may open each file, and closing a journal would release SQLite's POSIX lock on it.
+    Journals are left out because a caller may open and close each file. Under POSIX, closing a file
+    releases all of the process's locks on it, including the one that SQLite holds on a journal.
     """
     return [
         file
@@ -45,7 +46,8 @@ def resolved(path: Path) -> Path:
     Every check of an output must use this path. For example, the operating system says that
     `missing/../scan.npy` does not exist, but `atomic_write` to it would replace `scan.npy`.
     """
-    # realpath raises for a null character. `would_replace` reports one with a clearer message.
+    # Null characters are dropped, since realpath would raise an error for them. `would_replace`
+    # refuses such a name with a clearer message.
     return Path(os.path.realpath(str(path).replace("\0", "")))
 
 

@@ -31,7 +31,8 @@ class Choice(NamedTuple):
     channel_axis : int or None
         The axis to take as channels, if the file does not have several channels of its own.
     time_is_optional : bool
-        Whether to ignore `time` if the file has no time axis. One mask may serve every time point.
+        Whether to ignore `time` if the file has no time axis. This lets a mask with no time axis
+        be used with any time point of a series.
     segment : int or str or None
         The label or name of the one segment to read, in a format whose segments may overlap.
     """
@@ -69,7 +70,8 @@ class Scan(NamedTuple):
 
 def _mark_channel_axis(axes: list[Axis], channel_axis: int, has_geometry: bool) -> None:
     """Change the kind of the axis that the caller named to "channel", in place."""
-    # The caller counts the axes of the array that `read` gives, which drops most of length 1.
+    # `channel_axis` refers to the array that `read` returns. That array lacks the file's axes of
+    # length 1, except those of unknown kind.
     visible = [i for i, axis in enumerate(axes) if axis.length > 1 or axis.kind is None]
     if not -len(visible) <= channel_axis < len(visible):
         raise ValueError(f"the channel axis is {channel_axis}, but it is {len(visible)}-D")
@@ -89,8 +91,8 @@ def _time_axis(axes: list[Axis], choice: Choice) -> int | None:
     main_axes = [i for i, axis in enumerate(axes) if axis.kind in ("space", None) or i in time_axes]
     is_chosen = choice.time is not None
 
-    # If the file names no time axis, take its first axis of unknown kind as time, provided that it
-    # has too many axes for a volume, or that it is a stack and the caller insists on a time.
+    # If the file names no time axis, its first axis of unknown kind is taken as time in two cases:
+    # the file has more than three main axes, or it has three and the caller requires a time point.
     most_axes = 2 if is_chosen and not choice.time_is_optional else 3
     if not time_axes and len(main_axes) > most_axes:
         unknown = [i for i in main_axes[:-2] if axes[i].kind is None]

@@ -11,7 +11,7 @@ _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+"
 # A spreadsheet takes these first characters to start a formula, an error value or quoted text.
 _FORMULA = r"\s*[=+\-@#'].*"
 _TRUTH_VALUE = r"\s*(true|false)\s*"
-# This has a digit, and otherwise only what may be part of a number, a date or a time.
+# This matches text that has a digit, and has nothing that cannot be part of a number, date or time.
 _NUMBER_OR_DATE = rf"(?=.*\d)([\d\s.,:/%$€£()e+-]|[ap]m|{_MONTH})+"
 _NOT_TEXT = re.compile(f"{_FORMULA}|{_TRUTH_VALUE}|{_NUMBER_OR_DATE}", re.IGNORECASE | re.DOTALL)
 # These are all the control characters but the tab and the line feed.

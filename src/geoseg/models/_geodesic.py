@@ -35,9 +35,11 @@ class Geodesic(Distance, TwoPhase):
 
     Notes
     -----
-    Markers and anti-markers are not hard constraints, so the mask need not obey them. With any
-    anti-marker, the distance from the markers counts for only half of D_G. That can let a distant
-    object into the mask; double `theta` to make up for it.
+    Markers and anti-markers are not hard constraints, so the mask need not obey them.
+
+    If there are anti-markers, D_G is the mean of two terms: the distance from the markers, and a
+    penalty near the anti-markers. This halves the weight of the distance, which can let a distant
+    object into the mask. Double `theta` to make up for it.
 
     The energy is convex for fixed means. The initial means are those of the markers' convex hull,
     and they are updated only once the mask has settled, so `init` does not change the result.

@@ -18,7 +18,7 @@ from geoseg.solvers import AOS, PrimalDual
 # A mixture is fitted to at most this many of the marked pixels.
 _MAX_SAMPLES = 5000
 
-# A mixture has about one Gaussian for this many samples at most, so that each has pixels to fit.
+# A mixture gets another Gaussian only for every this many samples, so that each has pixels to fit.
 _SAMPLES_PER_GAUSSIAN = 10
 
 # Pixels are scored in batches of this size, which bounds the memory and the delay after Ctrl-C.
@@ -37,9 +37,9 @@ class _BackgroundScores(NamedTuple):
     Attributes
     ----------
     by_intensity : ndarray of float32
-        P_B, from the two Gaussian mixtures.
+        The score from the two Gaussian mixtures, which the docstring of `Nguyen` calls P_B.
     by_distance : ndarray of float32
-        1 − P, from the two geodesic distances.
+        The score from the two geodesic distances, which that docstring calls 1 − P.
     """
 
     by_intensity: Field

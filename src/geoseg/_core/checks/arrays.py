@@ -29,7 +29,8 @@ _KERNEL_DTYPES = tuple(map(np.dtype, ("u1", "i1", "u2", "i2", "u4", "i4", "i8", 
 # Above this magnitude, float64 cannot represent every integer.
 _MAX_EXACT_INTEGER = 2**53
 
-# An image whose values are all nearly subnormal is multiplied by 2 to this power.
+# An image is multiplied by 2**_SUBNORMAL_SHIFT if all of its values are tiny: less than that factor
+# times the smallest normal number of its type.
 _SUBNORMAL_SHIFT = 64
 
 _Real = TypeVar("_Real", bound=np.floating)
@@ -151,7 +152,7 @@ class CheckedImage:
 
     @property
     def channels_last(self) -> NDArray[Any]:
-        """A view of the caller's values, with a last axis for the channels even if there is one."""
+        """A view of the caller's values with the channels last. A grey image has one channel."""
         return np.moveaxis(self._channels_first, 0, -1)
 
     def kernel_pixels(self, *, copy: bool) -> KernelPixels:
@@ -223,7 +224,7 @@ def _check_shape(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> None
 
 
 def cost(array: NDArray[Any], layout: Layout) -> NDArray[np.floating]:
-    """Return a cost for fast marching. It stays float32 if it is that, and otherwise is float64."""
+    """Return a cost for fast marching. float32 is kept, and any other type becomes float64."""
     if not array.min() >= 0:
         raise _pixel_error("cost", array, "zero or more", is_valid=array >= 0)
     # This test accepts either byte order, unlike a comparison with `np.float32`.

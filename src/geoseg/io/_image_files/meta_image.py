@@ -111,7 +111,10 @@ def _read_header(path: Path) -> _Header:
 
 
 def _expand_pattern(data_file: str, count: int) -> list[str]:
-    """Expand such as "s%03d.raw 1 40 1" as ITK does. The first, last and step are optional."""
+    """Return the file names that a value such as "s%03d.raw 1 40 1" stands for, as ITK does.
+
+    The three numbers after the pattern are the first, the last and the step. They are optional.
+    """
     pattern = re.fullmatch(r"([^%]*%\d{0,2}[di][^%]*?)((?: +-?\d+){0,3})", data_file)
     if not pattern:
         raise ValueError("its ElementDataFile has a % sign, but is no pattern such as s%03d.raw")
@@ -182,7 +185,8 @@ def read(path: Path, choice: Choice) -> Scan:
         array = itk.pixels(reader)
     else:
         raise ValueError("its pixels are text in several files; save it as binary")
-    # `itk.scan` takes NRRD's fields. Of a spacing, it needs to know only whether there is one.
+    # `itk.scan` expects the fields of a NRRD header, so build those. It reads "spacings" only to
+    # learn whether the file has a spacing, so any number will do.
     has_spacing = "ElementSpacing" in header.fields or "ElementSize" in header.fields
     unit = header.fields.get("DistanceUnits", "").strip("?")
     ndim = reader.GetDimension()

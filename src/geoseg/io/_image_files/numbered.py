@@ -37,7 +37,10 @@ def _numbers(file: Path) -> list[int]:
 
 
 def _counter_index(files: list[Path]) -> int:
-    """Return which of the numbers in the names counts the pictures. It must rise in even steps."""
+    """Return the index of the counter among the numbers in each file's name.
+
+    The counter is the only number that differs between the names, and must rise in equal steps.
+    """
     # The numbers stay Python's integers, since one such as a timestamp may exceed 64 bits.
     numbers = np.array(list(map(_numbers, files)), object)
     changing = np.flatnonzero((numbers != numbers[0]).any(axis=0))

@@ -29,7 +29,7 @@ def as_scan(like: Like) -> tuple[Image, bool]:
 
 
 def _without_pixels(axes: list[Axis], frame: Frame, files: tuple[Path, ...] = ()) -> Image:
-    """Return an image of zeros that take no memory. `axes` has x first."""
+    """Return an image whose pixels are one broadcast zero, to save memory. `axes` has x first."""
     source = Source(frame, axes=tuple(axes[::-1]), files=files)
     spacing, unit = spacing_of(source.axes)
     array = np.broadcast_to(np.uint8(0), [axis.length for axis in source.axes])

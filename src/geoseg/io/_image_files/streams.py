@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 CUT_SHORT = "it is damaged: it ends before the last of the pixels that its header claims"
 
-# Compressed bytes are read in small blocks, since deflate can expand this many to about 64 MB.
+# Compressed data is read in small blocks, since even a block of this size can expand to 64 MB.
 _COMPRESSED_BLOCK_BYTES = 1 << 16
 _BYTES_PER_READ = 1 << 24
 # A printf pattern in a header, such as s%03d.raw, is expanded to at most this many names.
@@ -65,8 +65,9 @@ def read_volumes(
 ) -> NDArray[Any]:
     """Read some time points of an array that is stored as (x, y, z, time, ...), with x fastest.
 
-    The result's axes are (all further axes as one, time, z, y, x). Its memory is touched only as
-    bytes arrive, so a short file whose header claims a huge shape costs little.
+    The result's axes are (rest, time, z, y, x), where "rest" is all the stored axes after time,
+    flattened into one. The result's memory is touched only as bytes arrive, so a short file whose
+    header claims a huge shape costs little.
     """
     time_count = shape[3]
     wanted = range(time_count)[times]

@@ -40,7 +40,11 @@ class _Scene(NamedTuple):
 
 
 def load(file: tifffile.TiffFile, wanted: int | str | None) -> Stack:
-    """Load the scene with an index or a name, or else the only one that has pages in this file."""
+    """Load the scene whose index or name is `wanted`.
+
+    If `wanted` is None, there must be just one scene with pages in this file. The exception is a
+    file of single pages of one shape, which are stacked unless the file is OME-TIFF.
+    """
     # A reduced series is a thumbnail.
     full_size = [each for each in file.series if not each.keyframe.is_reduced] or file.series
     first = full_size[0]
@@ -71,7 +75,8 @@ def _check_complete(file: tifffile.TiffFile) -> None:
     file.filehandle.seek(file.pages.next_page_offset)
     if any(file.filehandle.read(file.tiff.offsetsize)):
         raise ValueError(_MISSING)
-    # ImageJ's description counts the planes. Micro-Manager's counts only those in one of its files.
+    # ImageJ's metadata gives the number of planes. Micro-Manager may split a series among several
+    # files, and then gives only the number in one file, so its number is not checked.
     planes = file.series[0].size // file.series[0].keyframe.size
     claimed = (file.imagej_metadata or {}).get("images", planes)
     if claimed != planes and not file.is_mmstack:

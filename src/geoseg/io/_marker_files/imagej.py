@@ -16,12 +16,16 @@ _MEASURES = {
     *("Counter", "Ch", "Perim.", "BX", "BY", "Feret", "Circ."),
 }
 _DEFAULT_DECIMALS = 3
-# Rounding moves a number by up to half of its last decimal place. The rest is for floating point.
+# Rounding moves a number by up to 0.5 in its last decimal place. The extra 0.01 allows for
+# floating-point error.
 _ROUNDING_IN_LAST_PLACE = 0.51
 
 
 def _has_row_numbers(table: Table) -> bool:
-    """Detect ImageJ's unnamed column of row numbers. R writes one too, headed by quotes."""
+    """Detect ImageJ's unnamed column of row numbers.
+
+    The R language writes such a column too, but heads it with a pair of quotation marks.
+    """
     is_from_r = table.title.splitlines()[-1].startswith('""')
     if "" not in table.columns or is_from_r:
         return False
@@ -38,7 +42,8 @@ def wrote(table: Table) -> bool:
 def may_have_written(table: Table) -> bool:
     """Tell whether a table may be ImageJ's, with its names changed to another letter case."""
     measures = set(map(_tables.normalise, _MEASURES)) & set(table.columns)
-    # With x in lower case, one measure is not enough evidence, since any table may have an area.
+    # If the column x is in lower case, two of ImageJ's measures are needed as evidence, since any
+    # table may have a column such as `area`.
     needed = 1 if "X" in table.names else 2
     return "x" in table.columns and (_has_row_numbers(table) or len(measures) >= needed)
 
@@ -71,8 +76,10 @@ def _rows_and_columns(table: Table, like: Image) -> NDArray[np.float64]:
     error = _rounding_error(table) / steps
 
     # The user may have cleared ImageJ's calibration, as is common when it is only a printer's DPI.
-    # Then the coordinates are already pixels. A click usually lies on a whole or a half pixel, so
-    # the calibration is taken as cleared if the numbers are such before conversion, but not after.
+    # Then the coordinates are already pixels. In pixels, a click's coordinates are usually
+    # multiples of 0.5. So the calibration is taken as cleared if the table's numbers are such
+    # multiples and the converted ones are not. It is also taken as cleared if the image has no
+    # unit and a converted point lies outside it.
     is_inside = ((at + error >= -0.5) & (at < shape)).all()
     on_halves_after = is_inside and (abs(at - (2 * at).round() / 2) <= error).all()
     on_halves_before = ((2 * given) % 1 == 0).all()
@@ -85,8 +92,9 @@ def _rows_and_columns(table: Table, like: Image) -> NDArray[np.float64]:
             "in ImageJ's Set Measurements"
         )
 
-    # A point is measured from the first pixel's centre, so it is rounded. Halves round down, even
-    # after ImageJ's rounding, since older versions of ImageJ give a pixel's centre as a half.
+    # A point is measured from the first pixel's centre, so it is rounded to the nearest pixel.
+    # Older versions of ImageJ give the centre of pixel n as n + 0.5. So a half is rounded down, and
+    # so is a number that exceeds a half by no more than `error`.
     of_points = np.ceil(at - 0.5 - np.minimum(error, 0.5 - error))
     # The centroid of an area is measured from the first pixel's corner, so it is rounded down.
     of_centroids = np.floor(at + error)
@@ -143,8 +151,8 @@ def positions(table: Table, like: Image) -> NDArray[np.float64]:
             )
         result = np.column_stack([slices, result])
 
-    # A column that did not give the slices gives the time. But in an image with several channels,
-    # Slice may count those.
+    # If Frame or Slice was not used for the slices above, it gives the time point. But Slice is
+    # ignored in an image with several channels, since it may then count the channels.
     if "frame" in indices:
         _check_times(table, indices["frame"], like)
     elif "slice" in indices and like.channel_axis is None:

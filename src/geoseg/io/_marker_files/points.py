@@ -27,7 +27,8 @@ _HEADERS = *_PLANE_COLUMNS, ("axis0", "axis1"), ("l", "p", "s"), ("r", "a", "s")
 _YES = {"1", "true", "yes", "y", "t", "x", "wahr", "vrai"}
 _NO = {"0", "false", "no", "n", "f", "falsch", "faux"}
 _MARKER_WORDS = {"marker", "foreground", "fg", "positive", "inside", "include", "object"}
-# A kind column has one of these names, or asks a question, as `anti` and `is_foreground` do.
+# A kind column either has one of these names, or is a column of yes and no that is named after one
+# kind of point, such as `anti` or `is_foreground`.
 _GENERIC_KIND_COLUMNS = {"label", "type", "kind", "class"}
 # An object's number is positive, and has few enough digits for 32 bits.
 _OBJECT_NUMBER = re.compile(r"0*[1-9][0-9]{0,8}")
@@ -68,8 +69,9 @@ def read(text: str, like: Image, several_objects: bool) -> Marks:
 def _objects(table: Table) -> tuple[dict[str, int], Names]:
     """Return the label that each cell of the column `label` stands for, and each label's name.
 
-    Both are empty if the column only tells markers from anti-markers. Names get the labels after
-    the largest number, in the order in which they first appear.
+    Both are empty if the column only tells markers from anti-markers. A cell that is a number is
+    its own label. Cells that are names are numbered on from the largest such label, in the order
+    in which they first appear.
     """
     labels: dict[str, int] = {}
     # This dict serves as an ordered set of the cells that name an object.
@@ -141,7 +143,8 @@ def _positions(table: Table, like: Image) -> NDArray[np.float64]:
             f"{like.shape}"
         )
     given = _tables.numbers(table, axes, max(like.shape))
-    # A table that may be ImageJ's is refused if ImageJ's unit gives other pixels of the image.
+    # If ImageJ may have written the table, the numbers may be in the image's unit and not pixels.
+    # Refuse the table if that reading also puts every point in the image, but at different pixels.
     if imagej.may_have_written(table) and len(given):
         as_imagej = imagej.positions(table, like)
         is_inside = ((as_imagej >= 0) & (as_imagej < like.shape)).all()
@@ -185,7 +188,8 @@ def _is_anti(row: Row, column: str) -> bool:
     # In a column such as `anti`, yes is an anti-marker, and an empty cell means no.
     if _stem(column) in BACKGROUND_WORDS and word in _YES | _NO | {""}:
         return word in _YES
-    # In `label` or a column such as `foreground`, yes is a marker. A `type` of 1 could be either.
+    # In `label` or a column such as `foreground`, yes is a marker. In `type`, `kind` or `class`, a
+    # value such as 1 could mean a marker or an anti-marker, so it is refused.
     if word in _YES | _NO and (column == "label" or column not in _GENERIC_KIND_COLUMNS):
         return word in _NO
     hint = "; read_labels takes a table of several objects" if column == "label" else ""

@@ -1,7 +1,8 @@
 """3D Slicer's points, as a .mrk.json, a .fcsv or a table.
 
 They are in patient coordinates, either LPS or RAS. Slicer ignores a scan's unit and calls every
-length mm, so a point "in mm" has the same numbers as the scan's header, whatever their unit.
+length mm. So coordinates that Slicer says are in mm are really in the unit of the scan's header,
+and are not converted.
 """
 
 import json
@@ -30,7 +31,8 @@ _MOST_JSON_LEVELS = 32
 _JSON_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[][{}]')
 # A coordinate must be below this, which also excludes NaN and keeps later arithmetic finite.
 _COORDINATE_LIMIT = 1e30
-# Slicer writes no thousands separator. With this bound, "1.234" is always read as a decimal.
+# `_tables.numbers` may read "1.234" as 1234 if that is below its argument `longest`. Slicer writes
+# no thousands separator, so this value is passed as `longest` to rule that reading out.
 _NO_THOUSANDS = 1000
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 
 from geoseg.io._planes import Plane
 
-# An enhanced file has this tag, with the frame's index along each of its dimensions.
+# In an enhanced multi-frame file, this tag holds a frame's index along each of the dimensions.
 _INDEX_TAG = "DimensionIndexValues"
 # Frames are sorted by the first of these tags in which they differ.
 _ORDERING_TAGS = (
@@ -72,8 +72,9 @@ def sort_in_place(by_position: list[list[Plane]]) -> None:
         values = [Counter(_sort_key(plane, tag) for plane in planes) for planes in by_position]
         return tag != _INDEX_TAG and any(each != values[0] for each in values)
 
-    # A measured time can differ by more between slices than between volumes. So the tags that have
-    # the same values at every position are consulted first. The sort keeps their order otherwise.
+    # A measured time can differ more between two slices than between two volumes, which makes it
+    # a poor guide to a frame's volume. So the tags that have the same values at every position are
+    # consulted first. Within each of the two groups, the tags keep the order of `_ORDERING_TAGS`.
     tags = sorted(_ORDERING_TAGS, key=varies_with_position)
     for planes in by_position:
         by_key = {(*(_sort_key(each, tag) for tag in tags), each.frame): each for each in planes}
