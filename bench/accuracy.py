@@ -1,6 +1,7 @@
 """Score a method on a folder of images and true masks, with a simulated user.
 
-cases.py describes the folder, and docs/one-click.md the columns. Each source counts once in a mean.
+cases.py describes the folder, and docs/one-click.md explains the columns of the output. The cases
+of each source, or data set, are averaged first, so that all sources weigh the same in the mean.
 """
 
 import argparse
@@ -91,7 +92,10 @@ class CaseScores(NamedTuple):
 
 
 def method_factory(name: str) -> Callable[[Case], Method]:
-    """Return what sets up a method for a case. Any weights are loaded now, so are not timed."""
+    """Return a function that sets up the named method for a case.
+
+    Any weights are loaded now, so that loading them is not timed.
+    """
     if name == "geoseg":
         return DefaultModel
     if name == "sam":
@@ -120,7 +124,10 @@ def count_pieces_and_holes(mask: Mask) -> int:
 def correct_by_clicks(
     case: Case, method: Method, first_click: Marks, mask: Mask
 ) -> tuple[list[float], Mask]:
-    """Go on from the first click's mask. Return the Dice after each click, and the last mask."""
+    """Correct `mask`, the result of the first click, with further clicks.
+
+    Return the Dice score after each click, including the first, and the last mask.
+    """
     markers, anti_markers = first_click.markers.copy(), first_click.anti_markers.copy()
     dice_scores = [case.dice(mask)]
     while len(dice_scores) < MOST_CLICKS:
@@ -134,7 +141,7 @@ def correct_by_clicks(
 
 
 def score_refine_and_track(case: Case) -> dict[str, float]:
-    """Return the Dice that `refine` gains on a shifted mask and, in a volume, that of `track`."""
+    """Return `refine`'s gain in Dice on a shifted mask and, for a volume, `track`'s Dice score."""
     options: dict[str, Any] = {"spacing": case.spacing, "channel_axis": case.channel_axis}
     shifted = case.shifted_truth()
     refined = geoseg.refine(case.image, shifted, **options).mask

@@ -14,14 +14,16 @@ from skimage import segmentation
 
 # These are the labels of the seeds. Any other pixel is 0.
 OBJECT, BACKGROUND = 1, 2
-# The watershed floods the gradient of a Gaussian this wide, in units of the finest spacing.
+# The watershed floods the image's gradient, after a Gaussian blur with this sigma. The sigma is in
+# units of the finest spacing.
 GRADIENT_SIGMA = 1.5
 
 # Up to this many markers are taken to be clicks, and more to be strokes.
 _MOST_CLICKS = 5
 # A click is dilated by no more than the image's longest side divided by this.
 _SIDE_PER_RADIUS = 40
-# The markers that stand in for a box fill an ellipsoid, whose radii are this fraction of its sides.
+# The markers that stand in for a box fill an ellipsoid at its centre. Each radius is this fraction
+# of the box's side along the same axis.
 _BOX_CORE = 0.225
 # With this radius, in pixels, the ellipsoid holds a pixel even if its centre lies between pixels.
 _LEAST_CORE_RADIUS = 0.9

@@ -1,7 +1,8 @@
-"""Tune the paper's model on a few slices of each source, and score it on other patients' slices.
+"""Tune the paper's model on a few slices of each data set, and score it on other patients' slices.
 
-cases.py describes the folder. A ``.npz`` case may name its patient in an array `group`, and
-otherwise counts as a patient of its own.
+The input is a folder of cases, as described in cases.py, with a subfolder for each data set, or
+*source*. A ``.npz`` case may name its patient in an array `group`, and otherwise counts as a
+patient of its own.
 """
 
 import argparse
@@ -21,7 +22,10 @@ TUNING_CASES = 5
 
 
 def segment_arguments(case: Case) -> dict[str, Any]:
-    """Return the arguments of `segment` for four markers. A CT gets a window for its object."""
+    """Return the arguments of `segment` for four markers.
+
+    A CT slice is given a lung or a soft-tissue window, according to the intensity at the markers.
+    """
     markers = case.prompts()["Four"].markers
     return {
         "image": case.image,

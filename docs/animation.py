@@ -20,7 +20,7 @@ OBJECTS = {
 }
 # The mouse starts at this pixel of the scan.
 START = 250, 440
-# These are the corners of the mouse's arrow, in pixels of the screen from its tip.
+# These are the corners of the mouse pointer, as offsets from its tip in screen pixels.
 ARROW = np.array([(0, 0), (0, 24), (6, 18), (17, 17)])
 # The mouse takes this many frames to reach each click.
 FRAMES_PER_MOVE = 10

@@ -157,7 +157,7 @@ def _cut_out_and_shrink(image: Array, truth: Array) -> tuple[Array, Array]:
     low, high = (pixels.min(axis=0) - margin).clip(0), pixels.max(axis=0) + margin
     box = tuple(map(slice, low, high))
     factor = min(SHAPE[0] / max(image[box].shape), 1)
-    # Blurring first prevents aliasing. The width is that of scikit-image's `resize`.
+    # Blurring first prevents aliasing. The sigma is the one that scikit-image's `resize` uses.
     blurred = ndimage.gaussian_filter(image[box], (1 / factor - 1) / 2)
     return ndimage.zoom(blurred, factor, order=1), ndimage.zoom(truth[box], factor, order=0)
 

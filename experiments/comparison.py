@@ -1,4 +1,4 @@
-"""Test 1 and the first part of Test 2, which compare models that `geoseg.tune` has tuned."""
+"""The paper's Test 1 and the first part of its Test 2, which compare models after tuning."""
 
 import time
 import warnings
@@ -35,7 +35,7 @@ ABOUT_TUNING = (
     "Each model gets the default search of `geoseg.tune`, over λ and one other parameter."
 )
 
-# A residual of 0 has no place on a logarithmic axis, so smaller ones are drawn at this value.
+# A logarithmic axis cannot show 0, so any residual below this value is drawn at this value.
 _LEAST_PLOTTED_RESIDUAL = 1e-8
 
 
@@ -94,7 +94,10 @@ def models_side_by_side(report: Report, cases: list[Case]) -> None:
 
 
 def _tanimoto_on_grid(tuning: geoseg.Tuning) -> Array:
-    """Return the score of each point of the first grid, in a search that had only one case."""
+    """Return the Tanimoto coefficient at each point of `tuning.grid`, where the search began.
+
+    The tuning must have had only one case.
+    """
     points = product(*tuning.grid.values())
     tried = [replace(tuning.model, **dict(zip(tuning.grid, p, strict=True))) for p in points]
     dice = np.array([tuning.scores[model] for model in tried])

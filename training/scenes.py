@@ -1,4 +1,8 @@
-"""A scene: a synthetic image, with the masks that a person would draw for its objects."""
+"""A scene: a synthetic image, with the masks that a person would draw for its objects.
+
+In training, a simulated user asks for one of a scene's objects by giving a prompt for it. A
+*target* is a painted object that the user may ask for, if it proves large and visible enough.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -41,7 +45,8 @@ _FEWEST_OBJECTS = {2: 1, 3: 2}
 _FEWEST_OBJECT_PIXELS = 20
 # An object's visibility is measured on about this many samples along its longest side.
 _VISIBILITY_SAMPLES = 24
-# An object is visible if the gradient on its boundary is over this many times that inside it.
+# An object is visible if the gradient on its boundary, divided by the gradient inside it, is
+# above this ratio.
 _LEAST_GRADIENT_RATIO = 1.2
 
 
@@ -131,12 +136,15 @@ def _visibility(image: Field, patch: Patch) -> float:
 
 
 def _weight(target: Target, patch: Patch, image: Field, thickness: int, axes: int) -> float:
-    """Return how often to ask for a target, whose true mask is `patch`, if it is fully visible."""
+    """Return how often to ask for a target, whose true mask is `patch`.
+
+    The caller multiplies this weight by the target's visibility.
+    """
     # Large objects are asked for more often than small ones.
     radius = depth_in(patch.mask, (thickness, 1, 1), planar=axes == 2).max()
     width = (np.count_nonzero(patch.mask) * thickness) ** (1 / axes)
     weight = target.weight * float(radius * width) ** 0.6
-    # Each side of a slice that cuts the object halves its weight.
+    # The weight is halved for each of the image's four in-plane borders that the object touches.
     low, high = corners_of(patch.box)
     cut_sides = np.count_nonzero(low[1:] == 0) + np.count_nonzero(high[1:] + 1 == image.shape[2:])
     weight *= 0.5**cut_sides

@@ -62,8 +62,8 @@ def segment(
         image brings its own spacing and channel axis, unless you give those.
     markers : array_like, optional
         Pixels of the object: a mask of the image's shape, a list of points, or one point. Points
-        are in array order, such as (row, column), and round to the nearest pixel. They are needed
-        unless there is a box or a prior.
+        are in array order, such as (row, column), and round to the nearest pixel. Markers are
+        needed unless there is a box or a prior.
     anti_markers : array_like, optional
         Pixels outside the object, in the same forms as `markers`.
     box : array_like, optional
@@ -150,7 +150,8 @@ def candidates(
     count : int
         The most candidates to return.
     box, prior, spacing, channel_axis, window, model, solver, init, workers, callback : optional
-        As in `segment`. With a prior, the candidates differ only in the last correction.
+        As in `segment`. With a prior, the candidates differ only in the piece that the last
+        correction adds or removes.
 
     Returns
     -------
@@ -374,8 +375,9 @@ def segment_labels(
 ) -> NDArray[np.integer[Any]]:
     """Grow labelled strokes into objects that do not overlap.
 
-    Each label's strokes are its markers, and anti-markers for every other label. Where two objects
-    overlap, the smaller takes the shared pixels, so one object may lie within another.
+    Each label is segmented with its own strokes as markers, and with the other labels' strokes as
+    anti-markers. Where two objects overlap, the smaller takes the shared pixels, so one object may
+    lie within another.
 
     Parameters
     ----------

@@ -20,9 +20,10 @@ from geoseg.io._marker_files import points
 from geoseg.io._marker_files.marks import Point
 from geoseg.io._tables import Row, Table
 
-# A batch does not read `truth`, but it must never replace the masks that `geoseg tune` reads.
+# These columns name files that no output may replace. They include `truth`, which a batch ignores,
+# because `geoseg tune` may read its masks from the same manifest.
 _INPUT_COLUMNS = "image", "markers", "antimarkers", "prior", "truth"
-# The cells of these columns are names, which a wrong text encoding would corrupt.
+# These columns hold the names of files or segments, which a wrong text encoding would corrupt.
 _NAME_COLUMNS = *_INPUT_COLUMNS, "output", "segment"
 # Every row is held in memory, so this limit bounds what a wrong file can cost.
 _MAX_ROWS = 1_000_000
@@ -107,8 +108,8 @@ def read_cases(path: Path, options: Options) -> tuple[dict[int, Job], int]:
 def check_outputs(path: Path, entries: list[Entry], batch_files: dict[str, Path]) -> None:
     """Refuse a manifest in which two outputs are one file, or an output is an input.
 
-    `batch_files` are the batch's other outputs, such as its report, each under the words that an
-    error message uses for it. Files are compared by `identity`, so a link cannot hide a clash.
+    `batch_files` holds the batch's other outputs, such as its report. Each key describes its file
+    in error messages. Files are compared by `identity`, so a link cannot hide a clash.
     """
     reader_of = {identity(path): "the manifest"}
     for entry in entries:
@@ -177,10 +178,11 @@ def _job_of(
 
 
 def _options_of(row: Row, options: Options, reads_mask: bool) -> Options:
-    """Return the flags' options, with the row's own series, time and segment in their place.
+    """Return the command line's `options`, overridden by the row's series, time and segment.
 
-    `reads_mask` tells whether the row has a prior or a truth to choose a segment from. If it has
-    not, the segment is dropped, so that it does not enter the row's key in the journal.
+    The segment chooses one object from a prior or a truth, and `reads_mask` tells whether the row
+    has either. If it has neither, the segment is dropped. A resumed batch redoes any row whose
+    options have changed, and an unused segment must not cause that.
     """
     series = _number_or_name(row, "series")
     time = _number_or_name(row, "time")
@@ -221,7 +223,8 @@ def _click_of(row: Row, table: Table) -> tuple[Point, ...]:
     filled = _filled_columns(row, table)
     if not points.has_point_columns(filled):
         return ()
-    # ImageJ's tables are recognised by the spelling in `names`. A manifest is never one of them.
+    # `point_columns` recognises a table from ImageJ by `names`, the headings as they were written.
+    # Emptying that list prevents a manifest from being mistaken for such a table.
     this_row = table._replace(columns=filled, names=[], rows=[row])
     # The image has not been read, so its size sets no bound on a coordinate.
     (position,) = _tables.numbers(this_row, points.point_columns(this_row), math.inf).tolist()
@@ -266,9 +269,10 @@ def _read_table(path: Path, folder: Path, mask_column: str) -> Table:
 
 
 def _choose_code_page(tables: list[Table], folder: Path) -> Table:
-    """Given one file decoded in several code pages, return the table that finds most inputs.
+    """Choose among `tables`, which are one manifest decoded in several code pages.
 
-    Refuse a tie between tables that spell some name differently, since either could be right.
+    Return the table in which the most input paths exist. Refuse a tie between tables that spell
+    some name differently, since either could be right.
     """
     counts = [_count_existing_inputs(table, folder) for table in tables]
     most = max(counts)

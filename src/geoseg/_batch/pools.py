@@ -1,7 +1,7 @@
 """Pools of workers that run a batch's rows: processes on this machine, or a Dask cluster.
 
 A worker reads the inputs but writes nothing. It sends the bytes of its mask back to the main
-process, which alone holds the journal and writes files.
+process, which writes every file, including the journal of finished rows.
 """
 
 import multiprocessing
@@ -44,8 +44,9 @@ class Task(NamedTuple):
 class TaskOutput(NamedTuple):
     """What a task made. A field is None if the task did not ask for it."""
 
-    # These are the contents of the mask's file, and the mask's figures.
+    # These are the contents of the mask's file.
     mask: bytes | Folder | None
+    # These are the mask's measurements, such as its size and its confidence.
     summary: _job.Summary | None
     # These are the contents of a PNG file.
     overlay: bytes | None
@@ -82,7 +83,8 @@ class Pool(Protocol):
     capacity : int
         The most tasks that the caller may have submitted and unfinished at once.
     shares_workers : bool
-        Whether one worker holds several tasks, so that a task that kills it loses the others too.
+        Whether a worker holds several tasks at once. If so, all of them are lost when one of them
+        crashes the worker.
     """
 
     capacity: int
@@ -156,7 +158,7 @@ class LocalPool:
         self.capacity = processes
         # Each running task has a thread, which only waits for the worker's reply.
         self._threads = ThreadPoolExecutor(processes)
-        # For each worker, this is the future of its latest task. If that is done, it is idle.
+        # This holds the future of each worker's latest task. The worker is idle once that is done.
         self._latest: dict[_Worker, Future[Reply]] = {}
 
     def submit(self, task: Task) -> Future[Reply]:

@@ -18,8 +18,9 @@ Convergence: TypeAlias = tuple[NDArray[np.float64], bool, float | None]
 class Fit(NamedTuple):
     """The terms of the forcing ``ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D``.
 
-    c₁ and c₂ are the means of the image inside and outside the object. They change with the
-    solution, so the solver computes this forcing itself, each time that it updates them.
+    The forcing is the cost of including a pixel in the object. c₁ and c₂ are the means of the image
+    inside and outside the object. They change with the solution, so the solver computes the
+    forcing itself, each time that it updates them.
 
     Attributes
     ----------
@@ -34,8 +35,8 @@ class Fit(NamedTuple):
     omega_squared : ndarray of float32 or None
         ω², the weight of each pixel in the fit and in the means. None stands for 1 everywhere.
     hull : ndarray of float32
-        The model's default start, as 0 and 1: the markers' convex hull, for a convex model. The
-        convex solvers take their first c₁ and c₂ from it.
+        The initial u if the caller gives none. For a convex model, it is 1 in the markers' convex
+        hull and 0 elsewhere. The convex solvers compute their first c₁ and c₂ from it.
     means : ndarray of float64
         An output of the shape (2, channels), to which the solver writes c₁ and c₂. It starts as
         NaN, which tells the solver that there are no means yet.

@@ -19,8 +19,8 @@ def images_in(viewer: ViewerModel) -> list[layers.Image]:
 def channels_of(image: layers.Image, viewer: ViewerModel) -> list[layers.Image]:
     """Return an image layer together with the visible layers that are its other channels.
 
-    napari does not record which layers belong together. It shows an image's channels as one layer
-    of any blending, and above that a layer with additive blending for each other channel.
+    napari does not record which layers belong together. It shows an image's first channel as a
+    layer with any blending mode, and each further channel as an additive layer above that one.
     """
     if image.rgb:
         return [image]

@@ -18,7 +18,8 @@ from geoseg._napari.tracking import Tracker
 
 PLANE_KEYS = {"axial": "Shift-A", "coronal": "Shift-C", "sagittal": "Shift-S"}
 
-# The margin starts at this many pixels, converted to the scan's unit.
+# The margin is the distance by which an object is grown, shrunk or smoothed. It starts at this
+# many pixels, converted to the scan's unit.
 _DEFAULT_MARGIN = 2
 # A spin box needs finite limits, and these are beyond any real margin or intensity.
 _MAX_MARGIN = 1e6
@@ -62,7 +63,7 @@ class CollapsibleGroup:
 
 
 class StudyControls(widgets.Container):
-    """The list of a study's scans, and the steps through it. It is hidden if there is no study."""
+    """A study's list of scans and its buttons, which are hidden if there is no study."""
 
     def __init__(self) -> None:
         self.view: StudyView | None = None
@@ -185,7 +186,7 @@ class FinishingControls(CollapsibleGroup):
         self._apply("fill_holes", slice_axis)
 
     def _keep_range(self) -> None:
-        # Refuse first if there is no object, since there may be no image either.
+        # This raises an error if there is no object. It comes first, since the image may be None.
         self._editor.require_object()
         image: layers.Image = self._editor.image
         if image.rgb:

@@ -18,8 +18,8 @@ DragTool: TypeAlias = Literal["stroke", "box", "lasso"]
 
 NO_PATH: Points = np.empty((0, 0))
 
-# A drag may end far outside the image. So one segment of it is sampled at no more points than
-# this many times the image's longest side.
+# A drag may end far outside the image, so the samples along each straight part of it are limited.
+# The limit is this number times the length of the image's longest side.
 _MAX_SAMPLES_PER_SIDE = 4
 
 
@@ -28,6 +28,9 @@ class Edit:
     """One prompt or finishing operation, with all that is needed to apply it again.
 
     An object's edits are applied again whenever the user deletes one of them.
+
+    A *level* is one resolution of a multiscale image, and level 0 is the finest. Each object is
+    segmented on one level. An ordinary image has only level 0.
 
     Attributes
     ----------
@@ -42,7 +45,7 @@ class Edit:
     candidate
         The index of the candidate that the user chose, where 0 is the model's best.
     operation
-        The finishing operation, if the edit is one and not a prompt.
+        The finishing operation, such as filling holes. It is None if the edit is a prompt.
     painted, erased
         The pixels that other tools added and removed between the previous edit and this one.
     """
@@ -72,7 +75,8 @@ def outline_of_drag(path: Points, tool: DragTool) -> Points:
     """Return the line that shows a drag. The line of a box or a lasso ends where it starts."""
     if tool == "box":
         start, end = path[0], path[-1]
-        # The drag is a diagonal in one slice. The other two corners mix its ends' coordinates.
+        # The drag is the box's diagonal, within one slice. Each of the other two corners takes one
+        # in-plane coordinate from the drag's start, and the other from its end.
         is_first_moving_axis = np.arange(len(start)) == np.argmax(start != end)
         second = np.where(is_first_moving_axis, end, start)
         fourth = np.where(is_first_moving_axis, start, end)

@@ -12,7 +12,7 @@ from geoseg.io._axes import MILLIMETRES, unit_named
 
 # These attributes of a layer say where it lies in the world.
 _PLACEMENT = "scale", "translate", "rotate", "shear", "affine", "units"
-# The camera stays still for a point within this many screen pixels of the view's centre.
+# `bring_into_view` does nothing if the point is within this many screen pixels of the centre.
 _NEAR_CENTRE = 250
 _NON_SPATIAL_AXIS_LABELS = "t", "time", "frame", "c", "channel"
 
@@ -53,7 +53,7 @@ def new_aligned_layer(
 
 
 def _conversion_factors(units: Any, new_units: Any) -> NDArray[np.float64]:  # noqa: ANN401
-    """Return the factor from each of pint's units to a new one, or 1 if they are incompatible."""
+    """Return the factor that converts each pint unit to its new unit, or 1 if none does."""
     factors = [
         (1 * unit).m_as(new_unit) if unit.is_compatible_with(new_unit) else 1.0
         for unit, new_unit in zip(units, new_units, strict=True)
@@ -74,7 +74,8 @@ def affine_of(layer: layers.Layer) -> NDArray[np.float64]:
 def _factors_to_viewer_units(layer: layers.Layer, dims: Dims) -> NDArray[np.float64]:
     """Return the factor from the layer's unit to the viewer's, along each axis.
 
-    The viewer measures in the smallest unit of any layer, which napari's `world_to_data` ignores.
+    The viewer measures in the smallest unit of any layer, but napari's `world_to_data` does not
+    convert from that unit.
     """
     if dims.units is None or len(dims.units) < layer.ndim:
         return np.ones(layer.ndim)

@@ -58,7 +58,7 @@ def export(study: Study, parent: Path) -> Path:
 
 
 def _free_prefix(parent: Path) -> str:
-    """Return the first of Dataset001, Dataset002 and so on that starts no name in a folder."""
+    """Return the first of Dataset001, Dataset002 and so on that is not yet used in `parent`."""
     used = {path.name[: len("Dataset001")] for path in parent.glob("Dataset*")}
     number = 1
     while f"Dataset{number:03}" in used:
@@ -103,7 +103,7 @@ def _read_single_case(scan: StudyScan, labels_path: Path) -> TrainingCase | None
 
 
 def _read_time_points(scan: StudyScan, labels_path: Path) -> Iterator[TrainingCase]:
-    """Yield a case for each time point of a series that has labels."""
+    """Yield a case for each labelled time point of a series."""
     time_count = source_of(io.read(scan.path, series=scan.series, time=0)).times
     for time in range(time_count):
         image = io.read(scan.path, series=scan.series, time=time)

@@ -26,7 +26,7 @@ _AXIS_KINDS: dict[str, Any] = {"t": "time", "c": "channel", **dict.fromkeys("zyx
 class ZarrLayers(NamedTuple):
     """What is needed to show an OME-Zarr folder, with one layer for each channel."""
 
-    # Each channel is a lazy array, or a list of them if there are several levels.
+    # Each channel is a lazy array, or a list of them if there are several levels of resolution.
     channels: list[Any]
     # These are keyword arguments for every layer.
     options: dict[str, Any]
@@ -81,7 +81,7 @@ def write(path: Path, labelling: Labelling) -> None:
     names = "tyx" if is_cine else _AXIS_NAMES[image.ndim]
     affine = affine_of(image)
     steps, origin = affine[:-1, :-1], affine[:-1, -1].tolist()
-    # The format is written with no rotation, but a flipped axis keeps its negative scale.
+    # Any rotation of the layer is dropped, but a flipped axis is written with a negative scale.
     scale = np.linalg.norm(steps, axis=0) * np.where(steps.diagonal() < 0, -1, 1)
     axes = [
         Axis(_AXIS_KINDS[name], length, step, unit_named(f"{unit:~}"))
@@ -94,5 +94,5 @@ def write(path: Path, labelling: Labelling) -> None:
 
 
 def _labelled_boxes(level: Any) -> Iterable[tuple[Any, Any]]:  # noqa: ANN401
-    """Return the corners of boxes outside which a level has no label, and need not be written."""
+    """Return the corners of boxes that cover all of a level's labels. The rest is not written."""
     return level.boxes() if isinstance(level, LabelLevel) else ome_zarr.one_box(level)

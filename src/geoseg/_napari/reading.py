@@ -112,7 +112,11 @@ def read_layer_data(
 
 
 def _read_first_volume(read: Callable[..., io.Image], time: int | None) -> tuple[io.Image, int]:
-    """Return an image and 1, or the first of a series of volumes and the number of volumes."""
+    """Return an image, and the number of time points that its layer is to have.
+
+    If the file is a series of volumes and `time` is None, the image is the first volume. In any
+    other case, the number is 1.
+    """
     try:
         return read(time=time), 1
     except ValueError as error:
@@ -227,7 +231,8 @@ def _read_labels(path: Path, segment: str | None, image: layers.Image) -> tuple[
     zarr_folder = image.metadata.get(metadata_keys.ZARR_FOLDER)
     if zarr_folder is not None and is_zarr(path):
         return labels_on(path, io.read(zarr_folder), segment)
-    # An image in OME-Zarr has no scan, so labels in another format stay on their own grid.
+    # A layer from OME-Zarr has no `io.Image` in its metadata to give its grid, so labels in another
+    # format stay on their own grid.
     scan = image.metadata.get(metadata_keys.SCAN)
     return labels_on(path, io.read(path) if scan is None else scan, segment)
 

@@ -12,7 +12,9 @@ from geoseg.io._segments import Names, is_default
 
 @dataclass
 class LabelsRecord:
-    """The names and the files of a labels layer. The layer holds it, so it outlives the panel.
+    """The names and the files of a labels layer.
+
+    The record is kept in the layer's metadata, so it survives when the plugin's panel is closed.
 
     Attributes
     ----------
@@ -21,7 +23,8 @@ class LabelsRecord:
     file
         The file that was last opened or saved.
     pending_sidecar
-        The sidecar that was read with the labels, until a session has loaded its histories.
+        The contents of the sidecar, the JSON file that was read with the labels. It is kept here
+        only until a `Labelling` has loaded each object's edits from it.
     image_id
         The `unique_id` of the image layer that the labels were last used with.
     is_in_study
@@ -49,7 +52,7 @@ class LabelsRecord:
 
 
 def read_record(path: Path, names_in_file: Names) -> LabelsRecord:
-    """Return the record for a file of labels. The file's own names win over its sidecar's."""
+    """Return the record for a file of labels. A name in the file overrides one in the sidecar."""
     names = {label: name for label, name in names_in_file.items() if not is_default(name)}
     found = sidecar.read(path)
     record = LabelsRecord(names, file=path.absolute(), pending_sidecar=found, is_newly_read=True)

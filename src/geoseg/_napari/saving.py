@@ -92,7 +92,11 @@ def _sidecar_at(whole: Sidecar, time: Time) -> Sidecar:
 
 
 def _geometry_for(labels: NDArray[Any], image: layers.Image, time: Time) -> io.Image:
-    """Return an image with the geometry of the layer's file, or if that has none, of the layer."""
+    """Return an image whose geometry the labels are to be saved with.
+
+    The geometry comes from the image layer's file, if that has a geometry and the labels' shape.
+    Otherwise it comes from the layer's own transform.
+    """
     scan = _scan_of(image, time)
     if scan is not None and scan.shape == labels.shape and (scan.unit or source_of(scan).frame):
         return scan
@@ -109,7 +113,7 @@ def _geometry_for(labels: NDArray[Any], image: layers.Image, time: Time) -> io.I
 
 
 def _scan_of(image: layers.Image, time: Time) -> io.Image | None:
-    """Return one time point of an image layer as `geoseg.io` reads it, if it can."""
+    """Return one time point of an image layer as an `io.Image`, or None if that is unavailable."""
     read_volume = image.metadata.get(metadata_keys.TIME_POINT_READER)
     if time and read_volume is not None:
         volume: io.Image = read_volume(time=time[0])

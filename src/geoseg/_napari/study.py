@@ -30,7 +30,7 @@ class StudyScan:
     # This is the name of the scan's file or folder, or else the UID of its DICOM series.
     name: str
     path: Path
-    # This is the series' UID, if the scan is a DICOM series among the study's loose files.
+    # This is the series' UID, if the scan is several DICOM files directly in the study's folder.
     series: str | None = None
     # This is the name of the file of the scan's labels, without its ending.
     stem: str = ""
@@ -53,7 +53,7 @@ def list_scans(folder: Path, output: Path) -> list[StudyScan]:
         else:
             scans.append(StudyScan(uid, folder, series=uid))
 
-    # Any other DICOM file is a mask, or the index of a disc.
+    # Any DICOM file that is not in `dicom_files` is a mask or a disc's index, so it is left out.
     other_files = set(files) - set(dicom_files)
     paths = [file for file in other_files if is_image(file) and not dicom.has_magic(file)]
     # The subfolders of a DICOM disc hold the series that were listed above.
@@ -62,7 +62,7 @@ def list_scans(folder: Path, output: Path) -> list[StudyScan]:
             is_hidden = path.name.startswith(".")
             if path.is_dir() and not is_hidden and identity(path) != identity(output):
                 paths.append(path)
-    # A file with a sidecar holds labels that the plugin saved.
+    # A file with a sidecar is left out, since it holds labels that the plugin saved.
     scans += [
         StudyScan(path.name, path) for path in paths if not sidecar.path_beside(path).exists()
     ]
@@ -110,8 +110,8 @@ class Study:
         self.names: Names = {}
         self.colours: dict[int, str] = {}
         self.current = self.scans[0]
-        # These are the file's entries, by scan name. A scan that has left the folder keeps its
-        # entry, so that no other scan is given its labels.
+        # These are the entries of study.json, by scan name. A scan that has left the folder keeps
+        # its entry, so that no other scan is given its labels.
         self._entries: dict[str, Any] = {}
         self._saved_contents = b""
         path = output / FILE_NAME
@@ -143,7 +143,7 @@ class Study:
         used = {entry["labels"].casefold() for entry in self._entries.values()}
         for scan in self.scans:
             if not scan.stem:
-                # The dots in a UID do not start an ending.
+                # A UID is kept whole, since `stem_of` would take its last part for a file's ending.
                 wanted = scan.name if scan.series else stem_of(scan.name)
                 scan.stem = claim_unique_name(wanted, used)
 

@@ -44,7 +44,7 @@ class ObjectTable(QTableWidget):
         self.itemChanged.connect(self._rename)
 
     def show_objects(self, labelling: Labelling | None, time: Time) -> None:
-        """List the objects at one time point. In a study, also list those that are still to do."""
+        """List the objects at one time point. In a study, also list those not yet labelled."""
         rows = []
         if labelling is not None:
             rows = labelling.rows(time)

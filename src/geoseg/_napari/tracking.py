@@ -17,7 +17,8 @@ from geoseg._napari.segmenting import MAX_READ_PIXELS
 from geoseg._napari.session import History, Session
 from geoseg._refinement import follow
 
-# Tracking reads each time point whole, so those of a lazy image may have at most this many pixels.
+# Tracking reads each time point whole. In a lazy image, a time point may therefore have at most
+# this many pixels.
 _MAX_TRACKED_PIXELS = 8 * MAX_READ_PIXELS
 
 
@@ -30,7 +31,8 @@ class Tracker:
     def __init__(self, editor: Editor, on_progress: Callable[[], None] = lambda: None) -> None:
         self._editor = editor
         self._on_progress = on_progress
-        # Each run has a token of its own, and stops once this is no longer that token.
+        # This is the unique token of the current run, or None. A run stops as soon as it finds
+        # that its token has been replaced or cleared.
         self.running: object | None = None
         # These count time points, without the one that tracking starts from.
         self.done = 0
@@ -109,7 +111,7 @@ class Tracker:
 
 
 def _targets(session: Session, start: ObjectId, level: int, times: range) -> list[ObjectId]:
-    """Return the object at each of some times, up to the first that tracking may not replace."""
+    """Return the object at each of `times`, stopping before any that tracking may not replace."""
     targets = []
     for time in times:
         target = start._replace(time=(time, *start.time[1:]))

@@ -52,7 +52,7 @@ _TABLE_DELAY = 100
 
 
 class _MainThreadCaller(QObject):
-    """Has the main thread call functions that any thread posts."""
+    """A queue to which any thread can post functions, which the main thread then calls."""
 
     _posted = Signal(object)
 
@@ -85,7 +85,7 @@ class Panel(widgets.Container):
         self.unsaved = UnsavedLabels.of(viewer)
         # The panel listens to the events of this labels layer.
         self._connected_labels: layers.Labels | None = None
-        # These say where the sliders last were, so that a move can be told from other events.
+        # The sliders' last positions are kept, to find out whether an event came from moving one.
         self._last_time: Time = ()
         self._last_point = viewer.dims.point
 
@@ -258,7 +258,10 @@ class Panel(widgets.Container):
         self._use_chosen_layers()
 
     def _on_layer_inserted(self, event: Any) -> None:  # noqa: ANN401
-        """Turn to a newly opened scan, which hides the one before, or to its new labels."""
+        """Choose a new layer for editing, if it is another scan or labels of the chosen image.
+
+        A new scan is chosen because it is drawn over the previous one.
+        """
         self.reset_choices()
         layer = event.value
         if self._is_another_scan(layer):
@@ -267,7 +270,7 @@ class Panel(widgets.Container):
             self.labels_list.value = layer
 
     def _is_another_scan(self, layer: layers.Layer) -> bool:
-        """Tell whether a layer is a scan that geoseg read, and no channel of the chosen image."""
+        """Tell whether a layer is a scan that geoseg read, other than the chosen image's scan."""
         if layer not in images_in(self._viewer) or metadata_keys.SCAN not in layer.metadata:
             return False
         image = self.editor.image
@@ -353,7 +356,10 @@ class Panel(widgets.Container):
     # Keeping the table and the prompts up to date
 
     def _usable_labelling(self) -> Labelling | None:
-        """Return the chosen labels, unless they do not fit the image. A click shows that error."""
+        """Return the chosen labels, or None if there are none or they do not fit the image.
+
+        The user is told of a mismatch at the next click, and not here.
+        """
         if self.editor.labels is None:
             return None
         try:

@@ -48,7 +48,8 @@ class CheckedCase(NamedTuple):
     Attributes
     ----------
     request : Request
-        The image and the prompts. Its caches keep the smoothing and the distance between models.
+        The image and the prompts. It caches the smoothed image and the distance from the markers,
+        so that the next model can reuse them.
     truth : ndarray of bool
         The true mask, in the caller's shape.
     """
@@ -80,7 +81,7 @@ def tune(
     grid : dict, optional
         For the name of each parameter to search, the values to try. Every combination is tried. The
         default is a wide, logarithmic grid over λ and θ, which is then refined around the best
-        score. "The search" in :doc:`/tuning` gives the default for a model that lacks those.
+        score. "The search" in :doc:`/tuning` gives the default for a model without λ or θ.
     solver : solver, optional
         The default is ``PrimalDual()`` if the model takes it, since that is far faster than `AOS`
         and minimises the same energy.

@@ -44,7 +44,7 @@ _SPELLINGS = {
     **{name.lower(): name for name in MILLIMETRES},
     **{long: name for name, long in LONG_NAMES.items()},
     **{long.replace("meter", "metre"): name for name, long in LONG_NAMES.items()},
-    # The second has the Greek letter mu, where our spelling has the micro sign.
+    # The key "μm" has the Greek letter mu, whereas our "µm" has the micro sign.
     **dict.fromkeys(["um", "μm", "micron", "\\u00b5m"], "µm"),
     "ångström": "Å",
     "in": "inch",
@@ -141,7 +141,7 @@ class Frame:
     units : tuple of str or None
         The unit of each coordinate. ITK and the viewers built on it ignore these.
     nifti : dict or None
-        For a NIfTI scan, the header fields that place it, which a NIfTI mask copies exactly.
+        For a NIfTI scan, the header's fields of geometry. A NIfTI mask copies them exactly.
     """
 
     spacing: tuple[float, ...]
@@ -172,7 +172,7 @@ class Frame:
         return affine
 
     def in_unit(self, unit: str | None) -> "Frame":
-        """Return the grid in another unit. A coordinate that cannot be converted keeps its own."""
+        """Return the grid in another unit. A coordinate that cannot be converted is unchanged."""
         factors = [conversion_factor(own, unit) for own in self.units]
         if all(factor in (1, None) for factor in factors):
             return self

@@ -61,7 +61,7 @@ class Plane(NamedTuple):
     tags : Tags
         The frame's functional groups, followed by the header.
     position : ndarray or None
-        The centre of the frame's first pixel in mm, if the file places this frame.
+        The centre of the frame's first pixel in mm, if the file gives this frame's position.
     """
 
     path: Path
@@ -184,7 +184,8 @@ def _room_for_frames(path: Path, header: Dataset) -> int:
     file_bytes, syntax = path.stat().st_size, header.file_meta.TransferSyntaxUID
     if pixel_bytes == _UNDEFINED_LENGTH or syntax not in uid.UncompressedTransferSyntaxes:
         return file_bytes // _ITEM_BYTES
-    # The stated length may be false too. Only a deflated file can hold more than its own size.
+    # Like the number of frames, the stated length of the pixel data may be false. So it is limited
+    # to the file's size, unless the file is deflated and can therefore hold more.
     if syntax != uid.DeflatedExplicitVRLittleEndian:
         pixel_bytes = min(pixel_bytes, file_bytes)
     bits_per_frame = header.Rows * header.Columns * (header.get("BitsAllocated") or 1)
@@ -228,7 +229,7 @@ def planes_of(path: Path, header: Dataset) -> list[Plane]:
     planes = []
     for index in range(count):
         tags = _tags_with_groups(header, [*shared, per_frame[index]]) if per_frame else common_tags
-        # An ultrasound volume may be placed only in its own coordinates, and not the patient's.
+        # Some ultrasound volumes give positions only in their own coordinates, not the patient's.
         given = tags.get("ImagePositionPatient") or tags.get("ImagePositionVolume")
         position = _as_numbers(given, 3)
         if offsets is not None:

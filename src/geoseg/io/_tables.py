@@ -125,7 +125,7 @@ def _wide_encoding(data: bytearray) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    # UTF-16 with no byte-order mark shows by the zero byte in each ASCII character.
+    # Without a byte-order mark, UTF-16 is recognised by the zero byte in each ASCII character.
     if data.count(0) > len(data) // 4:
         return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
     return None
@@ -157,7 +157,7 @@ def normalise(name: str) -> str:
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's last line and its cells."""
+    """Yield the number of each row's last line, and the row's cells."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
@@ -240,7 +240,8 @@ class _Rows:
             error = None
             if extra and (any(cells[len(columns) :]) or extra != [str(row_number)]):
                 error = f"it has more cells than the header; does one hold a {self.separator!r}?"
-            # Unnamed columns all have the key "". In reverse order, the first of them is kept.
+            # Unnamed columns all have the key "". A dict keeps the last value for a key, so the
+            # pairs are reversed to keep the first such column.
             pairs = reversed(list(zip(columns, cells, strict=False)))
             yield Row(line, defaultdict(str, pairs), error, extra)
 
@@ -296,8 +297,8 @@ def _decimal_marks(table: Table, columns: list[str]) -> set[str]:
 def numbers(table: Table, columns: list[str], longest: float) -> NDArray[np.float64]:
     """Return some columns as an array of shape (rows, columns). Either decimal mark is accepted.
 
-    Every valid number is below `longest`, which is usually the image's longest side. This often
-    settles whether "1.234" is a decimal or 1234.
+    `longest` is usually the image's longest side. It is used only to settle whether a cell such as
+    "1.234" is a decimal or 1234: if 1234 is not below `longest`, the cell must be a decimal.
     """
     decimal_marks = _decimal_marks(table, columns)
 

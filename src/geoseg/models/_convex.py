@@ -38,7 +38,7 @@ class ConvexChanVese(TwoPhase):
 
 @dataclass(frozen=True, kw_only=True)
 class SpencerChen(TwoPhase):
-    """Spencer and Chen's convex model (8), the paper's M3.
+    """Spencer and Chen's convex model, which the paper gives as equation (8) and calls M3.
 
     It minimises ``Σ μ g |∇u| + (λ₁ (z − c₁)² − λ₂ (z − c₂)² + θ D_E) u``, where D_E is the
     Euclidean distance from the markers, divided by its maximum. The markers should cover most of

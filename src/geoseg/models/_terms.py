@@ -17,7 +17,7 @@ from geoseg.models._base import Model, Request
 
 # The distance is divided by `reach`, which must therefore stay clear of 0.
 MIN_REACH = 1e-3
-# The blur's filter, and so its time, grows with `sigma`.
+# `sigma` is limited because a wider Gaussian filter takes longer to apply.
 _MAX_SIGMA = 1000
 
 

@@ -47,8 +47,8 @@ class Format:
     files : callable
         A function that lists every file that `read` opens, so that no output replaces one.
     check_scan : callable
-        A function that raises ValueError if the format cannot hold a mask of a scan. The command
-        line calls it before it segments.
+        A function that takes a scan, and raises ValueError if the format cannot hold a mask of that
+        scan. The command line runs this check before segmenting.
     has_series : bool
         Whether a file may hold several images, from which `Choice.series` picks one.
     holds_names : bool

@@ -76,7 +76,11 @@ def _read_header(path: Path) -> _Header:
 
 
 def _expand_pattern(data_file: str) -> list[str]:
-    """Return the names in a "data file" field, which is one name or such as "s%03d.raw 1 40 1"."""
+    """Return the file names that a "data file" field gives.
+
+    The field is either one name, or a pattern followed by its first number, last number and step,
+    as in "s%03d.raw 1 40 1".
+    """
     pattern = re.fullmatch(r"([^%]*%\d{0,2}d\S*)((?:\s+-?\d+){3})(?:\s+\d)?", data_file)
     if not pattern:
         return [data_file]
@@ -112,7 +116,8 @@ def _check_pixels(path: Path) -> None:
                 pixel_bytes += data_file.stat().st_size - file.tell()
     sizes = list(map(int, header.words("sizes")))
     check_size(*sizes)
-    # Each value takes at least a byte. ITK itself notices a smaller shortfall.
+    # This asks for only one byte for each value. If the values are wider and some are missing, ITK
+    # reports that itself.
     if pixel_bytes < math.prod(sizes):
         raise ValueError(streams.CUT_SHORT)
 

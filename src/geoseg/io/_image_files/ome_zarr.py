@@ -123,7 +123,7 @@ def files(path: Path) -> list[Path]:
 
 
 def _frame(pyramid: Pyramid) -> Frame | None:
-    # Labels with no translation of their own lie on any image of their shape.
+    # Labels with no translation are given no position, so they match any image of the same shape.
     if pyramid.origin is None and pyramid.names is not None:
         return None
     space = [i for i, axis in enumerate(pyramid.axes) if axis.kind == "space"]
@@ -201,7 +201,8 @@ def encode_levels(
         steps = finest_steps * np.divide(levels[0].shape, level.shape)
         transformations = [{"type": "scale", "scale": steps.tolist()}]
         if origin is not None or index > 0:
-            # A translation places the first pixel's centre, which moves inwards as pixels grow.
+            # The translation is the position of the first pixel's centre. A coarser level has
+            # larger pixels, so that centre is further from the image's corner.
             shift = np.add(0 if origin is None else origin, (steps - finest_steps) / 2)
             transformations.append({"type": "translation", "translation": shift.tolist()})
         datasets.append({"path": str(index), "coordinateTransformations": transformations})

@@ -52,9 +52,13 @@ def _without_scaling_error(labels: NDArray[Any]) -> NDArray[Any]:
 
 
 def _onto_scan(labels: NDArray[Any], mask_grid: Frame | None, like: Image) -> NDArray[Any]:
-    """Move a mask's pixels onto a scan's, by position if both have one, and otherwise by shape."""
+    """Return a mask's labels on the pixels of the scan `like`.
+
+    Pixels are matched by their positions in space if both files give them. Otherwise the two
+    shapes must be equal.
+    """
     scan = source_of(like)
-    # A format with no axis for time holds the mask of a cine as slices.
+    # If the mask's format has no time axis, the frames of a cine's mask are stored as slices.
     if scan.time is not None and labels.shape == (scan.times, *like.shape):
         return np.asarray(labels[scan.time])
 
@@ -96,7 +100,11 @@ def _by_position(
 
 
 def _as_labels(image: Image) -> NDArray[Any]:
-    """Return an image's labels. If it may be inverted, its border's value is the background."""
+    """Return an image's labels.
+
+    In a two-valued file that stores white as 0, either value may be the object. The value along
+    the image's border is then taken to be the background.
+    """
     labels = stored_labels(image)
     if not source_of(image).maybe_inverted:
         return labels

@@ -35,7 +35,7 @@ class Point(NamedTuple):
 
 
 class Marks(NamedTuple):
-    """The part of a prompt that a file of markers, or the command line, gives.
+    """The markers, anti-markers and box that a file or the command line gives.
 
     Attributes
     ----------
@@ -54,7 +54,10 @@ class Marks(NamedTuple):
 
 
 def check_upright(like: Image, viewer: str) -> None:
-    """Refuse a viewer's points on a picture with an EXIF orientation, which it may have ignored."""
+    """Refuse points that were clicked in `viewer`, if the picture has an EXIF orientation.
+
+    The viewer may or may not have applied that orientation, so the points are ambiguous.
+    """
     if source_of(like).turned:
         raise ValueError(
             f"the picture is stored turned, and {viewer} may have shown it either way; save it "

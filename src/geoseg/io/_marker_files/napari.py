@@ -48,7 +48,10 @@ def shapes(table: Table, like: Image) -> list[Point]:
 
 
 def _shape_points(row: Row, vertices: NDArray[np.float64], shape: tuple[int, ...]) -> list[Point]:
-    """Return the points of the one shape that starts at a row."""
+    """Return the points of one of napari's shapes.
+
+    `row` is the table's row for its first vertex, and `shape` is the shape of the image.
+    """
     where, shape_type = f"line {row.line}", _tables.normalise(row.cells["shapetype"])
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     # An upright rectangle's vertices are within half a pixel of its bounding box's corners.

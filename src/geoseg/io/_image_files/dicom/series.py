@@ -78,11 +78,15 @@ def read_dataset(path: Path, *, with_pixels: bool = False) -> Dataset:
 
 
 def _is_image(header: Dataset) -> bool:
-    """Tell an image from such things as a report or contours. Refuse an image with no pixels."""
+    """Tell whether a file is an image, and not a report, contours or the like.
+
+    Raise ValueError for an image that has no pixels.
+    """
     if any(name in header for name in PIXEL_TAGS) and header.get("Rows") and header.get("Columns"):
         return True
     sop_class = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID") or ""
-    # A slice that was cut short has an image's class, or ends before its class is complete.
+    # The file is a truncated image if its SOP class is that of an image. It is also truncated if
+    # the class's UID is missing, or too short to be whole.
     if not re.fullmatch(r"[\d.]{12,}", sop_class) or "Image" in uid.UID(sop_class).name:
         raise ValueError("it is damaged, and has no pixels")
     return False
