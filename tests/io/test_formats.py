@@ -246,3 +246,15 @@ def test_a_mask_gains_no_unit_and_an_unknown_unit_stays_text(tmp_path, end):
         assert mask.unit not in ("mm", "cm")
     write(tmp_path / f"b{end}", FIRST, like=mask)
     assert (mask.unit, read(tmp_path / f"b{end}").unit) == (None, None)
+
+
+@pytest.mark.parametrize("data_file", ["LIST\nv0.raw\nv1.raw", "v%d.raw 0 1 1"])
+def test_a_nrrd_series_is_read_from_a_file_for_each_time_point(tmp_path, data_file):
+    for time in range(2):
+        np.full((3, 4, 5), 7 + time, np.uint8).tofile(tmp_path / f"v{time}.raw")
+    (tmp_path / "a.nhdr").write_text(
+        "NRRD0004\ntype: uint8\ndimension: 4\nspace: left-posterior-superior\nsizes: 5 4 3 2\n"
+        "space directions: (1,0,0) (0,1,0) (0,0,1) none\nkinds: domain domain domain time\n"
+        f"encoding: raw\ndata file: {data_file}\n"
+    )
+    assert_array_equal(read(tmp_path / "a.nhdr", time=1).array, np.full((3, 4, 5), 8))

@@ -155,7 +155,12 @@ def _with_kinds(path: Path, header: _Header, kinds: list[str]) -> bytes:
         data = re.sub(rb"(?m)^kinds:.*\n", b"", data, count=1)
     line = f"kinds: {' '.join(kinds)}\n".encode()
     data = re.sub(rb"(?m)^(?=space directions:)", line, data, count=1)
-    if header.data_files:
+    data_file = header.fields.get("data file", "")
+    if data_file.startswith("LIST"):
+        # The names end the header, so replace everything after the field with absolute paths.
+        paths = b"".join(os.fsencode(file.absolute()) + b"\n" for file in header.data_files)
+        data = re.sub(rb"(?ms)^(data ?file:[^\n]*\n).*", lambda field: field[1] + paths, data)
+    elif data_file:
         # Make the data file's path absolute, unless it starts with a slash or a drive letter.
         folder = os.fsencode(path.absolute().parent) + b"/"
         data = re.sub(rb"(?m)^data ?file: *+(?!/|.:)", lambda field: field[0] + folder, data)
