@@ -170,10 +170,11 @@ def train(axes: int, steps: int, seed: int, checkpoint: Path) -> UNet:
         recent_losses.append([value.item() for value in losses])
         if steps_done % _SAVE_EVERY == 0 or steps_done == steps:
             _save_checkpoint(checkpoint, network, optimisers, steps_done)
-            mask_loss, dice_loss, dice = np.mean(recent_losses, axis=0)
+            mask_loss, confidence_loss, dice = np.mean(recent_losses, axis=0)
             print(
-                f"{axes} axes, step {steps_done} of {steps}: mask loss {mask_loss:.3f}, Dice loss "
-                f"{dice_loss:.3f}, Dice {dice:.3f}, {time.monotonic() - start_time:.0f} s",
+                f"{axes} axes, step {steps_done} of {steps}: mask loss {mask_loss:.3f}, "
+                f"confidence loss {confidence_loss:.3f}, Dice {dice:.3f}, "
+                f"{time.monotonic() - start_time:.0f} s",
                 flush=True,
             )
             recent_losses.clear()
