@@ -35,7 +35,10 @@ def write_batch(folder: Path, rows: int) -> Path:
 
 
 def run_batch(rows: int, *flags: str) -> tuple[float, float]:
-    """Return a batch's seconds, and the peak MB of its processes and any cluster's workers."""
+    """Run a batch, and return its time in seconds and its peak memory in MB.
+
+    The memory is the sum over the batch's processes and the workers of any cluster.
+    """
     with tempfile.TemporaryDirectory() as folder:
         manifest = write_batch(Path(folder), rows)
         command = [sys.executable, "-m", "geoseg", "batch", str(manifest), *flags]
@@ -55,7 +58,7 @@ def run_batch(rows: int, *flags: str) -> tuple[float, float]:
 
 
 def print_batch_row(name: str, *flags: str) -> None:
-    """Run a batch of each size with some flags."""
+    """Run a batch of each size with the given flags, and print one row of times and memory."""
     seconds, megabytes = zip(*(run_batch(rows, *flags) for rows in ROW_COUNTS), strict=True)
     print_row(name, *(f"{each:.1f}" for each in seconds), *(f"{each:.0f}" for each in megabytes))
 

@@ -25,9 +25,10 @@ import geoseg
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-# These are fractions of the object's greatest depth. A click "anywhere" is at least this deep.
+# The next three constants are fractions of the object's greatest depth.
+# The prompt "Anywhere" is one click at a random pixel that is at least this deep.
 _ANYWHERE_DEPTH = 0.25
-# Each of four markers is at least this deep.
+# The prompt "Four" is four markers, each of which is at least this deep.
 _CORE_DEPTH = 0.4
 # The rough mask that `refine` gets is the true one, shifted this far.
 _SHIFT = 0.4
@@ -147,7 +148,10 @@ class Case:
         return int(self.truth.sum(axis=(1, 2)).argmax())
 
     def prompts(self) -> dict[str, Marks]:
-        """Return each prompt that is given all at once, by its column in accuracy.py's table."""
+        """Return the prompts that are given in one go, with no corrections.
+
+        The keys are the headings of their columns in the table that accuracy.py prints.
+        """
         depth = depth_in(self.truth, self.spacing)
         inner = np.argwhere(depth >= _ANYWHERE_DEPTH * depth.max())
         anywhere = inner[self._random().randint(len(inner))]
@@ -194,7 +198,10 @@ class Case:
         return Click(tuple(map(int, np.unravel_index(depth.argmax(), depth.shape))), is_marker)
 
     def _spread_points(self, depth: NDArray[np.float64], count: int) -> NDArray[np.intp]:
-        """Return the deepest pixel, and then each time the deep pixel farthest from the others."""
+        """Spread points over the object's core by farthest-point sampling, from its deepest pixel.
+
+        The core is the pixels that are at least as deep as `_CORE_DEPTH` requires.
+        """
         core = np.argwhere(depth >= _CORE_DEPTH * depth.max())
         chosen = [depth[tuple(core.T)].argmax()]
         to_nearest_chosen = np.full(len(core), np.inf)

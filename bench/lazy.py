@@ -43,7 +43,7 @@ def measure_first_click(radius: int, level_in_view: int) -> None:
     editor = Editor(ViewerModel(), posted_calls.put)
     pyramid = [lazy_disc(radius, factor) for factor in DOWNSAMPLING]
     layer = editor.viewer.add_image(pyramid, multiscale=True)
-    # There is no canvas to zoom, so the part and the level in view are set directly.
+    # There is no canvas to zoom, so the visible region and pyramid level are set directly.
     factor = DOWNSAMPLING[level_in_view]
     layer.corner_pixels = np.array([CENTRE, np.add(CENTRE, 100)]) // factor
     layer.data_level = level_in_view

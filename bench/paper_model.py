@@ -39,7 +39,8 @@ def main() -> None:
     parser.add_argument("--window", nargs=2, type=float, help="the range of intensity to use")
     arguments = parser.parse_args()
 
-    # This process has already imported geoseg. A spawned one inherits the path and imports afresh.
+    # This process keeps the geoseg that it has already imported. A spawned process inherits
+    # `sys.path` and imports afresh, so it gets the other installation.
     sys.path.insert(0, arguments.other)
     print_machine()
     columns = "Steps", "Seconds", "Other's steps", "Other's seconds", "Other's time ÷ ours"

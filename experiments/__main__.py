@@ -12,8 +12,10 @@ def main() -> None:
     """Run every experiment."""
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
     parser.add_argument("output", type=Path, help="the folder to write to")
-    parser.add_argument("--cases", type=Path, help="a folder of .npz files with image and truth")
-    parser.add_argument("--limit", type=int, default=12, help="the most cases to take from it")
+    parser.add_argument(
+        "--cases", type=Path, help="a folder of .npz files, each with the arrays image and truth"
+    )
+    parser.add_argument("--limit", type=int, default=12, help="use at most this many of --cases")
     arguments = parser.parse_args()
     user_cases = cases.load(arguments.cases, arguments.limit) if arguments.cases else []
     report = Report(arguments.output)

@@ -1,4 +1,9 @@
-"""Tests 1 and 4 on the user's own slices, whose true masks are known."""
+"""The paper's Tests 1 and 4, on the user's own slices, whose true masks are known.
+
+Test 1 compares the models M1 to M7, of which M7 is `Geodesic`. Test 4 varies the initialisation and
+the markers. An object's *core* is its pixels that lie at least half as far from its boundary as its
+deepest pixel does.
+"""
 
 from dataclasses import replace
 
@@ -12,7 +17,7 @@ from experiments.robustness import initial_values
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
-# With no patience, AOS is the paper's Algorithm 1 as it is printed.
+# `patience=None` turns off our extra stopping rule, which leaves exactly the paper's Algorithm 1.
 _SOLVERS = {"PrimalDual": PrimalDual(), "AOS": AOS(), "Algorithm 1": AOS(patience=None)}
 
 
@@ -20,9 +25,9 @@ def tuned_models(report: Report, cases: list[Case]) -> None:
     """Tune each model on all the slices together, without and with anti-markers."""
     report.section(
         "Test 1 on your slices",
-        f"{ABOUT_TUNING} The markers are the object's core. A + marks a model that also gets a "
-        f"ring of anti-markers {RING_DISTANCE} pixels outside the object. Scores are mean Dice "
-        "scores.",
+        f"{ABOUT_TUNING} The markers are the object's core: the pixels that are at least half as "
+        "far from its boundary as its deepest pixel. A + marks a model that also gets a ring of "
+        f"anti-markers {RING_DISTANCE} pixels outside the object. Scores are mean Dice scores.",
     )
 
     def tuned_row(name: str, *, use_anti_markers: bool) -> list[object]:
@@ -46,7 +51,11 @@ def tuned_models(report: Report, cases: list[Case]) -> None:
 
 
 def _agreements(case: Case, solver: geoseg.Solver) -> dict[str, float]:
-    """Return how well M7's mask survives each other initialisation, and having only one marker."""
+    """Return Tanimoto coefficients that show how much M7's mask depends on how it is started.
+
+    The mask from each initialisation is compared with the mask from the default one. The entry
+    "One marker" compares the masks from single markers with the mask from three.
+    """
     model = Geodesic(lam=5, theta=5)
     usual = case.segment(model, solver=solver).mask
     agreements = {
@@ -71,9 +80,9 @@ def initialisations_and_markers(report: Report, cases: list[Case]) -> None:
     """Run M7 from six initialisations, and from one marker in place of three."""
     report.section(
         "Test 4 on your slices",
-        "λ = θ = 5. Each entry is the least and the mean Tanimoto coefficient over the slices. An "
-        "initialisation is compared with the default one, and one marker with three that are "
-        "spread over the object's core.",
+        "λ = θ = 5. Each entry is the least and the mean Tanimoto coefficient over the slices. The "
+        "mask from each initialisation is compared with that from the default one. The mask from "
+        "one marker is compared with that from three, which are spread over the object's core.",
     )
     columns = [*initial_values(cases[0]), "One marker"]
     rows = []

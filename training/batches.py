@@ -21,7 +21,7 @@ from training.tasks import TrainingTask, apply_answer, choose_crop
 SEARCH_CELLS = {2: 64, 3: 32}
 # A fine crop, which the model fits to an object that it has found, has this many.
 FINE_CELLS = {2: 96, 3: 48}
-# Scenes are slow to draw, so one is drawn for this many new tasks.
+# Scenes are slow to generate, so a new one is made only once in this many new tasks.
 _TASKS_PER_SCENE = {2: 16, 3: 22}
 # This many samples of each size of crop are kept, to be used again.
 _SAMPLES_KEPT = {2: 2000, 3: 600}
@@ -31,7 +31,8 @@ _SCENE_WEIGHT_RANGE = {2: (4, 12), 3: (0, 12)}
 # New tasks are taken from a pool of the latest scenes, whose size lies between these two numbers.
 _FEWEST_SCENES = 4
 _MOST_SCENES = 60
-# At most this many tasks wait in each queue to be continued.
+# Once the network has answered a task, the task may be queued for a correction or for a second
+# prediction. Each of those two queues holds at most this many tasks.
 _LONGEST_QUEUE = 64
 
 
@@ -144,10 +145,11 @@ class BatchStream:
         )
 
     def answer(self, logits: Field) -> None:
-        """Take the network's logits for the latest batch, and queue some of its tasks to go on."""
+        """Take the network's logits for the last batch, and queue some tasks for another round."""
         new_logits = logits[: len(self._awaiting_answer)]
         for (task, crop), crop_logits in zip(self._awaiting_answer, new_logits, strict=True):
-            # Corrections are continued more often than first masks, so that long series occur.
+            # A correction is more likely than a first mask to get another round, so that some tasks
+            # have a long series of corrections.
             if not chance(self._random, 0.7 if task.is_correction else 0.45):
                 continue
             answered = apply_answer(task, crop, crop_logits)

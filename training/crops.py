@@ -45,6 +45,7 @@ class TrainingCrop(NamedTuple):
         for axis, origin in enumerate(patch.origin):
             # Positions are relative to the patch, and the mask is 0 on the rest of the scene.
             start, low, high = self.first[axis] - origin, -origin, scene.shape[axis] - origin
+            # The tuple has the fields of `geoseg._core.resampling.AxisSampling`, with a sigma of 0.
             samplings.append((start, self.step[axis], self.n[axis], 0.0, low, high))
         return filtered(patch.mask[None].astype(np.float32), samplings, EXECUTOR).reshape(self.n)
 
@@ -78,7 +79,8 @@ def crop_around(
 ) -> TrainingCrop:
     """Return a crop that is about `enlargement` times as large as a box.
 
-    `jitter` is the relative standard deviation of each side. The centre moves half as much.
+    Each side's length varies at random, with a relative standard deviation of `jitter`. The centre
+    moves at random too, with a standard deviation of `jitter / 2` times the box's size.
     """
     low, high = corners_of(box)
     extent = (high - low + 1) * np.array(scene.spacing)

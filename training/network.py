@@ -2,8 +2,9 @@
 
 Tensors have the shape (batch, plane, row, column, channel), and a slice has one plane. The network
 has four levels. Level 0 has half the resolution of the crop, and each later level halves it again.
-So the last layer gives the logits of 2×2 or 2×2×2 of the crop's cells as the channels of one
-position. A second, small head predicts the Dice score of the resulting mask.
+A position at level 0 therefore covers a block of 2×2 or 2×2×2 of the crop's cells, and the last
+layer has one output channel for the logit of each cell in that block. A second, small head predicts
+the Dice score of the resulting mask.
 """
 
 import math
@@ -85,7 +86,7 @@ def _self_dice(inputs: Tensor, logits: Tensor) -> Tensor:
 class UNet(nn.Module):
     """A network that gives each cell's log odds of being in the object, and the Dice it expects.
 
-    The names of the layers are the keys of the stored weights, which the kernel reads.
+    The names of the layers are the keys of the stored weights, which `network.pyx` reads.
     """
 
     def __init__(self, axes: int) -> None:
@@ -96,7 +97,7 @@ class UNet(nn.Module):
             Layer(axes, finer, coarser, size=2, gain=1.2)
             for finer, coarser in pairwise((INPUT_COUNT, *channels))
         )
-        # A convolution of size 3 is costly at level 0, so only `smooth` has one there.
+        # A convolution of size 3 is costly at level 0, so the only one there is `self.smooth`.
         self.encode = nn.ModuleList(Layer(axes, n, n, size=3, gain=0.5) for n in channels[1:])
         self.up = nn.ModuleList(
             Layer(axes, coarser, finer, size=1, gain=0.7) for finer, coarser in pairwise(channels)
@@ -134,7 +135,7 @@ class UNet(nn.Module):
         # The Dice head sees the mean of the coarsest features, the mean of the finest features
         # over the mask, and the self-Dice. Its gradient flows back only through the first.
         with torch.no_grad():
-            # This maps the range from 0.5 to 1 onto that from -2 to 2.
+            # Rescale the self-Dice, so that 0.5 becomes -2 and 1 becomes 2.
             certainty = 8 * _self_dice(inputs, logits)[:, None] - 6
             mask_weights = packed[..., 0].sigmoid().flatten(1)
             mask_weights /= mask_weights.sum(1, keepdim=True) + 1

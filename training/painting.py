@@ -4,6 +4,9 @@ Intensities are in units of the usual contrast between an object and the backgro
 near 0. Lengths are in pixels. Nothing here models any one organ or instrument. As in SynthSeg, the
 aim is a range of scenes that is wider than that of real images.
 
+To *draw* a colour or a point is to sample it at random. *Grain* is an object's fine texture, and
+*shading* is its slow variation in colour.
+
 References
 ----------
 B. Billot et al., "SynthSeg: segmentation of brain MRI scans of any contrast and resolution without
@@ -38,6 +41,8 @@ _FAINTEST_GRAIN = 0.015
 class Target:
     """Something that a user might want to segment: an object, a part of one, or a compound.
 
+    A compound is the union of several touching objects of different colours.
+
     Attributes
     ----------
     patch : Patch
@@ -70,8 +75,8 @@ class Painter:
     image : ndarray
         The painting, with its channels first.
     owners : ndarray
-        For each pixel, the number of the object that shows there, counting from 1. It is 0 on the
-        free background, and negative where objects should not be placed.
+        For each pixel, the number of the object that shows there, counting from 1. It is 0 on
+        background where an object may be placed, and negative where none should be.
     targets : list of Target
         All that a user might ask for.
     usual_colour : ndarray
@@ -108,7 +113,8 @@ class Painter:
         self.texture = log_uniform(random, 0.015, 0.3) if chance(random, 0.9) else 0.0
         self.complexity = random.uniform(0, 1) ** 0.7 if chance(random, 0.9) else 0.0
         if not self.planar:
-            # A volume's crops have fewer cells on a side, which hides detail, so it gets more.
+            # A volume's crops have fewer cells on a side, which hides detail. To make up for that,
+            # a volume gets more detail.
             self.complexity *= 1.4
         self.rim_contrast = self.contrast(0.4, 2) if chance(random, 0.22) else None
         self.soft_edge_probability = float(random.choice([0.0, 0.1, 0.8], p=[0.45, 0.35, 0.2]))
@@ -119,7 +125,7 @@ class Painter:
         return np.asarray(brightness * (1 + hue), np.float32).reshape(-1, 1, 1, 1)
 
     def contrast(self, low: float, high: float) -> Field:
-        """Draw a change of colour whose size lies in a range. It brightens or darkens equally."""
+        """Draw a change of colour with a size in a range, as likely to brighten as to darken."""
         size = log_uniform(self.random, low, high)
         return self.colour(size if chance(self.random, 0.5) else -size)
 

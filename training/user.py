@@ -1,4 +1,7 @@
-"""A simulated user, who clicks, draws, brings masks from elsewhere, and corrects the network.
+"""A simulated user, who prompts the network with clicks, strokes, boxes and masks.
+
+A *prior* is an earlier mask that is to be corrected. It is either the network's last answer or a
+mask that the user brings. An *error* is a region where the prior differs from the true mask.
 
 A pixel's *depth* is its distance from the outside of a mask, and an object's *radius* is its
 greatest depth. Where a function takes an `origin`, that is the position in the scene of its array's
@@ -48,20 +51,28 @@ _PROMPTS_IN_VOLUMES = {
     "stray prior": 0.005,
 }
 
-# These are the probabilities of each way in which a prior may be wrong.
+# These are the probabilities of each way in which a prior may be wrong. A "runaway" prior has
+# spread from the object into its neighbours.
 _PRIOR_FAULTS = {"rough": 0.3, "damaged": 0.4, "runaway": 0.18, "other object": 0.12}
 
 # These are the probabilities of each kind of box.
 _BOX_KINDS = {"tight": 0.7, "loose": 0.17, "cutting": 0.13}
-# Each side of a box moves out by a share of the object's length that is drawn from this range.
+# Each side of a box lies outside the object by a random share of the object's length. These are
+# the ranges of that share. A negative share makes the side cut through the object.
 _BOX_SLACK = {"tight": (0, 0.1), "loose": (-0.03, 0.3), "cutting": (-0.3, 0.1)}
 
-# Given this shape, the functions of `shapes` keep to one plane.
+# The functions of `shapes` draw in one plane if the scene's first axis has length 1. Passing this
+# as the scene's shape keeps a curve or a direction in one plane, even in a volume.
 _ONE_PLANE = (1, 2, 2)
 
-# An error is cut at this share of the clicked pixel's depth. That parts it from the thin layers
-# that join it to other errors along the boundary.
+# Errors are often joined by thin strips along the object's boundary. To isolate the error that was
+# clicked, only its core is kept: the pixels deeper than this share of the clicked pixel's depth.
 _ERROR_CORE = 0.35
+
+# A traced stroke is up to 1.2 pixels wide on each side of its centre line. These least distances
+# from that line to the object's outline keep the whole stroke inside, or outside, the object.
+_LEAST_TRACING_DEPTH = 1.3
+_LEAST_TRACING_GAP = 1.5
 
 
 def _random_pixels(random: Random, mask: Mask, origin: Origin, count: int = 1) -> Points:
@@ -128,7 +139,7 @@ def _warped_truth(random: Random, task: TrainingTask, amount: float) -> Patch:
 def _damaged_truth(random: Random, task: TrainingTask, *, most_flaws: int) -> Patch:
     """Return the true mask with up to `most_flaws` blobs cut out, and up to as many added.
 
-    The blobs are centred on the mask's boundary, and take no notice of the image's edges.
+    The blobs are centred on the mask's boundary, and do not follow any intensity edge in the image.
     """
     cut_count = int(random.integers(most_flaws + 1))
     leak_count = int(random.integers(most_flaws + 1))
@@ -172,7 +183,8 @@ def _with_clicks(random: Random, task: TrainingTask) -> TrainingTask:
     depth = task.depth(task.truth.mask)
     core = depth >= random.uniform(0.15, 0.55) * depth.max()
     markers = _click(random, depth, task.truth.origin)
-    # Each further click is the option farthest from the others. More options spread them better.
+    # Each further click is the option that lies farthest from the clicks so far. With more options
+    # to choose from, the clicks are spread more widely.
     options = _random_pixels(random, core, task.truth.origin, count=int(random.choice([6, 60])))
     for _ in range(random.integers(1, 6)):
         distances = np.linalg.norm((options[:, None] - markers) * task.scene.spacing, axis=2)
@@ -202,14 +214,13 @@ def _with_tracing(random: Random, task: TrainingTask) -> TrainingTask:
     """Draw a stroke that follows the object's outline inside it, and usually one outside it."""
     depth = task.depth(task.truth.mask)
     radius = float(depth.max())
-    # The least depth, and the least gap below, keep the whole width of a stroke on its own side.
-    stroke_depth = max(radius * random.uniform(0.35, 1), 1.3)
+    stroke_depth = max(radius * random.uniform(0.35, 1), _LEAST_TRACING_DEPTH)
     markers = _trace_contour(random, depth, stroke_depth, task.truth.origin)
     if not len(markers):
         return _with_strokes(random, task)
     if chance(random, 0.35):
         return replace(task, markers=markers)
-    gap = radius * log_uniform(random, 0.2, 2.5) + 1.5
+    gap = radius * log_uniform(random, 0.2, 2.5) + _LEAST_TRACING_GAP
     box = shapes.widen(task.truth.box, gap + 2, task.scene.shape)
     distance = distance_from(task.truth.on(box), task.scene.spacing)
     anti_markers = _trace_contour(random, distance, gap, corners_of(box)[0])
@@ -256,7 +267,8 @@ def _with_corrected_prior(random: Random, task: TrainingTask) -> TrainingTask:
         if chance(random, 0.4):
             task = _with_one_click(random, task)
     else:
-        # A runaway does not use this draw, but leaving it out would change every later one.
+        # A runaway prior does not need `other`, but skipping this call would change every random
+        # number after it.
         other = task.scene.objects[random.integers(len(task.scene.objects))]
         if fault == "runaway":
             prior = _runaway_truth(random, task)
@@ -277,7 +289,7 @@ def _with_rough_prior(random: Random, task: TrainingTask) -> TrainingTask:
 
 
 def _with_stray_prior(random: Random, task: TrainingTask) -> TrainingTask:
-    """Bring a blob from a random place and want nothing, as when a tracked object has gone."""
+    """Give a random blob as the prior and empty the true mask, as if a tracked object had gone."""
     shape = task.scene.shape
     centre = random.random(3) * np.subtract(shape, 1)
     prior = shapes.blob(random, shape, centre, 1.5 * task.radius() + 2, irregularity=0.2)
@@ -319,7 +331,7 @@ def new_task(random: Random, scene: Scene, *, one_click_probability: float) -> T
 
 
 def correct(random: Random, task: TrainingTask) -> TrainingTask | None:
-    """Click or draw on a thick error of the prior. Return None if the user makes no correction."""
+    """Click or draw on one of the prior's deepest errors, or return None for no correction."""
     if not task.prior.mask.size:
         return None
     box = task.truth.changed(task.prior, True).box
@@ -331,7 +343,8 @@ def correct(random: Random, task: TrainingTask) -> TrainingTask | None:
     if np.array_equal(truth, prior):
         return None
 
-    # The user takes the thicker kind of error, judging roughly, and clicks in or near its middle.
+    # The user judges roughly whether the missed or the extra pixels form the deeper error, and
+    # clicks in or near that error's middle.
     adding = bool(missed_depth.max() * log_uniform(random, 0.8, 1.25) >= extra_depth.max())
     depth = missed_depth if adding else extra_depth
     least_depth = random.choice([1, 0.8, 0.5], p=[0.5, 0.3, 0.2]) * depth.max()

@@ -37,8 +37,9 @@ show(smoothed=geoseg.smooth(z), geodesic_distance=distance)
 # %%
 # The energy (18) has two terms. The *weight* is the cost of a boundary at each pixel, and is low on
 # the image's edges. The *forcing* is the cost of putting a pixel inside the object. It is negative
-# where a pixel is near the markers, and its intensity is nearer to their mean, c1, than to the mean
-# of the rest, c2. The parameters λ and θ weigh the intensity and the distance.
+# at a pixel that both lies near the markers and resembles them. To resemble them is to have an
+# intensity closer to c1, the markers' mean, than to c2, the mean of the other pixels. The
+# parameters λ and θ weigh the intensity and the distance.
 
 lam, theta, beta = 5, 10, 1000
 weight = 1 / (1 + beta * np.square(np.gradient(z)).sum(axis=0))

@@ -65,14 +65,14 @@ def filled(
     Each polygon is an array of (row, column) vertices, and `shape` is 2-D.
     """
     height, width = shape
-    # Each edge is (row, column) of its start, and then (row, column) of its end.
+    # Each row of `edges` is (start row, start column, end row, end column).
     edges = np.concatenate(
         [np.hstack([vertices, np.roll(vertices, -1, axis=0)]) for vertices in polygons]
     )
     is_nearly_whole = abs(edges - edges.round()) <= tolerance
     edges = np.where(is_nearly_whole, edges.round(), edges)
 
-    # Each crossing flips all the pixels to its right. One that lies past the last pixel of its row
+    # Each crossing flips all the pixels to its right. A crossing beyond the last pixel of its row
     # goes into a spare column.
     rows, columns = _row_crossings(edges, height)
     first_flipped = np.ceil(columns).clip(0, width).astype(np.intp)
@@ -92,8 +92,9 @@ def _row_crossings(
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
     """Return the row and the fractional column of each point at which an edge crosses a row.
 
-    An edge crosses a row at its upper end, but not at its lower end. So a row through a vertex has
-    one crossing if the outline passes through it, and none or two if the outline turns back.
+    If an edge ends exactly on a row, its upper end counts as a crossing but its lower end does not.
+    So a vertex on a row gives one crossing if the outline passes through the row there, and none or
+    two if the outline turns back.
     """
     row0, column0, row1, column1 = edges.T
     first_row, stop_row = np.ceil(np.sort([row0, row1], axis=0)).clip(0, height).astype(np.intp)

@@ -71,8 +71,9 @@ def smooth(
 
     Notes
     -----
-    The paper's update (15) lacks the term ι z of its equation (14), and we restore it. Lengths
-    are measured so that the longest side of the image is 1.
+    The paper's update (15) lacks the term ι z of its equation (14), and we restore it.
+
+    In the diffusion term, the unit of length is the longest side of the image.
 
     Examples
     --------

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
     # A row is "done" if this run segmented it, "kept" if an earlier run did, and "waiting" if the
     # batch stopped before the row was finished.
     status: Literal["done", "kept", "failed", "waiting"]
-    # Only a row that is done or kept has the figures of its mask.
+    # Only a row that is done or kept has a summary, with its mask's size and other measures.
     summary: Summary | None = None
     # This says why the row failed.
     message: str = ""
@@ -66,7 +66,8 @@ def _cells(outcome: Outcome) -> list[object]:
         as_text(summary.get("unit", "")),
         _round_or_blank(summary.get("seconds"), _OTHER_DECIMALS),
         as_text(outcome.message),
-        # The paper's models give no confidence, and a journal's summary may lack the key.
+        # The paper's models give no confidence. The summary of a kept row is read back from the
+        # batch's journal file, and may lack the key altogether.
         _round_or_blank(summary.get("confidence"), _OTHER_DECIMALS),
     ]
 

@@ -45,8 +45,8 @@ _BATCH_DESCRIPTION = """\
 Segment every row of a manifest, and write a report on the rows.
 
 A manifest is a CSV table with the columns image and output. Each row also
-names a file of markers in the column markers, or gives one click in row,col
-or slice,row,col. Paths are relative to the manifest's folder.
+names a file of markers in the column markers, or gives one click in the
+columns row,col or slice,row,col. Paths are relative to the manifest's folder.
 
 Run the same command again to resume: finished rows are kept.
 """
@@ -64,8 +64,8 @@ Choose the parameters of one of the paper's models, by default lam and theta
 of Geodesic, and print them as flags for "geoseg batch". The default model of
 "geoseg segment" and "geoseg batch" does not need this step.
 
-The manifest is a batch's, with one more column, truth, that names the correct
-mask. Rows with no truth are skipped.
+The manifest is a CSV table as for "geoseg batch", with one more column, truth,
+that names the file of the correct mask. Rows with no truth are skipped.
 """
 _TUNE_EXAMPLES = """\
 examples:
@@ -357,8 +357,9 @@ def _add_reading_flags(parser: ArgumentParser, segment_of: str) -> None:
 
 
 def _add_choice_flags(group: Any, segment_of: str) -> None:  # noqa: ANN401
-    """Add the flags that choose one part of a file to an argument group, whose type is private.
+    """Add the flags that choose one part of a file: a series, a time point or a segment.
 
+    `group` is an argument group. It is annotated as Any because argparse's class is private.
     `segment_of` names, for the help, the file from which ``--segment`` chooses.
     """
     group.add_argument(
@@ -448,7 +449,8 @@ def _build_model_and_solver(args: Namespace) -> None:
     """Replace the classes in `args.model` and `args.solver` by instances, with ``--set`` applied.
 
     The solver stays None, which stands for the model's default, if no flag names it or sets one
-    of its parameters. A batch's journal keys depend on that None.
+    of its parameters. Do not replace that None by the default solver: the solver is part of the key
+    by which a batch's journal recognises finished rows, so they would all be run again.
     """
     model_class, named_solver = args.model, args.solver
     if args.command == "tune" and named_solver is None:

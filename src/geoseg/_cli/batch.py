@@ -39,7 +39,7 @@ class _BatchFiles:
     overlays: dict[int, Path] = field(default_factory=dict)
 
     def by_description(self) -> dict[str, Path]:
-        """Return every path, under the words that an error message uses for it."""
+        """Return every path, keyed by the phrase that describes it in an error message."""
         paths = {"the journal": self.journal, "the report": self.report}
         if self.page:
             paths["the folder of overlays"] = self.page.parent
@@ -89,7 +89,7 @@ def run(args: Namespace) -> int:
 
 
 def _choose_files(args: Namespace, entries: list[Entry]) -> _BatchFiles:
-    """Name the batch's own files, after the manifest unless a flag names them."""
+    """Choose the paths of the batch's own files. Their defaults come from the manifest's name."""
     report_path = args.report or args.manifest.with_suffix(".report.csv")
     journal_path = args.manifest.with_name(f"{args.manifest.name}.journal")
     files = _BatchFiles(journal_path, report_path.absolute())

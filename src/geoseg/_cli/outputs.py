@@ -23,7 +23,7 @@ def check_picture(path: Path, flag: str) -> None:
 
 
 def check_may_write(output: Path, inputs: list[Path], force: bool) -> None:
-    """Refuse an output that would replace an input, or without `force` any other file."""
+    """Refuse an output that would replace a file. `force` allows that, except for an input."""
     refuse_inputs(output, inputs)
     # A broken symbolic link counts as a file that exists.
     exists = would_replace(output) or output.is_symlink()

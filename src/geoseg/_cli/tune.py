@@ -29,7 +29,8 @@ def run(args: Namespace) -> int:
     try:
         search = Search(args.model, dict(args.grid) or None, args.solver)
     except TypeError as error:
-        # The wrong type came from a flag, and `main` prints only a ValueError as one line.
+        # A flag's value had the wrong type. `main` reports a ValueError in one line, but would not
+        # do so for a TypeError.
         raise ValueError(str(error)) from None
     options = _job.Options.from_arguments(args)
     jobs, rows_without_truth = manifest.read_cases(args.manifest, options)
@@ -79,14 +80,15 @@ def _describe_scores(tuning: Tuning, rows_used: int, rows: int) -> str:
 
 
 def _flags_for_batch(tuning: Tuning, args: Namespace) -> list[str]:
-    """Return the words of the flags with which a batch gives the tuned masks."""
+    """Return the command-line arguments that make ``geoseg batch`` reproduce the tuned masks."""
     words = ["--model", type(tuning.model).__name__, "--solver", type(tuning.solver).__name__]
     for settings in tuning.model, tuning.solver:
         for field in fields(settings):
             value = getattr(settings, field.name)
             if value != field.default or field.name in tuning.grid:
                 words += ["--set", f"{field.name}={_format_value(value)}"]
-    # --segment is left out: here it chooses from the truth, but in a batch from the prior.
+    # --segment is left out. Here it chooses an object from the file of true masks, but in a batch
+    # it chooses one from the prior.
     reading_flags = {
         "--window": args.window,
         "--spacing": args.spacing,

@@ -28,8 +28,8 @@ class AxisSampling(NamedTuple):
     sigma : float
         The standard deviation of a Gaussian filter, or 0 for linear interpolation.
     low, high : int
-        The range [low, high) of the whole axis. The input may be only a part of that axis, whose
-        other pixels then count as 0.
+        The range [low, high) of the whole axis, counted from the input's first pixel. The input may
+        be only a part of that axis, whose other pixels then count as 0.
     """
 
     start: float
@@ -45,7 +45,7 @@ Sampling: TypeAlias = tuple[float, float, int, float, int, int]
 
 
 def blurred(array: Field, sigma: float, layout: Layout, executor: Executor) -> Field:
-    """Blur the last three axes by a Gaussian. `sigma` is in pixels of the smallest spacing."""
+    """Blur the last three axes by a Gaussian. The unit of `sigma` is the smallest spacing."""
     samplings = []
     for length, step in zip(layout.dims, layout.h, strict=True):
         axis_sigma = max(sigma / step, _MIN_SIGMA) if length > 1 else 0.0

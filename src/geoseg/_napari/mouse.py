@@ -32,7 +32,7 @@ class Mouse:
         self.tool: Literal["box", "lasso"] | None = None
 
     def _handles_events(self, viewer: ViewerModel) -> bool:
-        """Tell whether the mouse is the plugin's, and not that of a tool such as napari's brush."""
+        """Tell whether to handle mouse events. A tool such as napari's brush takes precedence."""
         layer = viewer.layers.selection.active
         if layer is not None and layer.mode != "pan_zoom":
             return False
@@ -42,7 +42,7 @@ class Mouse:
         """Preview a click."""
         if not self.shows_preview or event.is_dragging or viewer.dims.ndisplay != 2:
             return
-        # A mere move of the mouse shows no error. A click at the same place will.
+        # Errors are not reported while hovering. A click at the same place will report them.
         with suppress(ValueError):
             if self._handles_events(viewer):
                 self.preview.move(event.position, remove="Shift" in event.modifiers)

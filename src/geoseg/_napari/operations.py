@@ -1,6 +1,7 @@
-"""The finishing operations, each of which turns one object's mask into another.
+"""The finishing operations, such as smoothing and filling holes, which tidy one object's mask.
 
-Their names and values are stored in sidecar files, so they must not change. Lengths are in the
+Each operation's name and arguments are stored in the sidecar, the JSON file that is saved beside a
+label image. So neither the names nor the meanings of the arguments may change. Lengths are in the
 unit of the spacing.
 """
 
@@ -29,7 +30,8 @@ class Operation(NamedTuple):
 
     # The name is `SNAP`, or a key of `BY_NAME`.
     name: str
-    # These are the function's arguments after the region. They are read from a file as floats.
+    # These are the arguments that follow `region` in the operation's function. They are read from
+    # a sidecar as floats, even if they stand for an axis or a channel.
     values: tuple[float, ...] = ()
 
 

@@ -31,17 +31,19 @@ class _PlacedSegmentation(NamedTuple):
 
     segmentation: Segmentation
     time: Time
-    # This is the box's first pixel, on the level that was segmented.
+    # This is the box's first pixel, on the level of the image's pyramid that was segmented.
     origin: NDArray[Any]
-    # This is the size of that level's pixels in those of level 0.
+    # This is the size of a pixel of that level, in pixels of the full-resolution image.
     level_scale: NDArray[Any]
 
 
 class Overlays:
-    """Makes each layer when it is first needed, and again if the user has removed it.
+    """The overlay layers of one viewer.
 
-    `post` has the main thread call a function later. `delete_prompts` is called with the indices of
-    any edits whose points the user deletes from the layer "markers".
+    Each layer is made when it is first needed, and again if the user has removed it.
+
+    `post` queues a function for the main thread to call later. `delete_prompts` is called with the
+    indices of any edits whose points the user deletes from the layer "markers".
     """
 
     def __init__(
@@ -132,7 +134,8 @@ class Overlays:
 
     def _on_points_changed(self, event: Any) -> None:  # noqa: ANN401
         if event.action == "removed":
-            # Any later point was added with napari's own tool, and belongs to no edit.
+            # A point beyond the end of `_edit_of_point` was added with napari's own tool, and
+            # belongs to no edit.
             removed = [index for index in event.data_indices if index < len(self._edit_of_point)]
             if removed:
                 self._delete_prompts(set(self._edit_of_point[removed].tolist()))
@@ -184,8 +187,8 @@ class Overlays:
         if not is_shown or self._latest is None:
             return
         segmentation, time, origin, scale = self._latest
-        # This affine matrix maps the box's pixels to the image's. The levels share their outer
-        # edges, which lie half a pixel before the first centre.
+        # This affine matrix maps the box's pixels to the image's. The levels of a pyramid are
+        # aligned at the outer corner of their first pixel, not at its centre, hence the 0.5.
         box_to_image = np.diag([*np.ones(len(time)), *scale, 1])
         box_to_image[:-1, -1] = *time, *((origin + 0.5) * scale - 0.5)
         layer = layers.Image(

@@ -1,4 +1,7 @@
-"""Sets of pixels, stored as sorted flat indices, so that their cost follows the object's size."""
+"""Sets of pixels, stored as sorted flat indices.
+
+Their cost in time and memory depends on the size of the object, and not on that of the image.
+"""
 
 from collections.abc import Iterable
 from typing import Any, TypeAlias
@@ -13,7 +16,7 @@ Pixels: TypeAlias = NDArray[np.intp]
 
 NO_INDICES: Pixels = np.empty(0, np.intp)
 
-# The coordinates of this many pixels take a few megabytes.
+# A large set is processed in parts of up to this many pixels, whose coordinates take a few MB.
 _PART_LENGTH = 2**18
 
 

@@ -16,7 +16,8 @@ class Preview:
 
     def __init__(self, editor: Editor) -> None:
         self._editor = editor
-        # Each move has a token of its own, and its work stops once this is no longer that token.
+        # Each move of the mouse stores a new token here. The work for a move is cancelled as soon
+        # as its token has been replaced or cleared.
         self.running: object | None = None
 
     def clear(self) -> None:
@@ -25,7 +26,7 @@ class Preview:
         self._editor.overlays.clear_outline()
 
     def move(self, position: ArrayLike, remove: bool = False) -> None:
-        """Start on the outline for a position in the world, unless a real click is running."""
+        """Start to preview a click at world coordinates, unless a real click is in progress."""
         editor = self._editor
         request = None if editor.running else editor.request_from_drag(position, remove=remove)
         if request is None:
@@ -56,7 +57,7 @@ class Preview:
 
     def _show(self, future: Future[Any]) -> None:
         if future.exception() is not None:
-            # A mere move of the mouse shows no error. A click at the same place will.
+            # Errors are not reported while hovering. A click at the same place will report them.
             self.clear()
             return
         self.running = None

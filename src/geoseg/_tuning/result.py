@@ -33,7 +33,8 @@ class Tuning:
     scores : dict
         For each model that was tried, its mean Dice score over the cases.
     grid : dict
-        For the name of each parameter that was searched, its values before any refinement.
+        For the name of each parameter that was searched, its values on the initial grid. Any
+        finer values that the search then tried around the best score are left out.
     left_out_score : float or None
         The mean Dice score under leave-one-out cross-validation, in which each case is scored with
         the model that the other cases choose. It is a fairer estimate of the score on new images.
@@ -118,7 +119,8 @@ class Tuning:
         """Return the best score for each combination of the values of some parameters."""
         table = np.zeros([len(self.grid[name]) for name in names])
         for model, score in self.scores.items():
-            # The caller's own model, and those from the refinement, may lie between the values.
+            # The model that the caller passed to `tune`, and the models tried in the finer search
+            # around the best score, may lie between the grid's values.
             is_on_grid = all(getattr(model, name) in values for name, values in self.grid.items())
             if is_on_grid:
                 index = tuple(self.grid[name].index(getattr(model, name)) for name in names)

@@ -56,7 +56,7 @@ def outlines(mask: Mask) -> list[NDArray[np.float64]]:
                 steps[row, column].add(_UP)
                 row -= 1
                 steps[row, column].add(_DOWN)
-    # Whole coordinates are the centres of pixels, so a corner lies half a pixel before its index.
+    # In the result, pixel centres have integer coordinates, so corner (r, c) is (r - 0.5, c - 0.5).
     return [_inset(np.array(loop)) - 0.5 for loop in _follow_steps(steps)]
 
 

@@ -53,15 +53,16 @@ class Padding(NamedTuple):
 
     # This is the range of the pixels that are not padding.
     window: tuple[float, float]
-    # This is the range of all pixels as they were read. It shows if a caller has changed them.
+    # This is the range of all pixels as they were read. If the array's range is now different, a
+    # caller has changed the pixels, and `window` no longer applies.
     whole_range: tuple[float, float]
 
 
 class Source(NamedTuple):
     """What a file says about its image, beyond the pixels.
 
-    A reader sets the fields that its format has. `as_image` adds `axes`, `time` and `times`, and
-    `read_chosen` adds `files`.
+    A reader sets the fields that its format has. Then `_scan.as_image` adds `axes`, `time` and
+    `times`, and `_image_files.read_chosen` adds `files`.
 
     Attributes
     ----------
@@ -113,8 +114,8 @@ class Source(NamedTuple):
 class Image:
     """A slice or a volume, with its spacing and its place in the patient.
 
-    `read` returns one, and `write` gives a mask its geometry. `geoseg.segment` takes one in place
-    of an array, and then uses its spacing and channels.
+    `read` returns an Image. Pass it to `write` as `like`, to save a mask with the same geometry.
+    `geoseg.segment` takes an Image in place of an array, and then uses its spacing and channels.
 
     Attributes
     ----------
@@ -187,7 +188,8 @@ def source_of(image: Image) -> Source:
 def axes_of(image: Image) -> list[Axis]:
     """Return the axes of an image's masks.
 
-    If the image has no unit because only some axes have one, as in a cine, those axes keep theirs.
+    In a cine, for example, only some axes have a unit, so `image.unit` is None. The axes are then
+    taken from the file, each with its own unit.
     """
     if image.unit is None and any(axis.unit for axis in image._source.axes):
         return list(image._source.axes)

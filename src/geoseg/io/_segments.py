@@ -17,7 +17,8 @@ from geoseg._core.checks import values
 # This maps each label to its segment's name.
 Names: TypeAlias = dict[int, str]
 
-# These words mark an anti-marker, in a table or at the start of a name.
+# These words identify anti-markers. They may be in a table of points, or at the start of the name
+# of a point or a segment.
 BACKGROUND_WORDS = {"anti", "antimarker", "background", "bg", "negative", "outside", "exclude"}
 
 # A message lists at most this many segments.
@@ -37,7 +38,7 @@ class Labels(NamedTuple):
 
 
 def caseless(name: str) -> str:
-    """Return a form of a name that ignores letter case, and how Unicode encodes its accents."""
+    """Return a key for comparing names regardless of letter case and Unicode normalisation."""
     return unicodedata.normalize("NFD", name).casefold()
 
 

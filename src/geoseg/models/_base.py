@@ -30,7 +30,9 @@ from geoseg.solvers import AOS, PrimalDual
 
 @dataclass(frozen=True)
 class Request:
-    """The checked arguments of one segmentation, on the kernels' grid.
+    """The checked arguments of one segmentation.
+
+    Arrays are on the three-axis grid that the kernels use, which `Layout` describes.
 
     Attributes
     ----------
@@ -45,7 +47,7 @@ class Request:
     box : Bounds or None
         The box around the object.
     init : ndarray of float32 or None
-        A copy of the caller's start for the solver, which the model may overwrite.
+        A copy of the caller's initial u for the solver. The model may overwrite it.
     solver : Solver or None
         The caller's solver, or None for the model's default.
     executor : Executor
@@ -87,7 +89,7 @@ class Request:
     def euclidean_distance(self) -> Field:
         """Return each pixel's distance from the nearest marker, as a new array.
 
-        The distance is in pixels of the smallest spacing.
+        The unit of distance is the image's smallest spacing.
         """
 
         def compute() -> Field:
@@ -152,14 +154,15 @@ class Model(values.Settings, ABC):
         if request.init is not None:
             return request.init
         if problem.fit is not None:
-            # The fit already holds the default start, and the solvers allow u to be that array.
+            # `fit.hull` already holds the result of `_default_start`. No copy is needed, since the
+            # solvers allow u and `fit.hull` to be the same array.
             return problem.fit.hull
         return self._default_start(request)
 
     def _solve(
         self, request: Request, problem: Problem, distance: Field | None = None
     ) -> Segmentation:
-        """Minimise an energy. `distance` is reported in the result, unless the fit has its own."""
+        """Minimise an energy. The result reports `distance`, unless `problem.fit` holds one."""
         default_solver = self._accepts.solvers[0]
         solver = request.solver or default_solver()
         solution = solve(solver, problem, self._initial_u(request, problem), request.executor)
@@ -205,10 +208,11 @@ def find_candidates(model: Model, request: Request, count: int) -> list[Segmenta
 def as_segmentation(
     request: Request, solution: Solution, fit: Fit | None, distance: Field | None
 ) -> Segmentation:
-    """Add the means, the distance and θ to a solution.
+    """Make a `Segmentation` from a solution, by adding the means c₁ and c₂, the distance and θ.
 
-    The means are those that the solver wrote to the fit. With no fit, they are measured inside and
-    outside the mask. The distance is the fit's if it has one, or else `distance`, or else 0.
+    `fit` holds the terms of the forcing, if the solver computed the forcing itself. The means are
+    then those that the solver wrote to `fit.means`. With no `fit`, they are measured inside and
+    outside the mask. The distance is `fit.distance` if there is one, or else `distance`, or else 0.
     """
     image, layout = request.image, request.image.layout
     if fit is not None:

@@ -46,7 +46,7 @@ def _utf8_paths() -> Iterator[None]:
 
 @contextmanager
 def _calling_itk() -> Iterator[None]:
-    """Turn ITK's RuntimeError into a MemoryError, or a ValueError without C++ file names."""
+    """Turn ITK's RuntimeError into a MemoryError or a ValueError, and drop its C++ file names."""
     try:
         with _utf8_paths():
             yield
@@ -103,14 +103,18 @@ def frame(reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str
 
 
 def _header_axes(kinds: list[str], ndim: int) -> tuple[list[int], int | None]:
-    """Return the header's axis for each of ITK's, and the one that ITK made into components.
+    """Match ITK's axes with those of a NRRD header, which may be in another order.
+
+    Return the header's index of each of ITK's axes. Also return the index of the header's axis that
+    ITK turned into the components of each pixel, or None if there is no such axis.
 
     `kinds` is NRRD's kind of each axis of the header, and `ndim` is ITK's number of axes.
     """
     if len(kinds) <= ndim:
         return list(range(ndim)), None
-    # NRRD calls an axis that is neither space nor time a range axis. ITK makes components of the
-    # first of those, preferring one that is not a list, and puts the other range axes last.
+    # NRRD calls an axis that is neither space nor time a range axis. ITK takes the components from
+    # the first range axis whose kind is not "list", or else from the first range axis. It puts the
+    # other range axes last.
     ranges = [i for i, kind in enumerate(kinds) if kind not in ("domain", "space", "time")]
     component_axis = min(ranges, key=lambda i: kinds[i] == "list")
     domains = [i for i in range(len(kinds)) if i not in ranges]
@@ -129,7 +133,7 @@ def _space_units(
     if not any(names):
         names = [name or "mm" for name in per_axis("units", "")]
     units = []
-    # One name may stand for all the axes.
+    # The header may name a single unit for all the axes.
     for name, step in zip(cycle(names), per_axis("spacings", "nan")):
         has_step = "space directions" in fields or step.lower() != "nan"
         units.append(unit_named(name) if has_step else None)

@@ -14,7 +14,8 @@ from geoseg.io._scan import Choice, Scan
 _HEADER_BYTES = 284
 # The header starts with its version as a big-endian int32, whose lowest byte must be 1.
 _VERSION_BYTE = 3
-# nibabel's template of the header goes on into the footer, whose first field is "tr".
+# This is the size of the header's own fields. nibabel's dtype also has the fields of the file's
+# footer, so the size is the offset of the first of those, "tr".
 _FIELD_BYTES = MGHHeader.template_dtype.fields["tr"][1]
 
 

@@ -1,8 +1,9 @@
 """NIfTI-1, NIfTI-2 and their forerunner Analyze.
 
-nibabel parses the header, and ITK decides where the grid lies. A header can place its grid in two
-ways, the qform and the sform, and viewers choose between them differently. So the mask of a NIfTI
-scan gets exact copies of those fields, and then lies on its scan in every viewer.
+nibabel parses the header, and ITK decides the grid's *placement*: its spacing, position and
+orientation in the patient. A header can state the placement in two ways, the qform and the sform,
+and viewers choose between them differently. So the mask of a NIfTI scan gets exact copies of those
+fields, and then lies on its scan in every viewer.
 """
 
 import gzip
@@ -33,7 +34,8 @@ _PLACEMENT = "pixdim", "xyzt_units", *_QFORM, *_SFORM
 # The lowest three bits of xyzt_units hold the code of the spatial unit, which is 0 if unknown.
 _SPACE_UNIT_BITS = 0b111
 _UNIT_CODES = {"m": 1, "mm": 2, "µm": 3}
-# Most files that state no unit are in mm, so a mask that has none says so in its description.
+# A file that states no unit is read as being in mm, as most such files are. So a mask that really
+# has no unit is marked with this text in the header's description field.
 _NO_UNIT = b"geoseg: the spacing has no unit"
 
 _NIFTI2_HEADER_BYTES = 540
@@ -77,7 +79,7 @@ def frame_of(header: Any) -> Frame:  # noqa: ANN401
     """Return a header's grid, as ITK places it.
 
     ITK is given a probe, which is a NIfTI-1 or Analyze file of one voxel with the same placement.
-    It can read that whatever the version and the type of the real file.
+    ITK can always read the probe, whatever the NIfTI version and the pixel type of the real file.
     """
     is_nifti = isinstance(header, nibabel.Nifti1Header)  # Nifti2Header is a subclass.
     if is_nifti:
@@ -109,7 +111,8 @@ def frame_of(header: Any) -> Frame:  # noqa: ANN401
         return itk.frame(reader, range(3), ["mm"] * 3)
     has_no_unit = _unit_code(header) == 0 and header["descrip"] == _NO_UNIT
     grid = itk.frame(reader, range(3), [None if has_no_unit else "mm"] * 3)
-    # A mask also copies the number of spatial axes, and the header's size, which is its version.
+    # A mask also copies the number of spatial axes, and the header's size, which tells NIfTI-1 from
+    # NIfTI-2.
     fields |= {"dim": min(int(header["dim"][0]), 3), "sizeof_hdr": header.sizeof_hdr}
     return replace(grid, nifti=fields)
 

@@ -50,7 +50,8 @@ def _merge_layers(
         sorted({*names_by_layer[index], *map(int, np.unique(layer[layer != 0]))})
         for index, layer in enumerate(layers)
     ]
-    # If two layers use the same value, each layer's labels start after the last one's largest.
+    # If any two layers use the same value, every layer's values are offset, so that its labels come
+    # after the largest label of the layers before it.
     offsets = [0] * len(layers)
     all_values = [value for values in values_by_layer for value in values]
     if len(set(all_values)) < len(all_values):

@@ -23,7 +23,8 @@ from geoseg.io._segments import Labels, Names
 
 # Positions are often written with two decimals, so a distance may be off by this many mm.
 _ROUNDING = 0.011
-# A frame may be off a step that the file states by this fraction of that step.
+# If the file states the step between slices, the measured step and each frame's position may be off
+# by this fraction of the stated step.
 _STATED_STEP_TOLERANCE = 0.1
 # If the file states no step, its two nearest frames may be up to this many slices apart.
 _MOST_SKIPPED = 16
@@ -87,7 +88,10 @@ def _name(segment: Dataset) -> str:
 
 
 def _label(segment: Dataset, header: Dataset) -> int:
-    """Return a segment's label. That is its number, unless geoseg wrote it and recorded another."""
+    """Return a segment's label, which is usually its segment number.
+
+    In a file that geoseg wrote, the segment's description records the original label instead.
+    """
     if header.get("Manufacturer") == "geoseg":
         text = segment.get("SegmentDescription") or _name(segment)
         if found := re.fullmatch(r"Label (\d+)", text):
@@ -96,7 +100,7 @@ def _label(segment: Dataset, header: Dataset) -> int:
 
 
 def _source_frames(planes: list[Plane]) -> NDArray[np.intp]:
-    """Return the frame of the scan, counted from 0, that each frame refers to."""
+    """For each frame of the segmentation, return the index of the scan's frame that it labels."""
     sources = (plane.tags.get("SourceImageSequence") or [Dataset()] for plane in planes)
     return np.array([int(each[0].get("ReferencedFrameNumber") or 1) - 1 for each in sources])
 
@@ -160,7 +164,11 @@ def read(planes: list[Plane], wanted: int | str | None) -> Scan:
 
 
 def labels_on(planes: list[Plane], like: Image, wanted: int | str | None) -> Labels | None:
-    """Put each frame on a scan by its position or frame number. Return None if neither applies."""
+    """Return the segments as labels on the grid of the scan `like`.
+
+    Frames are matched to the scan by their positions in the patient. Frames with no position are
+    matched by frame number, if the scan is one file. Return None if neither way is possible.
+    """
     segments, patient_to_scan = _Segments(planes, wanted), _placing.from_patient(like)
     labels = np.zeros(_placing.three_axes(like.shape), segments.dtype)
     scan_is_one_file = len({plane.path for plane in source_of(like).planes}) == 1
@@ -193,7 +201,10 @@ def _place_by_position(
 
 
 def _slices_by_frame_number(planes: list[Plane], like: Image) -> list[int | None]:
-    """Return the slice of a cine that each frame refers to, or None if that one was not read."""
+    """For each frame of the segmentation, return the slice of the cine `like` that it labels.
+
+    An entry is None if that frame of the cine was not read into `like`.
+    """
     scan_planes, header = source_of(like).planes, planes[0].header
     source_frames = _source_frames(planes)
     has_same_size = (header.Rows, header.Columns) == like.shape[-2:]

@@ -20,7 +20,8 @@ from geoseg.io._image_files.dicom.derived import decimals, sequence_of
 from geoseg.io._planes import Plane
 from geoseg.io._segments import Names
 
-# If the frames would take more bits than this, the empty ones are left out.
+# If the frames would take more bits than this, the empty ones are left out. This applies only to a
+# scan whose slices have positions, so a cine keeps all its frames.
 _MOST_BITS = 2**28
 # A segment's number has 16 bits.
 _MOST_SEGMENTS = 65535
