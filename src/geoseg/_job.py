@@ -209,7 +209,7 @@ def run(
 
     # A viewer places the scan by the geometry in its file, even if --spacing corrects that. The
     # mask needs the same geometry to lie on the scan.
-    file_has_geometry = stored.unit or source_of(stored).frame
+    file_has_geometry = stored.unit or source_of(stored).grid
     like = stored if file_has_geometry else image
     names_to_write = _without_default_names(names) if output_format.holds_names else {}
     data = _image_files.encoded(job.output, labels, like, names_to_write)

@@ -162,7 +162,7 @@ def enhanced(path, heights):
 def test_enhanced_frames_are_sorted_and_rescaled_one_by_one(tmp_path, heights):
     image = read(enhanced(tmp_path / "a", heights))
     assert_allclose(image.array[:, 0, 0], [10, 28, 46, 64])
-    assert_allclose(image._source.frame.affine(), np.diag([0.7, 0.9, 2, 1]))
+    assert_allclose(image._source.grid.affine(), np.diag([0.7, 0.9, 2, 1]))
 
 
 @pytest.mark.parametrize(
@@ -314,7 +314,7 @@ def test_no_volume_of_a_series_gets_a_slice_of_another(tmp_path, tag):
 def test_frames_that_run_against_the_normal_keep_their_order(tmp_path):
     image = read(dicom(tmp_path / "a", BALL[3:], (0, 0, 9), SpacingBetweenSlices=-2))
     assert_array_equal(image.array, BALL[3:])
-    assert_allclose(image._source.frame.affine()[2], [0, 0, -2, 9])
+    assert_allclose(image._source.grid.affine()[2], [0, 0, -2, 9])
 
 
 @pytest.mark.parametrize("end", [".dcm", ".nii", ".nrrd", ".tif"])

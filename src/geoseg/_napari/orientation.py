@@ -35,11 +35,11 @@ def _directions(layer: layers.Layer) -> NDArray[Any] | None:
     if not isinstance(layer, layers.Image) or metadata_keys.SCAN not in layer.metadata:
         return None
     source = source_of(layer.metadata[metadata_keys.SCAN])
-    if source.frame is None or len(source.frame.origin) < 3:
+    if source.grid is None or len(source.grid.origin) < 3:
         return None
     spatial_ndim = len([axis for axis in source.axes if axis.kind != "time"])
     # The file's matrix has one column for each axis, in the reverse of the array's order.
-    return np.reshape(source.frame.direction, (3, 3)).T[:spatial_ndim][::-1]
+    return np.reshape(source.grid.direction, (3, 3)).T[:spatial_ndim][::-1]
 
 
 def _axis_order(directions: NDArray[Any], slice_axis: int | None) -> list[int]:

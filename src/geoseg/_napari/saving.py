@@ -17,7 +17,7 @@ from geoseg._napari.geometry import shapes_of, spatial_grid
 from geoseg._napari.label_layers import levels_of
 from geoseg._napari.labelling import Labelling, ObjectRow
 from geoseg._napari.sidecar import Sidecar
-from geoseg.io._axes import Frame
+from geoseg.io._axes import PatientGrid
 from geoseg.io._files import atomic_write, refuse_inputs
 from geoseg.io._image import Source, source_of
 from geoseg.io._image_files import check_output, formats
@@ -98,7 +98,7 @@ def _geometry_for(labels: NDArray[Any], image: layers.Image, time: Time) -> io.I
     Otherwise it comes from the layer's own transform.
     """
     scan = _scan_of(image, time)
-    if scan is not None and scan.shape == labels.shape and (scan.unit or source_of(scan).frame):
+    if scan is not None and scan.shape == labels.shape and (scan.unit or source_of(scan).grid):
         return scan
     ndim = labels.ndim
     grid = spatial_grid(image, ndim)
@@ -106,7 +106,7 @@ def _geometry_for(labels: NDArray[Any], image: layers.Image, time: Time) -> io.I
     affine = np.eye(4)
     affine[:ndim, :ndim] = grid.steps[::-1, ::-1]
     affine[:ndim, 3] = grid.origin[::-1]
-    frame = Frame.of(affine, [grid.unit] * ndim)
+    frame = PatientGrid.of(affine, [grid.unit] * ndim)
     source = Source(frame, files=() if scan is None else source_of(scan).files)
     spacing = tuple(np.linalg.norm(grid.steps, axis=0).tolist())
     return io.Image(labels, spacing, None, grid.unit, _source=source)

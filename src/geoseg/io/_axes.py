@@ -124,7 +124,7 @@ def spacing_of(axes: Sequence[Axis]) -> tuple[tuple[float, ...], str | None]:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class PatientGrid:
     """A grid of pixels in patient coordinates (LPS), as ITK describes one.
 
     Its axes are in ITK's order, (column, row, slice), which is the reverse of an array's. The grid
@@ -171,7 +171,7 @@ class Frame:
         affine[:ndim, 3] = self.origin
         return affine
 
-    def in_unit(self, unit: str | None) -> "Frame":
+    def in_unit(self, unit: str | None) -> "PatientGrid":
         """Return the grid in another unit. A coordinate that cannot be converted is unchanged."""
         factors = [conversion_factor(own, unit) for own in self.units]
         if all(factor in (1, None) for factor in factors):
@@ -181,7 +181,7 @@ class Frame:
             if factor is not None:
                 affine[coordinate] *= factor
                 units[coordinate] = unit
-        return replace(Frame.of(affine, units), nifti=self.nifti)
+        return replace(PatientGrid.of(affine, units), nifti=self.nifti)
 
 
 def check_size(*lengths: int) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geoseg._core.checks import arrays, values
 from geoseg._core.checks.images import Described, own_description
-from geoseg.io._axes import Axis, Frame, conversion_factor
+from geoseg.io._axes import Axis, PatientGrid, conversion_factor
 from geoseg.io._planes import Plane
 
 
@@ -66,7 +66,7 @@ class Source(NamedTuple):
 
     Attributes
     ----------
-    frame : Frame or None
+    grid : PatientGrid or None
         The grid in patient coordinates, if the format has one.
     labels : ndarray or None
         The labels to use when the file is read as a mask, if they differ from its pixels, as they
@@ -95,7 +95,7 @@ class Source(NamedTuple):
         The files that the image was read from, which `write` refuses to replace.
     """
 
-    frame: Frame | None = None
+    grid: PatientGrid | None = None
     labels: NDArray[Any] | None = None
     names: dict[int, str] | None = None
     maybe_inverted: bool = False
@@ -197,21 +197,21 @@ def axes_of(image: Image) -> list[Axis]:
     return [Axis("space", length, step, image.unit) for length, step in steps]
 
 
-def grid_of(image: Image) -> Frame:
+def grid_of(image: Image) -> PatientGrid:
     """Return the grid that an image's masks lie on: its file's, or else one from its spacing."""
-    frame, ndim = image._source.frame, len(image.shape)
-    if frame is None:
+    grid, ndim = image._source.grid, len(image.shape)
+    if grid is None:
         affine = np.diag([*image.spacing[::-1], 1.0, 1.0][:4])
         if image.unit:
-            return Frame.of(affine, [image.unit] * ndim)
+            return PatientGrid.of(affine, [image.unit] * ndim)
         units = [axis.unit if axis.step else None for axis in axes_of(image)]
-        return Frame.of(affine, units[::-1])
-    if len(frame.origin) < ndim:
+        return PatientGrid.of(affine, units[::-1])
+    if len(grid.origin) < ndim:
         # A 2-D cine that is read as a stack needs a third axis, which has no unit.
-        frame = Frame.of(frame.affine(), [*frame.units, None])
-    if len(set(frame.units)) > 1:
-        return frame
+        grid = PatientGrid.of(grid.affine(), [*grid.units, None])
+    if len(set(grid.units)) > 1:
+        return grid
     # Use the image's spacing, since the caller may have replaced the file's.
-    factor = conversion_factor(image.unit, frame.units[0]) or 1
+    factor = conversion_factor(image.unit, grid.units[0]) or 1
     steps = [factor * float(step) for step in image.spacing[::-1]]
-    return replace(frame, spacing=(*steps, *frame.spacing[ndim:]))
+    return replace(grid, spacing=(*steps, *grid.spacing[ndim:]))

@@ -34,10 +34,10 @@ def from_patient(like: Image) -> NDArray[np.float64] | None:
 
     Return None if the scan has no position, or if one of its axes has no unit.
     """
-    frame = source_of(like).frame
-    if frame is None or None in frame.units:
+    grid = source_of(like).grid
+    if grid is None or None in grid.units:
         return None
-    return np.asarray(np.linalg.inv(frame.in_unit("mm").affine()))
+    return np.asarray(np.linalg.inv(grid.in_unit("mm").affine()))
 
 
 def place_on_scan(

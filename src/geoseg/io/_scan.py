@@ -126,7 +126,7 @@ def as_image(scan: Scan, choice: Choice) -> Image:
     axes, pixels, source = list(scan.axes), scan.pixels, scan.source
     has_channels = any(axis.kind == "channel" and axis.length > 1 for axis in axes)
     if choice.channel_axis is not None and not has_channels:
-        _mark_channel_axis(axes, choice.channel_axis, has_geometry=source.frame is not None)
+        _mark_channel_axis(axes, choice.channel_axis, has_geometry=source.grid is not None)
 
     time_axis, time = _time_axis(axes, choice), choice.time or 0
     if callable(pixels):

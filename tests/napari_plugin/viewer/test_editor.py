@@ -122,7 +122,7 @@ def test_a_mask_is_saved_with_its_files_geometry_or_else_its_layers(tmp_path):
         tmp_path / "mask.nrrd"
     )
     saved = io.read(tmp_path / "mask.nrrd")
-    assert_allclose([saved.spacing, saved._source.frame.origin], [(0.5, 0.2), (3, 7)])
+    assert_allclose([saved.spacing, saved._source.grid.origin], [(0.5, 0.2), (3, 7)])
     assert saved.unit == "µm"
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import SimpleITK as sitk
 from numpy.typing import NDArray
 
-from geoseg.io._axes import Axis, Frame, check_size, unit_named
+from geoseg.io._axes import Axis, PatientGrid, check_size, unit_named
 from geoseg.io._image import Source
 from geoseg.io._scan import Scan
 
@@ -90,11 +90,13 @@ def pixels(reader: sitk.ImageFileReader) -> NDArray[Any]:
     return array.reshape(*reader.GetSize()[::-1], -1)
 
 
-def frame(reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str | None]) -> Frame:
+def patient_grid(
+    reader: sitk.ImageFileReader, axes: Sequence[int], units: Sequence[str | None]
+) -> PatientGrid:
     """Return the grid of some of a file's axes, which are numbered as in ITK."""
     ndim = reader.GetDimension()
     direction = np.reshape(reader.GetDirection(), (ndim, ndim))[np.ix_(axes, axes)]
-    return Frame(
+    return PatientGrid(
         spacing=tuple(reader.GetSpacing()[axis] for axis in axes),
         origin=tuple(reader.GetOrigin()[axis] for axis in axes),
         direction=tuple(direction.ravel().tolist()),
@@ -151,7 +153,7 @@ def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]], array: NDAr
     header_axes, component_axis = _header_axes(kinds, len(sizes))
     space = [i for i in range(len(sizes)) if kinds[header_axes[i]] not in ("time", "list")][:3]
     units = _space_units(reader, fields, [header_axes[i] for i in space])
-    grid = frame(reader, space, units)
+    grid = patient_grid(reader, space, units)
 
     converted = grid.in_unit(units[0])
     axes = [Axis("time", length) for length in sizes]
@@ -169,7 +171,7 @@ def scan(reader: sitk.ImageFileReader, fields: dict[str, list[str]], array: NDAr
     return Scan([*axes, Axis("channel", components)], array, Source(grid))
 
 
-def unit_names(grid: Frame) -> list[str]:
+def unit_names(grid: PatientGrid) -> list[str]:
     """Return the unit of each coordinate, as a header spells it."""
     names = [(unit or "pixel").replace("µ", "u") for unit in grid.units]
     for name in names:
@@ -180,7 +182,7 @@ def unit_names(grid: Frame) -> list[str]:
 
 def encoded(
     labels: NDArray[Any],
-    grid: Frame,
+    grid: PatientGrid,
     ending: str,
     keys: dict[str, str],
     check_complete: Callable[[Path], object],
@@ -193,7 +195,7 @@ def encoded(
         labels = labels.astype(np.uint8)
     # Give the labels and the grid the same number of axes.
     if labels.ndim > len(grid.origin):
-        grid = Frame.of(grid.affine(), [*grid.units, None])
+        grid = PatientGrid.of(grid.affine(), [*grid.units, None])
     elif labels.ndim < len(grid.origin):
         labels = labels[None]
     image = sitk.GetImageFromArray(labels, isVector=False)

@@ -6,7 +6,7 @@ from typing import Any
 from nibabel.freesurfer.mghformat import MGHHeader
 from numpy.typing import NDArray
 
-from geoseg.io._axes import SWAP_RAS_AND_LPS, Axis, Frame, check_size
+from geoseg.io._axes import SWAP_RAS_AND_LPS, Axis, PatientGrid, check_size
 from geoseg.io._image import Source
 from geoseg.io._image_files import streams
 from geoseg.io._scan import Choice, Scan
@@ -29,7 +29,7 @@ def read(path: Path, choice: Choice) -> Scan:
     # The shape is (x, y, z, time).
     shape, dtype = tuple(map(int, header["dims"])), header.get_data_dtype()
     check_size(*shape[:3])
-    grid = Frame.of(SWAP_RAS_AND_LPS @ header.get_affine(), ["mm"] * 3)
+    grid = PatientGrid.of(SWAP_RAS_AND_LPS @ header.get_affine(), ["mm"] * 3)
     space = [Axis("space", shape[axis], grid.spacing[axis], "mm") for axis in (2, 1, 0)]
 
     def load(times: slice) -> tuple[NDArray[Any], Source]:

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from geoseg.io._axes import MILLIMETRES, SWAP_RAS_AND_LPS, Axis, Frame, check_size
+from geoseg.io._axes import MILLIMETRES, SWAP_RAS_AND_LPS, Axis, PatientGrid, check_size
 from geoseg.io._files import with_existing
 from geoseg.io._image import Image, Source, grid_of
 from geoseg.io._image_files import itk, streams
@@ -75,7 +75,7 @@ def _read_header(path: Path) -> Any:  # noqa: ANN401
     raise ValueError("it has no whole NIfTI header")
 
 
-def frame_of(header: Any) -> Frame:  # noqa: ANN401
+def patient_grid(header: Any) -> PatientGrid:  # noqa: ANN401
     """Return a header's grid, as ITK places it.
 
     ITK is given a probe, which is a NIfTI-1 or Analyze file of one voxel with the same placement.
@@ -108,9 +108,9 @@ def frame_of(header: Any) -> Frame:  # noqa: ANN401
             raise
 
     if not is_nifti:
-        return itk.frame(reader, range(3), ["mm"] * 3)
+        return itk.patient_grid(reader, range(3), ["mm"] * 3)
     has_no_unit = _unit_code(header) == 0 and header["descrip"] == _NO_UNIT
-    grid = itk.frame(reader, range(3), [None if has_no_unit else "mm"] * 3)
+    grid = itk.patient_grid(reader, range(3), [None if has_no_unit else "mm"] * 3)
     # A mask also copies the number of spatial axes, and the header's size, which tells NIfTI-1 from
     # NIfTI-2.
     fields |= {"dim": min(int(header["dim"][0]), 3), "sizeof_hdr": header.sizeof_hdr}
@@ -121,7 +121,7 @@ def _unit_code(fields: Any) -> int:  # noqa: ANN401
     return int(fields["xyzt_units"] & _SPACE_UNIT_BITS)
 
 
-def space_axes(header: Any, grid: Frame, lengths: Sequence[int]) -> list[Axis]:  # noqa: ANN401
+def space_axes(header: Any, grid: PatientGrid, lengths: Sequence[int]) -> list[Axis]:  # noqa: ANN401
     """Return the spatial axes, x first, in the header's own unit. ITK's grid is always in mm."""
     code = _unit_code(header) if grid.nifti else 0
     unit = next((name for name, each in _UNIT_CODES.items() if each == code), grid.units[0])
@@ -144,7 +144,7 @@ def read(path: Path, choice: Choice) -> Scan:
     if int(header.get("intent_code", 0)) in _CIFTI_INTENTS:
         raise ValueError("it is CIFTI, which lists vertices and has no grid")
     check_size(*shape[:3], *shape[4:])
-    grid = frame_of(header)
+    grid = patient_grid(header)
     # RGB and RGBA pixels have a structured dtype, with one field for each channel.
     channels = math.prod(shape[4:]) * (len(dtype.names) if dtype.names else 1)
     space = space_axes(header, grid, shape)
@@ -203,14 +203,14 @@ def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> byte
     return gzip.compress(data, compresslevel=6, mtime=0) if ending.endswith(".gz") else data
 
 
-def is_sheared(grid: Frame) -> bool:
+def is_sheared(grid: PatientGrid) -> bool:
     """Tell whether a grid's axes are not at right angles, as with a tilted gantry."""
     linear = grid.affine()[:3, :3]
     directions = linear / np.linalg.norm(linear, axis=0)
     return not np.allclose(directions.T @ directions, np.eye(3), atol=_RIGHT_ANGLE_TOLERANCE)
 
 
-def _placement(grid: Frame) -> dict[str, Any]:
+def _placement(grid: PatientGrid) -> dict[str, Any]:
     """Return the header fields that place a grid, with a qform and an sform that agree."""
     if is_sheared(grid):
         raise ValueError("the image's axes are sheared, which viewers refuse in NIfTI; use .nrrd")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from geoseg.io._axes import MILLIMETRES, Frame, check_size
+from geoseg.io._axes import MILLIMETRES, PatientGrid, check_size
 from geoseg.io._files import with_existing
 from geoseg.io._image import Image, grid_of
 from geoseg.io._image_files import itk, slicer_segments, streams
@@ -179,7 +179,7 @@ def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> byte
     if is_segmentation:
         labels = labels.reshape(three_axes(labels.shape))
         if len(grid.origin) == 2:
-            grid = Frame.of(grid.affine(), [*grid.units, grid.units[0]])
+            grid = PatientGrid.of(grid.affine(), [*grid.units, grid.units[0]])
     keys = slicer_segments.header_keys(labels, names) if is_segmentation or names else {}
     data = itk.encoded(labels, grid, ".nrrd", keys, _check_pixels)
     # ITK does not write NRRD's own field for the units, so it is inserted here.

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg._core.extras import needs
-from geoseg.io._axes import LONG_NAMES, Axis, AxisKind, Frame, check_size, unit_named
+from geoseg.io._axes import LONG_NAMES, Axis, AxisKind, PatientGrid, check_size, unit_named
 from geoseg.io._files import Folder, files_under
 from geoseg.io._image import Image, Source, axes_of, grid_of, source_of
 from geoseg.io._placing import three_axes
@@ -122,7 +122,7 @@ def files(path: Path) -> list[Path]:
     return [file for file in sorted(path.iterdir()) if file.is_file()] + files_under(path / finest)
 
 
-def _frame(pyramid: Pyramid) -> Frame | None:
+def _patient_grid(pyramid: Pyramid) -> PatientGrid | None:
     # Labels with no translation are given no position, so they match any image of the same shape.
     if pyramid.origin is None and pyramid.names is not None:
         return None
@@ -132,15 +132,15 @@ def _frame(pyramid: Pyramid) -> Frame | None:
     for row, i in enumerate(x_first):
         affine[row, row] = pyramid.axes[i].step or 1
         affine[row, 3] = 0 if pyramid.origin is None else pyramid.origin[i]
-    frame = Frame.of(affine, [pyramid.axes[i].unit for i in x_first])
-    return frame.in_unit(frame.units[0])
+    grid = PatientGrid.of(affine, [pyramid.axes[i].unit for i in x_first])
+    return grid.in_unit(grid.units[0])
 
 
 def read(path: Path, choice: Choice) -> Scan:
     """Read the finest level. If time is the first axis, only the chosen time point is loaded."""
     pyramid = opened(path)
-    finest, source = pyramid.levels[0], Source(_frame(pyramid), names=pyramid.names)
-    # Only spatial axes keep their steps. The sign of a step is in the frame's direction.
+    finest, source = pyramid.levels[0], Source(_patient_grid(pyramid), names=pyramid.names)
+    # Only spatial axes keep their steps. The sign of a step is in the grid's direction.
     axes = [
         axis._replace(step=abs(axis.step) if axis.step and axis.kind == "space" else None)
         for axis in pyramid.axes
@@ -163,7 +163,7 @@ def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> Fold
     grid, axes = grid_of(like), axes_of(like)
     ndim = len(grid.origin)
     is_axis_aligned = np.allclose(grid.direction, np.eye(ndim).ravel())
-    if source_of(like).frame is None or axes[0].kind == "time" or not is_axis_aligned:
+    if source_of(like).grid is None or axes[0].kind == "time" or not is_axis_aligned:
         # An axis with no step of its own gets that of the columns, but not their unit.
         axes = [a if a.step else Axis(a.kind, a.length, like.spacing[-1]) for a in axes]
         return encode_levels([labels], axes, None, names)

@@ -8,7 +8,7 @@ import numpy as np
 import SimpleITK as sitk
 from nibabel.spatialimages import SpatialImage
 
-from geoseg.io._axes import Axis, Frame, spacing_of
+from geoseg.io._axes import Axis, PatientGrid, spacing_of
 from geoseg.io._image import Image, Source
 from geoseg.io._image_files import nifti
 
@@ -28,9 +28,9 @@ def as_scan(like: Like) -> tuple[Image, bool]:
     )
 
 
-def _without_pixels(axes: list[Axis], frame: Frame, files: tuple[Path, ...] = ()) -> Image:
+def _without_pixels(axes: list[Axis], grid: PatientGrid, files: tuple[Path, ...] = ()) -> Image:
     """Return an image whose pixels are one broadcast zero, to save memory. `axes` has x first."""
-    source = Source(frame, axes=tuple(axes[::-1]), files=files)
+    source = Source(grid, axes=tuple(axes[::-1]), files=files)
     spacing, unit = spacing_of(source.axes)
     array = np.broadcast_to(np.uint8(0), [axis.length for axis in source.axes])
     return Image(array, spacing, None, unit, _source=source)
@@ -42,9 +42,9 @@ def _of_simpleitk(image: sitk.Image) -> Image:
     ndim = min(all_axes, 3)
     direction = np.reshape(image.GetDirection(), (all_axes, all_axes))[:ndim, :ndim]
     spacing, origin = image.GetSpacing()[:ndim], image.GetOrigin()[:ndim]
-    frame = Frame(spacing, origin, tuple(direction.ravel().tolist()), ("mm",) * ndim)
+    grid = PatientGrid(spacing, origin, tuple(direction.ravel().tolist()), ("mm",) * ndim)
     axes = [Axis("space", image.GetSize()[i], spacing[i], "mm") for i in range(ndim)]
-    return _without_pixels(axes, frame)
+    return _without_pixels(axes, grid)
 
 
 def _of_nibabel(image: Any) -> Image:  # noqa: ANN401
@@ -56,7 +56,7 @@ def _of_nibabel(image: Any) -> Image:  # noqa: ANN401
     shape = image.shape[:3]
     zeros = np.broadcast_to(np.uint8(0), shape)
     header = image_class(zeros, image.affine, image.header if is_nifti else None).header
-    frame = nifti.frame_of(header)
+    grid = nifti.patient_grid(header)
     names = (holder.filename for holder in image.file_map.values())
     files = tuple(Path(name).absolute() for name in names if name)
-    return _without_pixels(nifti.space_axes(header, frame, shape), frame, files)
+    return _without_pixels(nifti.space_axes(header, grid, shape), grid, files)

@@ -13,7 +13,7 @@ from geoseg.io._axes import check_size
 _MISSING = "some of the planes that its header lists are missing"
 
 
-class Stack(NamedTuple):
+class TiffStack(NamedTuple):
     """One image of a file, loaded."""
 
     series: tifffile.TiffPageSeries
@@ -39,7 +39,7 @@ class _Scene(NamedTuple):
             yield from (self.series[index] for index in self.page_indices)
 
 
-def load(file: tifffile.TiffFile, wanted: int | str | None) -> Stack:
+def load(file: tifffile.TiffFile, wanted: int | str | None) -> TiffStack:
     """Load the scene whose index or name is `wanted`.
 
     If `wanted` is None, there must be just one scene with pages in this file. The exception is a
@@ -54,7 +54,7 @@ def load(file: tifffile.TiffFile, wanted: int | str | None) -> Stack:
     is_one_page_each = all(each.shape == first.keyframe.shape for each in full_size)
     if len(full_size) > 1 and is_one_page_each and not file.is_ome and wanted is None:
         check_size(len(full_size), *first.shape)
-        return Stack(first, "I" + first.axes, np.stack([each.asarray() for each in full_size]))
+        return TiffStack(first, "I" + first.axes, np.stack([each.asarray() for each in full_size]))
 
     scenes = [scene for series in full_size for scene in _scenes_of(series, file)]
     scene = _choose(scenes, file, wanted)
@@ -66,7 +66,7 @@ def load(file: tifffile.TiffFile, wanted: int | str | None) -> Stack:
             if page is None or (file.is_mmstack and not any(page.databytecounts)):
                 raise ValueError(_MISSING)
     array = file.asarray(key=scene.page_indices, series=scene.series)
-    return Stack(scene.series, scene.axes, array.reshape(scene.shape))
+    return TiffStack(scene.series, scene.axes, array.reshape(scene.shape))
 
 
 def _check_complete(file: tifffile.TiffFile) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoseg.io import _image_files, _placing, _segments
-from geoseg.io._axes import Frame
+from geoseg.io._axes import PatientGrid
 from geoseg.io._errors import errors_naming
 from geoseg.io._image import Image, source_of
 from geoseg.io._image_files import dicom
@@ -30,7 +30,7 @@ def labels_on(path: Path, like: Image, segment: int | str | None = None) -> Labe
         choice = Choice(time=source_of(like).time, time_is_optional=True, segment=segment)
         image = _image_files.read_chosen(path, choice, files)
         labels = _without_scaling_error(_as_labels(image))
-        labels = _onto_scan(labels, source_of(image).frame, like)
+        labels = _onto_scan(labels, source_of(image).grid, like)
         return keep_segment(Labels(labels, source_of(image).names or {}), segment)
 
 
@@ -51,7 +51,7 @@ def _without_scaling_error(labels: NDArray[Any]) -> NDArray[Any]:
     return whole if whole.any() and abs(labels - whole).max() <= _SCALING_ERROR else labels
 
 
-def _onto_scan(labels: NDArray[Any], mask_grid: Frame | None, like: Image) -> NDArray[Any]:
+def _onto_scan(labels: NDArray[Any], mask_grid: PatientGrid | None, like: Image) -> NDArray[Any]:
     """Return a mask's labels on the pixels of the scan `like`.
 
     Pixels are matched by their positions in space if both files give them. Otherwise the two
@@ -62,17 +62,17 @@ def _onto_scan(labels: NDArray[Any], mask_grid: Frame | None, like: Image) -> ND
     if scan.time is not None and labels.shape == (scan.times, *like.shape):
         return np.asarray(labels[scan.time])
 
-    if mask_grid and scan.frame:
-        units = mask_grid.units + scan.frame.units
-        origins_differ = (mask_grid.affine()[:, 3] != scan.frame.affine()[:, 3]).any()
+    if mask_grid and scan.grid:
+        units = mask_grid.units + scan.grid.units
+        origins_differ = (mask_grid.affine()[:, 3] != scan.grid.affine()[:, 3]).any()
         # Positions must agree if both grids are fully calibrated. They must also agree if neither
         # has a unit but their origins differ, as they do when a mask was cropped.
         must_agree = None not in units or (not any(units) and origins_differ)
         # If only the step between slices is unknown, positions can still show a flip. They cannot
         # show which slices are missing, so the mask must have as many pixels as the scan.
-        both_have_pixel_size = mask_grid.units[0] and scan.frame.units[0]
+        both_have_pixel_size = mask_grid.units[0] and scan.grid.units[0]
         if must_agree or (both_have_pixel_size and labels.size == math.prod(like.shape)):
-            placed = _by_position(labels, mask_grid, scan.frame, like.shape)
+            placed = _by_position(labels, mask_grid, scan.grid, like.shape)
             if placed is not None:
                 return placed
         if must_agree:
@@ -84,7 +84,7 @@ def _onto_scan(labels: NDArray[Any], mask_grid: Frame | None, like: Image) -> ND
 
 
 def _by_position(
-    labels: NDArray[Any], mask_grid: Frame, scan_grid: Frame, shape: tuple[int, ...]
+    labels: NDArray[Any], mask_grid: PatientGrid, scan_grid: PatientGrid, shape: tuple[int, ...]
 ) -> NDArray[Any] | None:
     """Flip, permute and shift labels onto a scan's grid. Return None if that is not enough."""
     in_mm = mask_grid.in_unit("mm"), scan_grid.in_unit("mm")

@@ -45,14 +45,14 @@ class Coordinates(NamedTuple):
 
 def _to_point(where: str, position: Any, system: str, label: object, like: Image) -> Point:  # noqa: ANN401
     """Convert a position to pixels. A label such as "background" makes it an anti-marker."""
-    if (frame := source_of(like).frame) is None:
+    if (grid := source_of(like).grid) is None:
         raise ValueError(
             "Slicer's points are in patient coordinates, which the image does not have"
         )
     if system not in _SIGNS_TO_LPS:
         raise ValueError(f"Slicer's points are in the coordinates {system}, not LPS or RAS")
     lps = np.multiply(position, _SIGNS_TO_LPS[system])
-    x, y, z, _ = np.linalg.solve(frame.affine(), [*lps, 1]).tolist()
+    x, y, z, _ = np.linalg.solve(grid.affine(), [*lps, 1]).tolist()
     return Point(where, (z, y, x), anti=is_background(str(label)))
 
 
@@ -71,10 +71,10 @@ def _scale_of(markup: Any, like: Image) -> float:  # noqa: ANN401
     unit = unit_named(given[0] if isinstance(given, list) else given)
     if unit not in MILLIMETRES:
         raise ValueError(f"its coordinates are in {unit or 'no unit'}, which is not a length")
-    frame = source_of(like).frame
-    if unit == "mm" or frame is None:
+    grid = source_of(like).grid
+    if unit == "mm" or grid is None:
         return 1.0
-    return conversion_factor(unit, frame.units[0]) or MILLIMETRES[unit]
+    return conversion_factor(unit, grid.units[0]) or MILLIMETRES[unit]
 
 
 def _parse_json(text: str) -> Any:  # noqa: ANN401

@@ -35,7 +35,7 @@ def read(files: list[Path], choice: Choice) -> Scan:
             raise ValueError(f"it holds {len(headers)} segmentations; give one by itself")
         return segmentation.read(planes, choice.segment)
 
-    volumes, axes, frame = stacking.stack(stacking.without_planning_picture(planes))
+    volumes, axes, grid = stacking.stack(stacking.without_planning_picture(planes))
     first = volumes[0][0].header
     has_palette = "PALETTE" in first.get("PhotometricInterpretation", "")
     is_colour = has_palette or first.get("SamplesPerPixel", 1) > 1
@@ -48,9 +48,9 @@ def read(files: list[Path], choice: Choice) -> Scan:
         array = array.reshape(-1, *(axis.length for axis in axes[1:]))
         is_everything = len(wanted) == len(planes) and len(headers) == len(files)
         imagej = _imagej_calibration(wanted, is_everything)
-        return array, Source(frame, padding=padding, imagej=imagej, planes=tuple(wanted))
+        return array, Source(grid, padding=padding, imagej=imagej, planes=tuple(wanted))
 
-    return Scan(axes, load, Source(frame))
+    return Scan(axes, load, Source(grid))
 
 
 def _imagej_calibration(planes: list[Plane], is_everything: bool) -> ImageJCalibration:

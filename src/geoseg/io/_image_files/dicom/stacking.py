@@ -1,7 +1,7 @@
 """Sorting DICOM frames into volumes, and checking that they make a regular grid.
 
 A frame is one 2-D picture in a DICOM file, and is held in a `Plane`. Its height is its distance
-along the normal of the slices. The class `Frame` is unrelated: it places a grid in the patient.
+along the normal of the slices.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoseg.io._axes import Axis, Frame
+from geoseg.io._axes import Axis, PatientGrid
 from geoseg.io._image_files.dicom import phases
 from geoseg.io._planes import Plane, frame_count
 
@@ -37,7 +37,7 @@ class Stack(NamedTuple):
     # Time is the first axis, even if there is only one time point.
     axes: list[Axis]
     # This is the grid of one volume, in patient coordinates.
-    frame: Frame
+    grid: PatientGrid
 
 
 def without_planning_picture(planes: list[Plane]) -> list[Plane]:
@@ -84,15 +84,15 @@ def _heights_of(planes: list[Plane]) -> NDArray[np.float64]:
     return np.asarray(heights)
 
 
-def grid_from(first: Plane, count: int, step: float | None) -> tuple[list[Axis], Frame]:
-    """Return the spatial axes and the `Frame` of `count` slices that start at `first`.
+def grid_from(first: Plane, count: int, step: float | None) -> tuple[list[Axis], PatientGrid]:
+    """Return the spatial axes and the `PatientGrid` of `count` slices that start at `first`.
 
     `step` is negative if the slices run against the plane's normal, and None if it is unknown.
     """
     (row_step, column_step), unit = first.spacing
     origin = first.numbers("ImagePositionPatient", 3) if first.position is None else first.position
     direction = first.orientation * (1, 1, np.sign(step or 1))
-    frame = Frame(
+    grid = PatientGrid(
         spacing=(column_step, row_step, abs(step or column_step)),
         origin=(0.0, 0.0, 0.0) if origin is None else tuple(origin.tolist()),
         direction=tuple(direction.ravel().tolist()),
@@ -103,7 +103,7 @@ def grid_from(first: Plane, count: int, step: float | None) -> tuple[list[Axis],
         Axis("space", first.header.Rows, row_step, unit),
         Axis("space", first.header.Columns, column_step, unit),
     ]
-    return axes, frame
+    return axes, grid
 
 
 def stated_step(plane: Plane) -> float:
@@ -115,8 +115,8 @@ def stated_step(plane: Plane) -> float:
 def _stack_cine(planes: list[Plane]) -> Stack:
     """Take the frames of one file, which have no positions, as the time points of one slice."""
     step = (stated_step(planes[0]) or 1.0) if len(planes) == 1 else None
-    (_, rows, columns), frame = grid_from(planes[0], 1, step)
-    return Stack([[plane] for plane in planes], [Axis("time", len(planes)), rows, columns], frame)
+    (_, rows, columns), grid = grid_from(planes[0], 1, step)
+    return Stack([[plane] for plane in planes], [Axis("time", len(planes)), rows, columns], grid)
 
 
 def _even_step(heights: NDArray[np.float64], by_position: list[list[Plane]]) -> float:
@@ -156,6 +156,6 @@ def stack(planes: list[Plane]) -> Stack:
     lowest, highest = by_position[0][0], by_position[-1][0]
     if lowest.frame > highest.frame and "PerFrameFunctionalGroupsSequence" not in lowest.header:
         by_position, step = by_position[::-1], -step
-    axes, frame = grid_from(by_position[0][0], len(by_position), step)
+    axes, grid = grid_from(by_position[0][0], len(by_position), step)
     volumes = [list(volume) for volume in zip(*by_position, strict=True)]
-    return Stack(volumes, [Axis("time", len(volumes)), *axes], frame)
+    return Stack(volumes, [Axis("time", len(volumes)), *axes], grid)
