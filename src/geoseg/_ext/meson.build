@@ -2,15 +2,15 @@ cc = meson.get_compiler('c')
 cython = find_program('cython')
 gnu_like = cc.get_argument_syntax() == 'gcc'
 
-# The first two let loops with sqrt and selects vectorise. The third keeps a*b + c in two roundings,
-# so that every instruction set gives the same bits.
+# The first two flags let loops with square roots and conditional expressions vectorise. The third
+# forbids fused multiply-add, so that every instruction set gives the same bits.
 c_args = gnu_like ? ['-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off'] : []
 
 # Kernels pass constants to inline functions to get a specialised loop, so inlining is not optional.
 inline = gnu_like ? 'inline __attribute__((always_inline, unused))' : '__forceinline'
 c_args += f'-DCYTHON_INLINE=@inline@'
 
-# gcc would interleave two turns of the network's inner loop, and then run out of registers.
+# gcc would interleave two iterations of the network's inner loop, and then run out of registers.
 c_args += cc.get_supported_arguments('-fno-loop-unroll-and-jam')
 
 # On Windows gcc aligns the stack to only 16 bytes, and yet spills wider vectors to it with aligned
@@ -20,7 +20,7 @@ if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
 endif
 libm = cc.find_library('m', required: false)
 
-# _ext/__init__.py picks one of these when it is imported.
+# _ext/__init__.py picks one of these instruction sets when it is imported.
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {
@@ -30,7 +30,8 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-# Every kernel module. A vector module is built once for each instruction set.
+# These two lists name every kernel module that Python imports. A scalar module is built once, and a
+# vector module is built once for each instruction set.
 scalar_modules = [
   'common/py_executor', 'image/components', 'image/hull', 'marching/marching',
 ]
@@ -52,7 +53,8 @@ checks = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [
   cython, '-3', '-I', meson.project_source_root() / 'src', '-I', meson.project_build_root() / 'src',
   '-X', f'boundscheck=@checks@,initializedcheck=@checks@,wraparound=False,cdivision=True',
-  '-X', 'auto_pickle=False', '--shared', 'geoseg._ext._cyutility', '-M', '@INPUT@', '-o', '@OUTPUT@',
+  '-X', 'auto_pickle=False,autotestdict=False',
+  '--shared', 'geoseg._ext._cyutility', '-M', '@INPUT@', '-o', '@OUTPUT@',
 ]
 
 # One copy of the memoryview code for all modules keeps the build short and the wheel small.
@@ -72,6 +74,8 @@ if not get_option('wheel')
   subdir_done()
 endif
 
+# `builds` maps the name of each extension module that a source becomes to its build arguments. The
+# builds of a vector module share one C file, so a macro gives each its own init function.
 foreach path : ['_cyutility'] + scalar_modules + vector_modules
   name = fs.name(path)
   builds = {name: {'c_args': c_args}}
@@ -96,6 +100,7 @@ foreach path : ['_cyutility'] + scalar_modules + vector_modules
   endforeach
 endforeach
 
+# The dictionary serves as a set, since several modules share one __init__.py.
 python_files = {'__init__.py': true}
 foreach path : scalar_modules + vector_modules
   python_files += {f'@path@.pyi': true, fs.parent(path) / '__init__.py': true}

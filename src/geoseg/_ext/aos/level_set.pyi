@@ -4,5 +4,5 @@ from geoseg._ext import Executor
 from geoseg.models._level_sets import LevelSetSettings
 
 def solve(
-    problem: Problem, flow: LevelSetSettings, u: Field, executor: Executor
+    problem: Problem, flow: LevelSetSettings, u: Field, py_executor: Executor
 ) -> Convergence: ...

@@ -1,1 +1,1 @@
-"""What every kernel uses: the grid, the executor, vectors and the platform."""
+"""The code that all kernels share: the grid, the executor, reductions and platform support."""

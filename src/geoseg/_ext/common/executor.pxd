@@ -1,39 +1,59 @@
-# How a kernel runs its loops: on the caller's threads, and with a chance to be cancelled.
+# The executor, which runs a kernel's loops on the caller's threads and lets the caller cancel them.
+#
+# Every kernel takes an `Executor` as its last argument. The kernel divides each loop into items and
+# hands them to `parallel_for`, or else calls `checkpoint` from a serial loop. Both count the work
+# that has been done, and poll the caller once there has been enough. Work is a rough estimate, in
+# simple operations on one pixel. It decides when to poll and to use threads, and never the result.
 
 from geoseg._ext.common.platform cimport Index, flush_subnormals, restore_subnormals
 
-# Kernels return one of these. After anything but OK their outputs are undefined.
+# Every kernel returns a status. After any status but OK, the kernel's outputs are undefined.
 cdef enum Status:
     OK = 0
     CANCELLED = 1
     NO_MEMORY = 2
-    OVERFLOWED = 3  # a value left the range of float32
+    # A value left the range of float32.
+    OVERFLOWED = 3
 
 cdef enum:
-    POLL_WORK = 1 << 23      # pixel operations between polls: some tens of milliseconds
-    PARALLEL_WORK = 1 << 15  # fewer take less time than waking a thread
-    CHUNK = 1 << 13          # pixels in one item of a pointwise pass
+    # The caller is polled after this much work, which takes some tens of milliseconds.
+    POLL_WORK = 1 << 23
+    # A loop with less work than this stays on one thread, since waking another would take longer.
+    PARALLEL_WORK = 1 << 15
+    # The overhead of one item of a loop, and of one iteration of a solver, counts as this much
+    # work. So a long run on a tiny image still polls.
+    ITEM_OVERHEAD = 16
+    ITERATION_OVERHEAD = 64
+    # A loop that treats each pixel independently takes this many pixels as one item.
+    CHUNK = 1 << 13
 
-# One item of a pass. Items write disjoint memory; `worker` says whose scratch space to use.
+# A task runs one item of a loop, and `job` points to the data that all the items share. Different
+# items must write to different memory. `worker` tells the task which scratch space it may use.
 ctypedef void (*Task)(void* job, Index item, int worker) noexcept nogil
 
-# Owned by the caller, and used by one kernel at a time. All zeros but `workers` = 1 is valid.
+# The caller owns the executor, and lends it to one kernel at a time. The simplest valid executor
+# has `workers` = 1, and zeros in every other field.
 ctypedef struct Executor:
-    void* context                              # handed to poll and run_parallel
-    int (*poll)(void* context) noexcept nogil  # nonzero cancels; may be NULL
-    bint poll_each_iteration                   # however short, so that a callback hears of it
-    # Calls run_items for all of [start, stop) and waits. Needed only with more than one worker.
+    # The caller sets the first five fields. `context` is passed to `poll` and `run_parallel`.
+    void* context
+    # `poll` returns nonzero to cancel the kernel. It may be NULL.
+    int (*poll)(void* context) noexcept nogil
+    # If this is set, a solver polls after every iteration, so that a callback sees each one.
+    bint poll_each_iteration
+    # `run_parallel` shares the items [start, stop) among the workers, each of which calls
+    # `run_items`, and waits for them all. It is needed only if there is more than one worker.
     void (*run_parallel)(void* context, Task, void* job, Index start, Index stop) noexcept nogil
     int workers
 
-    # Written by the kernel. The first two are for poll to read.
+    # The kernel writes its progress here, for `poll` to read.
     Index iteration
     double residual
-    Index work  # since the last poll
+    # This counts the work that has been done since the last poll.
+    Index work
 
 
 cdef inline Status checkpoint(Executor* executor, Index work) noexcept nogil:
-    """Count work done, and poll if enough has gathered."""
+    """Count some finished work, and poll the caller if it is time to. Return OK or CANCELLED."""
     executor.work += work
     if executor.work < POLL_WORK or executor.poll == NULL:
         return OK
@@ -44,15 +64,18 @@ cdef inline Status checkpoint(Executor* executor, Index work) noexcept nogil:
 cdef inline Status end_iteration(
     Executor* executor, Index iteration, double residual
 ) noexcept nogil:
-    """Record a solver's progress for poll to read, and perhaps poll."""
+    """Record a solver's progress, and poll the caller if it is time to."""
     executor.iteration = iteration
     executor.residual = residual
-    return checkpoint(executor, POLL_WORK if executor.poll_each_iteration else 64)
+    if executor.poll_each_iteration:
+        return checkpoint(executor, POLL_WORK)
+    return checkpoint(executor, ITERATION_OVERHEAD)
 
 
 cdef inline void run_items(
     Task task, void* job, Index start, Index stop, int worker
 ) noexcept nogil:
+    """Run the items [start, stop) on this thread, with subnormal numbers flushed to zero."""
     cdef unsigned mode = flush_subnormals()
     cdef Index item
     for item in range(start, stop):
@@ -63,15 +86,22 @@ cdef inline void run_items(
 cdef inline Status parallel_for(
     Executor* executor, Task task, void* job, Index count, Index work_each
 ) noexcept nogil:
-    """Run `count` items of a task on the workers, polling between batches."""
-    cdef Index batch = executor.workers * (POLL_WORK // (work_each + 16) + 1), start = 0, stop
+    """Run `count` items of a task on the workers. Return OK or CANCELLED.
+
+    `work_each` estimates the work of one item. The items run in batches that give each worker
+    about POLL_WORK, and the caller is polled between batches.
+    """
+    cdef Index work_with_overhead = work_each + ITEM_OVERHEAD
+    cdef Index batch = executor.workers * (POLL_WORK // work_with_overhead + 1)
+    cdef Index start = 0, stop, items
     while start < count:
         stop = min(count, start + batch)
-        if min(executor.workers, stop - start) > 1 and (stop - start) * work_each >= PARALLEL_WORK:
+        items = stop - start
+        if executor.workers > 1 and items > 1 and items * work_each >= PARALLEL_WORK:
             executor.run_parallel(executor.context, task, job, start, stop)
         else:
             run_items(task, job, start, stop, 0)
-        if checkpoint(executor, (stop - start) * (work_each + 16)):
+        if checkpoint(executor, items * work_with_overhead) != OK:
             return CANCELLED
         start = stop
     return OK

@@ -1,4 +1,4 @@
-# The residual after each iteration of a solver.
+# The history of a solver's run: the residual after each iteration, and how the run ended.
 
 from libc.math cimport NAN
 from libc.stdlib cimport realloc
@@ -6,14 +6,21 @@ from libc.stdlib cimport realloc
 from geoseg._ext.common.platform cimport Index
 
 
-# It grows as needed, since a limit on iterations may be far above their number.
-# The caller frees `residuals`, whatever the solver's status.
+cdef enum:
+    # The first allocation has room for this many residuals.
+    FIRST_CAPACITY = 256
+
+
 ctypedef struct History:
+    # This array grows as needed, because the limit on iterations may be far above their number.
+    # The caller frees it with `free`, whatever the solver's status.
     double* residuals
+    # `size` residuals have been recorded, one for each iteration, and there is room for `capacity`.
     Index size
     Index capacity
     bint converged
-    double gap  # the last duality gap, or NaN from a solver that has none
+    # This is the last duality gap, or NaN if the solver does not compute one.
+    double gap
 
 
 cdef inline History empty_history() noexcept nogil:
@@ -21,8 +28,8 @@ cdef inline History empty_history() noexcept nogil:
 
 
 cdef inline bint record(History* history, double residual) noexcept nogil:
-    """Add a residual. False means that memory ran out."""
-    cdef Index capacity = 2 * history.capacity + 256
+    """Append a residual. Return False if memory ran out."""
+    cdef Index capacity = 2 * history.capacity + FIRST_CAPACITY
     cdef void* grown
     if history.size == history.capacity:
         grown = realloc(history.residuals, capacity * sizeof(double))

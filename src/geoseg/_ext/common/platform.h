@@ -1,4 +1,4 @@
-/* All that the kernels need from the compiler and the system, and that Cython cannot say. */
+/* Everything that depends on the compiler or the system, and that Cython cannot express. */
 #ifndef GEOSEG_PLATFORM_H
 #define GEOSEG_PLATFORM_H
 
@@ -16,21 +16,23 @@
 #include <sys/mman.h>
 #endif
 
-/* In libgeoseg a module's entry point is static. Nothing else refers to Python's half of its file,
- * so the compiler drops that. MinGW's linker would keep it, and the DLL would then need Python. */
+/* libgeoseg must not depend on Python. Making each module's init function static leaves the Python
+ * bindings unreferenced, so the compiler drops them. It is not enough to leave this to the linker,
+ * because MinGW's linker would keep them. */
 #if defined(GEOSEG_WITHOUT_PYTHON)
 #undef PyMODINIT_FUNC
 #define PyMODINIT_FUNC static CYTHON_UNUSED PyObject *
 #endif
 
-/* Keep a*b + c in two roundings, as -ffp-contract=off does for compilers that take gcc's flags. */
+/* Forbid fused multiply-add, so that every instruction set gives the same bits. Compilers that take
+ * gcc's flags are given -ffp-contract=off instead. */
 #if defined(_MSC_VER) && defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
 #elif defined(_MSC_VER)
 #pragma fp_contract(off)
 #endif
 
-/* How many sums of 16 floats a loop should keep in vector registers. */
+/* The network's convolution keeps this many accumulators, of 16 floats each, in registers. */
 #if defined(__AVX512F__)
 #define GEOSEG_SUMS_IN_REGISTERS 8
 #else
@@ -48,7 +50,8 @@ typedef float *__restrict geoseg_out;
 #define geoseg_prefetch(address) ((void)(address))
 #endif
 
-/* A value that keeps shrinking ends among the subnormal numbers, where processors can be slow. */
+/* A value that decays at each iteration ends up subnormal, and arithmetic on subnormal numbers can
+ * be very slow. These functions turn this thread's flush-to-zero mode on, and restore it. */
 #if defined(GEOSEG_X86)
 static inline unsigned geoseg_flush_subnormals(void) {
     unsigned mode = _mm_getcsr();
@@ -63,7 +66,7 @@ static inline void geoseg_restore_subnormals(unsigned mode) {
 static inline unsigned geoseg_flush_subnormals(void) {
     uint64_t mode;
     __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
-    geoseg_restore_subnormals((unsigned)mode | 1u << 24); /* the FZ bit */
+    geoseg_restore_subnormals((unsigned)mode | 1u << 24); /* Bit 24 is FZ, flush to zero. */
     return (unsigned)mode;
 }
 #else
@@ -71,7 +74,8 @@ static inline unsigned geoseg_flush_subnormals(void) { return 0; }
 static inline void geoseg_restore_subnormals(unsigned mode) { (void)mode; }
 #endif
 
-/* Zeroed memory on a cache line. The address that calloc gave is kept just before it. */
+/* Return zeroed memory that starts on a cache line, or NULL. The address that calloc returned is
+ * stored just before that memory, for geoseg_release. */
 static inline void *geoseg_allocate(int64_t count, size_t item_size) {
     const size_t line = 64;
     if (count < 0 || (uint64_t)count > (SIZE_MAX - line) / item_size) return NULL;
@@ -79,8 +83,11 @@ static inline void *geoseg_allocate(int64_t count, size_t item_size) {
     char *block = (char *)calloc(size + line, 1);
     if (!block) return NULL;
 #if defined(MADV_HUGEPAGE)
-    if (size >= (size_t)4 << 20) { /* page faults can cost more than the kernel itself */
-        size_t skip = 4096 - (uintptr_t)block % 4096;
+    /* On a large array, page faults can take longer than the kernel itself. Huge pages need far
+     * fewer faults. madvise takes an address at the start of a page. */
+    const size_t large = (size_t)4 << 20, page = 4096;
+    if (size >= large) {
+        size_t skip = page - (uintptr_t)block % page;
         madvise(block + skip, size - skip, MADV_HUGEPAGE);
     }
 #endif
@@ -93,21 +100,25 @@ static inline void geoseg_release(void *start) {
     if (start) free(((void **)start)[-1]);
 }
 
-/* The widest vectors that both the processor and the system support: 0, 1 (AVX2) or 2 (AVX-512). */
+/* Return the widest instruction set that both the processor and the operating system support:
+ * 0 for the baseline, 1 for AVX2 and 2 for AVX-512. */
 static inline int geoseg_vector_level(void) {
 #if defined(GEOSEG_X86) && defined(_MSC_VER)
     /* /arch:AVX2 may also use FMA and BMI, and /arch:AVX512 uses the sets F, DQ, CD, BW and VL. */
     const unsigned fma_and_xsave = 1u << 12 | 1u << 27, avx2_and_bmi = 1u << 3 | 1u << 5 | 1u << 8;
     const unsigned avx512 = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;
-    int info[4];
+    /* These bits of XCR0 say that the operating system saves the registers of each set. */
+    const unsigned avx_state = 0x06, avx512_state = 0xe0;
+    int info[4]; /* CPUID writes EAX, EBX, ECX and EDX here. */
     __cpuid(info, 0);
-    if (info[0] < 7) return 0;
+    if (info[0] < 7) return 0; /* CPUID has no leaf 7, which lists AVX2 and AVX-512. */
     __cpuid(info, 1);
     if (((unsigned)info[2] & fma_and_xsave) != fma_and_xsave) return 0;
-    unsigned long long saved = _xgetbv(0); /* the registers that the system saves */
+    unsigned long long saved = _xgetbv(0);
     __cpuidex(info, 7, 0);
-    if ((saved & 0x06) != 0x06 || ((unsigned)info[1] & avx2_and_bmi) != avx2_and_bmi) return 0;
-    return (saved & 0xe0) == 0xe0 && ((unsigned)info[1] & avx512) == avx512 ? 2 : 1;
+    const unsigned features = (unsigned)info[1];
+    if ((saved & avx_state) != avx_state || (features & avx2_and_bmi) != avx2_and_bmi) return 0;
+    return (saved & avx512_state) == avx512_state && (features & avx512) == avx512 ? 2 : 1;
 #elif defined(GEOSEG_X86)
     if (!__builtin_cpu_supports("avx2")) return 0;
     return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&

@@ -1,3 +1,9 @@
+# The declarations that a kernel's Python binding needs.
+#
+# A binding calls `begin` to get an `Executor`, runs its kernel without the GIL, and passes the
+# kernel's status to `finish`, which raises an exception for any status but OK.
+
+cimport cython
 from cpython.pythread cimport PyThread_type_lock
 
 from geoseg._ext.common.executor cimport Executor, Status, Task
@@ -6,25 +12,39 @@ from geoseg._ext.common.history cimport History
 from geoseg._ext.common.platform cimport Index
 
 
-# Two locks by which the calling thread and one helper thread signal each other. Both start held.
+# The calling thread and one worker thread signal each other through two locks. Both locks start
+# held. Releasing a lock sends its signal, and acquiring the lock receives that signal.
 ctypedef struct Signals:
+    # The calling thread releases `go` when there is something for the worker to do.
     PyThread_type_lock go
+    # The worker releases `done` when it has finished.
     PyThread_type_lock done
 
 
+@cython.final
 cdef class PyExecutor:
+    # Kernels are given this struct. Its `workers` is 1 outside the `with` block.
     cdef Executor executor
-    cdef Signals* signals  # for each worker; worker 0 is the calling thread, and uses none
+    # This number of workers includes the calling thread, which is worker 0.
     cdef int workers
-    cdef Task task         # the loop that is running; NULL means `python_task`
+    cdef list threads
+    # There is one entry for each worker, although worker 0 does not use its entry.
+    cdef Signals* signals
+
+    # On `go`, a worker runs its share of the items [start, stop) of `task`. If `task` is NULL, the
+    # worker calls `python_task` instead. If that is None too, the worker's thread ends.
+    cdef Task task
     cdef void* job
     cdef Index start, stop
-    cdef object python_task  # None ends the helper threads
-    cdef list threads
-    cdef list errors       # of every worker in a `map`; any one cancels the rest
+    cdef object python_task
+
+    # The user's callback is told of the progress of `stage`, unless either is None.
     cdef object callback
     cdef str stage
-    cdef object error      # what the callback or a signal handler raised
+    # This keeps the exception that cancelled a kernel, until `finish` raises it.
+    cdef object error
+    # The executors of one call to `map` share this list. An exception in it cancels them all.
+    cdef list errors
 
     cdef void run_share(self, int worker) noexcept nogil
     cdef int notify(self) except -1
@@ -34,7 +54,7 @@ cdef class PyExecutor:
 
 
 cdef inline Grid as_grid(layout, tuple arrays) except *:
-    """Convert a `Layout`, and make sure that the arrays for its kernel have its shape."""
+    """Convert a `Layout` to a `Grid`, and assert that each array's last three axes match it."""
     cdef Grid grid
     cdef int axis
     for axis in range(3):

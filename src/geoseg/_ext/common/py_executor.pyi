@@ -1,12 +1,13 @@
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, Self, final
 
 def instruction_sets() -> tuple[str, ...]: ...
 
+@final
 class PyExecutor:
-    def __init__(
-        self, workers: int = 1, callback: Callable[[str, int, float | None], object] | None = None
-    ) -> None: ...
+    def __new__(
+        cls, workers: int = 1, callback: Callable[[str, int, float | None], object] | None = None
+    ) -> Self: ...
     def __enter__(self) -> Self: ...
     def __exit__(self, *exception: object) -> None: ...
     def map(

@@ -1,5 +1,10 @@
-"""The executor of Python's calls: progress, Ctrl-C, and threads that last for one call."""
+"""The executor for calls from Python. It runs the threads, reports progress and handles Ctrl-C.
 
+The threads start and end within one public call, because a pool that outlived the call would hang a
+forked child process. They are Python threads, but they run a kernel's loops without the GIL.
+"""
+
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pythread cimport (
     NOWAIT_LOCK, WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
@@ -18,17 +23,23 @@ import numpy as np
 
 cdef extern from "pythread.h" nogil:
     int PyThread_acquire_lock_timed(PyThread_type_lock, long long microseconds, int interruptible)
+    const int PY_LOCK_ACQUIRED
 
 cdef enum:
-    SPINS = 20000  # tries before sleeping: the next loop usually comes sooner than a wake-up
+    # A thread tries a lock this many times before it sleeps, because a kernel's next loop usually
+    # starts sooner than a sleeping thread could wake.
+    SPINS = 20000
+    # `map` waits for a worker for at most this long before it checks for Ctrl-C again.
+    WAIT_MICROSECONDS = 20000
 
 
 def instruction_sets():
-    """Name the builds of the vector kernels that this processor can run, widest last."""
+    """Return the names of the instruction sets that this processor can run, widest last."""
     return ("baseline", "avx2", "avx512")[:vector_level() + 1]
 
 
 cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
+    """Wait for a signal, by spinning at first and then by sleeping."""
     cdef int _
     for _ in range(SPINS):
         if PyThread_acquire_lock(signal, NOWAIT_LOCK):
@@ -36,20 +47,23 @@ cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
     PyThread_acquire_lock(signal, WAIT_LOCK)
 
 
-cdef bint is_signalled(PyThread_type_lock signal) noexcept:
-    """Wait for a signal, but not for so long that Ctrl-C goes pending."""
+cdef bint wait_briefly_for(PyThread_type_lock signal) noexcept:
+    """Wait up to WAIT_MICROSECONDS for a signal, and return whether it came."""
     with nogil:
-        return PyThread_acquire_lock_timed(signal, 20000, False) == 1
+        return PyThread_acquire_lock_timed(signal, WAIT_MICROSECONDS, False) == PY_LOCK_ACQUIRED
 
 
-cdef take(waiting):
+cdef pop_or_none(queue):
+    """Pop the first item of a deque that several threads share, or return None if it is empty."""
     try:
-        return waiting.popleft()
+        return queue.popleft()
     except IndexError:
         return None
 
 
 cdef void run_parallel(void* context, Task task, void* job, Index start, Index stop) noexcept nogil:
+    """Share the items [start, stop) of a task among the workers, and wait for them to finish."""
+    # The cast is repeated because a variable of a Python type would need the GIL.
     (<PyExecutor>context).task, (<PyExecutor>context).job = task, job
     (<PyExecutor>context).start, (<PyExecutor>context).stop = start, stop
     cdef Signals* signals = (<PyExecutor>context).signals
@@ -62,6 +76,7 @@ cdef void run_parallel(void* context, Task task, void* job, Index start, Index s
 
 
 cdef int poll(void* context) noexcept with gil:
+    """Check for Ctrl-C and report progress. If that raises, keep the exception and cancel."""
     cdef PyExecutor py_executor = <PyExecutor>context
     try:
         py_executor.notify()
@@ -71,7 +86,7 @@ cdef int poll(void* context) noexcept with gil:
     return 0
 
 
-cdef PyThread_type_lock held_lock() except NULL:
+cdef PyThread_type_lock allocate_held_lock() except NULL:
     cdef PyThread_type_lock lock = PyThread_allocate_lock()
     if lock == NULL:
         raise MemoryError
@@ -79,8 +94,20 @@ cdef PyThread_type_lock held_lock() except NULL:
     return lock
 
 
+@cython.final
 cdef class PyExecutor:
-    """Runs the kernels of one public call. Its helper threads live inside a `with` block."""
+    """The executor of all the kernels of one public call.
+
+    Its worker threads exist only inside a `with` block. Outside one, kernels run on the calling
+    thread alone.
+
+    Parameters
+    ----------
+    workers : int
+        The number of threads, including the calling thread.
+    callback : callable, optional
+        It is called as ``callback(stage, iteration, residual)``, always on the calling thread.
+    """
 
     def __cinit__(self, int workers=1, callback=None):
         cdef int worker
@@ -96,8 +123,8 @@ cdef class PyExecutor:
             raise MemoryError
         self.workers = workers
         for worker in range(1, workers):
-            self.signals[worker].go = held_lock()
-            self.signals[worker].done = held_lock()
+            self.signals[worker].go = allocate_held_lock()
+            self.signals[worker].done = allocate_held_lock()
 
     def __dealloc__(self):
         cdef int worker
@@ -111,7 +138,7 @@ cdef class PyExecutor:
     def __enter__(self):
         try:
             for worker in range(1, self.workers):
-                thread = threading.Thread(target=self._help, args=(worker,), daemon=True)
+                thread = threading.Thread(target=self._run_worker, args=(worker,), daemon=True)
                 self.threads.append(thread)
                 thread.start()
         except BaseException:
@@ -123,6 +150,7 @@ cdef class PyExecutor:
     def __exit__(self, *exception):
         cdef int worker
         self.executor.workers = 1
+        # A worker that is woken with no task ends its thread.
         self.task = NULL
         for worker in range(1, self.workers):
             PyThread_release_lock(self.signals[worker].go)
@@ -131,7 +159,8 @@ cdef class PyExecutor:
             if thread.is_alive():
                 thread.join()
 
-    def _help(self, int worker):
+    def _run_worker(self, int worker):
+        """Run whatever the calling thread hands to this worker, until it hands over nothing."""
         while True:
             with nogil:
                 wait_for(self.signals[worker].go)
@@ -145,66 +174,83 @@ cdef class PyExecutor:
             PyThread_release_lock(self.signals[worker].done)
 
     def map(self, steps, items):
-        """Pass each item through some steps, `step(value, executor)`, and return the last values.
+        """Pass each item through a sequence of steps, and return the list of final values.
 
-        Each step runs on one worker. The callback hears of them all, on the calling thread.
+        A step is called as ``step(value, executor)``, and returns the value for the next step.
+        Different items advance in parallel, with each step on a single thread. The callback is told
+        of the progress of every step, on the calling thread.
         """
-        cdef int worker
         values = list(items)
-        if self.executor.workers == 1 or len(values) == 1:
-            for index in range(len(values)):
-                for step in steps:
-                    values[index] = step(values[index], self)
+        if self.executor.workers > 1 and len(values) != 1:
+            self._map_in_parallel(steps, values)
             return values
-        waiting, errors = deque((index, 0) for index in range(len(values))), []
-        pending = deque()
+        # A single item runs here, so that each of its steps can use all the workers.
+        for index in range(len(values)):
+            for step in steps:
+                values[index] = step(values[index], self)
+        return values
+
+    def _map_in_parallel(self, steps, values):
+        """Do the work of `map` on all the workers, replacing each of the values in place."""
+        cdef int worker
+        # Each entry is the index of a value and the index of that value's next step.
+        ready = deque((index, 0) for index in range(len(values)))
+        # The other threads leave the callback's arguments here, for the calling thread to deliver.
+        queued_progress = deque()
+        errors = []
 
         def queue_progress(*progress):
-            pending.append(progress)
+            queued_progress.append(progress)
+
+        def deliver_queued_progress():
+            while queued_progress and not errors:
+                self.callback(*queued_progress.popleft())
 
         def report_progress(*progress):
-            while pending and not errors:
-                self.callback(*pending.popleft())
-            if progress:
-                self.callback(*progress)
+            deliver_queued_progress()
+            self.callback(*progress)
 
-        def work(callback=queue_progress):
+        def run_ready_steps(callback=queue_progress):
             try:
-                own = PyExecutor(1, None if self.callback is None else callback)
-                (<PyExecutor>own).errors = errors
-                while (taken := take(waiting)) is not None:
-                    index, step = taken
-                    values[index] = steps[step](values[index], own)
+                serial_executor = PyExecutor(1, None if self.callback is None else callback)
+                (<PyExecutor>serial_executor).errors = errors
+                while (entry := pop_or_none(ready)) is not None:
+                    index, step = entry
+                    values[index] = steps[step](values[index], serial_executor)
                     if step + 1 < len(steps):
-                        waiting.append((index, step + 1))
+                        ready.append((index, step + 1))
             except BaseException as error:
                 errors.append(error)
 
-        self.task, self.python_task = NULL, work
+        self.task, self.python_task = NULL, run_ready_steps
         for worker in range(1, self.workers):
             PyThread_release_lock(self.signals[worker].go)
-        work(report_progress)
+        run_ready_steps(report_progress)
+
+        # Wait for every worker, even after an exception. Adding the exception to `errors` cancels
+        # the workers' kernels at their next poll.
         for worker in range(1, self.workers):
             done = False
             while not done:
-                done = is_signalled(self.signals[worker].done)
+                done = wait_briefly_for(self.signals[worker].done)
                 try:
                     PyErr_CheckSignals()
-                    report_progress()
+                    deliver_queued_progress()
                 except BaseException as error:
                     errors.append(error)
         self.python_task = None
         if errors:
             raise errors[0]
-        return values
 
     cdef void run_share(self, int worker) noexcept nogil:
+        """Run one worker's equal share of the current loop's items."""
         cdef Index count = self.stop - self.start
         cdef Index first = self.start + count * worker // self.workers
         cdef Index last = self.start + count * (worker + 1) // self.workers
         run_items(self.task, self.job, first, last, worker)
 
     cdef int notify(self) except -1:
+        """Report progress to the callback. Raise after Ctrl-C, or if another worker has failed."""
         PyErr_CheckSignals()
         if self.errors:
             raise InterruptedError("another worker has failed")
@@ -214,7 +260,7 @@ cdef class PyExecutor:
         return 0
 
     cdef Executor* begin(self, str stage) except NULL:
-        """Ready the executor for a kernel. With no stage, the callback hears nothing of it."""
+        """Return the executor for a kernel. If `stage` is None, its progress is not reported."""
         self.stage = stage
         self.executor.iteration = 0
         self.executor.residual = NAN
@@ -238,7 +284,7 @@ cdef class PyExecutor:
         return 0
 
     cdef tuple finish_solve(self, Status status, History* history):
-        """Finish, free the history, and return the residuals, convergence and any gap."""
+        """Call `finish`, free the history, and return ``(residuals, converged, gap or None)``."""
         try:
             self.finish(status)
             residuals = np.array([history.residuals[i] for i in range(history.size)], np.float64)

@@ -1,5 +1,8 @@
-# A sum and a maximum that vectorise. The sum keeps a fixed number of partial sums, one for each
-# vector lane, so every instruction set adds in the same order and gives the same bits.
+# Sums and maxima of arrays of floats.
+#
+# A compiler may not reorder a floating-point sum, so a plain loop would not vectorise. The sums
+# here keep a fixed number of partial sums, whatever the width of a vector. Every instruction set
+# then adds in the same order, and gives the same bits.
 
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
@@ -7,10 +10,14 @@ from libc.string cimport memcpy
 from geoseg._ext.common.platform cimport In, Index
 
 cdef enum:
+    # A sum is split into this many partial sums, one for each lane of the widest vector.
     LANES = 16
+    # This mask clears the sign bit of a float32.
+    MAGNITUDE_BITS = 0x7FFFFFFF
 
 
 cdef inline double total(Index count, In values) noexcept nogil:
+    """Return the sum of an array, accumulated in double precision."""
     cdef double sums[LANES]
     cdef double result = 0
     cdef Index block, lane
@@ -27,19 +34,23 @@ cdef inline double total(Index count, In values) noexcept nogil:
 
 
 cdef inline float max_abs(Index count, In values) noexcept nogil:
-    """The largest magnitude, or NaN if any value is. It compares the floats' bits as integers."""
-    cdef int32_t bits, top = 0
+    """Return the largest magnitude in an array, or NaN if any value is NaN.
+
+    Without its sign, a float's bits sort as the float does, with NaN above infinity. Comparing the
+    bits as integers lets the loop vectorise.
+    """
+    cdef int32_t bits, largest = 0
     cdef float result
     cdef Index x
     for x in range(count):
-        memcpy(&bits, values + x, 4)
-        top = max(top, bits & 0x7FFFFFFF)
-    memcpy(&result, &top, 4)
+        memcpy(&bits, values + x, sizeof(float))
+        largest = max(largest, bits & <int32_t>MAGNITUDE_BITS)
+    memcpy(&result, &largest, sizeof(float))
     return result
 
 
 cdef inline float dot(Index count, In a, In b) noexcept nogil:
-    """The sum of the products of two arrays, in single precision."""
+    """Return the dot product of two arrays, accumulated in single precision."""
     cdef float sums[LANES]
     cdef float result = 0
     cdef Index block, lane
@@ -56,7 +67,7 @@ cdef inline float dot(Index count, In a, In b) noexcept nogil:
 
 
 cdef inline Index arg_max(Index count, In values) noexcept nogil:
-    """Return the index of the first of the greatest values."""
+    """Return the index of the largest value. In a tie, return the first such index."""
     cdef Index best = 0, i
     for i in range(count):
         if values[i] > values[best]:

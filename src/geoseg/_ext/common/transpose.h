@@ -1,4 +1,5 @@
-/* An 8×8 transpose. It is in C because no compiler finds these shuffles in a plain loop. */
+/* The transpose of an 8×8 tile of floats. It uses intrinsics, because compilers do not derive these
+ * shuffles from a plain loop. A pitch is the offset, in floats, from one row to the next. */
 #ifndef GEOSEG_TRANSPOSE_H
 #define GEOSEG_TRANSPOSE_H
 
@@ -10,6 +11,8 @@
 static inline void geoseg_transpose_tile(geoseg_in source, int64_t source_pitch,
                                          geoseg_out target, int64_t target_pitch) {
 #if defined(__AVX2__)
+    /* Each turn transposes four columns. rows[i] holds row i in its low half and row i + 4 in its
+     * high half, so the shuffles of a 4×4 transpose, which work within halves, finish the job. */
     for (int column = 0; column < 8; column += 4) {
         __m256 rows[4];
         for (int i = 0; i < 4; i++) {
@@ -20,6 +23,7 @@ static inline void geoseg_transpose_tile(geoseg_in source, int64_t source_pitch,
         __m256 a = _mm256_unpacklo_ps(rows[0], rows[1]), b = _mm256_unpacklo_ps(rows[2], rows[3]);
         __m256 c = _mm256_unpackhi_ps(rows[0], rows[1]), d = _mm256_unpackhi_ps(rows[2], rows[3]);
         float *out = target + column * target_pitch;
+        /* In each half, 0x44 takes the first two floats of both operands, and 0xee the last two. */
         _mm256_storeu_ps(out, _mm256_shuffle_ps(a, b, 0x44));
         _mm256_storeu_ps(out + target_pitch, _mm256_shuffle_ps(a, b, 0xee));
         _mm256_storeu_ps(out + 2 * target_pitch, _mm256_shuffle_ps(c, d, 0x44));

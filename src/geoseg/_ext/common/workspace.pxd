@@ -1,20 +1,24 @@
-# The memory and the status of a computation that has many steps.
+# The workspace, which holds the memory and the status of a computation that has many steps.
 #
-# A step takes its arrays from the workspace and records a failure there. After a failure no more
-# memory is given out, so each later step returns at its first check. The owner of the workspace
-# reads the status once, at the end, and then releases everything.
+# A step takes its arrays from the workspace, and records any failure there. After a failure the
+# workspace gives out no more memory, so each later step returns at its first check. The owner of
+# the workspace reads the status once, at the end, and then releases all the memory.
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status
 from geoseg._ext.common.platform cimport Index, allocate, release
 
 cdef enum:
-    BLOCK_HEADER = 64  # Each block starts with the address of the one before, in a cache line.
+    # The blocks of memory form a linked list: each starts with the address of the previous block.
+    # That header takes a whole cache line, in bytes, so that the array after it stays aligned.
+    BLOCK_HEADER = 64
 
 
 ctypedef struct Workspace:
     Executor* executor
-    Status status  # The first failure, or OK.
-    void* newest   # The block that was taken last, or NULL.
+    # This is the first failure, or OK if there has been none.
+    Status status
+    # This is the block that was taken last, or NULL if there is none.
+    void* newest
 
 
 cdef inline bint failed(const Workspace* work) noexcept nogil:
@@ -28,7 +32,7 @@ cdef inline void check(Workspace* work, Status status) noexcept nogil:
 
 
 cdef inline void* take(Workspace* work, Index count, Index item_size) noexcept nogil:
-    """Return an array of zeros, or NULL after a failure."""
+    """Return an array of zeros. Return NULL if memory runs out, or after an earlier failure."""
     if failed(work):
         return NULL
     cdef char* block = <char*>allocate(count * item_size + BLOCK_HEADER, 1)
@@ -49,7 +53,7 @@ cdef inline unsigned char* take_mask(Workspace* work, Index count) noexcept nogi
 
 
 cdef inline void release_since(Workspace* work, void* newest) noexcept nogil:
-    """Release what was taken since `work.newest` had this value. NULL releases everything."""
+    """Release every array taken since `work.newest` was `newest`. Pass NULL to release them all."""
     cdef void* block
     while work.newest != newest:
         block = work.newest
@@ -58,18 +62,18 @@ cdef inline void release_since(Workspace* work, void* newest) noexcept nogil:
 
 
 cdef inline Workspace begin_scratch(const Workspace* work) noexcept nogil:
-    """Return a second workspace, for arrays that a step's results outlive."""
+    """Return a second workspace, for temporary arrays that are released before a step's results."""
     return Workspace(work.executor, work.status, NULL)
 
 
 cdef inline void end_scratch(Workspace* work, Workspace* scratch) noexcept nogil:
-    """Release a second workspace, and pass on its failure if it had one."""
+    """Release the arrays of `scratch`, and record its failure, if any, in `work`."""
     release_since(scratch, NULL)
     check(work, scratch.status)
 
 
 cdef inline void keep_scratch(Workspace* work, Workspace* scratch) noexcept nogil:
-    """Hand a second workspace's arrays and status over to the first."""
+    """Move the arrays of `scratch` to `work`, and record its failure, if any, in `work`."""
     cdef void* block
     while scratch.newest != NULL:
         block = scratch.newest

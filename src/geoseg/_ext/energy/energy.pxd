@@ -1,9 +1,15 @@
+# The declaration of the kernel in energy.pyx.
+
 from geoseg._ext.common.executor cimport Executor, Status
 from geoseg._ext.common.grid cimport Grid
 
 
-# Σ weight |∇⁺u| + forcing u, by forward differences that are 0 at the far border.
-# A pixel with infinite forcing is pinned, and adds no forcing.
+# Compute the energy of u. The status is OVERFLOWED if the energy is not finite.
+#
+#     weight   in   This has the grid's shape, and is finite.
+#     forcing  in   This has the grid's shape. An infinite value pins its pixel, and counts as 0.
+#     u        in   This has the grid's shape.
+#     energy   out  This is one number.
 cdef extern Status compute_energy(
     const Grid* grid, const float* weight, const float* forcing, const float* u, double* energy,
     Executor* executor,

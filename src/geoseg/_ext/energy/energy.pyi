@@ -2,5 +2,5 @@ from geoseg._core.layout import Field, Layout
 from geoseg._ext import Executor
 
 def energy(
-    layout: Layout, weight: Field, forcing: Field, u: Field, executor: Executor
+    layout: Layout, weight: Field, forcing: Field, u: Field, py_executor: Executor
 ) -> float: ...

@@ -1,8 +1,14 @@
-"""The value of the energy (18), which the solvers minimise."""
+"""The value of the energy that the solvers minimise, which is the paper's equation (18):
+
+    Σ weight |∇u| + forcing u
+
+The gradient is by forward differences, which are 0 at the far border. Each pixel's term is computed
+in float32, and the terms are added in double precision.
+"""
 
 from libc.math cimport INFINITY, fabsf, isfinite, sqrtf
 
-from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, OVERFLOWED, checkpoint
+from geoseg._ext.common.executor cimport CANCELLED, CHUNK, ITEM_OVERHEAD, OK, OVERFLOWED, checkpoint
 from geoseg._ext.common.grid cimport offset_after, row_count
 from geoseg._ext.common.platform cimport ZERO, In, Index, Out, ceil_div
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
@@ -13,6 +19,7 @@ cdef inline void energy_terms(
     Index count, const Grid* grid, In weight, In forcing, In u, In next_plane, In next_row,
     In next_column, Out terms,
 ) noexcept nogil:
+    """Write each pixel's term of the energy. The `next_` arrays hold u at its three neighbours."""
     cdef float r0 = <float>(1 / grid.h[0]), r1 = <float>(1 / grid.h[1]), r2 = <float>(1 / grid.h[2])
     cdef float d0, d1, d2, force
     cdef Index x
@@ -28,25 +35,26 @@ cdef extern Status compute_energy(
     const Grid* grid, const float* weight, const float* forcing, const float* u, double* energy,
     Executor* executor,
 ) noexcept nogil:
-    cdef Index width = grid.n[2], row, chunk, count, at, plane_on, row_on
+    cdef Index width = grid.n[2], row, chunk, count, at, plane_step, row_step
     cdef float terms[CHUNK]
     energy[0] = 0
     for row in range(row_count(grid)):
-        plane_on, row_on = offset_after(grid, row, 0), offset_after(grid, row, 1)
+        plane_step, row_step = offset_after(grid, row, 0), offset_after(grid, row, 1)
         for chunk in range(ceil_div(width - 1, CHUNK)):
             at, count = row * width + chunk * CHUNK, min(CHUNK, width - 1 - chunk * CHUNK)
             energy_terms(
-                count, grid, weight + at, forcing + at, u + at, u + at + plane_on, u + at + row_on,
-                u + at + 1, terms,
+                count, grid, weight + at, forcing + at, u + at, u + at + plane_step,
+                u + at + row_step, u + at + 1, terms,
             )
             energy[0] += total(count, terms)
+        # The last pixel of the row is its own next column, which makes that difference 0.
         at = row * width + width - 1
         energy_terms(
-            1, grid, weight + at, forcing + at, u + at, u + at + plane_on, u + at + row_on, u + at,
-            terms,
+            1, grid, weight + at, forcing + at, u + at, u + at + plane_step, u + at + row_step,
+            u + at, terms,
         )
         energy[0] += terms[0]
-        if checkpoint(executor, width + 16):
+        if checkpoint(executor, width + ITEM_OVERHEAD) != OK:
             return CANCELLED
     return OK if isfinite(energy[0]) else OVERFLOWED
 

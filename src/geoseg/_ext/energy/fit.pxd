@@ -1,4 +1,12 @@
-# The forcing of equation (18), and its means c₁ and c₂: those of (19), with the mask u > ½ for u.
+# The update of a `Fit`: first its means c₁ and c₂, and then the forcing that they give.
+#
+# The two phases are the pixels where u > ½ (inside) and the rest (outside). The means are those of
+# the paper's equation (19), with the phases in place of u and 1 − u:
+#
+#     c₁ = Σ_inside ω² z / Σ_inside ω²,    c₂ = Σ_outside ω² z / Σ_outside ω²
+#
+# Each chunk of pixels is summed inside and everywhere, and a sum outside is the difference of the
+# two. The chunks' sums are added in order, so the result does not depend on the number of workers.
 
 from libc.math cimport isfinite
 
@@ -13,19 +21,28 @@ from geoseg._ext.common.reductions cimport max_abs, total
 from geoseg._ext.energy.problem cimport Fit, Problem
 
 
+cdef extern from *:
+    # The outside counts as empty if it has less than this share of Σ ω². Its sum is a difference,
+    # so rounding can leave a small remainder even when it is empty.
+    const double EMPTY_SHARE "1e-10"
+
+
 ctypedef struct FitJob:
     const Fit* fit
+    # This is the number of pixels.
     Index size
     const float* u
     float* forcing
-    double* partial  # `sum_count` sums for each chunk; later, each chunk's largest |forcing|
+    # `sum_phases` writes `sum_count` sums here for each chunk. `write_forcing` then reuses the
+    # array for one number from each chunk, its largest |forcing|.
+    double* partial
     Index sum_count
 
 
 cdef inline void sum_inside_and_all(
     Index count, In u, In values, Out inside, double* sums
 ) noexcept nogil:
-    """Sum some values where u > ½, and everywhere."""
+    """Write two sums of the values: where u > ½, and everywhere. `inside` is scratch space."""
     cdef float value
     cdef Index x
     for x in range(count):
@@ -35,7 +52,7 @@ cdef inline void sum_inside_and_all(
 
 
 cdef inline void sum_phases(void* data, Index chunk, int worker) noexcept nogil:
-    """Sum ω², and then ω² z for each channel, inside and everywhere."""
+    """Write a chunk's pairs of sums: first that of ω², and then that of each channel's ω² z."""
     cdef FitJob* job = <FitJob*>data
     cdef Index start = chunk * CHUNK, count = min(CHUNK, job.size - start), channel, x
     cdef double* sums = job.partial + chunk * job.sum_count
@@ -44,11 +61,12 @@ cdef inline void sum_phases(void* data, Index chunk, int worker) noexcept nogil:
     cdef const float* z
     cdef float inside[CHUNK]
     cdef float weighted[CHUNK]
-    cdef int pixels = 0
+    cdef int inside_count = 0
     if omega_squared == NULL:
+        # Adding the comparison, with no branch, lets the loop vectorise.
         for x in range(count):
-            pixels += u[x] > HALF
-        sums[0], sums[1] = pixels, count
+            inside_count += u[x] > HALF
+        sums[0], sums[1] = inside_count, count
     else:
         sum_inside_and_all(count, u, omega_squared + start, inside, sums)
     for channel in range(job.fit.channels):
@@ -57,13 +75,14 @@ cdef inline void sum_phases(void* data, Index chunk, int worker) noexcept nogil:
             for x in range(count):
                 weighted[x] = omega_squared[start + x] * z[x]
             z = weighted
-        if omega_squared == NULL and not pixels:
+        if omega_squared == NULL and inside_count == 0:
             sums[0], sums[1] = 0, total(count, z)
         else:
             sum_inside_and_all(count, u, z, inside, sums)
 
 
 cdef inline void write_forcing(void* data, Index chunk, int worker) noexcept nogil:
+    """Write one chunk of the forcing, and record its largest magnitude."""
     cdef FitJob* job = <FitJob*>data
     cdef Fit fit = job.fit[0]
     cdef Index start = chunk * CHUNK, count = min(CHUNK, job.size - start), channel, x
@@ -83,29 +102,36 @@ cdef inline void write_forcing(void* data, Index chunk, int worker) noexcept nog
 
 
 cdef inline void update_means(const FitJob* job, Index chunks) noexcept nogil:
+    """Add up the chunks' sums, and set the means. An empty phase keeps its previous mean."""
     cdef double* sums = job.partial
     cdef double* c1 = job.fit.means
     cdef double* c2 = job.fit.means + job.fit.channels
-    cdef Index chunk, i
+    cdef Index chunk, channel, i
     for chunk in range(1, chunks):
         for i in range(job.sum_count):
             sums[i] += sums[chunk * job.sum_count + i]
-    cdef double inside = sums[0], whole = sums[1]
-    for i in range(job.fit.channels):
+    cdef double inside_weight = sums[0], whole_weight = sums[1], inside_sum, whole_sum
+    cdef double outside_weight = whole_weight - inside_weight
+    for channel in range(job.fit.channels):
         sums += 2
-        if not isfinite(c1[i]):
-            c1[i] = c2[i] = sums[1] / whole if whole else 0
-        # An empty phase keeps its last mean.
-        if inside > 0:
-            c1[i] = sums[0] / inside
-        if whole - inside > 1e-10 * whole:
-            c2[i] = (sums[1] - sums[0]) / (whole - inside)
+        inside_sum, whole_sum = sums[0], sums[1]
+        if not isfinite(c1[channel]):
+            # There are no previous means, so an empty phase gets the mean of the whole image.
+            c1[channel] = c2[channel] = whole_sum / whole_weight if whole_weight != 0 else 0
+        if inside_weight > 0:
+            c1[channel] = inside_sum / inside_weight
+        if outside_weight > EMPTY_SHARE * whole_weight:
+            c2[channel] = (whole_sum - inside_sum) / outside_weight
 
 
 cdef inline Status update_fit(
     const Problem* problem, const float* u, float* max_forcing, Executor* executor
 ) noexcept nogil:
-    """Set the means from u > ½. If `problem.forcing` is not NULL, set it and `max_forcing`."""
+    """Update the means of a problem's fit from u, and rewrite its forcing.
+
+    `max_forcing` receives the largest |forcing|, and the status is OVERFLOWED if that is not
+    finite. If `problem.forcing` is NULL, only the means are updated, and `max_forcing` receives 0.
+    """
     cdef const Fit* fit = &problem.fit
     cdef float* forcing = problem.forcing
     cdef Index size = pixel_count(&problem.grid)
@@ -121,9 +147,10 @@ cdef inline Status update_fit(
     if status == OK and forcing != NULL:
         status = parallel_for(executor, write_forcing, &job, chunks, CHUNK * fit.channels)
     max_forcing[0] = 0
-    for chunk in range(chunks if status == OK and forcing != NULL else 0):
-        max_forcing[0] = max(max_forcing[0], <float>job.partial[chunk])
-        if not isfinite(job.partial[chunk]):
-            status = OVERFLOWED
+    if status == OK and forcing != NULL:
+        for chunk in range(chunks):
+            max_forcing[0] = max(max_forcing[0], <float>job.partial[chunk])
+            if not isfinite(job.partial[chunk]):
+                status = OVERFLOWED
     release(job.partial)
     return status

@@ -1,44 +1,80 @@
-# What a solver is given: the energy Σ weight |∇u| + forcing u, which is equation (18).
+# The problem that a solver is given: to minimise Σ weight |∇u| + forcing u over u in [0, 1].
+#
+# The forcing is either fixed, or given by a fit to an image. These structs mirror the Python
+# classes of the same names in `_core/problem.py`. Their arrays have the grid's shape, unless a
+# comment says otherwise.
+
+from libc.string cimport memset
 
 from geoseg._ext.common.grid cimport Grid
 from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.py_executor cimport as_grid
 
 
-# forcing = ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D, with the squares as means over the channels
+# A fit gives the forcing of the paper's equation (18), with Liu's optional factor ω²:
+#
+#     forcing = ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D
+#
+# c₁ and c₂ are the means of the image z inside and outside the mask. Each square is averaged over
+# the channels.
 ctypedef struct Fit:
-    const float* z              # channel first; NULL if the forcing is fixed
+    # The image has the shape (channels, *grid). If z is NULL, the forcing is fixed, and the other
+    # fields are not used.
+    const float* z
     Index channels
-    const float* distance       # D, or NULL for 0
-    const float* omega_squared  # NULL for 1; it weights the means too
-    const float* hull           # of the markers, as 0 and 1; it may be the solver's start
+    # This is D. NULL stands for 0.
+    const float* distance
+    # This is ω², which also weights the means. NULL stands for 1.
+    const float* omega_squared
+    # This is 1 on the markers' convex hull and 0 elsewhere. It gives the first means. It may be the
+    # same array as the solver's u, so a solver must read it before changing u.
+    const float* hull
     float theta
     float lam[2]
-    double* means               # c₁ for each channel, then c₂; NaN until `update_fit` sets them
+    # This has the shape (2, channels), for c₁ and c₂. It holds NaN until `update_fit` writes it.
+    double* means
 
 
 ctypedef struct Problem:
     Grid grid
-    const float* weight  # finite and not negative
-    float* forcing       # only read if it is fixed; a fit rewrites it whenever its means move
+    # The weight is finite and not negative.
+    const float* weight
+    # A solver only reads a fixed forcing. With a fit, it rewrites the forcing as the means change.
+    float* forcing
     Fit fit
 
 
+cdef inline Problem fixed_problem(Grid grid, const float* weight, float* forcing) noexcept nogil:
+    """Return a problem with a fixed forcing. Every field of its fit is 0 or NULL."""
+    cdef Problem problem
+    memset(&problem, 0, sizeof(Problem))
+    problem.grid, problem.weight, problem.forcing = grid, weight, forcing
+    return problem
+
+
 cdef inline const float* first_pixel(const float[:, :, ::1] array) noexcept:
+    """Return the address of an array's data, or NULL for None."""
     if array is None:
         return NULL
     return &array[0, 0, 0]
 
 
 cdef inline Problem as_problem(problem, u) except *:
-    """Point into the arrays of a Python `Problem`, which must outlive the result."""
-    cdef Problem p
-    p.grid, p.fit.z = as_grid(problem.layout, (problem.weight, problem.forcing, u)), NULL
-    p.weight, p.forcing = first_pixel(problem.weight), <float*>first_pixel(problem.forcing)
-    if (fit := problem.fit) is None:
-        return p
+    """Convert a Python `Problem`. The result points into its arrays, and must not outlive it."""
+    cdef Grid grid = as_grid(problem.layout, (problem.weight, problem.forcing, u))
+    cdef Problem result = fixed_problem(
+        grid, first_pixel(problem.weight), <float*>first_pixel(problem.forcing)
+    )
+    fit = problem.fit
+    if fit is None:
+        return result
     cdef double[:, ::1] means = fit.means
-    p.fit.z, p.fit.channels, p.fit.means = first_pixel(fit.z[0]), len(fit.z), &means[0, 0]
-    p.fit.distance, p.fit.omega_squared = first_pixel(fit.distance), first_pixel(fit.omega_squared)
-    p.fit.hull, p.fit.theta, p.fit.lam = first_pixel(fit.hull), fit.theta, fit.lam
-    return p
+    result.fit.z = first_pixel(fit.z[0])
+    result.fit.channels = len(fit.z)
+    result.fit.distance = first_pixel(fit.distance)
+    result.fit.omega_squared = first_pixel(fit.omega_squared)
+    result.fit.hull = first_pixel(fit.hull)
+    result.fit.theta = fit.theta
+    result.fit.lam = fit.lam
+    result.fit.means = &means[0, 0]
+    return result

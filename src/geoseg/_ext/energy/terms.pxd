@@ -1,27 +1,43 @@
-# Images are channel first.
+# The declarations of the kernels in terms.pyx.
 
 from geoseg._ext.common.executor cimport Executor, Status
 from geoseg._ext.common.grid cimport Grid
 from geoseg._ext.common.platform cimport Index
 
 
+# An edge map is one of two functions of the squared gradient of an image z.
 ctypedef struct EdgeMap:
-    bint is_weight  # the weight constant/(1 + β|∇z|²), or else the cost (16), constant + β|∇z|²
+    # If this is set, the map is the edge weight, constant/(1 + β|∇z|²). Otherwise it is the cost of
+    # the paper's equation (16), constant + β|∇z|².
+    bint is_weight
     float beta
     float constant
 
 
+# Compute an edge map of an image.
+#
+#     z    in   The image has the shape (channels, *grid).
+#     out  out  This has the grid's shape.
 cdef extern Status compute_edge_map(
-    const Grid* grid, const float* z, Index channels, EdgeMap map, float* out, Executor* executor
+    const Grid* grid, const float* z, Index channels, EdgeMap edge_map, float* out,
+    Executor* executor,
 ) noexcept nogil
 
-# values = base + scale · values/max(values), in place. The quotient is 0 if the maximum is, and a
-# NULL base is 0. This gives f₂ (17) from the Euclidean distance, and D_M from the marching's.
+# Replace `values` by base + scale · values/max(values). The quotient is 0 if the maximum is 0, and
+# the status is OVERFLOWED if the maximum is infinite. This turns the Euclidean distance into the
+# cost f₂ of equation (17), and the result of fast marching into D_M.
+#
+#     values  in, out  These `size` values are not negative.
+#     base    in       This has `size` values. NULL stands for 0.
 cdef extern Status normalise(
     Index size, float* values, float scale, const float* base, Executor* executor
 ) noexcept nogil
 
-# distance = (distance + D_AM)/2, where `anti` is the normalised distance from the anti-markers
+# Turn D_M into D_G = (D_M + D_AM)/2, where D_AM = (exp(−α̃ d) − exp(−α̃))/(1 − exp(−α̃)).
+#
+#     distance  in, out  These `size` values are D_M on entry, and D_G on return.
+#     anti      in       These `size` values are d, the normalised distance from the anti-markers.
+#     decay     in       This is α̃, which is positive.
 cdef extern Status add_anti_marker_term(
     Index size, float* distance, const float* anti, double decay, Executor* executor
 ) noexcept nogil

@@ -12,7 +12,7 @@ def distance(
     layout: Layout,
     cost: NDArray[_Real],
     sources: Mask,
-    executor: Executor,
+    py_executor: Executor,
     unit: float = ...,
     limit: float = ...,
 ) -> NDArray[_Real]: ...

@@ -11,5 +11,5 @@ def solve(
     fidelity: Field,
     z: Field,
     u: Field,
-    executor: Executor,
+    py_executor: Executor,
 ) -> tuple[Convergence, float]: ...

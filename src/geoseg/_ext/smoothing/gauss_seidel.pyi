@@ -3,5 +3,5 @@ from geoseg._ext import Executor
 from geoseg._smoothing import Smoothing
 
 def smoothed(
-    layout: Layout, constants: Smoothing, z: Field, g: Field, executor: Executor
+    layout: Layout, constants: Smoothing, z: Field, g: Field, py_executor: Executor
 ) -> Field: ...
