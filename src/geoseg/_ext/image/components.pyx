@@ -1,4 +1,11 @@
-"""Connected components by flood filling, a run of pixels at a time (A. R. Smith, 1979)."""
+"""Connected components, by a flood fill that takes a whole run of pixels at a time.
+
+A run is a longest sequence of adjacent pixels of the region within one row.
+
+References
+----------
+A. R. Smith, "Tint fill", Computer Graphics (Proceedings of SIGGRAPH) 13(2), 1979.
+"""
 
 from libc.stdlib cimport free
 from libc.stdint cimport uint8_t
@@ -12,9 +19,14 @@ from geoseg._ext.marching.entries cimport Entries, Entry32, append
 
 import numpy as np
 
+cdef enum:
+    # These estimate the work of filling a run: for each of its pixels, and for the run itself.
+    PIXEL_WORK = 4
+    RUN_WORK = 64
+
 
 cdef inline Index find(const uint8_t* mask, int value, Index start, Index stop) noexcept nogil:
-    """The first pixel in [start, stop) that has a value, or else `stop`."""
+    """Return the first index in [start, stop) at which the mask has a value, or else `stop`."""
     cdef const uint8_t* found = <const uint8_t*>memchr(mask + start, value, stop - start)
     return found - mask if found != NULL else stop
 
@@ -23,32 +35,41 @@ cdef Status fill_run(
     const Grid* grid, const uint8_t* region, bint corners, Index p, uint8_t* reached,
     Entries* stack, Executor* executor,
 ) noexcept nogil:
-    """Fill the run through p, and stack one pixel of each new run that touches it."""
-    cdef Index width = grid.n[2], row = p // width, base = row * width, first = p - base
-    cdef Index z = row // grid.n[1], y = row % grid.n[1], k, j, start, stop
-    cdef Index last = find(region, 0, p, base + width) - 1 - base
-    while first > 0 and region[base + first - 1]:
+    """Fill the run that contains pixel p, and push one pixel of each unfilled run beside it."""
+    cdef Index width = grid.n[2], row = p // width, row_start = row * width
+    cdef Index z = row // grid.n[1], y = row % grid.n[1], other_z, other_y, other_start, stop
+
+    # The run covers the columns from `first` to `last`, inclusive.
+    cdef Index first = p - row_start, last = find(region, 0, p, row_start + width) - 1 - row_start
+    while first > 0 and region[row_start + first - 1]:
         first -= 1
-    memset(reached + base + first, 1, last + 1 - first)
-    first, last = max(first - corners, 0), min(last + corners, width - 1)
-    for k in range(max(z - 1, 0), min(z + 2, grid.n[0])):
-        for j in range(max(y - 1, 0), min(y + 2, grid.n[1])):
-            if (k == z and j == y) or (k != z and j != y and not corners):
+    memset(reached + row_start + first, 1, last + 1 - first)
+
+    # Search the same columns of the neighbouring rows, and one more each way for diagonal contact.
+    if corners:
+        first, last = max(first - 1, 0), min(last + 1, width - 1)
+    for other_z in range(max(z - 1, 0), min(z + 2, grid.n[0])):
+        for other_y in range(max(y - 1, 0), min(y + 2, grid.n[1])):
+            if other_z == z and other_y == y:
                 continue
-            start = (k * grid.n[1] + j) * width
-            stop = start + last + 1
-            p = find(region, 1, start + first, stop)
+            if other_z != z and other_y != y and not corners:
+                continue
+            other_start = (other_z * grid.n[1] + other_y) * width
+            stop = other_start + last + 1
+            p = find(region, 1, other_start + first, stop)
             while p < stop:
                 if not reached[p] and not append(stack, <Entry32>p):
                     return NO_MEMORY
+                # Skip to the end of that run, and then to the start of the next.
                 p = find(region, 1, find(region, 0, p, stop), stop)
-    return checkpoint(executor, 4 * (last - first) + 64)
+    return checkpoint(executor, PIXEL_WORK * (last - first) + RUN_WORK)
 
 
 cdef Status flood(
     const Grid* grid, const uint8_t* region, const uint8_t* markers, bint corners, uint8_t* reached,
     Executor* executor,
 ) noexcept nogil:
+    # The stack borrows fast marching's growing array. Each entry is only a pixel's index.
     cdef Entries stack = Entries(NULL, 0, 0)
     cdef Status status = OK
     cdef Index size = pixel_count(grid), chunk, stop, p
@@ -76,7 +97,7 @@ def marked_components(
     layout, const uint8_t[:, :, ::1] region, const uint8_t[:, :, ::1] markers,
     PyExecutor py_executor, bint corners=False,
 ):
-    """Return the connected components of a region that hold a marker."""
+    """Return the connected components of a region that contain a marker."""
     cdef Grid grid = as_grid(layout, (region, markers))
     result = np.zeros(layout.dims, bool)
     cdef uint8_t[:, :, ::1] out = result

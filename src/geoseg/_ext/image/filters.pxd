@@ -1,55 +1,91 @@
-# The weights that blur, shrink or enlarge one axis.
+# The filter that blurs, shrinks or enlarges one axis of an array.
+#
+# A `Sampling` says where the outputs lie. `make_filter` turns that into a `Filter`, which lists the
+# weights of the inputs for each output. The inputs that one output reads are its taps.
 
 from libc.math cimport ceil, fabsf, floor
 
 from geoseg._ext.common.exp_log cimport exponential
 from geoseg._ext.common.platform cimport ONE, ZERO, Index, Out, allocate, release
 
+cdef extern from *:
+    # A Gaussian is cut off at this many standard deviations, which is its radius.
+    const double GAUSSIAN_RADIUS "3.0"
+    # With x in units of that radius, the Gaussian is exp(−3² x²/2).
+    const float GAUSSIAN_EXPONENT "(-4.5f)"
+    # This is a little over 1, so that rounding cannot drop a tap that lies exactly at the radius.
+    const float GAUSSIAN_CUTOFF "1.00001f"
 
-# Where the outputs lie, in the input's pixels.
+
+# Positions and lengths are in pixels of the input, whose first pixel is at 0.
 ctypedef struct Sampling:
-    double start     # the first output
-    double ratio     # from one output to the next
-    Index count      # of outputs
-    double sigma     # of a Gaussian, or 0 for a tent, which interpolates linearly
-    Index low, high  # the input is part of an axis [low, high), and is 0 on the rest of it
+    # Output i lies at start + i · ratio, and there are `count` outputs.
+    double start
+    double ratio
+    Index count
+    # This is the standard deviation of a Gaussian filter. If it is 0, the filter is a triangle,
+    # which interpolates linearly, and is widened to `ratio` when the axis shrinks.
+    double sigma
+    # The input may be only a part of a longer axis, [low, high). The rest of that axis counts as 0.
+    Index low, high
 
 
-# Each of `count` outputs is a weighted sum of `taps` consecutive inputs, all of which exist.
+# Each of `count` outputs is a weighted sum of `taps` consecutive inputs, all within the input.
 ctypedef struct Filter:
     Index count
     Index taps
-    Index* first    # the first input of each output; it never falls
-    float* weights  # `taps` for each output
-    bint copies     # the outputs are consecutive inputs
+    # This gives the index of each output's first tap. It never decreases.
+    Index* first
+    # This has the shape (count, taps).
+    float* weights
+    # This is set if the outputs are merely a copy of consecutive inputs.
+    bint copies
 
 
 cdef inline void fill_weights(
     const Sampling* s, float offset, float step, int count, Out weights
 ) noexcept nogil:
-    """Write the weights at evenly spaced offsets from an output. The filter reaches to ±1."""
+    """Write the unnormalised weights of `count` taps.
+
+    Tap k lies at offset + k · step from the output, in units of the filter's radius.
+    """
     cdef float x
     cdef int k
     if s.sigma:
         for k in range(count):
             x = offset + step * <float>k
-            weights[k] = exponential(<float>-4.5 * x * x) * <float>(fabsf(x) <= <float>1.00001)
+            # Multiplying by the comparison, with no branch, lets the loop vectorise.
+            weights[k] = (
+                exponential(GAUSSIAN_EXPONENT * x * x) * <float>(fabsf(x) <= GAUSSIAN_CUTOFF)
+            )
     else:
         for k in range(count):
             weights[k] = max(ONE - fabsf(offset + step * <float>k), ZERO)
 
 
 cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcept nogil:
-    """False means that memory ran out. Call `free_filter` either way."""
-    cdef double reach = 3 * s.sigma if s.sigma else max(s.ratio, 1.0), centre, summed
-    cdef Index taps = <Index>(floor(2 * reach) + 1 if s.sigma else ceil(2 * reach))
-    cdef Index i, k, near, start, stop
+    """Build the filter for an input of `length` pixels. Return False if memory ran out.
+
+    Call `free_filter` in either case.
+    """
+    cdef double radius, centre, summed
+    cdef Index taps
+    # A Gaussian has taps at its radius, where a triangle's weight is 0.
+    if s.sigma:
+        radius = GAUSSIAN_RADIUS * s.sigma
+        taps = <Index>(floor(2 * radius) + 1)
+    else:
+        radius = max(s.ratio, 1.0)
+        taps = <Index>ceil(2 * radius)
+    cdef Index i, k, first_tap, start, stop
     cdef float scale
     f.copies = (
         not s.sigma and s.ratio == 1 and s.start == floor(s.start)
         and 0 <= s.start <= length - s.count
     )
     f.count, f.taps = s.count, 1 if f.copies else min(taps, length)
+
+    # One allocation holds `first`, then `weights`, and then scratch space for one output's weights.
     cdef Index scratch = min(taps, s.high - s.low)
     f.first = <Index*>allocate(
         f.count * sizeof(Index) + (f.count * f.taps + scratch) * sizeof(float), 1
@@ -64,10 +100,12 @@ cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcep
         if f.copies:
             f.first[i], f.weights[i] = <Index>centre, ONE
             continue
-        near = <Index>(ceil(centre - reach) if s.sigma else floor(centre - reach) + 1)
-        f.first[i] = max(min(near, length - f.taps), 0)
-        start, stop = max(near, s.low), min(near + taps, s.high)
-        fill_weights(s, (start - centre) / reach, 1 / reach, <int>max(stop - start, 0), weights)
+        first_tap = <Index>(ceil(centre - radius) if s.sigma else floor(centre - radius) + 1)
+        f.first[i] = max(min(first_tap, length - f.taps), 0)
+        # The weights are normalised over the taps on the whole axis, but only those within the
+        # input are stored.
+        start, stop = max(first_tap, s.low), min(first_tap + taps, s.high)
+        fill_weights(s, (start - centre) / radius, 1 / radius, <int>max(stop - start, 0), weights)
         for k in range(stop - start):
             summed += weights[k]
         scale = <float>(1 / summed)
@@ -81,5 +119,5 @@ cdef inline void free_filter(Filter* f) noexcept nogil:
 
 
 cdef inline Index input_span(const Filter* f, Index first, Index count) noexcept nogil:
-    """The number of inputs that some consecutive outputs read."""
+    """Return the number of inputs that the outputs [first, first + count) read."""
     return f.first[first + count - 1] + f.taps - f.first[first]

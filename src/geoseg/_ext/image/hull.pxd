@@ -1,10 +1,15 @@
+# The declaration of the kernel in hull.pyx.
+
 from libc.stdint cimport uint8_t
 
 from geoseg._ext.common.executor cimport Executor, Status
 from geoseg._ext.common.grid cimport Grid
 
 
-# Write 1 on the convex hull of the nonzero pixels of each plane of `mask`, and 0 elsewhere.
+# Fill the convex hull of each plane of a mask. Both arrays have the grid's shape.
+#
+#     mask  in   The hull is that of the centres of the nonzero pixels.
+#     hull  out  This is 1 on the hull, including its boundary, and 0 elsewhere.
 cdef extern Status fill_hull(
     const Grid* grid, const uint8_t* mask, uint8_t* hull, Executor* executor
 ) noexcept nogil

@@ -1,4 +1,7 @@
-"""The convex hull of a mask, in exact integers.
+"""The convex hull of a mask, by Andrew's monotone chain in exact integer arithmetic.
+
+Each plane starts full. The pixels to the left of the hull are then cleared, and by the same code in
+mirror image, the pixels to its right.
 
 References
 ----------
@@ -17,15 +20,23 @@ import numpy as np
 
 ctypedef struct Vertex:
     Index row
-    Index inset  # the distance in columns from one side of the plane
+    # This is the distance in columns from the left or right side of the plane.
+    Index inset
 
 
 cdef void clear_side(
     Index rows, Index width, Index step, const uint8_t* mask, uint8_t* hull, Vertex* chain
 ) noexcept nogil:
-    """Clear the pixels outside one side of the hull. `step` leads inwards from that side."""
+    """Clear the pixels of a plane that lie outside the left or right side of its hull.
+
+    `mask` and `hull` point to the pixel of the first row on that side. `step` leads inwards, so it
+    is 1 for the left side and −1 for the right. `chain` is scratch space for `rows` vertices.
+    """
     cdef Index count = 0, k = 0, row, inset, x
     cdef Vertex a, b
+
+    # Append each row's outermost pixel to the chain, after dropping the vertices that it would
+    # leave concave.
     for row in range(rows):
         inset = 0
         while inset < width and not mask[row * width + inset * step]:
@@ -39,6 +50,9 @@ cdef void clear_side(
             count -= 1
         chain[count] = Vertex(row, inset)
         count += 1
+
+    # Clear each row up to the chain, whose next vertex is k. A row that the chain does not span is
+    # cleared entirely.
     for row in range(rows):
         inset = width
         if k < count and row == chain[k].row:

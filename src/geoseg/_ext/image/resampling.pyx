@@ -1,13 +1,16 @@
 """Blurring, shrinking and enlarging, by a filter on each axis.
 
-A few rows of the result are made at a time, so nothing of the input's size is ever allocated.
+The result is made in blocks of a few rows, so no array of the input's size is allocated. Each block
+is filtered across planes (z) as its input is read, then across rows (y), and then along rows (x).
 """
 
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status, checkpoint, parallel_for
-from geoseg._ext.common.platform cimport ONE, In, Index, Out, allocate, ceil_div, release
+from geoseg._ext.common.platform cimport (
+    ONE, In, Index, Out, allocate, ceil_div, pad_to_lines, release
+)
 from geoseg._ext.common.py_executor cimport PyExecutor
 from geoseg._ext.common.reductions cimport total
 from geoseg._ext.common.transpose cimport transpose
@@ -20,10 +23,18 @@ from geoseg._ext.image.intensity cimport (
 import numpy as np
 
 cdef enum:
-    ROWS = 32    # of the result in one item
-    WIDTH = 512  # of the rows in which a flat image is summed
+    # A block has this many rows of the result. Each block is one item of the parallel loop.
+    ROWS = 32
+    # `scaled_sum` keeps this many partial sums in float32, and adds this many pixels to each before
+    # it moves them to a double. So few additions lose little to rounding.
+    PARTIAL_SUMS = 512
+    PIXELS_PER_SUM = 32
 
-# Adds `weight` times the input from index `start` on.
+cdef extern from *:
+    # Two integers below this magnitude have a difference that fits in an int32_t.
+    const double SMALL_INTEGER "1e9"
+
+# Such a function scales `count` inputs from index `start`, and adds `weight` times them to `out`.
 ctypedef void (*AddRow)(
     const void* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil
@@ -34,27 +45,31 @@ ctypedef struct Job:
     AddRow add_row
     Filter filters[3]
     float* target
-    Index width  # the columns of the input that are read
-    Index rows   # the most rows of the input that one item reads
+    # One block reads this many columns of the input, and at most this many rows.
+    Index width
+    Index rows
+    # Each worker has `scratch_size` floats.
     float* scratch
-    Index scratch_size  # for each worker
+    Index scratch_size
 
 
-cdef void add_values(
+cdef void add_unscaled(
     const void* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil:
+    """Add a row of floats as they are. This is an `AddRow`."""
     cdef Index x
     for x in range(count):
         out[x] += weight * (<const float*>source)[start + x]
 
 
 cdef inline bint is_small_integer(double value) noexcept nogil:
-    return -1e9 < value < 1e9 and value == <int32_t>value
+    return -SMALL_INTEGER < value < SMALL_INTEGER and value == <int32_t>value
 
 
 cdef void add_pixels(
     const Pixel* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil:
+    """Add a row of pixels, after scaling them to [0, 1]. This is an `AddRow`."""
     cdef Index x
     cdef int32_t low, high
     if Pixel in NarrowInteger:
@@ -71,6 +86,7 @@ cdef void add_pixels(
 
 
 cdef inline void weighted_sum(Index width, Index taps, In weights, In rows, Out out) noexcept nogil:
+    """Write the weighted sum of `rows`, which has the shape (taps, width), to `out`."""
     cdef Index tap, x
     for x in range(width):
         out[x] = weights[0] * rows[x]
@@ -82,7 +98,10 @@ cdef inline void weighted_sum(Index width, Index taps, In weights, In rows, Out 
 cdef void filter_along_rows(
     const Filter* f, Index count, Index width, const float* rows, float* scratch, float* target
 ) noexcept nogil:
-    """Filter up to ROWS rows at once, one in each vector lane."""
+    """Filter `rows`, of shape (count, width), into `target`, of shape (count, f.count).
+
+    There are at most ROWS rows. They are transposed, so that each takes one vector lane.
+    """
     cdef float* filtered = scratch + ROWS * width
     cdef Index i
     transpose(count, width, rows, width, scratch, ROWS)
@@ -94,60 +113,66 @@ cdef void filter_along_rows(
     transpose(f.count, count, filtered, ROWS, target, f.count)
 
 
-cdef void filter_rows(void* data, Index item, int worker) noexcept nogil:
+cdef void filter_block(void* data, Index item, int worker) noexcept nogil:
+    """Write one block of the result. Items run through channels, then planes, then blocks."""
     cdef const Job* job = <const Job*>data
     cdef Filter z = job.filters[0], y = job.filters[1], x = job.filters[2]
     cdef Index blocks = ceil_div(y.count, ROWS), first = item % blocks * ROWS, width = job.width
     cdef Index count = min(ROWS, y.count - first), span = input_span(&y, first, count)
     cdef Index plane = item // blocks % z.count, channel = item // blocks // z.count, row, tap, at
     cdef float* target = job.target + (item // blocks * y.count + first) * x.count
-    cdef float* along_z = job.scratch + worker * job.scratch_size
-    cdef float* along_y = target if x.copies else along_z + job.rows * width
-    cdef const Index* n = job.source.n
+    cdef float* after_z = job.scratch + worker * job.scratch_size
+    cdef float* after_y = target if x.copies else after_z + job.rows * width
+    cdef const Index* n = &job.source.n[0]
     cdef Scale scale = job.source.scales[channel] if job.source.scales else Scale(0, 1, 1, 1)
     cdef float weight
+    # A filter that only copies is skipped, by having the stage before it write to its output.
     if y.copies:
-        along_z = along_y
-    memset(along_z, 0, span * width * sizeof(float))
+        after_z = after_y
+    memset(after_z, 0, span * width * sizeof(float))
     for row in range(span):
         for tap in range(z.taps):
             at = (channel * n[0] + z.first[plane] + tap) * n[1] + y.first[first] + row
             weight = z.weights[plane * z.taps + tap]
-            if weight:
+            if weight != 0:
                 job.add_row(
                     job.source.values, at * n[2] + x.first[0], width, weight, scale,
-                    along_z + row * width,
+                    after_z + row * width,
                 )
-    for row in range(0 if y.copies else count):
-        weighted_sum(
-            width, y.taps, y.weights + (first + row) * y.taps,
-            along_z + (y.first[first + row] - y.first[first]) * width, along_y + row * width,
-        )
+    if not y.copies:
+        for row in range(count):
+            weighted_sum(
+                width, y.taps, y.weights + (first + row) * y.taps,
+                after_z + (y.first[first + row] - y.first[first]) * width, after_y + row * width,
+            )
     if not x.copies:
-        filter_along_rows(&x, count, width, along_y, along_y + ROWS * width, target)
+        filter_along_rows(&x, count, width, after_y, after_y + ROWS * width, target)
 
 
 cdef Status filter_axes(Job* job, Executor* executor) noexcept nogil:
+    """Allocate the workers' scratch space, and write every block."""
     cdef Filter z = job.filters[0], y = job.filters[1], x = job.filters[2]
     cdef Index blocks = ceil_div(y.count, ROWS), block
     job.width, job.rows = input_span(&x, 0, x.count), 0
     for block in range(blocks):
         job.rows = max(job.rows, input_span(&y, block * ROWS, min(ROWS, y.count - block * ROWS)))
-    job.scratch_size = 16 * ceil_div((job.rows + 2 * ROWS) * job.width + ROWS * x.count, 16)
+    # A worker holds a block after the z filter, after the y filter, transposed, and after the x
+    # filter.
+    job.scratch_size = pad_to_lines((job.rows + 2 * ROWS) * job.width + ROWS * x.count)
     job.scratch = <float*>allocate(executor.workers * job.scratch_size, sizeof(float))
     if job.scratch == NULL:
         return NO_MEMORY
     cdef Status status = parallel_for(
-        executor, filter_rows, job, job.source.channels * z.count * blocks,
+        executor, filter_block, job, job.source.channels * z.count * blocks,
         z.taps * job.scratch_size // 4,
     )
     release(job.scratch)
     return status
 
 
-cdef AddRow row_reader(const Source* source) noexcept nogil:
+cdef AddRow choose_add_row(const Source* source) noexcept nogil:
     if source.scales == NULL:
-        return add_values
+        return add_unscaled
     if source.type == UINT8:
         return <AddRow>add_pixels[uint8_t]
     if source.type == INT8:
@@ -173,7 +198,7 @@ cdef Status resample(
     cdef Job job
     cdef bint made = True
     cdef int axis
-    job.source, job.add_row, job.target = source[0], row_reader(source), target
+    job.source, job.add_row, job.target = source[0], choose_add_row(source), target
     for axis in range(3):
         made &= make_filter(&samplings[axis], source.n[axis], &job.filters[axis])
     cdef Status status = filter_axes(&job, executor) if made else NO_MEMORY
@@ -183,7 +208,10 @@ cdef Status resample(
 
 
 def filtered(const float[:, :, :, ::1] values, samplings, PyExecutor py_executor):
-    """Filter the last three axes. Each of `samplings` has the fields of a `Sampling`."""
+    """Filter the last three axes of an array, and return the result.
+
+    Each of the three `samplings` is a sequence of the fields of a `Sampling`, in order.
+    """
     cdef Source source
     cdef Sampling s[3]
     cdef int axis
@@ -203,9 +231,9 @@ def filtered(const float[:, :, :, ::1] values, samplings, PyExecutor py_executor
 
 
 def scaled_sum(const Pixel[::1] image, double low, double high, PyExecutor py_executor):
-    """Return the sum of a flat image scaled to [0, 1]."""
+    """Return the sum of a flattened image after scaling it to [0, 1], without copying it."""
     cdef Scale scale = scale_between(low, high)
-    cdef float sums[WIDTH]  # of ROWS values each, which float32 adds well enough
+    cdef float sums[PARTIAL_SUMS]
     cdef Index size = image.shape[0], start = 0, _
     cdef double result = 0
     cdef Status status = OK
@@ -213,10 +241,10 @@ def scaled_sum(const Pixel[::1] image, double low, double high, PyExecutor py_ex
     with nogil:
         while status == OK and start < size:
             memset(sums, 0, sizeof(sums))
-            for _ in range(ROWS):
-                add_pixels(&image[0], start, min(WIDTH, size - start), ONE, scale, sums)
-                start = min(start + WIDTH, size)
-            result += total(WIDTH, sums)
-            status = checkpoint(executor, ROWS * WIDTH)
+            for _ in range(PIXELS_PER_SUM):
+                add_pixels(&image[0], start, min(PARTIAL_SUMS, size - start), ONE, scale, sums)
+                start = min(start + PARTIAL_SUMS, size)
+            result += total(PARTIAL_SUMS, sums)
+            status = checkpoint(executor, PIXELS_PER_SUM * PARTIAL_SUMS)
     py_executor.finish(status)
     return result

@@ -1,4 +1,4 @@
-"""Scaling an image to [0, 1]."""
+"""The scaling of a whole image to [0, 1]."""
 
 from geoseg._ext.common.executor cimport CANCELLED, CHUNK, OK, checkpoint
 from geoseg._ext.common.platform cimport ceil_div
@@ -11,12 +11,13 @@ import numpy as np
 cdef Status scale_intensity(
     Index size, const Pixel* image, double low, double high, float* z, Executor* executor
 ) noexcept nogil:
+    """Do what `scale_floats` does, for any type of pixel."""
     cdef Scale scale = scale_between(low, high)
     cdef Index chunk, p
     for chunk in range(ceil_div(size, CHUNK)):
         for p in range(chunk * CHUNK, min(size, (chunk + 1) * CHUNK)):
             z[p] = <float>(scale.inverse * shifted_value(scale, <double>image[p]))
-        if checkpoint(executor, CHUNK):
+        if checkpoint(executor, CHUNK) != OK:
             return CANCELLED
     return OK
 
@@ -28,7 +29,7 @@ cdef extern Status scale_floats(
 
 
 def scaled(const Pixel[::1] image, double low, double high, PyExecutor py_executor):
-    """Return the flat image scaled to [0, 1]."""
+    """Return a flattened image, scaled so that `low` becomes 0 and `high` becomes 1."""
     result = np.empty(image.shape[0], np.float32)
     cdef float[::1] z = result
     cdef Executor* executor = py_executor.begin(None)

@@ -1,1 +1,1 @@
-"""Fast marching for the geodesic distance (11), and the Euclidean distance."""
+"""Fast marching for the paper's geodesic distance (11), and the Euclidean distance transform."""

@@ -1,22 +1,30 @@
-# Growing arrays of (distance, pixel) entries, for distances that are not negative.
+# The entries of fast marching's priority queue, and growing arrays of them.
+#
+# An entry pairs a distance with a pixel. The bits of a float that is not negative sort as the float
+# does, so entries are ordered by comparing integer keys.
 
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport UINT32_MAX, uint32_t, uint64_t
 from libc.stdlib cimport realloc
 
 from geoseg._ext.common.platform cimport Index
 
-# The bits of such a float sort as the float does, so one integer comparison orders two entries.
-ctypedef uint64_t Entry32  # the bits of a float32 distance, then the pixel
+cdef enum:
+    # An array grows to twice the size that is needed, plus this many entries.
+    SPARE_ENTRIES = 64
 
+# The high half holds the bits of a float32 distance, and the low half holds the pixel.
+ctypedef uint64_t Entry32
+
+# `bits` holds the bits of a float64 distance.
 ctypedef struct Entry64:
-    uint64_t bits          # of a float64 distance
+    uint64_t bits
     uint32_t pixel
 
 ctypedef fused Entry:
     Entry32
     Entry64
 
-# A growing array of one kind of entry. All zeros is empty; its owner frees `data`.
+# This array holds one type of entry. A struct of zeros is an empty array. The owner frees `data`.
 ctypedef struct Entries:
     void* data
     uint32_t size
@@ -38,8 +46,11 @@ cdef inline Index pixel_of(Entry entry) noexcept nogil:
 
 
 cdef inline bint grow(Entries* entries, uint64_t count, size_t entry_size) noexcept nogil:
-    cdef uint64_t capacity = 2 * (entries.size + count) + 64
-    cdef void* data = NULL if capacity >> 32 else realloc(entries.data, capacity * entry_size)
+    """Reallocate, with room for at least `count` more entries. Return False if memory ran out."""
+    cdef uint64_t capacity = 2 * (entries.size + count) + SPARE_ENTRIES
+    if capacity > UINT32_MAX:
+        return False
+    cdef void* data = realloc(entries.data, capacity * entry_size)
     if data == NULL:
         return False
     entries.data = data
@@ -48,12 +59,12 @@ cdef inline bint grow(Entries* entries, uint64_t count, size_t entry_size) noexc
 
 
 cdef inline bint reserve(Entries* entries, uint64_t count, size_t entry_size) noexcept nogil:
-    """Make room for `count` more entries. False means that memory ran out."""
+    """Make room for `count` more entries. Return False if memory ran out."""
     return entries.size + count <= entries.capacity or grow(entries, count, entry_size)
 
 
 cdef inline bint append(Entries* entries, Entry entry) noexcept nogil:
-    """Add an entry at the end. False means that memory ran out."""
+    """Add an entry at the end. Return False if memory ran out."""
     if not reserve(entries, 1, sizeof(Entry)):
         return False
     (<Entry*>entries.data)[entries.size] = entry

@@ -1,7 +1,8 @@
 """The exact Euclidean distance transform, one axis at a time.
 
-The first axis needs only a scan each way. On each further one, the squared distance is the lower
-envelope of one parabola for every pixel of the line.
+Along the first axis, one scan in each direction finds the squared distance f to the nearest source
+on the same line. Along each further axis, pixel i of a line gets the minimum over j of
+f(j) + h² (i − j)². That is the lower envelope of one parabola for each pixel j.
 
 References
 ----------
@@ -12,56 +13,66 @@ Computing 8, 2012.
 from libc.math cimport INFINITY, sqrtf
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, parallel_for
-from geoseg._ext.common.grid cimport axis_count, pixel_count, stride
+from geoseg._ext.common.grid cimport outer_axis, pixel_count, stride
 from geoseg._ext.common.platform cimport ONE, ZERO, Index, allocate, ceil_div, release
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
 
 cdef enum:
-    STRIP = 512  # lines scanned side by side
+    # This many adjacent lines are scanned together, so that the scan vectorises across them.
+    STRIP = 512
 
 
+# At pixel i of a line, a parabola has the value height + (i − apex)², in units of h².
 ctypedef struct Parabola:
     int apex
-    int first      # the first pixel at which it is the lowest
-    double height  # at the apex, in squared pixels of this axis
+    # This is the first pixel at which the parabola is the lowest one.
+    int first
+    double height
 
 
+# This describes the pass along one axis.
 ctypedef struct Job:
     const uint8_t* sources
     float* distance
-    Index length  # of a line
-    Index stride  # along it
+    # A line has `length` pixels, which are `stride` apart in memory and `h` apart in space.
+    Index length
+    Index stride
     float h
-    bint last     # the squares become distances
+    # The pass along the last axis also takes the square root.
+    bint is_last_axis
+    # Each worker has room for one parabola for each pixel of a line.
     Parabola* envelopes
 
 
 cdef void scan_strip(void* data, Index item, int worker) noexcept nogil:
+    """Write the squared distance along the first axis, for one strip of lines."""
     cdef Job* job = <Job*>data
     cdef Index start = item * STRIP, count = min(STRIP, job.stride - start), i, x
     cdef const uint8_t* sources
     cdef float* line
-    cdef float run[STRIP]
+    # This counts the pixels since the scan last passed a source, on each line.
+    cdef float steps[STRIP]
     cdef float h = job.h
     for x in range(count):
-        run[x] = <float>INFINITY
+        steps[x] = <float>INFINITY
     for i in range(job.length):
         sources, line = job.sources + start + i * job.stride, job.distance + start + i * job.stride
         for x in range(count):
-            run[x] = ZERO if sources[x] else run[x] + ONE
-            line[x] = run[x]
+            steps[x] = ZERO if sources[x] else steps[x] + ONE
+            line[x] = steps[x]
     for i in range(job.length - 1, -1, -1):
         line = job.distance + start + i * job.stride
         for x in range(count):
-            run[x] = min(line[x], run[x] + ONE)
-            line[x] = (h * run[x]) * (h * run[x])
+            steps[x] = min(line[x], steps[x] + ONE)
+            line[x] = (h * steps[x]) * (h * steps[x])
 
 
 cdef inline Index lower_envelope(
     const Job* job, const float* line, Parabola* envelope
 ) noexcept nogil:
+    """Write the parabolas of a line's lower envelope from left to right, and return their count."""
     cdef Index count = 0, i
     cdef double height, crossing, scale = 1 / (<double>job.h * job.h)
     cdef Parabola* top
@@ -69,7 +80,9 @@ cdef inline Index lower_envelope(
         if line[i * job.stride] == <float>INFINITY:
             continue
         height, crossing = scale * line[i * job.stride], -1
-        while count:
+        # The new parabola is the lower one to the right of `crossing`. Drop the earlier parabolas
+        # that it hides completely.
+        while count > 0:
             top = &envelope[count - 1]
             crossing = ((height - top.height) / (i - top.apex) + (i + top.apex)) / 2
             if crossing >= top.first:
@@ -81,7 +94,8 @@ cdef inline Index lower_envelope(
     return count
 
 
-cdef void envelope_line(void* data, Index item, int worker) noexcept nogil:
+cdef void transform_line(void* data, Index item, int worker) noexcept nogil:
+    """Replace one line of squared distances by its lower envelope."""
     cdef Job* job = <Job*>data
     cdef Index step = job.stride, k
     cdef float* line = job.distance + item // step * step * job.length + item % step
@@ -92,7 +106,8 @@ cdef void envelope_line(void* data, Index item, int worker) noexcept nogil:
     for k in range(count):
         apex, height = envelope[k].apex, <float>(envelope[k].height * h * h)
         stop = envelope[k + 1].first if k + 1 < count else <int>job.length
-        if job.last:
+        if job.is_last_axis:
+            # The stride of the last axis is 1.
             for i in range(envelope[k].first, stop):
                 offset = h * <float>(i - apex)
                 line[i] = sqrtf(height + offset * offset)
@@ -105,7 +120,7 @@ cdef void envelope_line(void* data, Index item, int worker) noexcept nogil:
 cdef extern Status euclidean_transform(
     const Grid* grid, const uint8_t* sources, float* distance, Executor* executor
 ) noexcept nogil:
-    cdef int first = min(3 - axis_count(grid), 1), axis
+    cdef int first = outer_axis(grid), axis
     cdef Job job = Job(
         sources, distance, grid.n[first], stride(grid, first), <float>grid.h[first], False, NULL
     )
@@ -119,10 +134,10 @@ cdef extern Status euclidean_transform(
     )
     for axis in range(first + 1, 3):
         job.length, job.stride = grid.n[axis], stride(grid, axis)
-        job.h, job.last = <float>grid.h[axis], axis == 2
+        job.h, job.is_last_axis = <float>grid.h[axis], axis == 2
         if status == OK:
             status = parallel_for(
-                executor, envelope_line, &job, pixel_count(grid) // job.length, job.length
+                executor, transform_line, &job, pixel_count(grid) // job.length, job.length
             )
     release(job.envelopes)
     return status

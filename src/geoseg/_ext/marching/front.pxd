@@ -1,7 +1,8 @@
-# The front of a fast marching, which gives up its nearest entries a few at a time.
+# The front of fast marching: a priority queue from which the nearest entries are taken in groups.
 #
-# It is a quicksort that has stopped early: pivots divide the entries into unsorted groups, and only
-# the nearest group is ever divided further. No step branches on a distance.
+# The queue is an incremental quicksort. Pivots divide the entries into unsorted groups, and only
+# the nearest group is ever divided further. The loops over entries add the result of a comparison
+# to an index instead of branching on it, because the processor could not predict such a branch.
 #
 # Reference: G. Navarro and R. Paredes, "On sorting, heaps, and minimum spanning trees",
 # Algorithmica 57(4), 2010.
@@ -13,17 +14,20 @@ from libc.string cimport memcpy
 from geoseg._ext.marching.entries cimport Entries, Entry, append, key_of, reserve
 
 cdef enum:
+    # If a front needs more pivots than this, its two farthest groups are merged.
     MAX_PIVOTS = 48
 
-# All zeros is an empty front.
+# A struct of zeros is an empty front.
 ctypedef struct Front:
-    int count                       # of pivots; `groups[count]` is the nearest group
-    uint64_t pivots[MAX_PIVOTS]     # falling; no key in `groups[i]` is below `pivots[i]`
+    # There are `count` pivots and `count` + 1 groups. `groups[count]` is the nearest group.
+    int count
+    # The pivots decrease, and no key in `groups[i]` is below `pivots[i]`.
+    uint64_t pivots[MAX_PIVOTS]
     Entries groups[MAX_PIVOTS + 1]
 
 
 cdef inline bint front_push(Front* front, Entry entry) noexcept nogil:
-    """Add an entry. False means that memory ran out."""
+    """Add an entry to the group that its key belongs in. Return False if memory ran out."""
     cdef int group = 0, i
     for i in range(front.count):
         group += key_of(entry) < front.pivots[i]
@@ -31,7 +35,7 @@ cdef inline bint front_push(Front* front, Entry entry) noexcept nogil:
 
 
 cdef inline bint remove_pivot(Front* front, int index, size_t entry_size) noexcept nogil:
-    """Join the groups on either side of a pivot. False means that memory ran out."""
+    """Merge the groups on either side of a pivot. Return False if memory ran out."""
     cdef Entries* far = &front.groups[index]
     cdef Entries near = front.groups[index + 1]
     cdef int i
@@ -42,13 +46,17 @@ cdef inline bint remove_pivot(Front* front, int index, size_t entry_size) noexce
     far.size, near.size = far.size + near.size, 0
     for i in range(index + 1, front.count):
         front.pivots[i - 1], front.groups[i] = front.pivots[i], front.groups[i + 1]
+    # The emptied group keeps its memory, for the next pivot to use.
     front.groups[front.count] = near
     front.count -= 1
     return True
 
 
 cdef inline bint add_pivot(Front* front, uint64_t pivot, Entry* entries) noexcept nogil:
-    """Divide the nearest group, whose data is `entries`. False means that memory ran out."""
+    """Move the nearest group's entries that are below a pivot into a new nearest group.
+
+    `entries` is the nearest group's data. Return False if memory ran out.
+    """
     if front.count == MAX_PIVOTS and not remove_pivot(front, 0, sizeof(Entry)):
         return False
     cdef Entries* far = &front.groups[front.count]
@@ -58,6 +66,7 @@ cdef inline bint add_pivot(Front* front, uint64_t pivot, Entry* entries) noexcep
         return False
     cdef Entry* target = <Entry*>near.data
     cdef Entry entry
+    # Each entry is written to both groups, but only one of the two groups advances past it.
     for i in range(size):
         entry = entries[i]
         target[moved] = entries[i - moved] = entry
@@ -69,27 +78,29 @@ cdef inline bint add_pivot(Front* front, uint64_t pivot, Entry* entries) noexcep
 
 
 cdef inline bint narrow_nearest(Front* front, uint32_t most, Entry* entries) noexcept nogil:
-    """Divide the nearest group until it has at most `most` entries, or their keys are all equal.
+    """Divide the nearest group until it has at most `most` entries, or its keys are all equal.
 
-    False means that memory ran out.
+    `entries` only selects the type of entry. Return False if memory ran out.
     """
     cdef uint32_t size = front.groups[front.count].size
     cdef uint64_t a, b, c, median
     while size > most:
         entries = <Entry*>front.groups[front.count].data
+        # The pivot is the median of three keys, from the middle of each third of the group.
         a, b = key_of(entries[size // 6]), key_of(entries[size // 2])
         c = key_of(entries[size - size // 6])
         median = max(min(a, b), min(max(a, b), c))
         if not add_pivot(front, median, entries):
             return False
         size = front.groups[front.count].size
-        if size == 0:  # the median is the least key
+        if size == 0:
+            # The median was the smallest key, so split off the entries that are equal to it.
             front.count -= 1
             return add_pivot(front, median + 1, entries)
     return True
 
 
-cdef inline void front_clear(Front* front) noexcept nogil:
+cdef inline void free_front(Front* front) noexcept nogil:
     cdef int i
     for i in range(MAX_PIVOTS + 1):
         free(front.groups[i].data)

@@ -1,9 +1,15 @@
-"""Fast marching, which solves the eikonal equation (11).
+"""Fast marching, which solves the eikonal equation |∇T| = cost. This is the paper's equation (11).
 
-Pixels are accepted in small groups of the nearest, so that their updates vectorise and no branch
-depends on a distance. A pixel that another of its group lowers is accepted again, so the result is
-that of accepting them one by one. No flag marks accepted pixels: every value is an upper bound,
-which the upwind scheme may safely read.
+The textbook method accepts the nearest pixel of the front, updates its neighbours, and repeats.
+Here a small group of the nearest pixels is accepted at once, so that their updates vectorise. If
+one pixel of a group lowers another, the lowered pixel returns to the front and is accepted again.
+The result is therefore that of accepting pixels one by one.
+
+No flag marks the accepted pixels, because every stored distance is an upper bound, which the upwind
+scheme may safely read. As in front.pxd, the inner loops count with the result of a comparison
+instead of branching on a distance.
+
+An argument named `entry` selects the type of entry that matches the precision.
 
 References
 ----------
@@ -19,12 +25,12 @@ from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from geoseg._ext.common.executor cimport CANCELLED, CHUNK, NO_MEMORY, OK, checkpoint
-from geoseg._ext.common.grid cimport pixel_count, stride
+from geoseg._ext.common.grid cimport Offsets, pixel_count, stride
 from geoseg._ext.common.platform cimport Index, allocate, release
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 from geoseg._ext.marching.entries cimport Entries, Entry, Entry32, Entry64, key_of, pixel_of
 from geoseg._ext.marching.front cimport (
-    Front, front_clear, front_push, narrow_nearest, remove_pivot
+    Front, free_front, front_push, narrow_nearest, remove_pivot
 )
 from geoseg._ext.marching.upwind cimport (
     STENCIL_SIZE, Real, fill_stencil, solve_three_axes, solve_two_axes
@@ -33,31 +39,41 @@ from geoseg._ext.marching.upwind cimport (
 import numpy as np
 
 cdef enum:
-    VISIT_WORK = 32  # accepting a pixel counts as this many pixel operations between polls
-    GROUP = 64       # the most pixels that are accepted together
-    UPDATES = 2 * GROUP  # along one axis
+    # Accepting one pixel counts as this much work.
+    VISIT_WORK = 32
+    # At most this many pixels are accepted together.
+    GROUP = 64
+    # Each of those pixels has two neighbours to update along each axis.
+    UPDATES = 2 * GROUP
+    # The updates along one axis are stored as four consecutive arrays, which start at these
+    # offsets. They hold the accepted pixel's distance, the neighbour's cost, and the distances that
+    # become b and c in upwind.pxd.
+    ACCEPTED = 0
+    COST = UPDATES
+    BESIDE_B = 2 * UPDATES
+    BESIDE_C = 3 * UPDATES
+    TERMS_SIZE = 4 * UPDATES
+    # A nearest group smaller than SMALL_GROUP would fill few vector lanes, so it is merged with the
+    # next group. The exception is a next group larger than LARGE_GROUP, which is slow to divide.
+    SMALL_GROUP = GROUP // 4
+    LARGE_GROUP = 4 * GROUP
 
 
-# A struct cannot have fused fields, so the arrays are of the precision that `march` was given.
+# A struct cannot have fused fields, so `cost` and `stencils` are cast to the precision in use.
 ctypedef struct March:
     uint32_t planes, rows, columns
-    Index row, plane, size  # strides, and the number of pixels
+    Index row_stride, plane_stride, size
     double unit, limit
     const void* cost
-    const void* stencils    # along columns, rows and planes
+    # There are three stencils, for neighbours in the next column, row and plane, in that order.
+    const void* stencils
     Front* front
-
-
-# The offsets of a pixel's two neighbours on an axis. Past the border the pixel stands in for its
-# own neighbour, which changes nothing.
-ctypedef struct Offsets:
-    Index before, after
 
 
 cdef inline void make_entry(Real distance, Index pixel, Entry* entry) noexcept nogil:
     cdef uint32_t bits
     if Entry is Entry32:
-        memcpy(&bits, &distance, 4)
+        memcpy(&bits, &distance, sizeof(bits))
         entry[0] = <uint64_t>bits << 32 | <uint64_t>pixel
     else:
         memcpy(&entry.bits, &distance, sizeof(Real))
@@ -65,13 +81,17 @@ cdef inline void make_entry(Real distance, Index pixel, Entry* entry) noexcept n
 
 
 cdef inline bint is_current(const Real* distance, Entry entry) noexcept nogil:
-    """Tell whether no later entry has lowered this one's pixel."""
+    """Return whether an entry still holds its pixel's distance, which may have been lowered."""
     cdef Entry now
     make_entry(<Real>distance[pixel_of(entry)], pixel_of(entry), &now)
     return key_of(now) == key_of(entry)
 
 
 cdef inline Offsets offsets(uint32_t at, uint32_t length, Index step) noexcept nogil:
+    """Return the offsets to the neighbours of position `at` on an axis of `length` pixels.
+
+    At the border a pixel stands in for its missing neighbour, which never changes a distance.
+    """
     return Offsets(-step if at > 0 else 0, step if at + 1 < length else 0)
 
 
@@ -79,45 +99,55 @@ cdef inline Index list_update(
     int axes, const Real* cost, const Real* distance, Real current, Index q, Offsets b, Offsets c,
     Index count, uint32_t* pixels, Real* terms,
 ) noexcept nogil:
-    """Write down a neighbour's terms, and count it only if the accepted pixel is nearer."""
-    pixels[count], terms[count], terms[UPDATES + count] = <uint32_t>q, current, cost[q]
-    terms[2 * UPDATES + count] = min(distance[q + b.before], distance[q + b.after])
+    """Append the update of pixel q to `pixels` and `terms`, and return their new count.
+
+    `current` is the accepted pixel's distance. If q is no farther than that, the count does not
+    advance, so the next update overwrites this one.
+    """
+    pixels[count] = <uint32_t>q
+    terms[ACCEPTED + count], terms[COST + count] = current, cost[q]
+    terms[BESIDE_B + count] = min(distance[q + b.before], distance[q + b.after])
     if axes == 3:
-        terms[3 * UPDATES + count] = min(distance[q + c.before], distance[q + c.after])
+        terms[BESIDE_C + count] = min(distance[q + c.before], distance[q + c.after])
     return count + (distance[q] > current)
 
 
 cdef inline void solve_updates(
     int axes, const Real* constants, Real unit, Index count, Real* terms
 ) noexcept nogil:
-    """Replace the first term of each update by the distance that it offers."""
+    """Solve each update, and store the neighbour's new distance in place of the accepted one."""
     cdef Real stencil[STENCIL_SIZE]
     cdef Real one = 1, current, step, inverse, b, arrival
     cdef Index i
     memcpy(stencil, constants, sizeof(stencil))
     for i in range(count):
-        current, step = terms[i], unit * terms[UPDATES + i]
+        current, step = terms[ACCEPTED + i], unit * terms[COST + i]
         inverse = one / step
-        b = (terms[2 * UPDATES + i] - current) * inverse
+        b = (terms[BESIDE_B + i] - current) * inverse
         if axes == 2:
             arrival = solve_two_axes(stencil, b, False)
         else:
-            arrival = solve_three_axes(stencil, b, (terms[3 * UPDATES + i] - current) * inverse)
-        terms[i] = max(current, current + step * arrival)
+            arrival = solve_three_axes(stencil, b, (terms[BESIDE_C + i] - current) * inverse)
+        terms[ACCEPTED + i] = max(current, current + step * arrival)
 
 
 cdef inline Index accept(
     March m, int axes, Real* distance, Index size, const Entry* group, Entry* lowered,
     Index* reached,
 ) noexcept nogil:
-    """Update the neighbours of a group, and return how many entries that writes to `lowered`."""
+    """Accept the `size` entries of `group`, and update their neighbours' distances.
+
+    Write an entry to `lowered` for each neighbour whose distance falls, and return their count. Add
+    the number of pixels that are reached for the first time to `reached`.
+    """
     cdef const Real* cost = <const Real*>m.cost
+    # In this function, axis 0 is that of columns, so that a slice uses axes 0 and 1.
     cdef uint32_t pixels[3][UPDATES]
-    cdef Real terms[3][4 * UPDATES]  # the accepted distance, the cost, and b and c of upwind.pxd
+    cdef Real terms[3][TERMS_SIZE]
     cdef Index counts[3]
     cdef Offsets around[3]
     cdef Offsets b, c
-    cdef Index i, q, count = 0, first = 0
+    cdef Index i, q, count = 0, newly_reached = 0
     cdef uint32_t p, line, z
     cdef Real current, old, new
     cdef int axis, side
@@ -127,10 +157,11 @@ cdef inline Index accept(
         line, current = p // m.columns, distance[p]
         z = line // m.rows if axes == 3 else 0
         around[0] = offsets(p - line * m.columns, m.columns, 1)
-        around[1] = offsets(line - z * m.rows, m.rows, m.row)
-        around[2] = offsets(z, m.planes, m.plane)
+        around[1] = offsets(line - z * m.rows, m.rows, m.row_stride)
+        around[2] = offsets(z, m.planes, m.plane_stride)
         for axis in range(axes):
-            b, c = around[1 if axis == 0 else 0], around[1 if axis == 2 else 2]  # the other axes
+            # These are the other two axes, in the order that `march` gave to `fill_stencil`.
+            b, c = around[1 if axis == 0 else 0], around[1 if axis == 2 else 2]
             for side in range(2):
                 counts[axis] = list_update(
                     axes, cost, distance, current,
@@ -144,18 +175,19 @@ cdef inline Index accept(
         )
     for axis in range(axes):
         for i in range(counts[axis]):
-            q, new = pixels[axis][i], terms[axis][i]
+            q, new = pixels[axis][i], terms[axis][ACCEPTED + i]
             if new <= m.limit:
                 old = distance[q]
                 distance[q] = min(old, new)
                 make_entry(new, q, lowered + count)
                 count += new < old
-                first += old == <Real>INFINITY
-    reached[0] += first
+                newly_reached += old == <Real>INFINITY
+    reached[0] += newly_reached
     return count
 
 
 cdef inline void drop_stale(const Real* distance, Entries* group, Entry* entries) noexcept nogil:
+    """Remove the entries whose pixels have since been lowered. `entries` is the group's data."""
     cdef uint32_t count = 0, i
     cdef Entry entry
     for i in range(group.size):
@@ -165,21 +197,22 @@ cdef inline void drop_stale(const Real* distance, Entries* group, Entry* entries
     group.size = count
 
 
-cdef inline bint should_join(const Entries* nearest) noexcept nogil:
-    """A few entries join the next group, unless dividing that again would cost too much."""
-    return nearest.size == 0 or nearest.size < GROUP // 4 and (nearest - 1).size <= 4 * GROUP
+cdef inline bint should_merge(const Entries* nearest) noexcept nogil:
+    """Return whether to merge the nearest group with the next, which precedes it in memory."""
+    return nearest.size == 0 or (nearest.size < SMALL_GROUP and (nearest - 1).size <= LARGE_GROUP)
 
 
 cdef inline Status propagate(
     const March* m, int axes, Real* distance, Entry* entry, Executor* executor
 ) noexcept nogil:
+    """Accept groups until the front is empty. Progress is the number of pixels reached."""
     cdef Front* front = m.front
     cdef Entry lowered[3 * UPDATES]
     cdef Entries* group
     cdef Index size, count, i
     cdef bint tied
     while True:
-        while front.count and should_join(&front.groups[front.count]):
+        while front.count and should_merge(&front.groups[front.count]):
             if not remove_pivot(front, front.count - 1, sizeof(Entry)):
                 return NO_MEMORY
         group = &front.groups[front.count]
@@ -189,7 +222,8 @@ cdef inline Status propagate(
         if not narrow_nearest(front, GROUP, entry):
             return NO_MEMORY
         group = &front.groups[front.count]
-        tied = group.size > GROUP  # then any order will do, until the group is empty
+        # A group that is still too large has equal keys, so it can be emptied in any order.
+        tied = group.size > GROUP
         while group.size:
             size = min(group.size, GROUP)
             group.size -= size
@@ -209,23 +243,27 @@ cdef inline Status propagate(
 cdef inline Status start_and_propagate(
     const March* m, const uint8_t* sources, Real* distance, Entry* entry, Executor* executor
 ) noexcept nogil:
+    """Set the sources to 0 and every other pixel to infinity, and then march from the sources."""
     cdef Index start = 0, stop, p
     cdef uint8_t found
     while start < m.size:
         stop, found = min(m.size, start + CHUNK), 0
         for p in range(start, stop):
             distance[p] = <Real>INFINITY
+        # Most chunks have no source, and this loop finds that out with vector instructions.
         for p in range(start, stop):
             found |= sources[p]
-        for p in range(start, stop if found else start):
-            if sources[p]:
-                distance[p] = 0
-                make_entry(distance[p], p, entry)
-                if not front_push(m.front, entry[0]):
-                    return NO_MEMORY
+        if found:
+            for p in range(start, stop):
+                if sources[p]:
+                    distance[p] = 0
+                    make_entry(distance[p], p, entry)
+                    if not front_push(m.front, entry[0]):
+                        return NO_MEMORY
         if checkpoint(executor, CHUNK):
             return CANCELLED
         start = stop
+    # Passing the number of axes as a constant gives slices and volumes their own compiled loops.
     if m.planes == 1:
         return propagate(m, 2, distance, entry, executor)
     return propagate(m, 3, distance, entry, executor)
@@ -244,16 +282,16 @@ cdef Status march(
         stride(grid, 0), pixel_count(grid), unit, limit, cost, &stencils[0],
         <Front*>allocate(1, sizeof(Front)),
     )
-    cdef Entry32 narrow
-    cdef Entry64 wide
+    cdef Entry32 entry32
+    cdef Entry64 entry64
     cdef Status status
     if m.front == NULL:
         return NO_MEMORY
     if Real is float:
-        status = start_and_propagate(&m, sources, distance, &narrow, executor)
+        status = start_and_propagate(&m, sources, distance, &entry32, executor)
     else:
-        status = start_and_propagate(&m, sources, distance, &wide, executor)
-    front_clear(m.front)
+        status = start_and_propagate(&m, sources, distance, &entry64, executor)
+    free_front(m.front)
     release(m.front)
     return status
 

@@ -1,13 +1,17 @@
 # The first-order upwind update of a neighbour of the pixel that has just been accepted.
 #
-# The neighbour lies along axis a. Scale a distance T as (T − accepted T)/(the neighbour's cost).
-# With b and c the least scaled distances beside it on the other two axes, its own, x, solves
+# Call the axis from the accepted pixel to that neighbour a, and the other two axes b and c. Scale
+# every distance T to (T − the accepted pixel's T)/(the neighbour's cost), so that no square can
+# overflow. Let b and c also stand for the smaller scaled distance of the two pixels beside the
+# neighbour on each of those axes. The neighbour's own scaled distance x then solves
 #
-#     w_a x² + w_b max(x − b, 0)² + w_c max(x − c, 0)² = 1,  with w = 1/h².
+#     w_a x² + w_b max(x − b, 0)² + w_c max(x − c, 0)² = 1,  with w = 1/h² on each axis.
 #
-# In these units no square overflows. Lowering b to the x that the other axes give makes its term 0
-# with no branch. A cost of 0 or inf can make b or c NaN, so the order of the arguments of min and
-# max matters: given a NaN second, they return the first.
+# If b exceeds the solution that the other axes give alone, lowering b to that solution makes its
+# term 0. So one quadratic covers every case, with no branch.
+#
+# A cost of 0 or infinity can make b or c NaN. The order of the arguments of `min` and `max`
+# therefore matters: if the second is NaN, they return the first.
 
 from libc.math cimport fabs, fabsf, sqrt, sqrtf
 
@@ -17,13 +21,15 @@ ctypedef fused Real:
     float
     double
 
-# The constants of one axis a, in the marching's precision, are an array with these entries.
-# OVER_AB is 1/(w_a + w_b).
+# A stencil holds the constants for one choice of the axis a. It is an array with these indices,
+# because a struct cannot have fields of a fused type. H_A is the spacing on axis a, OVER_AB is
+# 1/(w_a + w_b), and the other OVER_ entries are similar.
 cdef enum:
     H_A, W_A, W_B, W_C, OVER_AB, OVER_AC, OVER_ABC, STENCIL_SIZE
 
 
 cdef inline void fill_stencil(const Grid* grid, int a, int b, int c, Real* stencil) noexcept nogil:
+    """Write the stencil for which the grid's axes a, b and c play those roles."""
     cdef double wa = 1 / (grid.h[a] * grid.h[a])
     cdef double wb = 1 / (grid.h[b] * grid.h[b])
     cdef double wc = 1 / (grid.h[c] * grid.h[c])
@@ -34,7 +40,7 @@ cdef inline void fill_stencil(const Grid* grid, int a, int b, int c, Real* stenc
 
 
 cdef inline Real root(Real x) noexcept nogil:
-    """√x for an x that only rounding makes negative."""
+    """Return √|x|. The argument is negative only through rounding."""
     if Real is float:
         return sqrtf(fabsf(x))
     else:
@@ -42,12 +48,14 @@ cdef inline Real root(Real x) noexcept nogil:
 
 
 cdef inline Real solve_two_axes(const Real* stencil, Real b, bint on_c) noexcept nogil:
+    """Return x from axes a and b alone. If `on_c` is set, the second axis is c instead."""
     cdef Real wa = stencil[W_A], w = stencil[W_C if on_c else W_B]
     b = min(stencil[H_A], b)
     return (w * b + root(wa + w - wa * w * b * b)) * stencil[OVER_AC if on_c else OVER_AB]
 
 
 cdef inline Real solve_three_axes(const Real* stencil, Real b, Real c) noexcept nogil:
+    """Return x from all three axes."""
     cdef Real wa = stencil[W_A], wb = stencil[W_B], wc = stencil[W_C]
     cdef Real x = min(solve_two_axes(stencil, b, False), solve_two_axes(stencil, c, True))
     b, c = min(x, b), min(x, c)

@@ -1,1 +1,1 @@
-"""The Gauss–Seidel smoother of equation (15)."""
+"""The Gauss–Seidel smoother of the paper's equation (15)."""

@@ -1,10 +1,19 @@
-"""The smoother (15), with the ι z of (14) added to its numerator, by red-black Gauss–Seidel.
+"""The paper's edge-preserving smoother (15), by red-black Gauss–Seidel.
 
-Rows and planes are padded to odd lengths, so a pixel's colour is the parity of its flat index.
-With each colour in an array of its own, a half sweep is one loop over consecutive elements.
+Starting from u = z, a sweep replaces each pixel p by a weighted mean over its neighbours q:
 
-A slab is a row of a slice or a plane of a volume. In one pass over memory, several half sweeps run
-together, each a slab behind the one before. The result is that of whole sweeps, to the bit.
+    u_p ← (ι z_p + Σ w u_q)/(ι + Σ w)
+
+Here w is the weight of the face between p and q. The term ι z_p is in (14), but not in the printed
+(15). Pixels are coloured as on a chessboard, and a half sweep updates the pixels of one colour.
+
+Rows and planes are padded to odd lengths, so a pixel's colour is the parity of its flat index. Each
+colour has its own arrays, which makes a half sweep one loop over consecutive elements.
+
+A slab is a row of a slice or a plane of a volume. To stay in cache, one pass over memory runs
+several half sweeps together, each one slab behind the one before. A slab too large for that is cut
+into tiles. To use several workers, the slabs are divided into bands. None of this changes a bit of
+the result.
 
 References
 ----------
@@ -15,44 +24,66 @@ Electronic Transactions on Numerical Analysis 10, 2000.
 from libc.math cimport NAN
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, POLL_WORK, end_iteration, parallel_for
-from geoseg._ext.common.grid cimport axis_count, offset_after, pixel_count, row_count
-from geoseg._ext.common.platform cimport ONE, Out, allocate, ceil_div, release
+from geoseg._ext.common.grid cimport offset_after, outer_axis, pixel_count, row_count
+from geoseg._ext.common.platform cimport (
+    ONE, Out, allocate, ceil_div, pad_to_lines, pad_to_odd_lines, release
+)
 from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 
 import numpy as np
 
 cdef enum:
-    CACHED = 24576  # pixels whose arrays fit in a core's own cache together
+    # The arrays of this many pixels fit together in one core's cache.
+    CACHED = 24576
+    # One pass runs at most this many sweeps. A volume takes fewer, because its slabs are larger.
+    SLICE_SWEEPS = 10
+    VOLUME_SWEEPS = 4
+    # A half sweep over this many pixels counts as one unit of work.
+    PIXELS_PER_WORK = 8
+
+cdef extern from *:
+    # The scaled fidelity is at least this, so that a pixel whose faces all weigh 0 has an inverse.
+    const double MIN_FIDELITY "1e-30"
 
 
 # Pixel p of the padded grid is element p // 2 of colour p % 2. The padding stays 0.
 ctypedef struct Colour:
     float* u
-    float* source   # ι z, where ι is the fidelity
-    float* inverse  # 1/(ι + the weights of the pixel's faces)
-    float* face[3]  # the weight between a pixel and the next on each axis; 0 across the border
+    # This is ι z.
+    float* source
+    # This is 1/(ι + Σ w).
+    float* inverse
+    # This is the weight w between a pixel and the next one on each axis. It is 0 across the border.
+    float* face[3]
 
 
 ctypedef struct Job:
     const Grid* grid
-    Index pitch[3]      # odd strides of the padded grid
-    int outer           # the axis that counts slabs: planes in a volume, rows in a slice
+    # These are the strides of the padded grid, which are all odd.
+    Index pitch[3]
+    # This axis counts the slabs. It is 0 in a volume and 1 in a slice.
+    int outer
     Colour colours[2]
     float fidelity
-    float coupling[3]   # a face's weight over the sum of its two pixels' g
+    # A face's weight is the coupling of its axis times the sum of its two pixels' g.
+    float coupling[3]
     const float* g
-    const float* z      # one channel
+    # These point to the channel that is being smoothed.
+    const float* z
     float* smoothed
-    Index depth         # half sweeps in this pass
-    Index tile          # padded pixels of a slab that go through a pass together
-    Index bands         # runs of slabs that can be swept at the same time
+    # The current pass has `depth` half sweeps, tiles of `tile` padded pixels, and `bands` bands.
+    Index depth
+    Index tile
+    Index bands
 
 
 cdef inline Index padded_start(const Job* job, Index row) noexcept nogil:
+    """Return the index, in the padded grid, of a row's first pixel."""
     return row // job.grid.n[1] * job.pitch[0] + row % job.grid.n[1] * job.pitch[1]
 
 
 cdef void load_faces(void* data, Index row, int worker) noexcept nogil:
+    """Compute the weights of the faces after each pixel of a row."""
     cdef Job* job = <Job*>data
     cdef Index width = job.grid.n[2], start = padded_start(job, row), first, ahead, count, i
     cdef const float* g
@@ -60,9 +91,13 @@ cdef void load_faces(void* data, Index row, int worker) noexcept nogil:
     cdef float coupling
     cdef int axis
     for axis in range(job.outer, 3):
-        ahead = 1 if axis == 2 else offset_after(job.grid, row, axis)
-        count = width - 1 if axis == 2 else width if ahead else 0
+        if axis == 2:
+            ahead, count = 1, width - 1
+        else:
+            ahead = offset_after(job.grid, row, axis)
+            count = width if ahead != 0 else 0
         coupling = job.coupling[axis]
+        # The even columns have one colour, and the odd columns have the other.
         for first in range(2):
             g = job.g + row * width + first
             face = job.colours[(start + first) & 1].face[axis] + ((start + first) >> 1)
@@ -71,6 +106,7 @@ cdef void load_faces(void* data, Index row, int worker) noexcept nogil:
 
 
 cdef void load_row(void* data, Index row, int worker) noexcept nogil:
+    """Split a row of z between the two colours, and compute its `source` and `inverse`."""
     cdef Job* job = <Job*>data
     cdef Index width = job.grid.n[2], first, p, count, i
     cdef Colour* own
@@ -99,12 +135,14 @@ cdef void load_row(void* data, Index row, int worker) noexcept nogil:
 
 
 cdef void store_row(void* data, Index row, int worker) noexcept nogil:
+    """Interleave the two colours of a row into the result."""
     cdef Job* job = <Job*>data
     cdef Index width = job.grid.n[2], p = padded_start(job, row), i
     cdef const float* even = job.colours[p & 1].u + (p >> 1)
     cdef const float* odd = job.colours[~p & 1].u + ((p + 1) >> 1)
     cdef float* out = job.smoothed + row * width
-    for i in range(width // 2):  # rounding can carry a mean of ones just past 1
+    # Rounding can carry a weighted mean of ones just past 1.
+    for i in range(width // 2):
         out[2 * i] = min(even[i], ONE)
         out[2 * i + 1] = min(odd[i], ONE)
     if width & 1:
@@ -114,8 +152,9 @@ cdef void store_row(void* data, Index row, int worker) noexcept nogil:
 cdef inline void relax(
     const Job* job, bint volume, int colour, Index start, Index stop, Out u
 ) noexcept nogil:
-    """Update the elements [start, stop) of one colour from the other."""
+    """Update the elements [start, stop) of one colour from their neighbours of the other colour."""
     cdef Colour own = job.colours[colour], other = job.colours[1 - colour]
+    # These are the offsets from an element to its six neighbours, in the other colour's arrays.
     cdef Index east = colour, west = east - 1, i
     cdef Index south = (colour + job.pitch[1]) >> 1, north = south - job.pitch[1]
     cdef Index above = (colour + job.pitch[0]) >> 1, below = above - job.pitch[0]
@@ -136,7 +175,13 @@ cdef inline void relax(
 cdef void sweep_slabs(
     const Job* job, Index first, Index last, Index first_slope, Index last_slope
 ) noexcept nogil:
-    """Run a pass. Half sweep k covers the slabs [first + k first_slope, last + k last_slope)."""
+    """Run one pass over some slabs.
+
+    Half sweep k covers the slabs [first + k · first_slope, last + k · last_slope). Each slope is
+    −1, 0 or 1.
+    """
+    # Each half sweep's tile lags the previous half sweep's by `skew`, which is one row of a plane
+    # or one pixel of a row. So the neighbours that it reads are already up to date.
     cdef Index length = job.pitch[job.outer], skew = job.pitch[job.outer + 1]
     cdef Index tile, leading_slab, half_sweep, slab, start, stop
     cdef int colour
@@ -150,6 +195,7 @@ cdef void sweep_slabs(
                     first + half_sweep * first_slope <= slab < last + half_sweep * last_slope
                 ):
                     continue
+                # Convert pixels of the slab to elements of this colour.
                 start = (slab * length + start + 1 - colour) >> 1
                 stop = (slab * length + stop + 1 - colour) >> 1
                 if job.outer == 0:
@@ -159,12 +205,16 @@ cdef void sweep_slabs(
 
 
 cdef void sweep_band(void* data, Index band, int worker) noexcept nogil:
-    """Sweep the part of a band that needs no other band's values."""
+    """Run the part of a pass that needs no values from another band.
+
+    Where the band meets another, each half sweep stops one slab short of the previous half sweep.
+    """
     cdef Job* job = <Job*>data
     cdef Index slabs = job.grid.n[job.outer]
+    cdef Index first_slope = 1 if band > 0 else 0
+    cdef Index last_slope = -1 if band + 1 < job.bands else 0
     sweep_slabs(
-        job, slabs * band // job.bands, slabs * (band + 1) // job.bands, band > 0,
-        -(band + 1 < job.bands),
+        job, slabs * band // job.bands, slabs * (band + 1) // job.bands, first_slope, last_slope
     )
 
 
@@ -176,13 +226,17 @@ cdef void sweep_between_bands(void* data, Index border, int worker) noexcept nog
 
 
 cdef Status run_sweeps(Job* job, Index sweeps, Index done, Executor* executor) noexcept nogil:
+    """Smooth one channel. `done` counts the earlier channels' sweeps, for reporting progress."""
     cdef Index slabs = job.grid.n[job.outer], length = job.pitch[job.outer], work
-    cdef Index max_sweeps = 4 if job.outer == 0 else 10, goal = done + sweeps
+    cdef Index max_sweeps = VOLUME_SWEEPS if job.outer == 0 else SLICE_SWEEPS, goal = done + sweeps
     cdef Status status = OK
     while status == OK and done < goal:
         job.depth = 2 * min(max_sweeps, goal - done)
+        # A pass works on one tile of `depth` slabs at a time, and reads the slab on each side.
         job.tile = max(CACHED // (job.depth + 2), 2 * job.pitch[job.outer + 1])
-        work = slabs * length * job.depth // 8
+        work = slabs * length * job.depth // PIXELS_PER_WORK
+        # There are enough bands to occupy the workers and to poll on time, provided that each band
+        # is thick enough for its two ends to shrink.
         job.bands = max(1, min(max(executor.workers, work // POLL_WORK), slabs // (2 * job.depth)))
         status = parallel_for(executor, sweep_band, job, job.bands, work // job.bands)
         if status == OK:
@@ -201,21 +255,24 @@ cdef extern Status smooth_channels(
 ) noexcept nogil:
     cdef Job job
     cdef int axis, colour
-    job.grid, job.g, job.outer = grid, g, 0 if axis_count(grid) == 3 else 1
+    job.grid, job.g, job.outer = grid, g, outer_axis(grid)
     job.pitch[2], job.pitch[1] = 1, grid.n[2] | 1
     job.pitch[0] = grid.n[1] * job.pitch[1] | 1
 
-    # Only the ratio of the two constants matters, so scale them to where float32 is safe.
+    # The grid step is 1 over the image's longest side. Only the ratio of diffusion to fidelity
+    # matters, so both are divided by the larger, which keeps them within the range of float32.
     cdef double extent = max(grid.n[0] * grid.h[0], grid.n[1] * grid.h[1], grid.n[2] * grid.h[2])
     cdef double diffusion = settings.diffusion * extent * extent
     cdef double scale = max(diffusion, settings.fidelity)
-    job.fidelity = <float>max(settings.fidelity / scale, 1e-30)
+    job.fidelity = <float>max(settings.fidelity / scale, MIN_FIDELITY)
     for axis in range(3):
         job.coupling[axis] = <float>(diffusion / scale / (2 * grid.h[axis] * grid.h[axis]))
 
-    # Each array has a margin of zeros for the first and last slabs to read.
-    cdef Index margin = 16 * ceil_div(job.pitch[job.outer] // 2 + 1, 16), arrays = 6 - job.outer
-    cdef Index span = 16 * (ceil_div(grid.n[0] * job.pitch[0], 32) + margin // 16 | 1)
+    # Each colour has u, `source`, `inverse` and one array of faces for each axis. Margins of zeros
+    # lie between the arrays, for the first and last slabs to read.
+    cdef Index arrays = 3 + (3 - job.outer)
+    cdef Index margin = pad_to_lines(job.pitch[job.outer] // 2 + 1)
+    cdef Index span = pad_to_odd_lines(ceil_div(grid.n[0] * job.pitch[0], 2) + margin)
     cdef float* block = <float*>allocate(2 * arrays * span + margin, sizeof(float))
     cdef float* start
     if block == NULL:
@@ -227,7 +284,7 @@ cdef extern Status smooth_channels(
         job.colours[colour].inverse = start + 2 * span
         job.colours[colour].face[0] = NULL
         for axis in range(job.outer, 3):
-            job.colours[colour].face[axis] = start + (5 - axis) * span
+            job.colours[colour].face[axis] = start + (3 + (2 - axis)) * span
 
     cdef Index rows = row_count(grid), width = grid.n[2], channel
     cdef Status status = parallel_for(executor, load_faces, &job, rows, width)
@@ -247,7 +304,7 @@ cdef extern Status smooth_channels(
 def smoothed(
     layout, constants, const float[:, :, :, ::1] z, const float[:, :, ::1] g, PyExecutor py_executor
 ):
-    """Return Sᵏz."""
+    """Return Sᵏz. `constants` has the fields of `SmoothingSettings`."""
     cdef Grid grid = as_grid(layout, (z, g))
     cdef SmoothingSettings settings = SmoothingSettings(
         constants.diffusion, constants.fidelity, constants.sweeps
