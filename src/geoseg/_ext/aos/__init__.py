@@ -1,1 +1,1 @@
-"""Additive operator splitting: the scheme of equation (22), and the level-set flow."""
+"""Additive operator splitting: the scheme of the paper's equation (22), and the level-set flow."""

@@ -1,7 +1,7 @@
-# The box of pixels in which the flow can still change the mask.
+# The active box, which holds every pixel where the flow can still change the mask.
 #
-# Outside it the forcing is not negative and u is near 0, so nothing raises u there until the mask
-# comes close. The box is then found again, and is larger.
+# Outside that box u is near 0, and it stays so until the mask comes close. So aos.pyx takes its
+# steps on a copy of the box alone, and finds the box again every few steps.
 
 from libc.string cimport memcpy
 
@@ -9,15 +9,20 @@ from geoseg._ext.common.grid cimport Grid, row_count
 from geoseg._ext.common.platform cimport In, Index
 
 cdef enum:
-    MARGIN = 4  # pixels round the active ones
+    # The box extends this many pixels beyond the active ones, so that the mask has room to grow.
+    MARGIN = 4
+    # Its height and width are rounded up to multiples of this power of 2 where the image allows,
+    # because whole vectors and whole transposed tiles are faster than partial ones.
+    SIDE_MULTIPLE = 8
 
 
+# A box covers the pixels [low, high) on each axis.
 ctypedef struct Box:
     Index low[3]
-    Index high[3]  # past the last pixel
+    Index high[3]
 
 
-# A pixel is active if its forcing is below the first of these, or its u is above the second.
+# A pixel is active if its forcing is below `forcing`, or its u is above `u`.
 ctypedef struct Limits:
     float forcing, u
 
@@ -30,7 +35,8 @@ cdef inline Box whole_box(const Grid* grid) noexcept nogil:
     return box
 
 
-cdef inline Box joined(Box a, Box b) noexcept nogil:
+cdef inline Box enclosing_box(Box a, Box b) noexcept nogil:
+    """Return the smallest box that contains two boxes."""
     cdef int axis
     for axis in range(3):
         a.low[axis], a.high[axis] = min(a.low[axis], b.low[axis]), max(a.high[axis], b.high[axis])
@@ -38,6 +44,7 @@ cdef inline Box joined(Box a, Box b) noexcept nogil:
 
 
 cdef inline Grid grid_of(const Grid* grid, Box box) noexcept nogil:
+    """Return the grid of an array that holds only the box."""
     cdef Grid part = grid[0]
     cdef int axis
     for axis in range(3):
@@ -48,6 +55,7 @@ cdef inline Grid grid_of(const Grid* grid, Box box) noexcept nogil:
 cdef inline bint any_active(
     Index start, Index stop, In forcing, In u, Limits limits
 ) noexcept nogil:
+    """Return whether a pixel in [start, stop) is active. An early exit would not vectorise."""
     cdef int found = 0
     cdef Index x
     for x in range(start, stop):
@@ -58,7 +66,7 @@ cdef inline bint any_active(
 cdef inline Box active_box(
     const Grid* grid, const float* forcing, const float* u, Limits limits
 ) noexcept nogil:
-    """The box round the active pixels, or the whole image if there are none."""
+    """Return the box around the active pixels, or the whole image if there are none."""
     cdef Index width = grid.n[2], row, padding
     cdef Box box
     cdef int axis
@@ -69,6 +77,7 @@ cdef inline Box active_box(
             box.low[0], box.high[0] = min(box.low[0], row // grid.n[1]), row // grid.n[1] + 1
             box.low[1] = min(box.low[1], row % grid.n[1])
             box.high[1] = max(box.high[1], row % grid.n[1] + 1)
+            # Search the row pixel by pixel only if it has an active pixel outside the box so far.
             if any_active(0, box.low[2], forcing, u, limits):
                 box.low[2] = 0
                 while not any_active(box.low[2], box.low[2] + 1, forcing, u, limits):
@@ -83,20 +92,31 @@ cdef inline Box active_box(
     for axis in range(3):
         box.low[axis] = max(box.low[axis] - MARGIN, 0)
         box.high[axis] = min(box.high[axis] + MARGIN, grid.n[axis])
-        # Whole vectors and blocks take less time than a few pixels fewer.
-        padding = -(box.high[axis] - box.low[axis]) & (7 if axis else 0)
-        box.high[axis] = min(box.high[axis] + padding, grid.n[axis])
+        if axis > 0:
+            padding = -(box.high[axis] - box.low[axis]) & (SIDE_MULTIPLE - 1)
+            box.high[axis] = min(box.high[axis] + padding, grid.n[axis])
     return box
 
 
-cdef inline void copy_box(
-    const Grid* grid, Box box, float* whole, float* part, bint to_whole
+cdef inline void copy_from_box(
+    const Grid* grid, Box box, const float* whole, float* part
 ) noexcept nogil:
-    """Copy a box between an array of the image and an array of the box alone."""
-    cdef Index width = box.high[2] - box.low[2], z, y
-    cdef float* row
+    """Copy a box out of `whole`, which has the grid's shape, into `part`, which has the box's."""
+    cdef Index width = box.high[2] - box.low[2], z, y, at
     for z in range(box.low[0], box.high[0]):
         for y in range(box.low[1], box.high[1]):
-            row = whole + (z * grid.n[1] + y) * grid.n[2] + box.low[2]
-            memcpy(row if to_whole else part, part if to_whole else row, width * sizeof(float))
+            at = (z * grid.n[1] + y) * grid.n[2] + box.low[2]
+            memcpy(part, whole + at, width * sizeof(float))
+            part += width
+
+
+cdef inline void copy_to_box(
+    const Grid* grid, Box box, const float* part, float* whole
+) noexcept nogil:
+    """Copy `part`, which has the box's shape, into that box of `whole`."""
+    cdef Index width = box.high[2] - box.low[2], z, y, at
+    for z in range(box.low[0], box.high[0]):
+        for y in range(box.low[1], box.high[1]):
+            at = (z * grid.n[1] + y) * grid.n[2] + box.low[2]
+            memcpy(whole + at, part, width * sizeof(float))
             part += width

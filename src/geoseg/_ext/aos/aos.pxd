@@ -1,3 +1,5 @@
+# The declaration of the kernel in aos.pyx.
+
 from geoseg._ext.common.executor cimport Executor, Status
 from geoseg._ext.common.history cimport History
 from geoseg._ext.common.platform cimport Index
@@ -5,19 +7,29 @@ from geoseg._ext.energy.problem cimport Problem
 
 
 ctypedef struct AOSSettings:
-    double tau        # τ, the time step
-    double zeta       # ζ: the flow is damped where u is within this of 0 or 1
-    double epsilon    # ε of the penalty; positive
-    double epsilon2   # ε₂, under the root of |∇u|; positive
-    double tol        # for the residual ‖u⁺ − u‖/‖u‖
-    double threshold  # γ̃: the mask is where u is above this
+    # τ is the time step.
+    double tau
+    # The flow is damped where u is within ζ of 0 or 1.
+    double zeta
+    # ε smooths the penalty, and ε₂ is added under the root of |∇u|. Both are positive.
+    double epsilon
+    double epsilon2
+    # The flow has converged when the residual ‖u⁺ − u‖/‖u‖ is below this.
+    double tol
+    # The mask is where u is above this threshold, γ̃.
+    double threshold
     Index max_iter
-    Index patience    # the steps without a change of the mask that end the flow; 0 for none
+    # The flow has also converged when the mask has not changed for this many steps. 0 switches off
+    # this rule, and with it the other additions to the paper that aos.pyx lists.
+    Index patience
 
 
-# Algorithm 1 of the paper, for a finite forcing. u holds the start, and ends as the solution,
-# clipped to [0, 1]. With a `patience`, a fit's means are the hull's until the mask nearly settles,
-# and steps are taken only on the box of active_box.pxd.
+# Minimise the energy by the paper's Algorithm 1.
+#
+#     problem  in       The forcing is finite. With a fit, the means and the forcing are rewritten.
+#     u        in, out  This has the grid's shape. It is the start on entry, and the solution,
+#                       clipped to [0, 1], on return.
+#     history  in, out  This is empty on entry, and receives the residual of each step.
 cdef extern Status run_aos(
     const Problem* problem, const AOSSettings* settings, float* u, History* history,
     Executor* executor,

@@ -1,53 +1,113 @@
-"""The damped AOS scheme of equation (22), and its stopping rules."""
+"""The damped additive operator splitting (AOS) of the paper's equation (22), and when it stops.
+
+With a `patience` of 0, this is the paper's Algorithm 1: every step covers the whole image, a fit's
+means follow u at every step, and only a small residual ends the flow. A positive `patience` makes
+four additions.
+
+1. The flow also ends when the mask has settled.
+2. A forcing that would make the steps unstable is clipped.
+3. Steps are taken in rounds, each on the active box alone (active_box.pxd).
+4. A fit is solved in two stages. The first holds the means of the markers' hull until the mask has
+   nearly settled. In the second, the means follow u, and are updated between rounds.
+"""
 
 from libc.math cimport INFINITY, fabsf, isfinite, sqrt, sqrtf
 
 from geoseg._ext.aos.active_box cimport (
-    Box, Limits, active_box, copy_box, grid_of, joined, whole_box
+    Box, Limits, active_box, copy_from_box, copy_to_box, enclosing_box, grid_of, whole_box
 )
 from geoseg._ext.aos.penalty cimport penalty_curvature, penalty_slopes
 from geoseg._ext.aos.splitting cimport (
     Change, Splitting, allocate_splitting, free_splitting, take_step
 )
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, OVERFLOWED, end_iteration
-from geoseg._ext.common.grid cimport Grid, offset_after, pixel_count, squared_gradient
+from geoseg._ext.common.grid cimport Grid, offset_after, outer_axis, pixel_count, squared_gradient
 from geoseg._ext.common.history cimport empty_history, record
-from geoseg._ext.common.platform cimport ONE, ZERO, In, Out, allocate, ceil_div, prefetch, release
+from geoseg._ext.common.platform cimport (
+    LINE_FLOATS, ONE, ZERO, In, Out, allocate, ceil_div, pad_to_odd_lines, prefetch, release
+)
 from geoseg._ext.common.py_executor cimport PyExecutor
 from geoseg._ext.common.reductions cimport max_abs
 from geoseg._ext.energy.fit cimport update_fit
 from geoseg._ext.energy.problem cimport as_problem
 
 cdef enum:
-    ROUND = 32        # steps on one box, with one pair of means
-    # A wide round's box also holds every pixel with a negative forcing.
-    FIRST_WIDE = 8    # rounds at the start that are wide
-    WIDE_PERIOD = 16  # of the later ones
+    # A round takes this many steps, on one box and with one pair of means.
+    ROUND = 32
+    # The box of a narrow round surrounds the mask. That of a wide round also holds every pixel with
+    # a negative forcing. Such pixels seldom rise away from the mask, so most rounds are narrow. The
+    # first FIRST_WIDE rounds are wide, and after them one round in every WIDE_PERIOD.
+    FIRST_WIDE = 8
+    WIDE_PERIOD = 16
+    # A pixel is active if its u is above the threshold divided by this.
+    ACTIVE_DIVISOR = 10
+    # `build_row` computes the penalty for this many pixels between its bursts of prefetching.
+    PREFETCH_PIXELS = 128
+
+cdef extern from *:
+    # The mask has settled if no pixel has flipped for `patience` steps, and the drift in those
+    # steps is next_slab this, which is half a pixel.
+    const double SETTLED_DRIFT "0.5"
+    # The mask has nearly settled if less than this share of its area moves in `patience` steps.
+    const double NEARLY_SETTLED_SHARE "0.02"
+    # The explicit part of a step changes u by up to τ max|forcing|. If that exceeds the first of
+    # these, the forcing is clipped to bring it down to the second.
+    const double LONGEST_STABLE_STEP "0.5"
+    const double CLIPPED_STEP "0.125"
+    # A pixel has at most this many faces.
+    const double FACES "6.0"
 
 
+# This holds the arrays and constants from which `build_row` builds the linear system.
 ctypedef struct Flow:
     const Grid* grid
     const float* weight
     const float* forcing
     float* u
     float tau, zeta, epsilon, epsilon2
-    float alpha   # α = max |forcing|, the weight of the penalty
-    float damped  # 1/(1 + τ α b), which is (I + B)⁻¹ of equation (22) where u is near 0 or 1
-    float limit   # The forcing is clipped to ±limit.
+    # α = max|forcing| is the weight of the penalty.
+    float alpha
+    # This is 1/(1 + τ α b), the value of (I + B)⁻¹ in equation (22) where u is near 0 or 1.
+    float damped
+    # The forcing is clipped to ±limit.
+    float limit
 
 
-ctypedef struct Stopping:
-    Index steady_steps   # since a pixel last crossed the threshold, up to the patience
-    double drift         # of u away from the mask, in those steps
-    double moved         # the pixels that flipped plus the drift, in the last `patience` steps
-    bint phases_changed  # since the means were found
-    bint holding         # the means are still those of the markers' hull
+# This holds what one stage of the flow remembers from step to step. A pixel flips when it crosses
+# the threshold, and `Change` in splitting.pxd defines the drift.
+ctypedef struct Progress:
+    # This is set in the first stage of a fit, whose means are those of the markers' hull.
+    bint means_held
+    # This is set if a pixel has crossed ½ since the means were computed.
+    bint phases_changed
+    # This is set when a stopping rule is met, which ends the round.
+    bint settled
+    # These count the steps since a pixel last flipped, up to `patience`, and the drift in them.
+    Index steady_steps
+    double drift
+    # This adds up the flips and the positive drift, over `patience` steps at a time.
+    double moved
+
+
+# This holds what the choice of a box remembers from round to round.
+ctypedef struct Rounds:
+    Index count
+    # This is the active box that was found for the last round.
+    Box box
+
+
+cdef inline Progress new_stage(bint means_held, bint phases_changed) noexcept nogil:
+    return Progress(means_held, phases_changed, settled=False, steady_steps=0, drift=0, moved=0)
 
 
 cdef inline void build_coefficients(
     Index count, Flow flow, In u, In weight, In forcing, Out G, Out mobility, Out rhs
 ) noexcept nogil:
-    """Turn |∇u|² in G into the diffusivity, and ν′ in `rhs` into the right side of (22)."""
+    """Write one row of the system that thomas.pxd describes.
+
+    On entry, G holds |∇u|² and `rhs` holds ν′(u). On return, they hold the diffusivity and the
+    right-hand side of equation (22).
+    """
     cdef float force, least = -flow.limit
     cdef Index x
     for x in range(count):
@@ -60,118 +120,205 @@ cdef inline void build_coefficients(
 cdef void build_row(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil:
+    """Build one row of the system for a `Flow`. This is a `BuildRow`."""
     cdef const Flow* flow = <const Flow*>model
-    cdef Index width = flow.grid.n[2], at = row * width, start, x
-    cdef const float* below = flow.u + at + offset_after(flow.grid, row, flow.grid.n[0] == 1)
-    # The penalty takes long and reads only u, so the other arrays are prefetched meanwhile.
-    for start in range(0, width, 128):
-        for x in range(start, min(start + 128, width), 16):
-            prefetch(below + x)
+    cdef Index width = flow.grid.n[2], at = row * width, burst, start, count, line, x
+    cdef const float* next_slab = flow.u + at + offset_after(flow.grid, row, outer_axis(flow.grid))
+    # The penalty is slow to compute and reads only u, so the other arrays are prefetched meanwhile.
+    # G and `mobility` serve as its scratch space.
+    for burst in range(ceil_div(width, PREFETCH_PIXELS)):
+        start = burst * PREFETCH_PIXELS
+        count = min(PREFETCH_PIXELS, width - start)
+        for line in range(ceil_div(count, LINE_FLOATS)):
+            x = start + line * LINE_FLOATS
+            prefetch(next_slab + x)
             prefetch(flow.weight + at + x)
             prefetch(flow.forcing + at + x)
-        penalty_slopes(
-            min(128, width - start), flow.u + at + start, flow.epsilon, rhs + start, G, mobility
-        )
+        penalty_slopes(count, flow.u + at + start, flow.epsilon, rhs + start, G, mobility)
     squared_gradient(flow.grid, flow.u, 1, row, G)
     build_coefficients(
         width, flow[0], flow.u + at, flow.weight + at, flow.forcing + at, G, mobility, rhs
     )
 
 
-cdef Status judge_step(
-    const AOSSettings* settings, Change change, Stopping* stopping, History* history
+cdef Status apply_stopping_rules(
+    const AOSSettings* settings, Change change, Progress* progress, History* history
 ) noexcept nogil:
-    """Record a step's residual, and whether the flow has converged."""
-    cdef double residual = INFINITY if change.step_squared else 0
+    """Record a step's residual, and set `progress.settled` if the step meets a stopping rule."""
+    cdef double residual = INFINITY if change.step_squared != 0 else 0
     if not isfinite(change.step_squared + change.u_squared):
         return OVERFLOWED
-    if change.u_squared:
+    if change.u_squared != 0:
         residual = sqrt(change.step_squared / change.u_squared)
     if not record(history, residual):
         return NO_MEMORY
-    history.converged = residual < settings.tol
-    stopping.phases_changed |= change.phase_changes > 0
+    if change.phase_changes > 0:
+        progress.phases_changed = True
 
-    # In a faint object, u takes hundreds of steps to reach the threshold. So the mask has settled
-    # only if no pixel has flipped, and u has not moved away from the mask either.
-    stopping.steady_steps += 1
-    stopping.drift += change.drift
-    if stopping.steady_steps == settings.patience and not change.flipped:
-        history.converged |= stopping.drift < 0.5
-    if stopping.steady_steps == settings.patience or change.flipped or history.size == 1:
-        stopping.steady_steps, stopping.drift = 0, 0
+    # The paper's rule is a small residual.
+    if residual < settings.tol:
+        progress.settled = True
 
-    # The means hardly depend on the last few pixels, so they need not wait for those.
-    stopping.moved += change.flipped + max(change.drift, 0.0)
-    if stopping.holding and history.size % settings.patience == 0:
-        history.converged |= stopping.moved < 0.02 * change.u_squared
-        stopping.moved = 0
+    # The second rule is a settled mask. In a faint object, u takes hundreds of steps to reach the
+    # threshold. So it is not enough that no pixel has flipped: u must not be drifting either.
+    progress.steady_steps += 1
+    progress.drift += change.drift
+    cdef bint patience_ended = progress.steady_steps == settings.patience
+    if patience_ended and change.flipped == 0 and progress.drift < SETTLED_DRIFT:
+        progress.settled = True
+    if patience_ended or change.flipped > 0 or history.size == 1:
+        progress.steady_steps, progress.drift = 0, 0
+
+    # The third rule is a nearly settled mask, and ends only the stage with held means. The means
+    # hardly depend on the last few pixels. Σ u² stands for the mask's area.
+    progress.moved += change.flipped + max(change.drift, 0.0)
+    if progress.means_held and history.size % settings.patience == 0:
+        if progress.moved < NEARLY_SETTLED_SHARE * change.u_squared:
+            progress.settled = True
+        progress.moved = 0
     return OK
 
 
 cdef void clip_forcing_if_unstable(const AOSSettings* settings, Flow* flow) noexcept nogil:
     """Clip a forcing so strong that each explicit step would throw u far out of [0, 1].
 
-    The boundary pulls on a pixel by at most its weight across each of six faces. Any forcing beyond
-    that sets the pixel by itself, so clipping there leaves the minimiser as it is.
+    The boundary term pulls on a pixel by at most the weight, across each face. A forcing stronger
+    than all those pulls together decides the pixel alone, so clipping there keeps the minimiser.
     """
-    cdef double longest_stable_step = 0.5, clipped_step = 0.125
-    if settings.tau * flow.alpha > longest_stable_step:
+    if settings.tau * flow.alpha > LONGEST_STABLE_STEP:
         flow.limit = <float>max(
-            clipped_step / settings.tau, 6.0 * max_abs(pixel_count(flow.grid), flow.weight)
+            CLIPPED_STEP / settings.tau, FACES * max_abs(pixel_count(flow.grid), flow.weight)
         )
         flow.alpha = min(flow.alpha, flow.limit)
 
 
-cdef Status run_round(
-    const Problem* problem, const AOSSettings* settings, Flow flow, Index last_step,
-    Stopping* stopping, History* history, Executor* executor,
+cdef Status refresh_means(
+    const Problem* problem, Flow* flow, Progress* progress, Executor* executor
 ) noexcept nogil:
-    """Take steps on the flow's arrays. With no patience, the means follow u at each one."""
+    """Update a fit's means and forcing, if they follow u and are out of date.
+
+    The flow must cover the whole image.
+    """
+    if problem.fit.z == NULL or progress.means_held or not progress.phases_changed:
+        return OK
+    progress.phases_changed = False
+    return update_fit(problem, flow.u, &flow.alpha, executor)
+
+
+cdef Status run_steps(
+    const Problem* problem, const AOSSettings* settings, Flow flow, Index last_step,
+    Progress* progress, History* history, Executor* executor,
+) noexcept nogil:
+    """Step on the flow's arrays until a stopping rule is met, or the history has `last_step`."""
     cdef double b = penalty_curvature(settings.epsilon)
     cdef Change change
     cdef Splitting splitting
     splitting.grid, splitting.build_row, splitting.model = flow.grid, build_row, &flow
     splitting.u, splitting.threshold = flow.u, <float>settings.threshold
-    if settings.patience:
+    if settings.patience > 0:
         clip_forcing_if_unstable(settings, &flow)
     cdef Status status = allocate_splitting(&splitting, settings.tau, executor.workers)
-    while status == OK and history.size < last_step and not history.converged:
-        if problem.fit.z != NULL and stopping.phases_changed and not settings.patience:
-            status = update_fit(problem, flow.u, &flow.alpha, executor)
-            stopping.phases_changed = False
+    while status == OK and history.size < last_step and not progress.settled:
+        if settings.patience == 0:
+            status = refresh_means(problem, &flow, progress, executor)
         flow.damped = <float>(1 / (1 + settings.tau * flow.alpha * b))
         if status == OK:
             status = take_step(&splitting, &change, executor)
         if status == OK:
-            status = judge_step(settings, change, stopping, history)
+            status = apply_stopping_rules(settings, change, progress, history)
         if status == OK:
             status = end_iteration(executor, history.size, history.residuals[history.size - 1])
     free_splitting(&splitting)
     return status
 
 
-cdef Status run_round_on_box(
+cdef Status run_steps_on_box(
     const Problem* problem, const AOSSettings* settings, Flow flow, Box box, Index last_step,
-    Stopping* stopping, History* history, Executor* executor,
+    Progress* progress, History* history, Executor* executor,
 ) noexcept nogil:
+    """Call `run_steps` on a copy of one box of the flow's arrays, and copy u back."""
     cdef Grid grid = grid_of(flow.grid, box)
-    # Arrays that start an odd number of cache lines apart do not evict each other.
-    cdef Index size = pixel_count(&grid), span = 16 * (ceil_div(size, 16) | 1)
-    if 3 * size > 2 * pixel_count(flow.grid):  # copies would cost memory, and save little time
-        return run_round(problem, settings, flow, last_step, stopping, history, executor)
+    cdef Index size = pixel_count(&grid), span = pad_to_odd_lines(size)
+    # A copy of more than two thirds of the image would cost memory, and save little time.
+    if 3 * size > 2 * pixel_count(flow.grid):
+        return run_steps(problem, settings, flow, last_step, progress, history, executor)
     cdef float* arrays = <float*>allocate(3 * span, sizeof(float))
     if arrays == NULL:
         return NO_MEMORY
     cdef Flow part = flow
     part.grid, part.u, part.weight, part.forcing = &grid, arrays, arrays + span, arrays + 2 * span
-    copy_box(flow.grid, box, flow.u, arrays, False)
-    copy_box(flow.grid, box, <float*>flow.weight, arrays + span, False)
-    copy_box(flow.grid, box, <float*>flow.forcing, arrays + 2 * span, False)
-    cdef Status status = run_round(problem, settings, part, last_step, stopping, history, executor)
-    copy_box(flow.grid, box, flow.u, arrays, True)
+    copy_from_box(flow.grid, box, flow.u, arrays)
+    copy_from_box(flow.grid, box, flow.weight, arrays + span)
+    copy_from_box(flow.grid, box, flow.forcing, arrays + 2 * span)
+    cdef Status status = run_steps(problem, settings, part, last_step, progress, history, executor)
+    copy_to_box(flow.grid, box, part.u, flow.u)
     release(arrays)
     return status
+
+
+cdef Box choose_box(
+    const AOSSettings* settings, const Flow* flow, bint wide, Rounds* rounds
+) noexcept nogil:
+    """Return the box for the next round, and count that round."""
+    cdef Limits limits = Limits(
+        forcing=0 if wide else -INFINITY, u=<float>(settings.threshold / <double>ACTIVE_DIVISOR)
+    )
+    cdef Box previous = rounds.box
+    rounds.box = active_box(flow.grid, flow.forcing, flow.u, limits)
+    rounds.count += 1
+    # Pixels that have just left the active box get one more round, in which they come to rest.
+    return enclosing_box(rounds.box, previous)
+
+
+cdef Status run_stage(
+    const Problem* problem, const AOSSettings* settings, Flow* flow, Index last_step,
+    Rounds* rounds, Progress* progress, History* history, Executor* executor,
+) noexcept nogil:
+    """Run rounds until the stage has settled, or the history has `last_step` steps."""
+    cdef bint wide, confirming = False
+    cdef Status status = OK
+    cdef Box box
+    while status == OK and history.size < last_step and not progress.settled:
+        status = refresh_means(problem, flow, progress, executor)
+        if status != OK:
+            return status
+        # A round in which the flow is likely to end is wide too.
+        wide = (
+            rounds.count < FIRST_WIDE or rounds.count % WIDE_PERIOD == 0 or confirming
+            or 2 * progress.steady_steps >= settings.patience
+        )
+        box = choose_box(settings, flow, wide, rounds)
+        status = run_steps_on_box(
+            problem, settings, flow[0], box, min(last_step, history.size + ROUND), progress,
+            history, executor,
+        )
+        # A narrow round cannot see a part of the object that is rising elsewhere. So if the last
+        # stage settles in a narrow round, the flow goes on with a wide round to confirm that.
+        confirming = progress.settled and not wide and not progress.means_held
+        if confirming:
+            progress.settled = False
+    return status
+
+
+cdef Status run_with_patience(
+    const Problem* problem, const AOSSettings* settings, Flow* flow, Progress* progress,
+    History* history, Executor* executor,
+) noexcept nogil:
+    """Run the two stages of a fit, or the single stage of a fixed forcing."""
+    cdef Rounds rounds = Rounds(0, whole_box(flow.grid))
+    cdef Status status
+    if progress.means_held:
+        # This stage gets at most half of the steps, so that the means have time to follow u.
+        status = run_stage(
+            problem, settings, flow, ceil_div(settings.max_iter, 2), &rounds, progress, history,
+            executor,
+        )
+        if status != OK:
+            return status
+        progress[0] = new_stage(means_held=False, phases_changed=True)
+    return run_stage(
+        problem, settings, flow, settings.max_iter, &rounds, progress, history, executor
+    )
 
 
 cdef extern Status run_aos(
@@ -179,54 +326,37 @@ cdef extern Status run_aos(
     Executor* executor,
 ) noexcept nogil:
     cdef Flow flow = Flow(
-        &problem.grid, problem.weight, problem.forcing, u, <float>settings.tau,
-        <float>settings.zeta, <float>settings.epsilon, <float>settings.epsilon2, 0, 1, INFINITY,
+        grid=&problem.grid, weight=problem.weight, forcing=problem.forcing, u=u,
+        tau=<float>settings.tau, zeta=<float>settings.zeta, epsilon=<float>settings.epsilon,
+        epsilon2=<float>settings.epsilon2, alpha=0, damped=1, limit=INFINITY,
     )
-    cdef bint fitting = problem.fit.z != NULL
-    # Means that followed u from the first step would take a start on the background for the object.
-    cdef Stopping stopping = Stopping(0, 0, 0, False, fitting and settings.patience > 0)
-    cdef Box box = whole_box(flow.grid), before
-    cdef Index rounds = 0, last_step, p
-    cdef bint wide = True, unconfirmed = False
-    cdef float least_u = <float>(settings.threshold / 10)
+    cdef Index size = pixel_count(flow.grid), p
+    # If the means followed u from the first step, a start on the background would make the
+    # background the object.
+    cdef bint means_held = problem.fit.z != NULL and settings.patience > 0
+    cdef Progress progress = new_stage(means_held, phases_changed=False)
     cdef Status status = OK
-    if fitting:
-        status = update_fit(
-            problem, problem.fit.hull if stopping.holding else u, &flow.alpha, executor
-        )
+    if problem.fit.z == NULL:
+        flow.alpha = max_abs(size, flow.forcing)
     else:
-        flow.alpha = max_abs(pixel_count(flow.grid), flow.forcing)
-    while status == OK and history.size < settings.max_iter and not history.converged:
-        if fitting and stopping.phases_changed and not stopping.holding:
-            status, stopping.phases_changed = update_fit(problem, u, &flow.alpha, executor), False
-            if status != OK:
-                return status
-        before, last_step = box, ceil_div(settings.max_iter, 1 + stopping.holding)
-        if settings.patience:
-            last_step = min(last_step, history.size + ROUND)
-            # A negative forcing away from the mask seldom raises u, so it only gets a few rounds:
-            # the first, some later ones, and those in which the flow may end.
-            wide = (
-                rounds < FIRST_WIDE or rounds % WIDE_PERIOD == 0 or unconfirmed
-                or 2 * stopping.steady_steps >= settings.patience
-            )
-            box = active_box(flow.grid, flow.forcing, u, Limits(0 if wide else -INFINITY, least_u))
-        # Pixels that have just left the box get one more round, in which they come to rest.
-        status = run_round_on_box(
-            problem, settings, flow, joined(box, before), last_step, &stopping, history, executor
-        )
-        # Only a wide round may end the flow.
-        rounds, unconfirmed = rounds + 1, history.converged and not wide and not stopping.holding
-        history.converged &= not unconfirmed
-        if stopping.holding and (history.converged or 2 * history.size >= settings.max_iter):
-            history.converged, stopping = False, Stopping(0, 0, 0, True, False)
-    for p in range(pixel_count(flow.grid) if status == OK else 0):
+        status = update_fit(problem, problem.fit.hull if means_held else u, &flow.alpha, executor)
+    if status != OK:
+        return status
+
+    if settings.patience > 0:
+        status = run_with_patience(problem, settings, &flow, &progress, history, executor)
+    else:
+        status = run_steps(problem, settings, flow, settings.max_iter, &progress, history, executor)
+    if status != OK:
+        return status
+    history.converged = progress.settled
+    for p in range(size):
         u[p] = min(max(u[p], ZERO), ONE)
-    return status
+    return OK
 
 
 def solve(problem, solver, float[:, :, ::1] u, PyExecutor py_executor):
-    """Run AOS on u in place."""
+    """Run AOS on u in place, and return how it converged."""
     cdef Problem c_problem = as_problem(problem, u)
     cdef AOSSettings settings = AOSSettings(
         tau=solver.tau, zeta=solver.zeta, epsilon=solver.epsilon, epsilon2=solver.epsilon2,

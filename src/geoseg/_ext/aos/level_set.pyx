@@ -1,5 +1,12 @@
 """The gradient flow of a level-set function φ, by additive operator splitting.
 
+The flow descends on
+
+    Σ weight |∇u| + forcing u + 2 gamma (Σ u − area)²/(the number of pixels),
+
+where u = H(φ) = clip(φ + ½, 0, 1). The last term is the area term of the paper's equation (4). The
+function is stored as v = φ + ½, and is redistanced after each step.
+
 References
 ----------
 T. F. Chan and L. A. Vese, "Active contours without edges", IEEE Trans. Image Process. 10(2), 2001.
@@ -24,42 +31,63 @@ from geoseg._ext.energy.fit cimport update_fit
 from geoseg._ext.energy.problem cimport Problem, as_problem
 
 cdef enum:
-    TIME_SCALE = 50  # the time step over τ: the default τ moves the contour by up to half a pixel
+    # The time step is τ times this, so the default τ moves the contour by up to half a pixel.
+    TIME_SCALE = 50
+    # The contour has settled if at most one pixel has moved for every this many of its pixels. Some
+    # allowance is needed, because a few pixels can swap sides for ever.
+    CONTOUR_PIXELS_PER_MOVE = 200
+
+cdef extern from *:
+    # A pixel has moved if its φ has changed by more than this fraction of a pixel.
+    const float MOVED_DISTANCE "0.2f"
+    # These keep the denominators of the mobility and of the residual above 0.
+    const double MOBILITY_GUARD "1e-20"
+    const double RESIDUAL_GUARD "1e-30"
 
 
 ctypedef struct LevelSetSettings:
     double tau
-    double epsilon2  # under the root of |∇φ|; positive
+    # ε₂ is added under the root of |∇φ|, and is positive.
+    double epsilon2
+    # The flow has converged when the residual ‖φ⁺ − φ‖/‖φ‖ is below this.
     double tol
     Index max_iter
-    Index patience   # the steps between checks of whether φ has settled; 0 for none
-    double gamma     # the weight of the area term of (4), which is 2 gamma (Σ u − area)²/pixels
+    # The flow checks whether the contour has settled once in this many steps, or never if it is 0.
+    Index patience
+    # These are the weight and the target of the area term.
+    double gamma
     double area
-    bint local       # only the contour moves, so no new piece appears away from it
+    # If this is set, only the contour moves, so no new piece of the mask appears away from it.
+    bint local
 
 
-# Sums over a row, or over the image.
+# These are sums over a row, or over the image.
 ctypedef struct Sums:
-    double step     # (φ⁺ − φ)²
-    double size     # φ²
-    double area     # H(φ)
-    double contour  # pixels with |φ| < 1
+    # These are Σ (φ⁺ − φ)², Σ φ² and Σ H(φ).
+    double step_squared
+    double phi_squared
+    double area
+    # This counts the pixels of the contour, which are those with |φ| < 1.
+    double contour
 
 
 ctypedef struct Flow:
     const Grid* grid
     const float* weight
     float* forcing
-    float* v          # φ + ½
-    float* previous   # v after the last step
-    float* earlier    # v, up to `patience` steps ago
-    float* scratch    # two rows for each worker
+    float* v
+    # These hold v as it was after the last step, and at the last call to `count_moved`.
+    float* previous
+    float* earlier
+    # Each worker has two rows of scratch space.
+    float* scratch
     Sums* rows
     Redistancing redistancing
-    float step        # in time
+    float time_step
     float epsilon2
-    float area_force  # the area term's part of the forcing
-    float area_slope  # how much that part can change in one step
+    # These are the area term's part of the forcing, and the most that it changes in one step.
+    float area_force
+    float area_slope
 
 
 cdef inline float heaviside(float v) noexcept nogil:
@@ -69,20 +97,24 @@ cdef inline float heaviside(float v) noexcept nogil:
 cdef inline void build_coefficients(
     Index count, Flow flow, In v, In weight, In forcing, Out G, Out mobility, Out rhs
 ) noexcept nogil:
-    # Any positive factor on the flow lowers the energy. This one is δ(φ) over the size of the
-    # forces, so the contour moves at one speed on faint images and strong ones.
+    """Write one row of the system that thomas.pxd describes. On entry, G holds |∇φ|².
+
+    The flow lowers the energy with any positive mobility. This one is a smoothed δ(φ) divided by
+    the size of the forces, so that the contour moves equally fast in faint and strong images.
+    """
     cdef float phi, force
     cdef Index x
     for x in range(count):
         phi, force = v[x] - HALF, forcing[x] + flow.area_force
         G[x] = weight[x] / sqrtf(G[x] + flow.epsilon2)
         mobility[x] = ONE / ((ONE + phi * phi) * (weight[x] + fabsf(force) + flow.area_slope))
-        rhs[x] = v[x] - flow.step * mobility[x] * force
+        rhs[x] = v[x] - flow.time_step * mobility[x] * force
 
 
 cdef void build_row(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil:
+    """Build one row of the system for a `Flow`. This is a `BuildRow`."""
     cdef const Flow* flow = <const Flow*>model
     cdef Index width = flow.grid.n[2], at = row * width
     squared_gradient(flow.grid, flow.v, 1, row, G)
@@ -92,6 +124,7 @@ cdef void build_row(
 
 
 cdef void redistance_and_sum_row(void* data, Index row, int worker) noexcept nogil:
+    """Redistance one row of v into `previous`, and write that row's sums."""
     cdef Flow* flow = <Flow*>data
     cdef Index width = flow.grid.n[2], x
     cdef float* old = flow.previous + row * width
@@ -101,11 +134,11 @@ cdef void redistance_and_sum_row(void* data, Index row, int worker) noexcept nog
     redistance_row(&flow.redistancing, flow.v, row, new)
     for x in range(width):
         terms[x] = (new[x] - old[x]) * (new[x] - old[x])
-    flow.rows[row].step = total(width, terms)
+    flow.rows[row].step_squared = total(width, terms)
     for x in range(width):
         terms[x] = (new[x] - HALF) * (new[x] - HALF)
         contour += terms[x] < ONE
-    flow.rows[row].size, flow.rows[row].contour = total(width, terms), contour
+    flow.rows[row].phi_squared, flow.rows[row].contour = total(width, terms), contour
     for x in range(width):
         terms[x] = heaviside(new[x])
     flow.rows[row].area = total(width, terms)
@@ -113,7 +146,7 @@ cdef void redistance_and_sum_row(void* data, Index row, int worker) noexcept nog
 
 
 cdef Status redistance(Flow* flow, Sums* sums, Executor* executor) noexcept nogil:
-    """Redistance v, and measure it."""
+    """Redistance v, and write its sums over the image."""
     cdef Index rows = row_count(flow.grid), row
     cdef Status status = parallel_for(
         executor, redistance_and_sum_row, flow, rows, 4 * flow.grid.n[2]
@@ -121,18 +154,20 @@ cdef Status redistance(Flow* flow, Sums* sums, Executor* executor) noexcept nogi
     memcpy(flow.v, flow.previous, pixel_count(flow.grid) * sizeof(float))
     sums[0] = Sums(0, 0, 0, 0)
     for row in range(rows):
-        sums.step += flow.rows[row].step
-        sums.size += flow.rows[row].size
+        sums.step_squared += flow.rows[row].step_squared
+        sums.phi_squared += flow.rows[row].phi_squared
         sums.area += flow.rows[row].area
         sums.contour += flow.rows[row].contour
-    return OVERFLOWED if status == OK and not isfinite(sums.step + sums.size) else status
+    if status == OK and not isfinite(sums.step_squared + sums.phi_squared):
+        return OVERFLOWED
+    return status
 
 
 cdef Index count_moved(Flow* flow) noexcept nogil:
-    """Count the pixels where φ has moved by a fifth of a pixel since the last count."""
+    """Count the pixels that have moved since the last call, and remember v for the next call."""
     cdef Index size = pixel_count(flow.grid), moved = 0, p
     for p in range(size):
-        moved += fabsf(flow.v[p] - flow.earlier[p]) > <float>0.2
+        moved += fabsf(flow.v[p] - flow.earlier[p]) > MOVED_DISTANCE
     memcpy(flow.earlier, flow.v, size * sizeof(float))
     return moved
 
@@ -141,12 +176,16 @@ cdef Status iterate(
     const Problem* problem, const LevelSetSettings* settings, Splitting* splitting, Flow* flow,
     History* history, Executor* executor,
 ) noexcept nogil:
+    """Turn the start into a signed distance, and then take steps until the flow converges."""
     cdef Index size = pixel_count(flow.grid), _
+    # The area term adds area_gain · (Σ u − area) to the forcing.
     cdef double area_gain = 4 * settings.gamma / size, residual
-    cdef Change change = Change(0, 0, 0, 0, 1)
+    # Starting with a phase change makes the first step compute the means.
+    cdef Change change = Change(step_squared=0, u_squared=0, drift=0, flipped=0, phase_changes=1)
     cdef Status status = OK
     cdef Sums sums = Sums(0, 0, 0, 0)
     cdef float max_forcing
+    # Each call carries the distance one pixel further from the contour.
     for _ in range(MAX_STEPS):
         if status == OK:
             status = redistance(flow, &sums, executor)
@@ -157,26 +196,30 @@ cdef Status iterate(
         if problem.fit.z != NULL and change.phase_changes:
             status = update_fit(problem, flow.v, &max_forcing, executor)
         flow.area_force = <float>(area_gain * (sums.area - settings.area))
-        flow.area_slope = <float>(area_gain * sums.contour * flow.step + 1e-20)
+        flow.area_slope = <float>(area_gain * sums.contour * flow.time_step + MOBILITY_GUARD)
         if status == OK:
             status = take_step(splitting, &change, executor)
         if status == OK:
             status = redistance(flow, &sums, executor)
         if status != OK:
             return status
-        residual = sqrt(sums.step / (sums.size + 1e-30))
+        residual = sqrt(sums.step_squared / (sums.phi_squared + RESIDUAL_GUARD))
         if not record(history, residual):
             return NO_MEMORY
         history.converged = residual < settings.tol
-        if settings.patience and history.size % settings.patience == 0:
-            # Allow one in 200, since a few pixels can swap sides for ever.
-            history.converged |= 200 * count_moved(flow) <= sums.contour
+        if settings.patience > 0 and history.size % settings.patience == 0:
+            if CONTOUR_PIXELS_PER_MOVE * count_moved(flow) <= sums.contour:
+                history.converged = True
         status = end_iteration(executor, history.size, residual)
     return status
 
 
-# Descend on Σ weight |∇u| + forcing u + the area term, where u = H(φ) = clip(φ + ½, 0, 1).
-# u holds the start, in [0, 1], and ends as the solution. A fit's means follow u from the start.
+# Run the flow.
+#
+#     problem  in       With a fit, the means and the forcing follow u from the first step.
+#     u        in, out  This has the grid's shape, and lies in [0, 1]. It is the start on entry, and
+#                       the solution on return. In between, it holds v.
+#     history  in, out  This is empty on entry, and receives the residual of each step.
 cdef Status evolve(
     const Problem* problem, const LevelSetSettings* settings, float* u, History* history,
     Executor* executor,
@@ -185,7 +228,8 @@ cdef Status evolve(
     cdef Index size = pixel_count(grid), p
     cdef Flow flow
     flow.grid, flow.weight, flow.forcing, flow.v = grid, problem.weight, problem.forcing, u
-    flow.step, flow.epsilon2 = <float>(TIME_SCALE * settings.tau), <float>settings.epsilon2
+    flow.time_step = <float>(TIME_SCALE * settings.tau)
+    flow.epsilon2 = <float>settings.epsilon2
     flow.redistancing = redistancing(grid)
     flow.previous = <float*>allocate(2 * size + 2 * executor.workers * grid.n[2], sizeof(float))
     flow.rows = <Sums*>allocate(row_count(grid), sizeof(Sums))
@@ -193,7 +237,7 @@ cdef Status evolve(
     cdef Splitting splitting
     splitting.grid, splitting.build_row, splitting.model = grid, build_row, &flow
     splitting.u, splitting.threshold = u, HALF
-    cdef Status status = allocate_splitting(&splitting, flow.step, executor.workers)
+    cdef Status status = allocate_splitting(&splitting, flow.time_step, executor.workers)
     if flow.previous == NULL or flow.rows == NULL:
         status = NO_MEMORY
     if status == OK:
@@ -202,13 +246,14 @@ cdef Status evolve(
     free_splitting(&splitting)
     release(flow.previous)
     release(flow.rows)
-    for p in range(size if status == OK else 0):
-        u[p] = heaviside(u[p])
+    if status == OK:
+        for p in range(size):
+            u[p] = heaviside(u[p])
     return status
 
 
 def solve(problem, flow, float[:, :, ::1] u, PyExecutor py_executor):
-    """Evolve u in place."""
+    """Evolve u in place, and return how it converged. `flow` has the `LevelSetSettings` fields."""
     cdef Problem c_problem = as_problem(problem, u)
     cdef LevelSetSettings settings = LevelSetSettings(
         tau=flow.tau, epsilon2=flow.epsilon2, tol=flow.tol, max_iter=flow.max_iter,

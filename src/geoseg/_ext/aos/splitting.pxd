@@ -1,9 +1,12 @@
-# One step of additive operator splitting, as in equation (22): the mean, over the axes, of an
-# implicit diffusion along each. The caller says how to build a row of the system.
+# One step of additive operator splitting (AOS), as in the paper's equation (22).
 #
-# A slab is a row of a slice or a plane of a volume, and a band is a few slabs that fit in cache.
-# The forward pass builds each band, solves it along the axes within its slabs, and does its part
-# of the elimination across slabs. The backward pass substitutes, and measures the change of u.
+# The new u is the mean, over the axes, of an implicit diffusion along each axis. thomas.pxd gives
+# the linear system for one axis, and the caller supplies a function that builds its coefficients.
+#
+# A slab is a row of a slice or a plane of a volume, and a band is a few slabs that fit in cache. A
+# step makes two passes over memory. The forward pass builds each band, solves it along the axes
+# that lie within a slab, and continues the elimination along the axis that crosses the slabs. The
+# backward pass substitutes along that axis, writes u, and measures how u has changed.
 #
 # Reference: J. Weickert, B. M. ter Haar Romeny and M. A. Viergever, "Efficient and reliable schemes
 # for nonlinear diffusion filtering", IEEE Transactions on Image Processing 7(3), 1998.
@@ -15,82 +18,111 @@ from geoseg._ext.aos.thomas cimport (
     BLOCK, STRIP, add_column_solutions, begin_elimination, eliminate, end_elimination, solve_rows
 )
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status, parallel_for
-from geoseg._ext.common.grid cimport Grid, axis_count, pixel_count, stride
+from geoseg._ext.common.grid cimport Grid, axis_count, outer_axis, pixel_count, stride
 from geoseg._ext.common.platform cimport (
-    HALF, ONE, ZERO, In, Index, Out, allocate, ceil_div, release
+    HALF, ONE, ZERO, In, Index, Out, allocate, ceil_div, pad_to_lines, pad_to_odd_lines, release
 )
 from geoseg._ext.common.reductions cimport total
 
 cdef enum:
-    BAND = 8192   # pixels in a band, for each worker
-    GROUP = 2048  # the most slab-crossing lines in one item of a parallel loop
+    # A band has about this many pixels for each worker.
+    BAND = 8192
+    # A plane with at least this many pixels is a band by itself, however many workers there are.
+    LARGE_PLANE = 4 * BAND
+    # A group is some adjacent lines that cross the slabs, and is one item of a parallel loop. It
+    # has at most this many lines.
+    GROUP = 2048
 
-# Writes one row of the system that thomas.pxd describes.
+# Such a function writes one row of G, `mobility` and `rhs`, for the system in thomas.pxd.
 ctypedef void (*BuildRow)(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil
 
 
-# Sums over the pixels of one step.
+# This measures the change that one step makes, from u to u⁺.
 ctypedef struct Change:
-    double step_squared  # (u⁺ − u)²
-    double u_squared     # u²
-    double drift         # |u⁺ − mask| − |u − mask|
-    Index flipped        # pixels that crossed the threshold
-    Index phase_changes  # pixels that crossed ½, and so change the means
+    # These are Σ (u⁺ − u)² and Σ u².
+    double step_squared
+    double u_squared
+    # The drift is Σ |u⁺ − mask| − |u − mask|, for the mask of u⁺. It is positive if u is moving
+    # away from that mask.
+    double drift
+    # This counts the pixels that crossed the threshold.
+    Index flipped
+    # This counts the pixels that crossed ½, and so change a fit's means.
+    Index phase_changes
 
 
 ctypedef struct Splitting:
-    # Set by the caller, before `allocate_splitting`.
+    # The caller sets these five fields before `allocate_splitting`. `model` goes to `build_row`.
     const Grid* grid
     BuildRow build_row
     const void* model
     float* u
     float threshold
 
-    float k[3]         # (the number of axes) τ/(2h²), for each axis
+    # This is m τ/(2h²) for each axis, where m is the number of axes.
+    float k[3]
+    # There are `slabs` slabs, of `slab_size` pixels each.
     Index slabs
-    Index slab         # pixels in a slab
-    Index band         # the most slabs in a band
-    Index first        # the first slab of the present band
-    Index count        # slabs in the present band
-    Index group        # lines across slabs in one item
-    # Arrays over the band. Negative indices hold the previous band's last slab.
+    Index slab_size
+    # A band has at most `band_slabs` slabs. The current band has `count`, starting at `first`.
+    Index band_slabs
+    Index first
+    Index count
+    Index group_size
+
+    # These arrays cover the current band. The slab at their negative indices is the last one of the
+    # previous band. `summed` is the sum of the solutions along the axes within a slab.
     float* G
     float* mobility
     float* rhs
-    float* summed      # the solutions within slabs
-    # For each line across slabs: `pivot` and `reduced` going forward, a Change's sums going back.
+    float* summed
+    # These have one value for each line that crosses the slabs. In the forward pass, the first two
+    # are `pivot` and `reduced`. In the backward pass, they are the three sums of a `Change`.
     float* carried[3]
-    # For each pixel, as in thomas.pxd. With X for `summed`, the offset is stored as
-    # offset + X − ratio · X_next, so that substitution gives the sum over all the axes at once.
+    # These cover the whole image, and hold the elimination across the slabs. The stored offset also
+    # includes summed_i − ratio_i summed_{i+1}, so substitution gives the sum over all the axes.
     float* ratio
     float* offset
+    # Each worker has `scratch_size` floats.
     float* scratch
-    Index scratch_size  # for each worker
-    Change* changes     # the counts of each item
+    Index scratch_size
+    # This holds each group's counts of pixels.
+    Change* changes
+
+
+cdef inline Index slabs_in_band(const Grid* grid, Index slab_size, int workers) noexcept nogil:
+    """Return how many slabs make a band. In a slice, that is a whole number of blocks of rows."""
+    if outer_axis(grid) == 1:
+        return workers * BLOCK * ceil_div(BAND, BLOCK * slab_size)
+    if slab_size >= LARGE_PLANE:
+        return 1
+    return workers * ceil_div(BAND, slab_size)
 
 
 cdef inline Status allocate_splitting(Splitting* s, double tau, int workers) noexcept nogil:
     """Size and allocate the working arrays. Call `free_splitting` whatever the status."""
     cdef const Grid* grid = s.grid
-    cdef int axes = axis_count(grid), outer = 0 if axes == 3 else 1, axis
+    cdef int axes = axis_count(grid), outer = outer_axis(grid), axis
     for axis in range(3):
         s.k[axis] = <float>(axes * tau / (2 * grid.h[axis] * grid.h[axis]))
-    s.slabs, s.slab = grid.n[outer], stride(grid, outer)
-    s.band = workers * (BLOCK * ceil_div(BAND, BLOCK * s.slab) if outer else ceil_div(BAND, s.slab))
-    s.band = min(s.band if outer or s.slab < 4 * BAND else 1, s.slabs)
-    s.group = min(GROUP, 16 * ceil_div(s.slab, 16 * workers))
-    s.scratch_size = min(BLOCK, grid.n[0] * grid.n[1]) * grid.n[2]
-    if axes == 3:
-        s.scratch_size = max(s.scratch_size, grid.n[1] * min(STRIP, grid.n[2]))
-    s.scratch_size = 32 * ceil_div(s.scratch_size, 16)
+    s.slabs, s.slab_size = grid.n[outer], stride(grid, outer)
+    s.band_slabs = min(slabs_in_band(grid, s.slab_size, workers), s.slabs)
+    s.group_size = min(GROUP, pad_to_lines(ceil_div(s.slab_size, workers)))
 
-    # Arrays that start an odd number of cache lines apart do not evict each other from the cache.
-    cdef Index whole = 16 * (ceil_div(pixel_count(grid), 16) | 1)
-    cdef Index slab_span = 16 * (ceil_div(s.slab, 16) | 1)
-    cdef Index band_span = 16 * (ceil_div(slab_span + s.band * s.slab, 16) | 1)
-    s.changes = <Change*>allocate(ceil_div(s.slab, s.group), sizeof(Change))
+    # A worker needs two floats for each pixel of a block of rows, or of a strip of columns.
+    cdef Index solved_at_once = min(BLOCK, grid.n[0] * grid.n[1]) * grid.n[2]
+    if axes == 3:
+        solved_at_once = max(solved_at_once, grid.n[1] * min(STRIP, grid.n[2]))
+    s.scratch_size = 2 * pad_to_lines(solved_at_once)
+
+    # One allocation holds two arrays for the image, three for a slab, four for a band, and the
+    # scratch space. Each array for a band has room for one more slab before it.
+    cdef Index whole = pad_to_odd_lines(pixel_count(grid))
+    cdef Index slab_span = pad_to_odd_lines(s.slab_size)
+    cdef Index band_span = pad_to_odd_lines(slab_span + s.band_slabs * s.slab_size)
+    s.changes = <Change*>allocate(ceil_div(s.slab_size, s.group_size), sizeof(Change))
     s.ratio = <float*>allocate(
         2 * whole + 3 * slab_span + 4 * band_span + workers * s.scratch_size, sizeof(float)
     )
@@ -111,25 +143,29 @@ cdef inline void free_splitting(Splitting* s) noexcept nogil:
 
 
 cdef inline void solve_block(void* data, Index block, int worker) noexcept nogil:
+    """Build one block of the current band's rows, and solve along them into `summed`."""
     cdef Splitting* s = <Splitting*>data
-    cdef Index width = s.grid.n[2], rows = min(BLOCK, s.count * s.slab // width - block * BLOCK)
-    cdef Index first_row = s.first * s.slab // width, row, at
+    cdef Index width = s.grid.n[2]
+    cdef Index rows = min(BLOCK, s.count * s.slab_size // width - block * BLOCK)
+    cdef Index first_row = s.first * s.slab_size // width, row, at
     cdef float* scratch = s.scratch + worker * s.scratch_size
     for row in range(block * BLOCK, block * BLOCK + rows):
         at = row * width
         s.build_row(s.model, first_row + row, s.G + at, s.mobility + at, s.rhs + at)
     at = block * BLOCK * width
     cdef float* x = s.summed + at
-    if rows == BLOCK:  # with a constant count, the compiler keeps the lanes in registers
+    # Given a constant number of rows, the compiler keeps the lanes in registers.
+    if rows == BLOCK:
         solve_rows(width, BLOCK, s.G + at, s.mobility + at, s.rhs + at, s.k[2], scratch, x)
     else:
         solve_rows(width, rows, s.G + at, s.mobility + at, s.rhs + at, s.k[2], scratch, x)
 
 
 cdef inline void solve_strip(void* data, Index item, int worker) noexcept nogil:
+    """Solve along one strip of columns of one plane, and add the solutions to `summed`."""
     cdef Splitting* s = <Splitting*>data
     cdef Index width = s.grid.n[2], strips = ceil_div(width, STRIP), column = item % strips * STRIP
-    cdef Index at = item // strips * s.slab + column
+    cdef Index at = item // strips * s.slab_size + column
     add_column_solutions(
         s.grid.n[1], min(STRIP, width - column), width, s.G + at, s.mobility + at, s.rhs + at,
         s.k[1], s.scratch + worker * s.scratch_size, s.summed + at,
@@ -139,45 +175,55 @@ cdef inline void solve_strip(void* data, Index item, int worker) noexcept nogil:
 cdef inline void add_slab_solutions(
     Index lanes, Index step, In summed, In ratio, Out offset
 ) noexcept nogil:
+    """Fold the solutions within slabs into the offsets, as `Splitting.offset` describes."""
     cdef Index lane
     for lane in range(lanes):
         offset[lane] += summed[lane - step] - ratio[lane] * summed[lane]
 
 
 cdef inline void eliminate_across_slabs(void* data, Index item, int worker) noexcept nogil:
+    """Continue the elimination of one group of lines through the current band."""
     cdef Splitting* s = <Splitting*>data
-    cdef Index start = item * s.group, lanes = min(s.group, s.slab - start), i, at = 0, out, lane
+    cdef Index start = item * s.group_size, lanes = min(s.group_size, s.slab_size - start)
+    cdef Index i, at = 0, out, lane
     cdef float* pivot = s.carried[0] + start
     cdef float* reduced = s.carried[1] + start
-    cdef float k = s.k[0 if s.grid.n[0] > 1 else 1]
+    cdef float k = s.k[outer_axis(s.grid)]
     for i in range(s.count):
-        at, out = i * s.slab + start, (s.first + i - 1) * s.slab + start
+        at, out = i * s.slab_size + start, (s.first + i - 1) * s.slab_size + start
         if s.first + i == 0:
             begin_elimination(lanes, s.rhs + at, pivot, reduced)
             continue
         eliminate(
-            lanes, s.slab, k, s.G + at, s.mobility + at, s.rhs + at, pivot, reduced, s.ratio + out,
-            s.offset + out,
+            lanes, s.slab_size, k, s.G + at, s.mobility + at, s.rhs + at, pivot, reduced,
+            s.ratio + out, s.offset + out,
         )
-        add_slab_solutions(lanes, s.slab, s.summed + at, s.ratio + out, s.offset + out)
+        add_slab_solutions(lanes, s.slab_size, s.summed + at, s.ratio + out, s.offset + out)
 
     if s.first + s.count < s.slabs:
-        memcpy(s.G + start - s.slab, s.G + at, lanes * sizeof(float))
-        memcpy(s.mobility + start - s.slab, s.mobility + at, lanes * sizeof(float))
-        memcpy(s.summed + start - s.slab, s.summed + at, lanes * sizeof(float))
+        # Keep the band's last slab for the next band.
+        memcpy(s.G + start - s.slab_size, s.G + at, lanes * sizeof(float))
+        memcpy(s.mobility + start - s.slab_size, s.mobility + at, lanes * sizeof(float))
+        memcpy(s.summed + start - s.slab_size, s.summed + at, lanes * sizeof(float))
     else:
-        out = (s.slabs - 1) * s.slab + start
+        out = (s.slabs - 1) * s.slab_size + start
         end_elimination(lanes, pivot, reduced, s.offset + out)
-        if s.slabs == 1:  # a single row has no second axis
+        # A single row has no axis across slabs, so that solution must not count.
+        if s.slabs == 1:
             memset(s.offset + out, 0, lanes * sizeof(float))
         for lane in range(lanes):
             s.offset[out + lane] += s.summed[at + lane]
 
 
 cdef inline void substitute_and_average(
-    Index lanes, float share, float threshold, In ratio, In offset, Out x, Out u, Out step,
-    Out size, Out drift, Change* change,
+    Index lanes, float share, float threshold, In ratio, In offset, Out x, Out u,
+    Out step_squared, Out u_squared, Out drift, Change* change,
 ) noexcept nogil:
+    """Substitute in one slab, write its new u, and add its change to the sums and counts.
+
+    x holds the sum over the axes, for the next slab on entry and for this slab on return.
+    `share` is 1 over the number of axes.
+    """
     cdef int flipped = 0, phase_changes = 0
     cdef float old, new, mask
     cdef Index lane
@@ -185,8 +231,8 @@ cdef inline void substitute_and_average(
         x[lane] = offset[lane] + ratio[lane] * x[lane]
         old, new = u[lane], share * x[lane]
         u[lane] = new
-        step[lane] += (new - old) * (new - old)
-        size[lane] += old * old
+        step_squared[lane] += (new - old) * (new - old)
+        u_squared[lane] += old * old
         mask = ONE if new > threshold else ZERO
         drift[lane] += fabsf(new - mask) - fabsf(old - mask)
         flipped += (new > threshold) ^ (old > threshold)
@@ -196,8 +242,9 @@ cdef inline void substitute_and_average(
 
 
 cdef inline void substitute_across_slabs(void* data, Index item, int worker) noexcept nogil:
+    """Run the backward pass for one group of lines."""
     cdef Splitting* s = <Splitting*>data
-    cdef Index start = item * s.group, lanes = min(s.group, s.slab - start), i, at
+    cdef Index start = item * s.group_size, lanes = min(s.group_size, s.slab_size - start), i, at
     cdef float share = <float>(1.0 / axis_count(s.grid))
     cdef Change change = Change(0, 0, 0, 0, 0)
     cdef float x[GROUP]
@@ -205,7 +252,7 @@ cdef inline void substitute_across_slabs(void* data, Index item, int worker) noe
     for i in range(3):
         memset(s.carried[i] + start, 0, lanes * sizeof(float))
     for i in range(s.slabs - 1, -1, -1):
-        at = i * s.slab + start
+        at = i * s.slab_size + start
         substitute_and_average(
             lanes, share, s.threshold, s.ratio + at, s.offset + at, x, s.u + at,
             s.carried[0] + start, s.carried[1] + start, s.carried[2] + start, &change,
@@ -214,13 +261,15 @@ cdef inline void substitute_across_slabs(void* data, Index item, int worker) noe
 
 
 cdef inline Status take_step(Splitting* s, Change* change, Executor* executor) noexcept nogil:
-    cdef Index width = s.grid.n[2], groups = ceil_div(s.slab, s.group), band, item
+    """Advance u by one step, and measure the change."""
+    cdef Index width = s.grid.n[2], groups = ceil_div(s.slab_size, s.group_size), band, item
     cdef Status status = OK
-    for band in range(ceil_div(s.slabs, s.band)):
-        s.first = band * s.band
-        s.count = min(s.band, s.slabs - s.first)
+    for band in range(ceil_div(s.slabs, s.band_slabs)):
+        s.first = band * s.band_slabs
+        s.count = min(s.band_slabs, s.slabs - s.first)
         status = parallel_for(
-            executor, solve_block, s, ceil_div(s.count * s.slab, BLOCK * width), 4 * BLOCK * width
+            executor, solve_block, s, ceil_div(s.count * s.slab_size, BLOCK * width),
+            4 * BLOCK * width,
         )
         if status == OK and s.grid.n[0] > 1:
             status = parallel_for(
@@ -228,13 +277,14 @@ cdef inline Status take_step(Splitting* s, Change* change, Executor* executor) n
             )
         if status == OK:
             status = parallel_for(
-                executor, eliminate_across_slabs, s, groups, 2 * s.count * s.group
+                executor, eliminate_across_slabs, s, groups, 2 * s.count * s.group_size
             )
         if status != OK:
             return status
-    status = parallel_for(executor, substitute_across_slabs, s, groups, s.slabs * s.group)
+    status = parallel_for(executor, substitute_across_slabs, s, groups, s.slabs * s.group_size)
     change[0] = Change(
-        total(s.slab, s.carried[0]), total(s.slab, s.carried[1]), total(s.slab, s.carried[2]), 0, 0
+        step_squared=total(s.slab_size, s.carried[0]), u_squared=total(s.slab_size, s.carried[1]),
+        drift=total(s.slab_size, s.carried[2]), flipped=0, phase_changes=0,
     )
     for item in range(groups):
         change.flipped += s.changes[item].flipped

@@ -1,11 +1,17 @@
 # The Thomas algorithm for implicit diffusion along one axis, with one line in each vector lane.
 #
-# Each line solves  x_i − mobility_i Σ_j k (G_i + G_j)(x_j − x_i) = rhs_i,  where j runs over the
-# neighbours of i on the line. The mobility is the damping (I + B)⁻¹ of equation (22).
+# The unknowns x of each line solve the tridiagonal system
 #
-# Elimination leaves x_i = offset_i + ratio_i x_{i+1}. It carries `pivot`, the diagonal without the
-# term of the next pixel, and `reduced`, the right side. The textbook pivot subtracts and so
-# cancels in float32 when G is large; this one is a sum of terms that are not negative.
+#     x_i − mobility_i Σ_j k (G_i + G_j) (x_j − x_i) = rhs_i,
+#
+# where j runs over the two neighbours of i on the line. G is the diffusivity, k is a constant for
+# the axis, and the mobility is the damping (I + B)⁻¹ of the paper's equation (22).
+#
+# Forward elimination leaves x_i = offset_i + ratio_i x_{i+1}, and back substitution then gives x.
+# Elimination carries two values from each pixel to the next. `reduced` is the right-hand side, and
+# `pivot` is the diagonal without the term that couples the pixel to the next one. The textbook
+# formula for the diagonal has a subtraction, which cancels in float32 when G is large. This pivot
+# is a sum of terms that are not negative.
 
 from libc.string cimport memcpy
 
@@ -13,12 +19,16 @@ from geoseg._ext.common.platform cimport ONE, In, Index, Out, ceil_div
 from geoseg._ext.common.transpose cimport transpose
 
 cdef enum:
-    BLOCK = 32    # rows that are transposed and solved together
-    COLUMNS = 32  # of a block, transposed at a time
-    STRIP = 64    # the most lanes in a solve across rows
+    # `solve_rows` solves up to BLOCK rows together, and transposes COLUMNS of their columns at a
+    # time.
+    BLOCK = 32
+    COLUMNS = 32
+    # `add_column_solutions` solves up to this many columns together.
+    STRIP = 64
 
 
 cdef inline void begin_elimination(Index lanes, In rhs, Out pivot, Out reduced) noexcept nogil:
+    """Set the carried values for the first pixel of each line."""
     cdef Index lane
     for lane in range(lanes):
         pivot[lane], reduced[lane] = ONE, rhs[lane]
@@ -28,7 +38,11 @@ cdef inline void eliminate(
     Index lanes, Index step, float k, In G, In mobility, In rhs, Out pivot, Out reduced, Out ratio,
     Out offset,
 ) noexcept nogil:
-    """Eliminate one pixel of each line: the one that lies `step` before these pointers."""
+    """Eliminate one pixel of each line, and write that pixel's `ratio` and `offset`.
+
+    G, `mobility` and `rhs` point to the next pixel, which is `step` further on in memory. `pivot`
+    and `reduced` are advanced to that next pixel.
+    """
     cdef float face, lower, upper, inverse
     cdef Index lane
     for lane in range(lanes):
@@ -42,7 +56,7 @@ cdef inline void eliminate(
 
 
 cdef inline void end_elimination(Index lanes, In pivot, Out reduced, Out x) noexcept nogil:
-    """Solve the last pixel of each line, and leave it in `reduced` too, for `substitute`."""
+    """Solve for the last pixel of each line. Write it to x, and to `reduced` for `substitute`."""
     cdef Index lane
     for lane in range(lanes):
         reduced[lane] /= pivot[lane]
@@ -50,7 +64,10 @@ cdef inline void end_elimination(Index lanes, In pivot, Out reduced, Out x) noex
 
 
 cdef inline void substitute(Index lanes, In ratio, Out after, Out x) noexcept nogil:
-    """Turn one pixel of each line from its offset into its solution."""
+    """Solve for one pixel of each line, whose offset x holds on entry.
+
+    `after` holds the solution at the next pixel on entry, and at this pixel on return.
+    """
     cdef Index lane
     for lane in range(lanes):
         after[lane] = x[lane] + ratio[lane] * after[lane]
@@ -61,7 +78,10 @@ cdef inline void add_column_solutions(
     Index length, Index lanes, Index step, const float* G, const float* mobility, const float* rhs,
     float k, float* scratch, float* summed,
 ) noexcept nogil:
-    """Solve adjacent lines, and add the solutions up. `scratch` has two floats a pixel."""
+    """Solve along `lanes` adjacent columns, and add the solutions to `summed`.
+
+    A column has `length` pixels, `step` apart. `scratch` has two floats for each pixel solved.
+    """
     cdef float pivot[STRIP]
     cdef float reduced[STRIP]
     cdef float* ratio = scratch
@@ -85,27 +105,35 @@ cdef inline void solve_rows(
     Index length, Index rows, const float* G, const float* mobility, const float* rhs, float k,
     float* scratch, float* solution,
 ) noexcept nogil:
-    """Solve up to BLOCK consecutive rows along their length. `scratch` has two floats a pixel."""
-    cdef float transposed[3][(COLUMNS + 1) * BLOCK]  # with the column before, for `eliminate`
+    """Solve along up to BLOCK consecutive rows of `length` pixels, and write `solution`.
+
+    `scratch` has two floats for each pixel solved.
+    """
+    # These hold some columns of G, `mobility` and `rhs`, after one column that is kept from the
+    # previous part for `eliminate` to read.
+    cdef float transposed[3][(COLUMNS + 1) * BLOCK]
     cdef float pivot[BLOCK]
     cdef float reduced[BLOCK]
     cdef float* ratio = scratch
     cdef float* x = scratch + length * rows
-    cdef Index part, start, count, i, at
+    cdef Index part, start, count, first, i, at
     for part in range(ceil_div(length, COLUMNS)):
         start = part * COLUMNS
         count = min(COLUMNS, length - start)
         transpose(rows, count, G + start, length, transposed[0] + rows, rows)
         transpose(rows, count, mobility + start, length, transposed[1] + rows, rows)
         transpose(rows, count, rhs + start, length, transposed[2] + rows, rows)
+        first = 0
         if part == 0:
             begin_elimination(rows, transposed[2] + rows, pivot, reduced)
-        for i in range(part == 0, count):
+            first = 1
+        for i in range(first, count):
             at = (i + 1) * rows
             eliminate(
                 rows, rows, k, transposed[0] + at, transposed[1] + at, transposed[2] + at, pivot,
                 reduced, ratio + (start + i - 1) * rows, x + (start + i - 1) * rows,
             )
+        # Keep the last column of G and of `mobility` for the next part.
         for i in range(2):
             memcpy(transposed[i], transposed[i] + count * rows, rows * sizeof(float))
 

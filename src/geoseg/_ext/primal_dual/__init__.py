@@ -1,1 +1,1 @@
-"""Our own solver for the paper's energy, and a like one for Liu's."""
+"""Primal-dual solvers: one for the paper's energy, and one for the first stage of Liu's model."""

@@ -1,4 +1,15 @@
-"""The first stage of Liu's model, equation (9), by the iteration of Chambolle and Pock (2011)."""
+"""The first stage of Liu's model, which is the paper's equation (9). It minimises
+
+    Σ mu |∇u| + mu2 |∇u|² + fidelity (z − u)²
+
+over u in [0, 1], where the gradient is by forward differences. Each primal-dual step updates the
+dual field p and then u, on the whole image. The duality gap decides when to stop.
+
+References
+----------
+A. Chambolle and T. Pock, "A first-order primal-dual algorithm for convex problems with applications
+to imaging", Journal of Mathematical Imaging and Vision 40(1), 2011.
+"""
 
 from libc.math cimport isfinite, sqrt, sqrtf
 from libc.string cimport memcpy
@@ -15,57 +26,85 @@ from geoseg._ext.common.py_executor cimport PyExecutor, as_grid
 from geoseg._ext.common.reductions cimport total
 
 cdef enum:
-    ROUND = 16  # steps between measurements of the gap
+    # The gap is measured once in this many steps.
+    ROUND = 16
+    # Each worker's scratch space has three rows for a gradient and one for a divergence.
+    SCRATCH_ROWS = 4
+
+cdef extern from *:
+    # The step sizes assume that u, and so its gradient, changes by about this much, while p changes
+    # by about mu plus this much of mu2.
+    const double TYPICAL_CHANGE "0.1"
+    # The minimum may be 0, so this over τ is added to the denominator of the relative gap.
+    const double ENERGY_FLOOR "0.01"
+    # These keep denominators above 0 when mu and mu2 are 0, and where the fidelity is 0.
+    const double STEP_GUARD "1e-12"
+    const float FIDELITY_GUARD "1e-30f"
 
 
-# The energy Σ mu |∇⁺u| + mu2 |∇⁺u|² + fidelity (z − u)², over u in [0, 1]. No term is negative.
+# The arrays have the grid's shape. z lies in [0, 1], and no other value is negative.
 ctypedef struct Denoising:
     const Grid* grid
-    const float* z  # in [0, 1]
+    const float* z
     const float* fidelity
     float mu, mu2
-    double tol      # for the duality gap, as a share of the energy
+    # The solver has converged when the duality gap is at most this share of the energy.
+    double tol
     Index max_iter
+
+
+ctypedef struct RowSums:
+    double energy, gap
 
 
 ctypedef struct Iterate:
     Denoising problem
     float* u
-    float* u_bar    # 2u⁺ − u
-    float* p[3]     # the dual field, which is 0 across the far border
-    float* scratch  # four rows for each worker
-    double* sums    # each row's energy and gap
-    float r[3]      # 1/h
+    # This is the extrapolation 2u⁺ − u.
+    float* u_bar
+    # This is the dual field, which is 0 across the far border.
+    float* p[3]
+    float* scratch
+    RowSums* sums
+    # This is 1/h on each axis.
+    float r[3]
+    # These are the primal and dual step sizes.
     float tau
     float sigma
 
 
 cdef inline void gradient(const Iterate* it, const float* u, Index row, Out out) noexcept nogil:
-    """Write the three components of one row of ∇⁺u, one after another."""
-    cdef Index width = it.problem.grid.n[2], step, x
+    """Write one row of ∇u to `out`, which has the shape (3, width)."""
+    cdef Index width = it.problem.grid.n[2], step, count, x
     cdef float r
     cdef int axis
     u += row * width
     for axis in range(3):
-        step, r = 1 if axis == 2 else offset_after(it.problem.grid, row, axis), it.r[axis]
-        for x in range(width - (axis == 2)):
+        r = it.r[axis]
+        if axis == 2:
+            step, count = 1, width - 1
+        else:
+            step, count = offset_after(it.problem.grid, row, axis), width
+        for x in range(count):
             out[axis * width + x] = r * (u[x + step] - u[x])
     out[3 * width - 1] = ZERO
 
 
 cdef inline void divergence(const Iterate* it, Index row, Out out) noexcept nogil:
+    """Write one row of div p, by backward differences."""
     cdef Index width = it.problem.grid.n[2], step, x
     cdef const float* p = it.p[2] + row * width
-    cdef float r = it.r[2], inner
+    cdef float r = it.r[2], has_previous
     cdef int axis
     out[0] = r * p[0]
     for x in range(1, width):
         out[x] = r * (p[x] - p[x - 1])
     for axis in range(2):
         p, step, r = it.p[axis] + row * width, offset_before(it.problem.grid, row, axis), it.r[axis]
-        inner = step != 0
+        # The first row or plane has no p before it.
+        has_previous = ONE if step != 0 else ZERO
         for x in range(width):
-            out[x] += r * (p[x] - inner * p[x + step])
+            out[x] += r * (p[x] - has_previous * p[x + step])
 
 
 cdef inline float norm(float a, float b, float c) noexcept nogil:
@@ -75,7 +114,8 @@ cdef inline float norm(float a, float b, float c) noexcept nogil:
 cdef inline void dual_ascent(
     Index width, Iterate it, In slope, Out p0, Out p1, Out p2
 ) noexcept nogil:
-    # The proximal step of the dual field shrinks the part of |p| that is above μ by this factor.
+    """Update one row of p. `slope` is the gradient of `u_bar`, with the shape (3, width)."""
+    # The proximal step multiplies the part of |p| that exceeds mu by this factor.
     cdef float outer_slope = TWO * it.problem.mu2 / (TWO * it.problem.mu2 + it.sigma)
     cdef float mu = it.problem.mu, a, b, c, size, factor
     cdef Index x
@@ -91,7 +131,7 @@ cdef inline void dual_ascent(
 cdef void dual_row(void* data, Index row, int worker) noexcept nogil:
     cdef const Iterate* it = <const Iterate*>data
     cdef Index width = it.problem.grid.n[2], at = row * width
-    cdef float* slope = it.scratch + 4 * worker * width
+    cdef float* slope = it.scratch + SCRATCH_ROWS * worker * width
     gradient(it, it.u_bar, row, slope)
     dual_ascent(width, it[0], slope, it.p[0] + at, it.p[1] + at, it.p[2] + at)
 
@@ -99,6 +139,7 @@ cdef void dual_row(void* data, Index row, int worker) noexcept nogil:
 cdef inline void primal_descent(
     Index width, float tau, In z, In fidelity, In div_p, Out u, Out u_bar
 ) noexcept nogil:
+    """Update one row of u, by the proximal step of the fidelity term, and write `u_bar`."""
     cdef float fit_step, new
     cdef Index x
     for x in range(width):
@@ -110,7 +151,7 @@ cdef inline void primal_descent(
 cdef void primal_row(void* data, Index row, int worker) noexcept nogil:
     cdef const Iterate* it = <const Iterate*>data
     cdef Index width = it.problem.grid.n[2], at = row * width
-    cdef float* div_p = it.scratch + 4 * worker * width
+    cdef float* div_p = it.scratch + SCRATCH_ROWS * worker * width
     divergence(it, row, div_p)
     primal_descent(
         width, it.tau, it.problem.z + at, it.problem.fidelity + at, div_p, it.u + at, it.u_bar + at
@@ -118,10 +159,11 @@ cdef void primal_row(void* data, Index row, int worker) noexcept nogil:
 
 
 cdef void measure_row(void* data, Index row, int worker) noexcept nogil:
+    """Write one row's share of the energy and of the duality gap."""
     cdef const Iterate* it = <const Iterate*>data
     cdef Denoising m = it.problem
     cdef Index width = m.grid.n[2], at = row * width, x, p
-    cdef float* terms = it.scratch + 4 * worker * width
+    cdef float* terms = it.scratch + SCRATCH_ROWS * worker * width
     cdef float* div_p = terms + 3 * width
     cdef float slope, excess, v, w, z, conjugate = HALF * HALF / m.mu2 if m.mu2 else ZERO
     gradient(it, it.u, row, terms)
@@ -131,11 +173,13 @@ cdef void measure_row(void* data, Index row, int worker) noexcept nogil:
         w, z = m.fidelity[p], m.z[p]
         slope = norm(terms[x], terms[width + x], terms[2 * width + x])
         terms[x] = (m.mu + m.mu2 * slope) * slope + w * (z - it.u[p]) * (z - it.u[p])
-        # The conjugates of the two terms, whose sum is minus the dual energy. v attains the second.
+        # The gap is the energy plus two convex conjugates. That of the gradient terms is
+        # excess²/(4 mu2). That of the fidelity term is the maximum over v in [0, 1] of
+        # v div p − w (z − v)². Each pixel's gap overwrites its div p.
         excess = max(norm(it.p[0][p], it.p[1][p], it.p[2][p]) - m.mu, ZERO)
-        v = min(max(z + HALF * div_p[x] / (w + <float>1e-30), ZERO), ONE)
+        v = min(max(z + HALF * div_p[x] / (w + FIDELITY_GUARD), ZERO), ONE)
         div_p[x] = terms[x] + conjugate * excess * excess + div_p[x] * v - w * (z - v) * (z - v)
-    it.sums[2 * row], it.sums[2 * row + 1] = total(width, terms), total(width, div_p)
+    it.sums[row] = RowSums(energy=total(width, terms), gap=total(width, div_p))
 
 
 cdef Status measure(Iterate* it, double* energy, double* gap, Executor* executor) noexcept nogil:
@@ -143,8 +187,8 @@ cdef Status measure(Iterate* it, double* energy, double* gap, Executor* executor
     cdef Status status = parallel_for(executor, measure_row, it, rows, 4 * it.problem.grid.n[2])
     energy[0] = gap[0] = 0
     for row in range(rows):
-        energy[0] += it.sums[2 * row]
-        gap[0] += it.sums[2 * row + 1]
+        energy[0] += it.sums[row].energy
+        gap[0] += it.sums[row].gap
     if status == OK and not isfinite(gap[0]):
         return OVERFLOWED
     gap[0] = max(gap[0], 0)
@@ -164,7 +208,7 @@ cdef Status iterate(
             status = parallel_for(executor, primal_row, it, rows, work)
         if status == OK and (history.size % ROUND == 0 or history.size + 1 == max_iter):
             status = measure(it, energy, &history.gap, executor)
-            residual = history.gap / (energy[0] + 0.01 / it.tau)  # the minimum may be 0
+            residual = history.gap / (energy[0] + ENERGY_FLOOR / it.tau)
             history.converged = residual <= it.problem.tol
         if status == OK and not record(history, residual):
             return NO_MEMORY
@@ -173,7 +217,12 @@ cdef Status iterate(
     return status
 
 
-# Minimise it. u holds the start, in [0, 1], and ends as the solution.
+# Minimise the energy.
+#
+#     u        in, out  This has the grid's shape, and lies in [0, 1]. It is the start on entry, and
+#                       the solution on return.
+#     energy   out      This is the energy of the solution.
+#     history  in, out  This is empty on entry, and receives the relative gap at each step.
 cdef Status denoise(
     const Denoising* problem, float* u, double* energy, History* history, Executor* executor
 ) noexcept nogil:
@@ -183,11 +232,15 @@ cdef Status denoise(
     cdef Iterate it
     cdef int axis
     it.problem, it.u = problem[0], u
-    # τ σ |∇|² ≤ 1. The ratio of the two steps assumes that u changes a tenth as much as p/μ.
-    it.tau = <float>(0.1 / ((problem.mu + 0.1 * problem.mu2 + 1e-12) * sqrt(4 * axis_count(grid))))
+    # The steps are stable if τ σ ‖∇‖² ≤ 1, and ‖∇‖² is at most 4 for each axis.
+    cdef double dual_change = problem.mu + TYPICAL_CHANGE * problem.mu2 + STEP_GUARD
+    it.tau = <float>(TYPICAL_CHANGE / (dual_change * sqrt(4 * axis_count(grid))))
     it.sigma = <float>(1 / (4.0 * axis_count(grid) * it.tau))
-    it.u_bar = <float*>allocate(4 * size + 4 * executor.workers * grid.n[2], sizeof(float))
-    it.sums = <double*>allocate(2 * row_count(grid), sizeof(double))
+    # One allocation holds `u_bar`, the three components of p, and the scratch space.
+    it.u_bar = <float*>allocate(
+        4 * size + SCRATCH_ROWS * executor.workers * grid.n[2], sizeof(float)
+    )
+    it.sums = <RowSums*>allocate(row_count(grid), sizeof(RowSums))
     if it.u_bar != NULL and it.sums != NULL:
         for axis in range(3):
             it.p[axis], it.r[axis] = it.u_bar + (axis + 1) * size, <float>(1 / grid.h[axis])

@@ -1,9 +1,12 @@
-# A round is a few over-relaxed primal-dual steps on the active tiles. One step is
+# One round of the primal-dual solver: the choice of the active tiles, and a few steps on them.
+#
+# A step updates u and the dual field p, and is then over-relaxed:
 #
 #     u⁺ = clip(u + τ (div p − forcing)),   p⁺ = project(p + σ ∇(2u⁺ − u))
 #
-# σ is proportional to each pixel's weight, so regions of high and low weight converge equally
-# fast, and τ is the largest step that is stable with that σ.
+# The clip is to [0, 1], and the projection is onto |p| ≤ weight. σ is proportional to each pixel's
+# weight, so that regions of high and low weight converge equally fast. τ is the largest step that
+# is stable with that σ.
 #
 # Reference: T. Pock and A. Chambolle, "Diagonal preconditioning for first order primal-dual
 # algorithms in convex optimization", International Conference on Computer Vision, 2011.
@@ -17,17 +20,31 @@ from geoseg._ext.primal_dual.level cimport TILE_WIDTH, Level, Run, Tile, tile_co
 from geoseg._ext.primal_dual.pyramid cimport projection_factor
 
 cdef enum:
-    RUNS = 32  # runs of pixels in one item of a parallel loop
+    # One item of a parallel loop has this many runs of pixels.
+    RUNS = 32
+    # A tile's neighbourhood is the six tiles across its faces, and the tile itself.
+    NEIGHBOURHOOD = 7
+    # The search for the threshold of an active tile's gap raises it by this factor at a time.
+    THRESHOLD_FACTOR = 4
+    # An activated tile stays active for one extra round for every this many rounds so far.
+    ROUNDS_PER_EXTRA_ROUND = 3
+
+cdef extern from *:
+    # Over-relaxing by this factor nearly halves the number of steps. It must be below 2.
+    const float OVER_RELAXATION "1.9f"
+    # This keeps τ finite where the weight is 0.
+    const float TAU_GUARD "1e-30f"
 
 
 ctypedef struct Round:
     Level* level
     float relaxation
-    # Given these as constants, gcc turns each min and max into slower comparisons and selects.
+    # These are variables because gcc turns `min` and `max` with a constant into slower code.
     float zero, one
 
 
 cdef inline double gap_below(const Level* level, double limit) noexcept nogil:
+    """Return the total gap of the tiles whose own gap is at most `limit`."""
     cdef double summed = 0
     cdef Index index
     for index in range(tile_count(level)):
@@ -38,30 +55,42 @@ cdef inline double gap_below(const Level* level, double limit) noexcept nogil:
 cdef inline void activate_tiles(Level* level, double ignored, Index now) noexcept nogil:
     """Activate the tiles that hold all but `ignored` of the gap, and their neighbours.
 
-    Later rounds keep them active for longer, so a hard problem ends with most tiles active.
+    `now` is the number of this round. Tiles stay active for longer in later rounds, so a hard
+    problem ends with most of its tiles active.
     """
-    cdef Index until = now + 1 + now // 3, index
+    cdef Index until = now + 1 + now // ROUNDS_PER_EXTRA_ROUND, index
+    # The tiles below this threshold cannot hold more than `ignored`. Raise it while that is true.
     cdef double threshold = ignored / tile_count(level)
     cdef int side
-    while 0 < threshold < ignored and gap_below(level, 4 * threshold) <= ignored:
-        threshold *= 4
+    while 0 < threshold < ignored and gap_below(level, THRESHOLD_FACTOR * threshold) <= ignored:
+        threshold *= THRESHOLD_FACTOR
     for index in range(tile_count(level)):
         if level.tiles[index].sums.gap > threshold:
-            for side in range(7):
+            for side in range(NEIGHBOURHOOD):
                 level.tiles[neighbour(level, index, side)].active_until = until
+    # The gap of a tile also depends on the pixels just across its faces.
     for index in range(tile_count(level)):
         if level.tiles[index].active_until > now:
-            for side in range(7):
+            for side in range(NEIGHBOURHOOD):
                 level.tiles[neighbour(level, index, side)].stale = True
 
 
 cdef inline Index neighbour(const Level* level, Index index, int side) noexcept nogil:
-    """The tile across side 0 to 5. Side 6, or a side on the border, gives this tile itself."""
+    """Return the index of the tile across one side of a tile.
+
+    Sides 2a and 2a + 1 are the near and far sides on axis a. Side 6 gives the tile itself, and so
+    does a side on the border.
+    """
     cdef const Index* counts = &level.tile_counts[0]
     cdef int axis = side // 2
     if axis == 3 or counts[axis] == 1:
         return index
-    cdef unsigned step = 1 if axis == 2 else counts[2] * (1 if axis else counts[1])
+    # The arithmetic is in 32 bits, where division is faster.
+    cdef unsigned step = 1
+    if axis == 1:
+        step = counts[2]
+    elif axis == 0:
+        step = counts[2] * counts[1]
     cdef Index at = <unsigned>index // step % <unsigned>counts[axis]
     if side & 1:
         return index + step if at + 1 < counts[axis] else index
@@ -69,7 +98,7 @@ cdef inline Index neighbour(const Level* level, Index index, int side) noexcept 
 
 
 cdef inline Index list_runs(Level* level, Index now) noexcept nogil:
-    """List the runs of the active tiles, and return how many pixels they hold."""
+    """List the runs of the tiles that are active in round `now`, and return their pixel count."""
     cdef const Index* n = &level.grid.n[0]
     cdef Index tile_rows = level.tile_counts[1], tiles = level.tile_counts[2]
     cdef Index pixels = 0, z, y, x, first, column, count
@@ -98,25 +127,30 @@ cdef inline Index list_runs(Level* level, Index now) noexcept nogil:
 cdef inline void fill_tau(
     const Level* level, Index count, In w, In left, In behind, In below, Out tau
 ) noexcept nogil:
-    cdef float s0 = level.r[0] * level.r[0] * (level.grid.n[0] > 1), s1 = level.r[1] * level.r[1]
-    cdef float s2 = level.r[2] * level.r[2], top = level.max_weight, ratio = level.step_ratio
+    """Write τ for `count` pixels, from their weights w and their preceding neighbours' weights."""
+    cdef float s0 = level.r[0] * level.r[0] if level.grid.n[0] > 1 else ZERO
+    cdef float s1 = level.r[1] * level.r[1]
+    cdef float s2 = level.r[2] * level.r[2], cap = level.max_weight, ratio = level.step_ratio
     cdef Index x
     for x in range(count):
-        tau[x] = ONE / (<float>1e-30 + ratio * (
-            (s0 + s1 + s2) * min(w[x], top) + s2 * min(left[x], top) + s1 * min(behind[x], top)
-            + s0 * min(below[x], top)
+        tau[x] = ONE / (TAU_GUARD + ratio * (
+            (s0 + s1 + s2) * min(w[x], cap) + s2 * min(left[x], cap) + s1 * min(behind[x], cap)
+            + s0 * min(below[x], cap)
         ))
 
 
 cdef inline void set_tau(void* data, Index item, int worker) noexcept nogil:
+    """Write τ on one item's runs."""
     cdef const Level* level = (<Round*>data).level
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), k, at, back, down
     cdef const float* w
     for k in range(item * RUNS, min((item + 1) * RUNS, level.run_count)):
-        # At a border these are not true neighbours, but an extra term only makes τ smaller.
         at, w = level.runs[k].start, level.weight + level.runs[k].start
+        # At a border these offsets do not lead to true neighbours. That is safe, because an extra
+        # term only makes τ smaller.
         back, down = row if at >= row else 0, plane if at >= plane else 0
         if at == 0:
+            # Nothing lies before the first pixel, so it stands in for its own neighbours.
             fill_tau(level, 1, w, w, w, w, level.tau)
             fill_tau(level, level.runs[k].count - 1, w + 1, w, w + 1, w + 1, level.tau + 1)
         else:
@@ -124,6 +158,7 @@ cdef inline void set_tau(void* data, Index item, int worker) noexcept nogil:
 
 
 cdef inline void reset_u_bar(void* data, Index item, int worker) noexcept nogil:
+    """Copy u to `u_bar` on one item's runs."""
     cdef const Level* level = (<Round*>data).level
     cdef Index k, at
     for k in range(item * RUNS, min((item + 1) * RUNS, level.run_count)):
@@ -132,34 +167,37 @@ cdef inline void reset_u_bar(void* data, Index item, int worker) noexcept nogil:
 
 
 cdef inline void primal_descent(
-    const Round* round, bint volume, Index item, In forcing, In tau, In p0, In p1, In p2, Out u,
+    const Round* job, bint volume, Index item, In forcing, In tau, In p0, In p1, In p2, Out u,
     Out u_bar,
 ) noexcept nogil:
-    cdef const Level* level = round.level
+    """Update u and `u_bar` on one item's runs."""
+    cdef const Level* level = job.level
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), k, i, start
     cdef float r0 = level.r[0], r1 = level.r[1], r2 = level.r[2], descent, new
-    cdef float relaxation = round.relaxation, rest = ONE - relaxation
-    cdef float zero = round.zero, one = round.one
+    cdef float relaxation = job.relaxation, rest = ONE - relaxation
+    cdef float zero = job.zero, one = job.one
     for k in range(item * RUNS, min((item + 1) * RUNS, level.run_count)):
         start = level.runs[k].start
         for i in range(start, start + level.runs[k].count):
             descent = r2 * (p2[i] - p2[i - 1]) + r1 * (p1[i] - p1[i - row]) - forcing[i]
             if volume:
                 descent += r0 * (p0[i] - p0[i - plane])
-            new = min(one, max(zero, u[i] + tau[i] * descent))  # an infinite forcing pins
+            # An infinite forcing pins the pixel, since the clip turns ±inf into 1 or 0.
+            new = min(one, max(zero, u[i] + tau[i] * descent))
             u_bar[i] = new + (new - u[i])
             u[i] = relaxation * new + rest * u[i]
 
 
 cdef inline void dual_ascent(
-    const Round* round, bint volume, Index item, In weight, In u_bar, In column_r, Out p0, Out p1,
+    const Round* job, bint volume, Index item, In weight, In u_bar, In column_r, Out p0, Out p1,
     Out p2,
 ) noexcept nogil:
-    cdef const Level* level = round.level
+    """Update p on one item's runs."""
+    cdef const Level* level = job.level
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), k, i, shift
-    cdef float relaxation = round.relaxation, rest = ONE - relaxation
+    cdef float relaxation = job.relaxation, rest = ONE - relaxation
     cdef float max_weight = level.max_weight, step_ratio = HALF * level.step_ratio
-    cdef float r0, r1, sigma, a = ZERO, b, c, square, factor, one = round.one
+    cdef float r0, r1, sigma, a = ZERO, b, c, square, factor, one = job.one
     cdef Run run
     for k in range(item * RUNS, min((item + 1) * RUNS, level.run_count)):
         run = level.runs[k]
@@ -178,36 +216,41 @@ cdef inline void dual_ascent(
                 p0[i] = factor * a + rest * p0[i]
 
 
+# The next two tasks pass `volume` as a constant, and the arrays as `restrict` pointers. That gives
+# slices and volumes their own vectorised loops.
 cdef inline void primal_step(void* data, Index item, int worker) noexcept nogil:
-    cdef const Round* round = <const Round*>data
-    cdef Level v = round.level[0]
+    cdef const Round* job = <const Round*>data
+    cdef Level v = job.level[0]
     if v.p[0] == NULL:
-        primal_descent(round, False, item, v.forcing, v.tau, v.p[0], v.p[1], v.p[2], v.u, v.u_bar)
+        primal_descent(job, False, item, v.forcing, v.tau, v.p[0], v.p[1], v.p[2], v.u, v.u_bar)
     else:
-        primal_descent(round, True, item, v.forcing, v.tau, v.p[0], v.p[1], v.p[2], v.u, v.u_bar)
+        primal_descent(job, True, item, v.forcing, v.tau, v.p[0], v.p[1], v.p[2], v.u, v.u_bar)
 
 
 cdef inline void dual_step(void* data, Index item, int worker) noexcept nogil:
-    cdef const Round* round = <const Round*>data
-    cdef Level v = round.level[0]
+    cdef const Round* job = <const Round*>data
+    cdef Level v = job.level[0]
     if v.p[0] == NULL:
-        dual_ascent(round, False, item, v.weight, v.u_bar, v.column_r, v.p[0], v.p[1], v.p[2])
+        dual_ascent(job, False, item, v.weight, v.u_bar, v.column_r, v.p[0], v.p[1], v.p[2])
     else:
-        dual_ascent(round, True, item, v.weight, v.u_bar, v.column_r, v.p[0], v.p[1], v.p[2])
+        dual_ascent(job, True, item, v.weight, v.u_bar, v.column_r, v.p[0], v.p[1], v.p[2])
 
 
 cdef inline Status run_round(
     Level* level, Index now, Index steps, Executor* executor
 ) noexcept nogil:
+    """Take some steps on the tiles that are active in round `now`."""
     cdef Index pixels = list_runs(level, now), items = ceil_div(level.run_count, RUNS), step
     cdef Index work = pixels // max(items, 1)
-    cdef Round round = Round(level, ONE, ZERO, ONE)
-    cdef Status status = parallel_for(executor, set_tau, &round, items, work)
+    cdef Round job = Round(level, ONE, ZERO, ONE)
+    cdef Status status = parallel_for(executor, set_tau, &job, items, work)
     for step in range(steps):
-        # Over-relaxation nearly halves the steps. A plain last one leaves u and p in their bounds.
-        round.relaxation = <float>1.9 if step + 1 < steps else ONE
+        # The last step is not over-relaxed, so that it leaves u and p within their bounds.
+        job.relaxation = OVER_RELAXATION if step + 1 < steps else ONE
         if status == OK:
-            status = parallel_for(executor, primal_step, &round, items, work)
+            status = parallel_for(executor, primal_step, &job, items, work)
         if status == OK:
-            status = parallel_for(executor, dual_step, &round, items, work)
-    return parallel_for(executor, reset_u_bar, &round, items, work) if status == OK else status
+            status = parallel_for(executor, dual_step, &job, items, work)
+    if status == OK:
+        status = parallel_for(executor, reset_u_bar, &job, items, work)
+    return status

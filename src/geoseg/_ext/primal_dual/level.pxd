@@ -1,58 +1,83 @@
-# One grid of the primal-dual solver, and its division into tiles.
+# A level, which holds the primal-dual solver's arrays for one grid of its coarse-to-fine pyramid.
+#
+# The grid is divided into small tiles. The solver measures the duality gap of each tile, and takes
+# its steps only on the active tiles, which hold most of that gap.
 
 from libc.stdint cimport int32_t
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Status
-from geoseg._ext.common.grid cimport Grid, pixel_count, stride
-from geoseg._ext.common.platform cimport ZERO, Index, allocate, ceil_div, release
+from geoseg._ext.common.grid cimport Grid, outer_axis, pixel_count, stride
+from geoseg._ext.common.platform cimport (
+    ZERO, Index, allocate, ceil_div, pad_to_lines, pad_to_odd_lines, release
+)
 
 cdef enum:
+    # A tile has 8×16 pixels in a slice, and 4×4×16 in a volume. Its width fills the widest vector.
     TILE_WIDTH = 16
+    SLICE_TILE_ROWS = 8
+    VOLUME_TILE_ROWS = 4
+    TILE_PLANES = 4
 
 
-# Sums over some pixels.
+# These are sums over a tile, or over the whole level.
 ctypedef struct Sums:
     double gap
     double energy
-    double abs_energy      # the energy's terms without their signs
-    double rounding_bound  # weight · u (1 − u), which is large where rounding of u costs energy
-    float max_dual         # the largest component of p
+    # This is the sum of the magnitudes of the energy's terms.
+    double abs_energy
+    # This is Σ weight · u (1 − u). Where u is between 0 and 1, its rounding errors cost energy.
+    double rounding_bound
+    # This is not a sum, but the largest magnitude of any component of p.
+    float max_dual
 
 
 ctypedef struct Tile:
     Sums sums
-    Index active_until  # the tile is iterated in the rounds before this one
-    bint stale          # its sums are out of date
+    # The tile is active in the rounds whose numbers are below this.
+    Index active_until
+    # This is set if the sums are out of date.
+    bint stale
 
 
-# Consecutive pixels of one row that are being iterated.
+# A run is a sequence of consecutive pixels in one row, all of which lie in active tiles.
 ctypedef struct Run:
+    # The run has `count` pixels. The first has the flat index `start`, and lies in `column`.
     int32_t start, count, column
+    # These are set if the run lies on the far border, where a forward difference is 0.
     short last_row, last_plane
 
 
 ctypedef struct Level:
     Grid grid
-    const float* weight   # these three are the caller's
+    # The caller owns these three arrays.
+    const float* weight
     const float* forcing
     float* u
-    # The dual field, with |p| ≤ weight between rounds. It is 0 across the far border and in a
-    # margin before the first pixel, so that its divergence needs no special case.
+    # This is the dual field, with |p| ≤ weight between rounds. It is 0 across the far border and in
+    # a margin before the first pixel, so that its divergence needs no special case. In a slice,
+    # p[0] is NULL.
     float* p[3]
-    float* u_bar          # 2u⁺ − u within a round and u between them, with a margin after it
-    float* tau            # each pixel's primal step
-    float* column_r       # 1/h for each column, and 0 for the last
-    float r[3]            # 1/h
-    float max_weight      # the dual step is step_ratio · min(weight, max_weight)/2
+    # This is 2u⁺ − u within a round, and u between rounds. It has a margin after the last pixel.
+    float* u_bar
+    # This is the primal step τ of each pixel.
+    float* tau
+    # r is 1/h on each axis. `column_r` repeats r[2] for each column, but is 0 for the last.
+    float* column_r
+    float r[3]
+    # The dual step of a pixel is σ = step_ratio · min(weight, max_weight)/2.
+    float max_weight
     float step_ratio
-    Index tile[3]         # a tile's shape
-    Index tile_counts[3]  # along each axis
+    # These are the shape of a tile, and the number of tiles along each axis.
+    Index tile[3]
+    Index tile_counts[3]
     Tile* tiles
     Run* runs
     Index run_count
-    float* mean           # of u, then of each component of p; NULL until it is needed
-    Index averaged        # rounds in the mean
-    float* block          # the allocation that p, u_bar, tau and column_r lie in
+    # This is the mean of u and p over the last `averaged` rounds. It is NULL until it is needed.
+    float* mean
+    Index averaged
+    # This is the allocation that holds p, `u_bar`, `tau` and `column_r`.
+    float* block
 
 
 cdef inline Index tile_count(const Level* level) noexcept nogil:
@@ -68,14 +93,18 @@ cdef inline Status allocate_level(
     cdef Index x
     level.grid, level.weight, level.forcing, level.u = grid[0], weight, forcing, u
     level.mean, level.averaged, level.step_ratio = NULL, 0, 1
-    level.tile[0], level.tile[1], level.tile[2] = 4, 4 if volume else 8, TILE_WIDTH
+    level.tile[0], level.tile[2] = TILE_PLANES, TILE_WIDTH
+    level.tile[1] = VOLUME_TILE_ROWS if volume else SLICE_TILE_ROWS
     for axis in range(3):
         level.r[axis] = <float>(1 / grid.h[axis])
         level.tile_counts[axis] = ceil_div(grid.n[axis], level.tile[axis])
-    cdef Index margin = 16 * ceil_div(stride(grid, 0 if volume else 1), 16)
-    cdef Index span = 16 * (ceil_div(pixel_count(grid) + margin, 16) | 1)
-    level.block = <float*>allocate((4 + volume) * span + grid.n[2], sizeof(float))
+    # The block holds `u_bar`, `tau` and each component of p, and then `column_r`.
+    cdef Index arrays = 5 if volume else 4
+    cdef Index margin = pad_to_lines(stride(grid, outer_axis(grid)))
+    cdef Index span = pad_to_odd_lines(pixel_count(grid) + margin)
+    level.block = <float*>allocate(arrays * span + grid.n[2], sizeof(float))
     level.tiles = <Tile*>allocate(tile_count(level), sizeof(Tile))
+    # A row has the most runs when every second tile is active.
     level.runs = <Run*>allocate(
         grid.n[0] * grid.n[1] * ceil_div(level.tile_counts[2], 2), sizeof(Run)
     )
@@ -84,7 +113,7 @@ cdef inline Status allocate_level(
     level.u_bar, level.tau = level.block, level.block + span
     level.p[2], level.p[1] = level.block + 2 * span + margin, level.block + 3 * span + margin
     level.p[0] = level.block + 4 * span + margin if volume else NULL
-    level.column_r = level.block + (4 + volume) * span
+    level.column_r = level.block + arrays * span
     for x in range(grid.n[2] - 1):
         level.column_r[x] = level.r[2]
     level.column_r[grid.n[2] - 1] = ZERO

@@ -1,3 +1,5 @@
+# The declaration of the kernel in primal_dual.pyx.
+
 from geoseg._ext.common.executor cimport Executor, Status
 from geoseg._ext.common.history cimport History
 from geoseg._ext.common.platform cimport Index
@@ -5,14 +7,23 @@ from geoseg._ext.energy.problem cimport Problem
 
 
 ctypedef struct PrimalDualSettings:
-    double tol      # for the relative duality gap
-    Index max_iter  # on the finest grid
-    bint warm       # the start is near the solution, so coarser grids are not used
+    # The solver has converged when the relative duality gap is at most this.
+    double tol
+    # This limits the steps on the finest grid.
+    Index max_iter
+    # Set this if the start is near the solution. The solver then skips the coarser grids.
+    bint warm
 
 
-# Minimise the energy over u in [0, 1]. u holds the start, and ends as the solution. A forcing of
-# −inf pins a pixel to 1, and +inf to 0. With a fit, the first solve has the hull's means and later
-# ones have u's; the gap is that of the last.
+# Minimise the energy over u in [0, 1].
+#
+#     problem  in       A forcing of −inf pins its pixel to 1, and +inf pins it to 0. With a fit,
+#                       the means and the forcing are rewritten. The first solve uses the means of
+#                       the markers' hull, and later solves use those of u.
+#     u        in, out  This has the grid's shape. It is the start on entry, and the solution on
+#                       return.
+#     history  in, out  This is empty on entry. It receives the relative gap at each step, and the
+#                       absolute gap for the final means.
 cdef extern Status run_primal_dual(
     const Problem* problem, const PrimalDualSettings* settings, float* u, History* history,
     Executor* executor,

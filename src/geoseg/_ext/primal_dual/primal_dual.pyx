@@ -1,4 +1,9 @@
-"""The primal-dual solver: coarse to fine, on the tiles that can still change.
+"""The primal-dual solver, which minimises Σ weight |∇u| + forcing u over u in [0, 1].
+
+The problem is first solved roughly on coarser grids, each of which gives the next its start
+(pyramid.pxd). Each grid is a level (level.pxd). On a level, the solver alternates between a round
+of steps on the active tiles (iteration.pxd) and a measurement of the duality gap (duality_gap.pxd).
+If that takes many rounds, it also restarts from the mean of its iterates (restart.pxd).
 
 References
 ----------
@@ -25,35 +30,69 @@ from geoseg._ext.primal_dual.pyramid cimport Transfer, coarsen_grid, coarsen_row
 from geoseg._ext.primal_dual.restart cimport add_to_mean, rebalance, swap_with_mean
 
 cdef enum:
-    ROUND = 16           # steps between measurements of the gap
-    PLAIN_ROUNDS = 12    # before restarts begin
-    COARSE_STEPS = 2000  # the most on a level that only gives a start
+    # A round takes this many steps, and then the gap is measured.
+    ROUND = 16
+    # Iterates are averaged only after this many rounds.
+    PLAIN_ROUNDS = 12
+    # A restart needs the mean of MIN_AVERAGED rounds, and of one more for every
+    # ROUNDS_PER_EXTRA_AVERAGED rounds so far.
+    MIN_AVERAGED = 4
+    ROUNDS_PER_EXTRA_AVERAGED = 8
+    # A coarse level only gives a start, so it takes at most this many steps.
+    COARSE_STEPS = 2000
+
+cdef extern from *:
+    # For the same reason, a coarse level stops at this relative gap.
+    const double COARSE_TOL "0.01"
+    # The inactive tiles may hold the first share of the gap that is allowed at the end, or the
+    # second share of the current gap, whichever is more.
+    const double IGNORED_SHARE_OF_TOL "0.5"
+    const double IGNORED_SHARE_OF_GAP "0.1"
+    # While the means are still changing, a solve only reduces the relative gap by this factor.
+    const double REFIT_REDUCTION "0.1"
+    # After a coarse start, `max_weight` begins at this share of the typical weight. Whenever a
+    # component of p exceeds `max_weight`, it is raised to MAX_WEIGHT_HEADROOM times that component.
+    const double FIRST_MAX_WEIGHT "0.01"
+    const float MAX_WEIGHT_HEADROOM "4.0f"
+    # With a typical weight outside these limits, |p|² could leave the range of float32.
+    const double MIN_TYPICAL_WEIGHT "1e-9"
+    const double MAX_TYPICAL_WEIGHT "1e9"
+    # When a problem is rescaled, its unit is at least this share of its largest term, so that no
+    # term overflows.
+    const double MIN_UNIT_SHARE "1e-25"
 
 
+# This is the progress of the solver on one level.
 ctypedef struct State:
     Sums sums
-    double residual  # the relative gap
-    double typical   # the typical weight
+    # The residual is the relative gap.
+    double residual
+    double typical_weight
     Index steps
     Index rounds
 
 
+cdef inline State new_state(double typical) noexcept nogil:
+    return State(Sums(0, 0, 0, 0, 0), residual=0, typical_weight=typical, steps=0, rounds=0)
+
+
 cdef float typical_weight(Index size, const float* weight) noexcept nogil:
-    """About the geometric mean of the positive weights, which a few huge ones cannot sway."""
+    """Return roughly the geometric mean of the positive weights, which outliers hardly affect."""
     # A float's bits, read as an integer, are nearly a linear function of its logarithm.
     cdef Index summed = 0, count = 0, i
     cdef int32_t bits
     cdef float result
     for i in range(size):
-        memcpy(&bits, weight + i, 4)
+        memcpy(&bits, weight + i, sizeof(float))
         summed += max(bits, 0)
         count += bits > 0
     bits = <int32_t>(summed // max(count, 1))
-    memcpy(&result, &bits, 4)
+    memcpy(&result, &bits, sizeof(float))
     return result
 
 
 cdef void pin_row(void* data, Index row, int worker) noexcept nogil:
+    """Set the pinned pixels of a row to 0 or 1, and copy the row of u to `u_bar`."""
     cdef const Level* level = <const Level*>data
     cdef Index width = level.grid.n[2], i
     cdef float force, value
@@ -64,16 +103,18 @@ cdef void pin_row(void* data, Index row, int worker) noexcept nogil:
 
 
 cdef Status update_gap(Level* level, State* state, Executor* executor) noexcept nogil:
+    """Measure the gap on the stale tiles, and update the residual."""
     cdef Status status = measure(level, &state.sums, executor)
-    state.residual = relative_gap(state.sums, state.typical)
-    # A weight far above every |p| never limits p, so it should not set the dual step.
+    state.residual = relative_gap(state.sums, state.typical_weight)
+    # A weight far above every |p| never limits p, so it should not set the dual step. The cap on
+    # the weight therefore starts low, and rises with p.
     if state.sums.max_dual > level.max_weight:
-        level.max_weight = 4 * state.sums.max_dual
+        level.max_weight = MAX_WEIGHT_HEADROOM * state.sums.max_dual
     return OVERFLOWED if status == OK and not isfinite(state.residual) else status
 
 
 cdef Status recompute_gap(Level* level, State* state, Executor* executor) noexcept nogil:
-    """Measure afresh, after a change to u or the forcing."""
+    """Measure the gap on every tile, after a change to the whole of u or of the forcing."""
     cdef Status status = parallel_for(
         executor, pin_row, level, row_count(&level.grid), level.grid.n[2]
     )
@@ -85,7 +126,7 @@ cdef Status recompute_gap(Level* level, State* state, Executor* executor) noexce
 
 
 cdef Status restart(Level* level, State* state, Executor* executor) noexcept nogil:
-    """Go on from the mean of the last rounds, unless its gap is larger."""
+    """Continue from the mean of the last rounds, unless its gap is larger than the current one."""
     cdef double gap = state.sums.gap
     cdef Status status = swap_with_mean(level, executor)
     rebalance(level)
@@ -101,14 +142,14 @@ cdef Status restart(Level* level, State* state, Executor* executor) noexcept nog
 cdef Status iterate(
     Level* level, State* state, double tol, Index max_iter, History* history, Executor* executor
 ) noexcept nogil:
-    """Run rounds until the gap is small. Only the finest level has a history."""
+    """Run rounds until the relative gap is at most `tol`. `history` is NULL on a coarse level."""
     cdef Status status = OK
-    cdef Index steps, step
-    cdef double before
+    cdef Index steps, step, needed
+    cdef double before, ignored_share
     while status == OK and state.residual > tol and state.steps < max_iter:
-        # The inactive tiles hold at most half of the allowed gap, or a tenth of this one.
         before, steps = state.residual, min(ROUND, max_iter - state.steps)
-        activate_tiles(level, state.sums.gap * max(0.5 * tol / before, 0.1), state.rounds)
+        ignored_share = max(IGNORED_SHARE_OF_TOL * tol / before, IGNORED_SHARE_OF_GAP)
+        activate_tiles(level, state.sums.gap * ignored_share, state.rounds)
         status = run_round(level, state.rounds, steps, executor)
         if status == OK:
             status = update_gap(level, state, executor)
@@ -116,9 +157,11 @@ cdef Status iterate(
         state.rounds += 1
         if status == OK and state.rounds > PLAIN_ROUNDS and state.residual > tol:
             status = add_to_mean(level, executor)
-            if status == OK and level.averaged >= 4 + state.rounds // 8:
+            needed = MIN_AVERAGED + state.rounds // ROUNDS_PER_EXTRA_AVERAGED
+            if status == OK and level.averaged >= needed:
                 status = restart(level, state, executor)
         if status == OK and history != NULL:
+            # The gap is known only after a round's last step. Earlier steps repeat the old value.
             for step in range(steps):
                 if not record(history, before if step + 1 < steps else state.residual):
                     return NO_MEMORY
@@ -129,12 +172,11 @@ cdef Status iterate(
 cdef Status start_coarse(
     Level* fine, State* state, double tol, Index max_iter, Executor* executor
 ) noexcept nogil:
-    """Set a level's u and p from the solution on coarser ones, and measure their gap."""
+    """Start a level's u and p from the solution on coarser levels, and measure the gap."""
     cdef Level coarse
     cdef Grid grid
     cdef Transfer transfer
-    cdef State below = State(Sums(0, 0, 0, 0, 0), 0, 0, 0, 0)
-    fine.max_weight = <float>state.typical
+    fine.max_weight = <float>state.typical_weight
     if not coarsen_grid(&fine.grid, &grid, &transfer):
         return recompute_gap(fine, state, executor)
 
@@ -142,44 +184,46 @@ cdef Status start_coarse(
     cdef float* arrays = <float*>allocate(3 * size, sizeof(float))
     if arrays == NULL:
         return NO_MEMORY
-    transfer.fine, transfer.coarse, below.typical = fine, &coarse, transfer.scale * state.typical
+    transfer.fine, transfer.coarse = fine, &coarse
+    cdef State coarse_state = new_state(transfer.scale * state.typical_weight)
     cdef Status status = allocate_level(&coarse, &grid, arrays, arrays + size, arrays + 2 * size)
     if status == OK:
         status = parallel_for(executor, coarsen_row, &transfer, row_count(&grid), 4 * grid.n[2])
     if status == OK:
-        status = start_coarse(&coarse, &below, tol, max_iter, executor)
+        status = start_coarse(&coarse, &coarse_state, tol, max_iter, executor)
     if status == OK:
-        status = iterate(&coarse, &below, max(tol, 0.01), max_iter, NULL, executor)
+        status = iterate(&coarse, &coarse_state, max(tol, COARSE_TOL), max_iter, NULL, executor)
     if status == OK:
         status = parallel_for(
             executor, refine_row, &transfer, row_count(&fine.grid), fine.grid.n[2]
         )
     free_level(&coarse)
     release(arrays)
-    fine.max_weight = <float>(0.01 * state.typical)
+    fine.max_weight = <float>(FIRST_MAX_WEIGHT * state.typical_weight)
     return recompute_gap(fine, state, executor) if status == OK else status
 
 
-cdef Status minimize(
+cdef Status minimise(
     const Problem* problem, PrimalDualSettings s, float typical, float* u, History* history,
     Executor* executor,
 ) noexcept nogil:
-    cdef State state = State(Sums(0, 0, 0, 0, 0), 0, typical, 0, 0)
+    """Do the work of `run_primal_dual`, for a problem whose scale suits float32."""
+    cdef State state = new_state(typical)
     cdef Level level
     cdef float max_forcing
     cdef Status status = allocate_level(&level, &problem.grid, problem.weight, problem.forcing, u)
     if status == OK and problem.fit.z != NULL:
         status = update_fit(problem, problem.fit.hull, &max_forcing, executor)
     if status == OK and s.warm:
-        level.max_weight = <float>state.typical
+        level.max_weight = <float>state.typical_weight
         status = recompute_gap(&level, &state, executor)
     elif status == OK:
         status = start_coarse(&level, &state, s.tol, min(s.max_iter, COARSE_STEPS), executor)
     if status == OK:
         status = iterate(&level, &state, s.tol, s.max_iter, history, executor)
 
-    # With a fit, that was the minimum for the hull's means, whatever the start. The means now
-    # follow u, until it is near enough to the minimum for its own.
+    # With a fit, u is so far the minimiser for the means of the markers' hull. Alternate between
+    # updating the means and solving, until u is within the tolerance for its own means.
     while status == OK and problem.fit.z != NULL:
         status = update_fit(problem, u, &max_forcing, executor)
         if status == OK:
@@ -188,7 +232,8 @@ cdef Status minimize(
             break
         state.rounds = 0
         status = iterate(
-            &level, &state, max(s.tol, 0.1 * state.residual), s.max_iter, history, executor
+            &level, &state, max(s.tol, REFIT_REDUCTION * state.residual), s.max_iter, history,
+            executor,
         )
     free_level(&level)
     history.gap, history.converged = state.sums.gap, state.residual <= s.tol
@@ -196,15 +241,17 @@ cdef Status minimize(
 
 
 cdef double energy_scale(const Problem* problem, float typical) noexcept nogil:
-    """A power of 2 that brings the typical weight near to 1, as far as the largest term allows."""
+    """Return a power of 2 that brings the typical weight near to 1, without risking overflow."""
     cdef Index size = pixel_count(&problem.grid), p
-    cdef double top = max_abs(size, problem.weight)
+    cdef double largest = max_abs(size, problem.weight)
     cdef int exponent
     if problem.fit.z != NULL:
-        top = max(top, problem.fit.lam[0], problem.fit.lam[1], problem.fit.theta)
-    for p in range(size if problem.fit.z == NULL else 0):
-        top = max(top, fabs(problem.forcing[p]) if isfinite(problem.forcing[p]) else 0)
-    frexp(max(typical, 1e-25 * top) if typical else top, &exponent)
+        largest = max(largest, problem.fit.lam[0], problem.fit.lam[1], problem.fit.theta)
+    else:
+        for p in range(size):
+            if isfinite(problem.forcing[p]):
+                largest = max(largest, fabs(problem.forcing[p]))
+    frexp(max(typical, MIN_UNIT_SHARE * largest) if typical != 0 else largest, &exponent)
     return ldexp(1, -exponent)
 
 
@@ -214,10 +261,10 @@ cdef extern Status run_primal_dual(
 ) noexcept nogil:
     cdef Index size = pixel_count(&problem.grid), p
     cdef float typical = typical_weight(size, problem.weight)
-    if 1e-9 < typical < 1e9:
-        return minimize(problem, settings[0], typical, u, history, executor)
+    if MIN_TYPICAL_WEIGHT < typical < MAX_TYPICAL_WEIGHT:
+        return minimise(problem, settings[0], typical, u, history, executor)
 
-    # The square of the dual field would leave the range of float32, so solve a scaled copy.
+    # Solve a scaled copy instead. Scaling the whole energy does not change its minimiser.
     cdef double scale = energy_scale(problem, typical)
     cdef float* weight = <float*>allocate(2 * size, sizeof(float))
     cdef Problem scaled = problem[0]
@@ -231,18 +278,19 @@ cdef extern Status run_primal_dual(
     for p in range(size):
         weight[p] = <float>(scale * problem.weight[p])
         scaled.forcing[p] = <float>(scale * problem.forcing[p]) if scaled.fit.z == NULL else ZERO
-    cdef Status status = minimize(
+    cdef Status status = minimise(
         &scaled, settings[0], typical_weight(size, weight), u, history, executor
     )
-    for p in range(size if scaled.fit.z != NULL else 0):
-        problem.forcing[p] = <float>(scaled.forcing[p] / scale)
+    if scaled.fit.z != NULL:
+        for p in range(size):
+            problem.forcing[p] = <float>(scaled.forcing[p] / scale)
     history.gap /= scale
     release(weight)
     return status
 
 
 def solve(problem, solver, float[:, :, ::1] u, PyExecutor py_executor):
-    """Solve for u in place."""
+    """Solve for u in place, and return how it converged."""
     cdef Problem c_problem = as_problem(problem, u)
     cdef PrimalDualSettings settings = PrimalDualSettings(solver.tol, solver.max_iter, problem.warm)
     cdef History history = empty_history()

@@ -1,4 +1,7 @@
-# Passing a problem down to a coarser level, and its solution back up as a start.
+# The transfers between two levels of the pyramid.
+#
+# A problem is coarsened by merging blocks of up to 2×2×2 pixels. The solution of the coarse problem
+# is then refined, to give the fine level its start.
 
 from libc.math cimport INFINITY, sqrtf
 
@@ -6,26 +9,45 @@ from geoseg._ext.common.grid cimport Grid, stride
 from geoseg._ext.common.platform cimport HALF, ONE, ZERO, In, Index, Out
 from geoseg._ext.primal_dual.level cimport Level
 
+cdef enum:
+    # A grid is coarsened only if one of its sides has more pixels than this.
+    COARSEST_SIDE = 16
+
+cdef extern from *:
+    # An axis is halved only if its spacing is below this multiple of the finest spacing. So an
+    # anisotropic grid becomes more nearly isotropic.
+    const double SIMILAR_SPACING "1.5"
+    # A projection aims at this share of the weight, so that rounding cannot leave |p| above it.
+    const float PROJECTION_MARGIN "0.999999f"
+    # This keeps the projection of p = 0 from dividing by 0.
+    const float PROJECTION_GUARD "1e-36f"
+
 
 ctypedef struct Transfer:
     Level* fine
     Level* coarse
-    int halved[3]  # 1 on the axes where two fine pixels make a coarse one
-    float scale    # of the weight and p, from fine to coarse
+    # This is 1 on the axes where two fine pixels make one coarse pixel, and 0 on the others.
+    int halved[3]
+    # The weight and p are multiplied by this on the coarse level, to keep the energy the same. It
+    # is the number of pixels in a block, divided by the coarse level's unit of length.
+    float scale
 
 
 cdef inline bint coarsen_grid(const Grid* fine, Grid* coarse, Transfer* transfer) noexcept nogil:
-    """Halve the finest axes, unless the grid is small enough already."""
+    """Write the next coarser grid, and the `halved` and `scale` of the transfer to it.
+
+    Return False, and write nothing, if the fine grid is small enough already.
+    """
     cdef double finest = INFINITY, unit = INFINITY
     cdef int axis
     for axis in range(3):
-        if fine.n[axis] > 16:
+        if fine.n[axis] > COARSEST_SIDE:
             finest = min(finest, fine.h[axis])
     if finest == INFINITY:
         return False
     transfer.scale = 1
     for axis in range(3):
-        transfer.halved[axis] = fine.n[axis] > 2 and fine.h[axis] < 1.5 * finest
+        transfer.halved[axis] = fine.n[axis] > 2 and fine.h[axis] < SIMILAR_SPACING * finest
         coarse.n[axis] = (fine.n[axis] + transfer.halved[axis]) >> transfer.halved[axis]
         coarse.h[axis] = fine.h[axis] * (1 + transfer.halved[axis])
         transfer.scale *= 1 + transfer.halved[axis]
@@ -40,13 +62,19 @@ cdef inline bint coarsen_grid(const Grid* fine, Grid* coarse, Transfer* transfer
 cdef inline float add_forcings(float a, float b) noexcept nogil:
     """Add two forcings. A block with pixels pinned to both 0 and 1 is pinned to 1."""
     cdef float both = a + b
+    # The sum is NaN, and so unequal to itself, only if the two are opposite infinities.
     return both if both == both else -<float>INFINITY
 
 
 cdef inline void coarsen_weights(
     Index count, Index stride_x, Index right, Index down, Index up, float scale, In w, Out out
 ) noexcept nogil:
-    """Take the least of each block's six faces. A mean would hide a thin line of low weight."""
+    """Write the weights of `count` blocks, whose first pixels are `stride_x` apart in w.
+
+    A block gets the smallest of the mean weights of its six faces, because the mean of the whole
+    block would hide a thin line of low weight. `right`, `down` and `up` are the offsets to the next
+    column, row and plane of a block, or 0 if the block has only one.
+    """
     cdef float a, b, c, d, e, f, g, h
     cdef Index x, i
     for x in range(count):
@@ -60,10 +88,12 @@ cdef inline void coarsen_weights(
 
 
 cdef inline void coarsen_row(void* data, Index row, int worker) noexcept nogil:
+    """Write one row of the coarse level's weight, forcing and u. The forcing starts as 0."""
     cdef const Transfer* transfer = <const Transfer*>data
     cdef const Level* fine = transfer.fine
     cdef const Index* n = &fine.grid.n[0]
     cdef Index width = transfer.coarse.grid.n[2], pairs = n[2] - width, x, k, at
+    cdef Index next_row, next_plane
     cdef Index z = row // transfer.coarse.grid.n[1] << transfer.halved[0]
     cdef Index y = row % transfer.coarse.grid.n[1] << transfer.halved[1]
     cdef Index start = (z * n[1] + y) * n[2]
@@ -73,22 +103,25 @@ cdef inline void coarsen_row(void* data, Index row, int worker) noexcept nogil:
     cdef float* forcing = <float*>transfer.coarse.forcing + row * width
     cdef float* u = transfer.coarse.u + row * width
 
-    # The row is `pairs` pairs of pixels, and then single ones.
+    # The first `pairs` blocks are two columns wide, and any others are one column wide.
     coarsen_weights(pairs, 2, 1, down, up, transfer.scale, fine.weight + start, weight)
     coarsen_weights(
         width - pairs, 1, 0, down, up, transfer.scale, fine.weight + start + 2 * pairs,
         weight + pairs,
     )
+    # A block's forcing is the sum over its pixels, which lie in up to four fine rows.
     for k in range(4):
-        if (k & 1 and not down) or (k & 2 and not up):
+        next_row, next_plane = k % 2, k // 2
+        if (next_row and down == 0) or (next_plane and up == 0):
             continue
-        at = start + (k & 1) * down + (k >> 1) * up
+        at = start + next_row * down + next_plane * up
         for x in range(pairs):
             forcing[x] = add_forcings(
                 forcing[x], add_forcings(fine.forcing[at + 2 * x], fine.forcing[at + 2 * x + 1])
             )
         for x in range(pairs, width):
             forcing[x] = add_forcings(forcing[x], fine.forcing[at + pairs + x])
+    # A block's u is that of its first pixel.
     for x in range(width):
         u[x] = fine.u[start + x + min(x, pairs)]
 
@@ -96,7 +129,11 @@ cdef inline void coarsen_row(void* data, Index row, int worker) noexcept nogil:
 cdef inline void upsample_row(
     Index width, Index pairs, In a, In b, In c, In d, float scale, Out out
 ) noexcept nogil:
-    """Write a fine row: from a and b for the first of each pair, and from c and d for the rest."""
+    """Write a fine row of `width` pixels, from the scaled means of coarse rows.
+
+    The first `pairs` blocks have two pixels each. The first pixel of such a block gets the mean of
+    a and b. Every other pixel gets the mean of c and d.
+    """
     cdef Index x
     for x in range(pairs):
         out[2 * x], out[2 * x + 1] = HALF * scale * (a[x] + b[x]), HALF * scale * (c[x] + d[x])
@@ -105,12 +142,16 @@ cdef inline void upsample_row(
 
 
 cdef inline float projection_factor(float weight, float square, float one) noexcept nogil:
-    """The factor that brings a vector within the weight, by a margin that covers rounding."""
-    return min(one, <float>0.999999 * weight / sqrtf(square + <float>1e-36))
+    """Return the factor that projects a vector of squared length `square` onto |p| ≤ weight."""
+    return min(one, PROJECTION_MARGIN * weight / sqrtf(square + PROJECTION_GUARD))
 
 
 cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
-    """Copy u to the finer level, and interpolate p so that it keeps its divergence."""
+    """Write one row of the fine level's u and p.
+
+    u is copied from its block. Each component of p is a flux through a pixel's far face, so it is
+    interpolated linearly along its own axis, which keeps the divergence. p is then projected.
+    """
     cdef const Transfer* transfer = <const Transfer*>data
     cdef const Level* fine = transfer.fine
     cdef const Level* coarse = transfer.coarse
@@ -123,11 +164,11 @@ cdef inline void refine_row(void* data, Index row, int worker) noexcept nogil:
     cdef const float* own = coarse.u + at
     cdef const float* before
     cdef float scale = ONE / transfer.scale, factor
-    cdef int axis
+    cdef int first_axis = 1 if fine.p[0] == NULL else 0, axis
     upsample_row(width, pairs, own, own, own, own, ONE, fine.u + start)
     own = coarse.p[2] + at
     upsample_row(width, pairs, own - 1, own, own, own, scale, fine.p[2] + start)
-    for axis in range(fine.p[0] == NULL, 2):
+    for axis in range(first_axis, 2):
         own = before = coarse.p[axis] + at
         if transfer.halved[axis] and position[axis] % 2 == 0:
             before = own - stride(&coarse.grid, axis)

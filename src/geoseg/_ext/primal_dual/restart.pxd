@@ -1,4 +1,4 @@
-# Restarting from the mean of u and p over some rounds.
+# Restarts from the mean of u and p over some rounds, and the balance between their step sizes.
 #
 # Where neither u nor p is at its bound, the iterates oscillate around the solution and hardly
 # approach it. Their mean is much closer, and is still within the bounds.
@@ -14,50 +14,63 @@ from geoseg._ext.common.platform cimport ONE, Index, allocate
 from geoseg._ext.common.reductions cimport total
 from geoseg._ext.primal_dual.level cimport Level
 
+cdef extern from *:
+    # `rebalance` limits the quotient of its two distances to this. After the fourth root, one call
+    # changes the step ratio by a factor of at most 4.
+    const double MAX_IMBALANCE "256.0"
+    # The step ratio stays within these limits.
+    const float MIN_STEP_RATIO "1e-4f"
+    const float MAX_STEP_RATIO "100.0f"
+    # This keeps the step above 0 where the weight is 0.
+    const float STEP_GUARD "1e-30f"
+
 
 cdef inline int part_count(const Level* level) noexcept nogil:
-    """An iterate is u and the components of p."""
-    return 3 + (level.p[0] != NULL)
+    """Return the number of arrays in an iterate, which are u and the components of p."""
+    return 3 if level.p[0] == NULL else 4
 
 
 cdef inline float* iterate_part(const Level* level, int part) noexcept nogil:
+    """Return u for part 0, and then p[2], p[1] and p[0]. `level.mean` has the same order."""
     return level.u if part == 0 else level.p[3 - part]
 
 
-cdef inline void add_row(void* data, Index row, int worker) noexcept nogil:
+cdef inline void add_row_to_mean(void* data, Index row, int worker) noexcept nogil:
     cdef const Level* level = <const Level*>data
     cdef Index width = level.grid.n[2], x
     cdef float share = ONE / <float>level.averaged
-    cdef float* now
+    cdef float* current
     cdef float* mean
     cdef int part
     for part in range(part_count(level)):
-        now = iterate_part(level, part) + row * width
+        current = iterate_part(level, part) + row * width
         mean = level.mean + part * pixel_count(&level.grid) + row * width
         for x in range(width):
-            mean[x] = now[x] if share == ONE else mean[x] + share * (now[x] - mean[x])
+            mean[x] = current[x] if share == ONE else mean[x] + share * (current[x] - mean[x])
 
 
 cdef inline void swap_row(void* data, Index row, int worker) noexcept nogil:
     cdef const Level* level = <const Level*>data
     cdef Index width = level.grid.n[2], x
-    cdef float* now
+    cdef float* current
     cdef float* mean
     cdef int part
     for part in range(part_count(level)):
-        now = iterate_part(level, part) + row * width
+        current = iterate_part(level, part) + row * width
         mean = level.mean + part * pixel_count(&level.grid) + row * width
         for x in range(width):
-            now[x], mean[x] = mean[x], now[x]
+            current[x], mean[x] = mean[x], current[x]
 
 
 cdef inline Status add_to_mean(Level* level, Executor* executor) noexcept nogil:
-    if level.mean == NULL:  # easy problems end before they need it
+    """Include the current iterate in the running mean."""
+    # The mean is allocated only here, because an easy problem ends before it needs one.
+    if level.mean == NULL:
         level.mean = <float*>allocate(part_count(level) * pixel_count(&level.grid), sizeof(float))
         if level.mean == NULL:
             return NO_MEMORY
     level.averaged += 1
-    return parallel_for(executor, add_row, level, row_count(&level.grid), level.grid.n[2])
+    return parallel_for(executor, add_row_to_mean, level, row_count(&level.grid), level.grid.n[2])
 
 
 cdef inline Status swap_with_mean(Level* level, Executor* executor) noexcept nogil:
@@ -65,24 +78,31 @@ cdef inline Status swap_with_mean(Level* level, Executor* executor) noexcept nog
 
 
 cdef inline void rebalance(Level* level) noexcept nogil:
-    """Lengthen the step of u or of p: whichever lies more of its own steps from its mean."""
+    """Adjust the ratio of σ to τ, as Applegate et al. adjust their primal weight.
+
+    The squared distances of u and of p from their means are each divided by that variable's step.
+    The variable with the larger quotient has further to go, so its step is lengthened.
+    """
     cdef Index size = pixel_count(&level.grid), i
-    cdef float* terms = level.tau  # free between rounds
+    # Each round computes τ afresh, so its array can serve as scratch space.
+    cdef float* terms = level.tau
     cdef float step_ratio = level.step_ratio, max_weight = level.max_weight, moved, step
-    cdef const float* now
+    cdef const float* current
     cdef const float* mean
-    cdef double primal = 0, dual = 0
+    cdef double primal = 0, dual = 0, imbalance
     cdef int part
     for part in range(part_count(level)):
-        now, mean = iterate_part(level, part), level.mean + part * size
+        current, mean = iterate_part(level, part), level.mean + part * size
         for i in range(size):
-            moved = now[i] - mean[i]
-            step = step_ratio * min(level.weight[i], max_weight) + <float>1e-30
-            terms[i] = moved * (moved / step) if part else moved * moved * step
-        if part:
+            moved = current[i] - mean[i]
+            # σ is proportional to `step`, and τ is roughly proportional to its inverse.
+            step = step_ratio * min(level.weight[i], max_weight) + STEP_GUARD
+            terms[i] = moved * (moved / step) if part > 0 else moved * moved * step
+        if part > 0:
             dual += total(size, terms)
         else:
             primal = 2 * total(size, terms)
     if primal + dual > 0:
-        level.step_ratio *= <float>sqrt(sqrt((dual + primal / 256) / (primal + dual / 256)))
-        level.step_ratio = min(max(level.step_ratio, <float>1e-4), <float>100)
+        imbalance = (dual + primal / MAX_IMBALANCE) / (primal + dual / MAX_IMBALANCE)
+        level.step_ratio *= <float>sqrt(sqrt(imbalance))
+        level.step_ratio = min(max(level.step_ratio, MIN_STEP_RATIO), MAX_STEP_RATIO)
