@@ -1,4 +1,5 @@
-/* Preloaded to make one of geoseg's allocations fail, and to count the blocks that it holds. */
+/* test_allocation.py preloads this library in place of glibc's allocator. It makes one chosen
+ * allocation of geoseg's fail, and counts the blocks that geoseg has not freed. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <stddef.h>
@@ -6,9 +7,11 @@
 
 void *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t), __libc_free(void *);
 
-long countdown = -1; /* the allocation at which this is 0 fails; below 0, none is watched */
+/* This many watched allocations succeed, and the next fails. Below 0, none is watched. */
+long countdown = -1;
 long held_count;
-char package[4096];  /* the folder whose libraries are watched, with its last slash */
+/* Only calls from libraries in this folder are watched. The path ends with a slash. */
+char package[4096];
 static void *held[4096];
 
 static int watched(void *caller) {
@@ -24,15 +27,17 @@ static void forget(void *block) {
 
 void *calloc(size_t count, size_t size) {
     if (!watched(__builtin_return_address(0))) return __libc_calloc(count, size);
-    return countdown-- ? held[held_count++] = __libc_calloc(count, size) : NULL;
+    if (countdown-- == 0) return NULL;
+    return held[held_count++] = __libc_calloc(count, size);
 }
 
 void *realloc(void *block, size_t size) {
     int ours = watched(__builtin_return_address(0));
-    if (ours && !countdown--) return NULL;
+    if (ours && countdown-- == 0) return NULL;
     forget(block);
     block = __libc_realloc(block, size);
-    return ours ? held[held_count++] = block : block;
+    if (ours) held[held_count++] = block;
+    return block;
 }
 
 void free(void *block) {

@@ -1,4 +1,7 @@
-"""Each allocation of each call fails in its turn. This file is also the process for that."""
+"""Make each allocation of each call fail in turn.
+
+The test runs this file as a script, in a child process that has failing_allocator.c preloaded.
+"""
 
 import ctypes
 import gc
@@ -26,7 +29,8 @@ def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
     subprocess.run([*compiler, "-shared", "-fPIC", source, "-o", shim, "-ldl"], check=True)
     environment = os.environ | {"LD_PRELOAD": f"./{shim.name}", "OPENBLAS_NUM_THREADS": "1"}
     environment["PYTHONPATH"] = os.pathsep.join(sys.path)
-    command = sys.executable, __file__  # run beside the shim, since LD_PRELOAD splits at spaces
+    # LD_PRELOAD splits a path at spaces, so the child runs in the shim's folder.
+    command = sys.executable, __file__
     child = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
     assert child.returncode == 0, child.stderr.decode()
 
@@ -61,6 +65,7 @@ def through_python(name, shape):
 
 
 def fail_in_turn(attempt):
+    """Fail the first allocation of `attempt`, then its second, and so on until it succeeds."""
     countdown, held = (
         ctypes.c_long.in_dll(ctypes.CDLL(None), n) for n in ("countdown", "held_count")
     )
@@ -68,9 +73,9 @@ def fail_in_turn(attempt):
     for turn in itertools.count():
         countdown.value = turn
         succeeded = attempt()
-        reached, countdown.value = countdown.value < 0, -1
+        allocation_failed, countdown.value = countdown.value < 0, -1
         gc.collect()
-        assert succeeded != reached, (attempt, turn)
+        assert succeeded != allocation_failed, (attempt, turn)
         assert held.value == 0, (attempt, turn)
         if succeeded:
             assert turn > 0, attempt

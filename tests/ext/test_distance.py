@@ -1,3 +1,5 @@
+"""The Euclidean distance transform, and the geodesic distance."""
+
 import numpy as np
 import pytest
 import reference
@@ -22,11 +24,11 @@ def test_the_euclidean_transform_is_exact(grid, most):
 
 
 @pytest.mark.parametrize(("shape", "spacing"), GRIDS)
-@pytest.mark.parametrize("opposed", [False, True])
-def test_agrees_with_the_reference(shape, spacing, opposed):
+@pytest.mark.parametrize("has_anti_marker", [False, True])
+def test_agrees_with_the_reference(shape, spacing, has_anti_marker):
     image, centre = blob(shape)
     markers = marked(shape, centre)
-    anti_markers = marked(shape, (0,) * len(shape)) if opposed else None
+    anti_markers = marked(shape, (0,) * len(shape)) if has_anti_marker else None
     z, h = reference.scale(image)[None], reference.steps(shape, spacing)
     expected = reference.geodesic_distance(z, markers, anti_markers, h)
     assert_close(geodesic_distance(image, markers, anti_markers, spacing=spacing), expected, 5e-3)

@@ -1,4 +1,7 @@
-"""Every build of the vector kernels gives the same bits. This file is also the process for each."""
+"""Every build of the vector kernels gives the same bits.
+
+The tests run this file as a script, in one child process for each instruction set.
+"""
 
 import hashlib
 import os

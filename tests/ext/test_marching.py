@@ -1,3 +1,5 @@
+"""Fast marching, against two other implementations and the properties of its equation."""
+
 import eikonalfm
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ inf = np.inf
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 
 
-def rough(shape, rng, decades=3):
+def random_cost(shape, rng, decades=3):
     return 10 ** rng.uniform(-decades, decades, shape)
 
 
@@ -21,7 +23,7 @@ def rough(shape, rng, decades=3):
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-6), (np.float64, 1e-8)])
 def test_agrees_with_the_reference(shape, spacing, dtype, tolerance):
     rng = np.random.default_rng(0)
-    cost, sources = rough(shape, rng, 1).astype(dtype), scattered(shape, rng)
+    cost, sources = random_cost(shape, rng, 1).astype(dtype), scattered(shape, rng)
     expected = reference.march(cost.astype(float), sources, dict(enumerate(spacing)))
     distance = fast_marching(cost, sources, spacing=spacing)
     assert distance.dtype == dtype
@@ -33,7 +35,7 @@ def test_agrees_with_the_reference(shape, spacing, dtype, tolerance):
 )
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-5), (np.float64, 1e-8)])
 def test_agrees_with_eikonalfm(shape, spacing, dtype, tolerance):
-    cost, source = rough(shape, np.random.default_rng(1), 1), tuple(n // 3 for n in shape)
+    cost, source = random_cost(shape, np.random.default_rng(1), 1), tuple(n // 3 for n in shape)
     expected = eikonalfm.fast_marching(1 / cost, source, spacing, 1)
     assert_close(fast_marching(cost.astype(dtype), source, spacing=spacing), expected, tolerance)
 
@@ -41,7 +43,7 @@ def test_agrees_with_eikonalfm(shape, spacing, dtype, tolerance):
 @given(grids())
 def test_satisfies_the_discrete_equation(grid):
     shape, spacing, rng = grid
-    cost, sources = rough(shape, rng), scattered(shape, rng)
+    cost, sources = random_cost(shape, rng), scattered(shape, rng)
     distance = fast_marching(cost, sources, spacing=spacing)
     assert not distance[sources].any()
     assert_allclose(reference.upwind_slope(distance, spacing)[~sources], cost[~sources], rtol=1e-6)
@@ -50,7 +52,7 @@ def test_satisfies_the_discrete_equation(grid):
 @given(grids(), st.sampled_from([1e-200, 1e-3, 7.0, 1e200]))
 def test_scales_with_the_cost(grid, factor):
     shape, spacing, rng = grid
-    cost, sources = rough(shape, rng), scattered(shape, rng)
+    cost, sources = random_cost(shape, rng), scattered(shape, rng)
     expected = factor * fast_marching(cost, sources, spacing=spacing)
     assert_allclose(fast_marching(factor * cost, sources, spacing=spacing), expected, rtol=1e-9)
 
@@ -58,7 +60,7 @@ def test_scales_with_the_cost(grid, factor):
 @given(grids())
 def test_commutes_with_flips_and_transposes(grid):
     shape, spacing, rng = grid
-    cost, sources = rough(shape, rng), scattered(shape, rng)
+    cost, sources = random_cost(shape, rng), scattered(shape, rng)
     order, flipped = rng.permutation(len(shape)), rng.integers(len(shape))
 
     def move(array):
@@ -71,7 +73,7 @@ def test_commutes_with_flips_and_transposes(grid):
 @given(grids(), st.floats(0, 1))
 def test_max_distance_only_cuts_the_answer_off(grid, share):
     shape, spacing, rng = grid
-    cost, sources = rough(shape, rng, 1), scattered(shape, rng)
+    cost, sources = random_cost(shape, rng, 1), scattered(shape, rng)
     whole = fast_marching(cost, sources, spacing=spacing)
     limit = share * whole.max() * 1.001
     cut = fast_marching(cost, sources, spacing=spacing, max_distance=limit)
@@ -80,7 +82,7 @@ def test_max_distance_only_cuts_the_answer_off(grid, share):
 
 @both_precisions
 @given(grid=grids())
-def test_walls_and_free_pixels_are_the_limits_of_dear_and_cheap_ones(dtype, grid):
+def test_infinite_and_zero_costs_are_the_limits_of_large_and_small_ones(dtype, grid):
     shape, spacing, rng = grid
     cost, sources = rng.choice([0, 1, 2, inf], shape), scattered(shape, rng)
     limit = fast_marching(cost.clip(1e-12, 1e9), sources, spacing=spacing)
@@ -89,19 +91,19 @@ def test_walls_and_free_pixels_are_the_limits_of_dear_and_cheap_ones(dtype, grid
 
 
 @both_precisions
-def test_a_dear_pixel_is_reached_from_two_sides(dtype):
+def test_a_costly_pixel_is_reached_from_two_sides(dtype):
     distance = fast_marching(np.array([[1, 1000], [1, 1]], dtype), (0, 0))
     assert_allclose(distance, [[0, 708.106], [1, 2]], rtol=1e-6)
 
 
 @both_precisions
-def test_every_pixel_has_a_way_down_over_six_decades_of_cost(dtype):
-    distance = fast_marching(rough((33, 47), np.random.default_rng(2)).astype(dtype), (5, 9))
+def test_the_source_is_the_only_local_minimum_over_six_decades_of_cost(dtype):
+    distance = fast_marching(random_cost((33, 47), np.random.default_rng(2)).astype(dtype), (5, 9))
     assert np.isfinite(distance).all()
     assert_array_equal(reference.upwind_slope(distance, (1, 1)) == 0, marked((33, 47), (5, 9)))
 
 
-def test_a_wall_stops_the_front():
+def test_an_infinite_cost_stops_the_front():
     assert_array_equal(fast_marching([[1, 1, inf, 1, 1]], (0, 0)), [[0, 1, inf, inf, inf]])
 
 

@@ -1,3 +1,5 @@
+"""The Gauss–Seidel smoother."""
+
 import numpy as np
 import pytest
 import reference
