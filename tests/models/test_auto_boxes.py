@@ -65,6 +65,12 @@ def test_a_box_is_clipped_and_adds_to_a_prior():
     assert_array_equal(segment(DISCS, box=[(5, 41), (19, 55)], prior=TWIN).mask, FIRST | TWIN)
 
 
+def test_candidates_that_differ_only_within_the_prior_are_one_candidate():
+    image, box = textured((40, 40), np.random.default_rng(0)), [(5, 5), (34, 34)]
+    assert len(candidates(image, box=box)) > 1
+    assert len(candidates(image, box=box, prior=np.ones(image.shape, bool))) == 1
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -240,20 +240,6 @@ cdef void find_from_slice(Workspace* work, Query query, Answers* answers) noexce
         find_by_markers(work, &query, answers)
 
 
-cdef void add_object_in_box(Workspace* work, Query query, Answers* answers) noexcept nogil:
-    """Find the object in a box, and add it to the prior."""
-    cdef Patch prior = query.prompt.prior, found
-    cdef int i
-    # The markers are all in the prior already, and say nothing of the new object.
-    query.prompt.markers = no_points()
-    query.prompt.prior.box = empty_box()
-    find_in_box(work, &query, answers)
-    for i in range(answers.count):
-        found = answers.answers[i].mask
-        answers.answers[i].mask = patch_on(work, prior, enclosing(prior.box, found.box))
-        paint_patch(answers.answers[i].mask, found, 1)
-
-
 cdef Patch changed_pixels(Workspace* work, Patch before, Patch after) noexcept nogil:
     """Return the pixels that are in one of two masks, but not in both."""
     cdef Box box = enclosing(before.box, after.box)
@@ -262,6 +248,30 @@ cdef Patch changed_pixels(Workspace* work, Patch before, Patch after) noexcept n
     paint_patch(changed, after, 0)
     paint_patch(changed, added, 1)
     return changed
+
+
+cdef void add_object_in_box(Workspace* work, Query query, Answers* answers) noexcept nogil:
+    """Find the object in a box, and add it to the prior."""
+    cdef Patch prior = query.prompt.prior, found, change
+    cdef Answers objects, changes
+    cdef Answer answer
+    cdef int i
+    objects.wanted, objects.count, changes.count = answers.wanted, 0, 0
+    # The markers are all in the prior already, and say nothing of the new object.
+    query.prompt.markers = no_points()
+    query.prompt.prior.box = empty_box()
+    find_in_box(work, &query, &objects)
+    for i in range(objects.count):
+        answer = objects.answers[i]
+        found = answer.mask
+        answer.mask = patch_on(work, prior, enclosing(prior.box, found.box))
+        paint_patch(answer.mask, found, 1)
+        # Two objects may differ only within the prior, so they are compared by what they add.
+        change = patch_on(work, found, found.box)
+        paint_patch(change, prior, 0)
+        if is_new(&changes, change):
+            append(&changes, unsolved(change))
+            append(answers, answer)
 
 
 cdef void add_other_corrections(
