@@ -305,8 +305,9 @@ cdef Status run_with_patience(
     History* history, Executor* executor,
 ) noexcept nogil:
     """Run the two stages of a fit, or the single stage of a fixed forcing."""
-    cdef Rounds rounds = Rounds(0, whole_box(flow.grid))
+    cdef Rounds rounds
     cdef Status status
+    rounds.count, rounds.box = 0, whole_box(flow.grid)
     if progress.means_held:
         # This stage gets at most half of the steps, so that the means have time to follow u.
         status = run_stage(

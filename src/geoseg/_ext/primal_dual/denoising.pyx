@@ -263,7 +263,7 @@ def solve(
     )
     cdef History history = empty_history()
     cdef Executor* executor = py_executor.begin("solve")
-    cdef double energy
+    cdef double energy = 0
     with nogil:
         status = denoise(&problem, &u[0, 0, 0], &energy, &history, executor)
     return py_executor.finish_solve(status, &history), energy
