@@ -1,8 +1,9 @@
 """The ``geoseg`` command.
 
 `main` parses the arguments, imports the module of this package that has the subcommand's name, and
-calls that module's `run`. Importing late lets ``--help`` work when no extra is installed. `main`
-also turns each expected error into one line on standard error and an exit status.
+calls that module's `run`. The import is late so that ``--help`` works without the optional
+dependencies. `main` also turns each expected error into one line on standard error and an exit
+status.
 """
 
 import os
@@ -28,8 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = arguments.parse(sys.argv[1:] if argv is None else argv)
         if args.command == "view":
-            # Qt's event loop would not see a KeyboardInterrupt, so SIGTERM and SIGHUP keep their
-            # default action, which ends the viewer.
+            # The other commands turn SIGTERM and SIGHUP into a KeyboardInterrupt, which Qt's event
+            # loop would not see. So here those signals keep their default action, and end the
+            # viewer.
             return _run_subcommand(args)
         with _stop_signals_as_ctrl_c():
             return _run_subcommand(args)

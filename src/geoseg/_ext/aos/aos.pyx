@@ -1,12 +1,16 @@
 """The damped additive operator splitting (AOS) of the paper's equation (22), and when it stops.
 
+The forcing is either fixed or comes from a fit, which computes it from the means c₁ and c₂ inside
+and outside the mask (energy/problem.pxd).
+
 With a `patience` of 0, this is the paper's Algorithm 1: every step covers the whole image, a fit's
 means follow u at every step, and only a small residual ends the flow. A positive `patience` makes
 four additions.
 
 1. The flow also ends when the mask has settled.
 2. A forcing that would make the steps unstable is clipped.
-3. Steps are taken in rounds, each on the active box alone (active_box.pxd).
+3. Steps are taken in rounds. Each round covers only the active box, which holds the pixels where
+   the mask can still change (active_box.pxd).
 4. A fit is solved in two stages. The first holds the means of the markers' hull until the mask has
    nearly settled. In the second, the means follow u, and are updated between rounds.
 """
@@ -35,8 +39,8 @@ cdef enum:
     # A round takes this many steps, on one box and with one pair of means.
     ROUND = 32
     # The box of a narrow round surrounds the mask. That of a wide round also holds every pixel with
-    # a negative forcing. Such pixels seldom rise away from the mask, so most rounds are narrow. The
-    # first FIRST_WIDE rounds are wide, and after them one round in every WIDE_PERIOD.
+    # a negative forcing. Far from the mask, u seldom rises at such pixels, so most rounds are
+    # narrow. The first FIRST_WIDE rounds are wide, and after them one round in every WIDE_PERIOD.
     FIRST_WIDE = 8
     WIDE_PERIOD = 16
     # A pixel is active if its u is above the threshold divided by this.
@@ -45,13 +49,15 @@ cdef enum:
     PREFETCH_PIXELS = 128
 
 cdef extern from *:
-    # The mask has settled if no pixel has flipped for `patience` steps, and the drift in those
-    # steps is next_slab this, which is half a pixel.
+    # The mask has settled if no pixel has crossed the threshold for `patience` steps, and the drift
+    # in those steps is below this, which is half a pixel. The drift is how far u has moved away
+    # from the mask, summed over the pixels.
     const double SETTLED_DRIFT "0.5"
     # The mask has nearly settled if less than this share of its area moves in `patience` steps.
     const double NEARLY_SETTLED_SHARE "0.02"
     # The explicit part of a step changes u by up to τ max|forcing|. If that exceeds the first of
-    # these, the forcing is clipped to bring it down to the second.
+    # these, the forcing is clipped to bring it down to the second, or as near to the second as is
+    # possible without changing the minimiser.
     const double LONGEST_STABLE_STEP "0.5"
     const double CLIPPED_STEP "0.125"
     # A pixel has at most this many faces.
@@ -67,7 +73,8 @@ ctypedef struct Flow:
     float tau, zeta, epsilon, epsilon2
     # α = max|forcing| is the weight of the penalty.
     float alpha
-    # This is 1/(1 + τ α b), the value of (I + B)⁻¹ in equation (22) where u is near 0 or 1.
+    # This is 1/(1 + τ α ν″(0)), for the penalty ν. It is the value of (I + B)⁻¹ in equation (22)
+    # where u is near 0 or 1.
     float damped
     # The forcing is clipped to ±limit.
     float limit
@@ -120,7 +127,7 @@ cdef inline void build_coefficients(
 cdef void build_row(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil:
-    """Build one row of the system for a `Flow`. This is a `BuildRow`."""
+    """Build one row of the system. splitting.pxd calls this, with a `Flow` as the `model`."""
     cdef const Flow* flow = <const Flow*>model
     cdef Index width = flow.grid.n[2], at = row * width, burst, start, count, line, x
     cdef const float* next_slab = flow.u + at + offset_after(flow.grid, row, outer_axis(flow.grid))
@@ -182,8 +189,9 @@ cdef Status apply_stopping_rules(
 cdef void clip_forcing_if_unstable(const AOSSettings* settings, Flow* flow) noexcept nogil:
     """Clip a forcing so strong that each explicit step would throw u far out of [0, 1].
 
-    The boundary term pulls on a pixel by at most the weight, across each face. A forcing stronger
-    than all those pulls together decides the pixel alone, so clipping there keeps the minimiser.
+    The boundary term pulls on a pixel by at most the weight, across each face. If the forcing is
+    stronger than all those pulls together, its sign alone decides whether the pixel is in the mask.
+    So the limit is never below the sum of those pulls, and the minimiser stays the same.
     """
     if settings.tau * flow.alpha > LONGEST_STABLE_STEP:
         flow.limit = <float>max(
@@ -209,7 +217,7 @@ cdef Status run_steps(
     const Problem* problem, const AOSSettings* settings, Flow flow, Index last_step,
     Progress* progress, History* history, Executor* executor,
 ) noexcept nogil:
-    """Step on the flow's arrays until a stopping rule is met, or the history has `last_step`."""
+    """Take steps until a stopping rule is met, or the history has `last_step` steps."""
     cdef double b = penalty_curvature(settings.epsilon)
     cdef Change change
     cdef Splitting splitting
@@ -282,7 +290,8 @@ cdef Status run_stage(
         status = refresh_means(problem, flow, progress, executor)
         if status != OK:
             return status
-        # A round in which the flow is likely to end is wide too.
+        # Once the mask has been steady for half of `patience`, the flow is likely to end soon. So
+        # those rounds are wide too.
         wide = (
             rounds.count < FIRST_WIDE or rounds.count % WIDE_PERIOD == 0 or confirming
             or 2 * progress.steady_steps >= settings.patience
@@ -292,8 +301,8 @@ cdef Status run_stage(
             problem, settings, flow[0], box, min(last_step, history.size + ROUND), progress,
             history, executor,
         )
-        # A narrow round cannot see a part of the object that is rising elsewhere. So if the last
-        # stage settles in a narrow round, the flow goes on with a wide round to confirm that.
+        # A narrow round would miss a part of the object where u is rising outside its box. So if
+        # the last stage settles in a narrow round, a wide round follows to confirm that.
         confirming = progress.settled and not wide and not progress.means_held
         if confirming:
             progress.settled = False

@@ -1,8 +1,10 @@
 """Describing a crop's image in terms that depend on neither its offset nor its gain.
 
+The seeds are the cells that stand for the object, which are usually those of the markers.
+
 1. From each channel of the image z, subtract its value at the seeds. Then divide the channel by its
-   usual gradient, which measures its noise and texture.
-2. Fade any channel that shows other objects and not this one.
+   usual gradient, which measures its noise and texture. The code calls that gradient the slope.
+2. Fade any channel in which the object stands out far less than it does in another channel.
 3. Project the channels on their first two principal components, so that the network has the same
    inputs for any number of channels.
 
@@ -39,7 +41,8 @@ cdef extern from * nogil:
     # A channel that varies by less than this has only rounding errors. This is also added to
     # divisors that could be 0.
     const float NEGLIGIBLE "1e-6f"
-    # The last scaling divides by at least this, so that a flat image's rounding errors stay small.
+    # `measure_contrast` ends by dividing by the slope of all the channels together. That divisor is
+    # at least this, so that a flat image's rounding errors stay small.
     const float MIN_SLOPE "0.1f"
 
 
@@ -133,9 +136,10 @@ cdef float difference_at_rim(const Grid* grid, In z) noexcept nogil:
 cdef void fade_other_stains(
     const Grid* grid, float* z, Index channels, Out differences
 ) noexcept nogil:
-    """Fade each channel in which the seeds differ far less from the crop's rim than in another.
+    """Fade each channel in which the object has far less contrast than in the clearest channel.
 
-    Such a channel shows other objects, as a second fluorescent stain does. `differences` is scratch
+    The contrast here is the difference between the seeds and the crop's rim. A channel with little
+    contrast shows other objects, as a second fluorescent stain does. `differences` is scratch
     space, with one value for each channel.
     """
     cdef Index size = pixel_count(grid), channel, i
@@ -212,7 +216,8 @@ cdef Contrast measure_contrast(
     if channels == 1:
         contrast.first = z
     else:
-        # The first iteration starts from brightness, and the second from a ramp over the channels.
+        # The search for the first component starts from brightness, which weighs all the channels
+        # equally. The search for the second starts from a ramp over the channels.
         for channel in range(channels):
             direction[channel] = ONE
         remove_principal_component(size, channels, z, weights, direction, contrast.first)

@@ -36,7 +36,7 @@ from geoseg._ext.common.platform cimport ONE, TWO, In, Index, Out
 from geoseg._ext.common.workspace cimport failed, release_since, take_floats
 
 cdef enum:
-    # These index a pair of arrays that has one for each side of the boundary.
+    # These are the two sides of the boundary, as indices into a pair of arrays.
     INNER = 0
     OUTER = 1
 
@@ -45,7 +45,8 @@ ctypedef struct LocalFit:
     # This is the crop of the solve. The arrays below have one value for each of its cells, which
     # this file calls pixels.
     Crop pixels
-    # The local means and variances are computed on this coarser crop, and are then interpolated.
+    # The local means and variances are computed on this coarser crop, whose cells this file calls
+    # regions. They are then interpolated onto the pixels.
     Crop regions
     # These say how much each pixel counts in c₁ and in c₂.
     float* weights[2]
@@ -128,8 +129,9 @@ cdef inline void weigh_pixels(
 ) noexcept nogil:
     """Write how much each pixel counts in c₁ and in c₂. This is the expectation step.
 
-    A pixel's weight on a side is its probability of being there, times the fourth power of the
-    share of its neighbourhood that is there. So the mixed pixels of the boundary count for little.
+    `share` is the share of each pixel's neighbourhood that the network puts in the object. A
+    pixel's weight in c₁ is its probability of being inside, times share⁴. Its weight in c₂ is its
+    probability of being outside, times (1 − share)⁴. So pixels on the boundary count for little.
     """
     cdef float network_logit, probability, squared
     cdef Index i
@@ -171,7 +173,8 @@ cdef float* nearby_share(
     cdef int axis
     for axis in range(3):
         one_pixel[axis] = 1
-    # The neighbourhood is measured in cells, or in pixels where those are larger.
+    # The neighbourhood is a blur over the prediction's cells. Any cells that are smaller than a
+    # pixel of the image are first enlarged to that size.
     cdef Crop cells = coarsened(&prediction.crop, one_pixel)
     cdef float* share = sample_values(work, prediction.logits, &prediction.crop, &cells)
     cdef Index i

@@ -20,7 +20,7 @@ cdef Box isolate_object(
 ) noexcept nogil:
     """Give a prediction new log odds, which are positive only in the pieces of its object.
 
-    Return the box of pixels that holds those pieces, a margin of cells, and the markers.
+    Return a box of pixels that holds the markers, and those pieces with `margin` cells around them.
     """
     cdef Patch cells = predicted_cells(work, query, prediction)
     cdef float* logits = take_floats(work, box_size(cells.box))
@@ -49,8 +49,8 @@ cdef void remove_specks(Workspace* work, const Query* query, Answer* answer) noe
         seeds = pixels_above(&scratch, prediction.logits, &prediction.crop, 0, box)
     cdef Patch kept = pieces_holding(&scratch, answer.mask, seeds, diagonal=False)
 
-    # A piece of the rest stays outside if it holds an anti-marker, or a pixel that the network puts
-    # clearly outside. Any other piece of it is a hole.
+    # `rest` is everything outside the kept pieces. A piece of `rest` is background if it holds an
+    # anti-marker, or a pixel that the network puts clearly outside. Any other piece is a hole.
     cdef Patch rest = complement(&scratch, kept)
     cdef Patch outside_seeds = complement(
         &scratch, pixels_above(&scratch, prediction.logits, &prediction.crop, HOLE_LOGIT, box)
@@ -58,7 +58,7 @@ cdef void remove_specks(Workspace* work, const Query* query, Answer* answer) noe
     paint_points(outside_seeds, query.prompt.anti_markers, 1)
     cdef Patch outside = pieces_holding(&scratch, rest, outside_seeds, diagonal=False)
 
-    # The mask becomes everything but that outside.
+    # The mask becomes everything but the background, which fills the holes.
     paint_patch(answer.mask, rest, 1)
     paint_patch(answer.mask, outside, 0)
     end_scratch(work, &scratch)
@@ -82,12 +82,13 @@ cdef Answer refit_and_solve(
     cdef Crop crop
     if box_size(box) > 0:
         if is_volume(query):
-            # A volume needs no fine crop, because the planes will add the detail.
+            # A volume needs no fine crop, because `average_with_planes` will add the detail.
             crop = crop_around(query, box, WIDE_MARGIN, fine=False)
         else:
             crop = crop_around(query, box, FIT_MARGIN, fine=True)
         with_prior.prompt.prior = pixels_above(work, latest.logits, &latest.crop, 0, box)
-        # An enclosing object was found from other markers than the query's, and needs them again.
+        # Show the network the markers that gave the first prediction. They need not be the query's:
+        # candidates.pyx finds an enclosing object by placing markers around an inner one.
         with_prior.prompt.markers = latest.markers
         latest = predict(work, &with_prior, crop)
     cdef Answer answer = solve_object(work, query, latest)

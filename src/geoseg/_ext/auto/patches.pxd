@@ -4,10 +4,11 @@ from geoseg._ext.auto.geometry cimport Box, Crop, Patch, Points
 from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.workspace cimport Workspace
 
-# A function that returns a patch or points allocates them from the workspace. After a failure it
-# returns an empty patch or no points, which are safe to pass to any function here. Only the
-# arguments named `target` are written. Two patches may have different boxes, unless a comment says
-# otherwise.
+# A patch is a mask that is stored only on a box, and is 0 outside that box. Two patches may have
+# different boxes, unless a comment says otherwise. Only the arguments named `target` are written.
+#
+# A returned `Patch` or `Points` is allocated from the workspace. After a failure it is empty, and
+# is still safe to pass to any function here.
 
 # Return a patch of zeros on a box.
 cdef extern Patch new_patch(Workspace* work, Box box) noexcept nogil
@@ -38,8 +39,8 @@ cdef extern Points points_where(
     Workspace* work, Points points, Patch patch, bint inside
 ) noexcept nogil
 
-# Return a list of the pixels of a patch's box that are inside its mask, or with `inside` false,
-# outside it. The points of `others` are appended to the list.
+# Return the pixels of a mask as points, followed by the points of `others`. If `inside` is false,
+# return the other pixels of the patch's box in place of the mask's.
 cdef extern Points pixels_and_points(
     Workspace* work, Patch patch, bint inside, Points others
 ) noexcept nogil

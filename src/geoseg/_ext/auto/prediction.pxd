@@ -10,7 +10,8 @@ cdef extern Crop crop_at(
     const Query* query, Box box, const double* sides, bint fine
 ) noexcept nogil
 
-# Return a crop that is `margin` times as large as a box, and is stretched a little to its shape.
+# Return a crop that is `margin` times as large as a box. It has the box's proportions, except that
+# its longest side is at most about MAX_STRETCH times its shortest.
 cdef extern Crop crop_around(const Query* query, Box box, double margin, bint fine) noexcept nogil
 
 # Run the network on a crop, with the query's prompt.
@@ -29,16 +30,18 @@ cdef extern Patch predicted_cells(
 ) noexcept nogil
 
 # Return the bounding box, in pixels, of a mask of a crop's cells. The box is widened by `margin`
-# cells, or by as many pixels if those are larger, and is clipped to the crop and the bounds.
+# cells, or by `margin` pixels if a pixel is larger than a cell. It is then clipped to the crop and
+# to `query.bounds`.
 cdef extern Box pixels_around(
     const Query* query, const Crop* crop, Patch cells, int margin
 ) noexcept nogil
 
-# Tell whether a mask of a crop's cells touches a side of the crop that lies within the bounds.
+# Tell whether the crop may have cut off a mask of its cells. That is so if the mask touches a side
+# of the crop, and `query.bounds` reaches beyond that side.
 cdef extern bint is_cut_off(const Query* query, const Crop* crop, Patch cells) noexcept nogil
 
 # Reverse `values`, in place, along each axis on which the crop lies in the second half of the
-# image. Its shape is (cells, channels). A second call restores the order.
+# image. `values` has the shape (cells, channels). A second call restores the order.
 #
 # The network and the solver are not symmetric, so they work on mirrored values. They then see the
 # same values when the image is flipped, and a flipped image gives the flipped mask.

@@ -102,8 +102,8 @@ cdef void mirror(
 cdef double logit_bias(const Query* query) noexcept nogil:
     """Return the constant that is added to the network's log odds.
 
-    It has a term for `grow`. In a volume it has another that enlarges the mask, unless a stroke is
-    being corrected or a box gives the object's extent.
+    It has a term for `grow`. In a volume it has another, because the network for volumes makes real
+    organs too small. That term is left out for a correction, and when a box gives the extent.
     """
     cdef const Prompt* prompt = &query.prompt
     cdef double bias = GROW_LOGIT * query.grow
@@ -115,7 +115,7 @@ cdef double logit_bias(const Query* query) noexcept nogil:
 
 
 cdef bint has_contrast(Index size, const float* inputs) noexcept nogil:
-    """Tell whether any cell's colour differs from that of the seeds."""
+    """Tell whether any cell's colour differs from that of the cells that stand for the object."""
     cdef Index i
     for i in range(size):
         if inputs[i * INPUT_COUNT + DIFFERENCE] > 0:

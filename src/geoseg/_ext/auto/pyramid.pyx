@@ -2,7 +2,8 @@
 
 A cell may cover thousands of pixels. To average those afresh for every crop would be slow, so the
 image is reduced once to half its resolution, a quarter, and so on. A crop is then resampled from
-the coarsest level that is still finer than its cells. Its cost hardly depends on their size.
+the coarsest level whose cells are at least MIN_OVERSAMPLING times finer than the crop's, or else
+from the image itself. So a large crop takes hardly longer to sample than a small one.
 """
 
 from libc.math cimport ceil, ldexp
@@ -45,9 +46,10 @@ cdef void insert_among_lowest(double value, double* lowest) noexcept nogil:
 cdef Scale channel_scale(
     const Source* pixels, Index channel, Index size, double low, double high
 ) noexcept nogil:
-    """Return the scale of a channel, which clips values that are far beyond its usual range.
+    """Return the `Scale` that maps a channel to [0, 1], and clips values far from its usual range.
 
-    One huge value would otherwise leave too few of a float's bits for all the others.
+    Without the clipping, one huge value would squeeze all the others into a range so narrow that
+    float32 could not tell them apart.
     """
     cdef double lowest[TAIL]
     cdef double negated_highest[TAIL]
@@ -96,9 +98,10 @@ cdef float* sample(
 
 
 cdef Crop level_crop(const Grid* grid, int level) noexcept nogil:
-    """Return the cells of a level, whose sides have the length 2 ** level but are at least a pixel.
+    """Return the cells of one level of the pyramid.
 
-    The cells are centred on the image, so that a flip of the image flips each level.
+    Each side of a cell is 2 ** level times the smallest spacing, but is at least one pixel. The
+    cells are centred on the image, so that a flip of the image flips each level.
     """
     cdef Crop crop
     cdef int axis
@@ -167,7 +170,8 @@ cdef float* sample_patch(
     for axis in range(3):
         start = patch.box.start[axis]
         source.n[axis] = side(patch.box, axis)
-        # `low` and `high` are the ends of the image, in which the mask is 0 beyond the patch's box.
+        # `low` and `high` are the ends of the image, counted from the start of the patch's box.
+        # `resample` takes the pixels between that box and those ends to be 0.
         samplings[axis] = Sampling(
             start=crop.first[axis] - start, ratio=crop.step[axis], count=crop.n[axis], sigma=0,
             low=-start, high=grid.n[axis] - start,

@@ -90,8 +90,8 @@ cdef Answer apply_corrections(Workspace* work, Query* query, Answer answer) noex
 
     If there is any correction, the query is left with the prior and the stroke of the last one.
     """
-    # Each correction gets its own workspace. Only the latest two are kept, which hold the answer
-    # and its prior, so the memory does not grow with the number of strokes.
+    # Each correction gets its own workspace. Only the last two workspaces are kept, so the memory
+    # does not grow with the number of strokes. `latest` holds the answer, and `older` its prior.
     cdef Workspace older = begin_scratch(work), latest = begin_scratch(work), newer
     cdef Query step = query[0]
     cdef bint stopped_early = answer.stopped_early
@@ -178,7 +178,8 @@ cdef void find_by_markers(Workspace* work, const Query* query, Answers* answers)
     if failed(work):
         return
 
-    # Objects that lie far apart need a crop each, so search again for the first object alone.
+    # If the best prediction puts the markers in separate pieces, they mark several objects. Objects
+    # that lie far apart need a crop each, so search again for the first marker's object alone.
     cdef Points joined = markers_of_first_object(work, &searched, &ranking.predictions[0])
     if joined.count < searched.prompt.markers.count:
         searched.prompt.markers = joined
@@ -257,7 +258,8 @@ cdef void add_object_in_box(Workspace* work, Query query, Answers* answers) noex
     cdef Answer answer
     cdef int i
     objects.wanted, objects.count, changes.count = answers.wanted, 0, 0
-    # The markers are all in the prior already, and say nothing of the new object.
+    # A marker outside the prior would have been a correction, and this function would not have been
+    # called. So the markers are all in the prior, and say nothing of the new object.
     query.prompt.markers = no_points()
     query.prompt.prior.box = empty_box()
     find_in_box(work, &query, &objects)
@@ -279,7 +281,8 @@ cdef void add_other_corrections(
 ) noexcept nogil:
     """Add the other candidates for the last correction, whose query is `last`.
 
-    Each treats the stroke as markers, and adds or removes one of the objects that they give.
+    The stroke's pixels are used as markers in a search for whole objects. Each candidate is the
+    prior with one of those objects added, or removed if the stroke is made of anti-markers.
     """
     cdef Query at_stroke = last[0], remaining
     cdef Ranking ranking
@@ -302,7 +305,8 @@ cdef void add_other_corrections(
             break
         answer = refit_and_solve(work, &at_stroke, &ranking.predictions[i])
         answer.mask = apply_change(work, last, answer.mask)
-        # The first answer may have covered other strokes in passing, which this one has missed.
+        # The first answer's change may also have satisfied some later strokes. This candidate's
+        # change may not, so apply any strokes that still contradict it.
         remaining = last[0]
         answer = apply_corrections(work, &remaining, answer)
         change = changed_pixels(work, last.prompt.prior, answer.mask)

@@ -50,7 +50,8 @@ cdef inline int read_grid(
     call.unit = INFINITY
     for axis in range(ndim - 1, -1, -1):
         step = 1 if spacing == NULL else spacing[axis]
-        # The limit is divided, because the product of the lengths could overflow.
+        # The image may have at most INT32_MAX values. The test divides that limit by the count so
+        # far, because multiplying the count by this length could overflow.
         if not 1 <= shape[axis] <= INT32_MAX // value_count:
             return api.BAD_SHAPE
         if not MIN_SPACING <= step <= MAX_SPACING:
@@ -80,7 +81,7 @@ cdef inline int begin_call(
     Call* call, int ndim, const ptrdiff_t* shape, const double* spacing, int channels,
     const double* options, int solver, api.Poll poll, void* context,
 ) noexcept nogil:
-    """Check the common parameters of geoseg.h, and fill in `call` from them.
+    """Check the arguments that the functions of geoseg.h share, and fill in `call` from them.
 
     `solver` is the solver that the function always uses, or else SOLVER_FROM_OPTIONS.
     """
@@ -148,9 +149,9 @@ cdef inline int check_marker_masks(
     Index size, const uint8_t* markers, const uint8_t* anti_markers, const void* output,
     Index output_bytes,
 ) noexcept nogil:
-    """Check that there is a marker, that none is an anti-marker, and that `output` is separate.
+    """Check that there is a marker, and that no marker is also an anti-marker.
 
-    `anti_markers` may be NULL.
+    Also check that `output` shares no memory with either mask. `anti_markers` may be NULL.
     """
     cdef int status = check_disjoint(markers, size, output, output_bytes)
     if status != api.OK:

@@ -3,8 +3,9 @@
 # They mirror `_smoothing.py`, `_distance.py` and `models/_geodesic.py`, and must give the same
 # bits. Numbers in brackets are the paper's equations, and z is the image scaled to [0, 1].
 #
-# Every argument has been checked. Each step returns a status of geoseg.h, whose first values are
-# those of the kernels' `Status`. A cast to int lets the two kinds share a chain of `or`.
+# The arguments have already been checked. Each step returns one of the statuses in geoseg.h. A
+# kernel returns a `Status`, whose values have the same meanings there. OK is 0, so `a() or b()`
+# stops at the first failure. Where such a chain mixes the two types, the `Status` is cast to int.
 
 from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport uint8_t
@@ -176,7 +177,7 @@ cdef inline int solve_from_hull(
 ) noexcept nogil:
     """Build the energy (18) and minimise it. `mask` holds the markers' hull, and gets the result.
 
-    `block` is scratch space for three fields, and `means` for two doubles for each channel.
+    `block` is scratch space for three floats per pixel, and `means` for two doubles per channel.
     """
     cdef float* u = block
     cdef float* weight = block + call.size

@@ -1,4 +1,5 @@
-/* The two functions of geoseg.h that call no kernel, and so are compiled only once. */
+/* The two functions of geoseg.h that call no kernel. Unlike the others, they need no separate build
+ * for each instruction set. */
 #include "geoseg.h"
 
 int geoseg_version(void) { return GEOSEG_VERSION; }

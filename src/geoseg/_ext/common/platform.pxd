@@ -29,7 +29,8 @@ cdef extern from "platform.h" nogil:
     void* allocate "geoseg_allocate" (Index count, size_t item_size)
     void release "geoseg_release" (void* block)
     void prefetch "geoseg_prefetch" (const void* address)
-    # `flush_subnormals` returns this thread's previous mode, for `restore_subnormals`.
+    # `flush_subnormals` makes this thread round subnormal results to 0, because they are slow. It
+    # returns the previous mode, for `restore_subnormals`.
     unsigned flush_subnormals "geoseg_flush_subnormals" ()
     void restore_subnormals "geoseg_restore_subnormals" (unsigned mode)
     # `vector_level` returns 0 for the baseline instruction set, 1 for AVX2 and 2 for AVX-512.

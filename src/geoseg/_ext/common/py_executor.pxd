@@ -23,7 +23,8 @@ ctypedef struct Signals:
 
 @cython.final
 cdef class PyExecutor:
-    # Kernels are given this struct. Its `workers` is 1 outside the `with` block.
+    # Kernels are given this struct. Its `workers` is 1 unless the threads are running, which they
+    # do only inside a block `with py_executor:`.
     cdef Executor executor
     # This number of workers includes the calling thread, which is worker 0.
     cdef int workers
@@ -38,7 +39,8 @@ cdef class PyExecutor:
     cdef Index start, stop
     cdef object python_task
 
-    # The user's callback is told of the progress of `stage`, unless either is None.
+    # The user's callback receives the progress of the running kernel, under the name `stage`. If
+    # the callback or the stage is None, nothing is reported.
     cdef object callback
     cdef str stage
     # This keeps the exception that cancelled a kernel, until `finish` raises it.

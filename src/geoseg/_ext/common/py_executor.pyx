@@ -1,7 +1,8 @@
 """The executor for calls from Python. It runs the threads, reports progress and handles Ctrl-C.
 
-The threads start and end within one public call, because a pool that outlived the call would hang a
-forked child process. They are Python threads, but they run a kernel's loops without the GIL.
+The threads start and end within one public call. A forked child process inherits no threads, so it
+would wait for ever on a pool that outlived the call. The threads are Python threads, but they run a
+kernel's loops without the GIL.
 """
 
 cimport cython
@@ -250,7 +251,7 @@ cdef class PyExecutor:
         run_items(self.task, self.job, first, last, worker)
 
     cdef int notify(self) except -1:
-        """Report progress to the callback. Raise after Ctrl-C, or if another worker has failed."""
+        """Report progress, or raise an exception if Ctrl-C was pressed or another worker failed."""
         PyErr_CheckSignals()
         if self.errors:
             raise InterruptedError("another worker has failed")

@@ -36,8 +36,8 @@ cdef inline double total(Index count, In values) noexcept nogil:
 cdef inline float max_abs(Index count, In values) noexcept nogil:
     """Return the largest magnitude in an array, or NaN if any value is NaN.
 
-    Without its sign, a float's bits sort as the float does, with NaN above infinity. Comparing the
-    bits as integers lets the loop vectorise.
+    With the sign bit cleared, floats have the same order as their bits do when read as integers,
+    and NaN comes above infinity. Comparing those integers lets the loop vectorise.
     """
     cdef int32_t bits, largest = 0
     cdef float result

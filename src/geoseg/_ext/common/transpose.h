@@ -11,8 +11,9 @@
 static inline void geoseg_transpose_tile(geoseg_in source, int64_t source_pitch,
                                          geoseg_out target, int64_t target_pitch) {
 #if defined(__AVX2__)
-    /* Each turn transposes four columns. rows[i] holds row i in its low half and row i + 4 in its
-     * high half, so the shuffles of a 4×4 transpose, which work within halves, finish the job. */
+    /* Each iteration transposes four columns. rows[i] holds those columns of row i in its low half,
+     * and of row i + 4 in its high half. The shuffles below then transpose the 4×4 block in each
+     * half, which gives four whole rows of the target. */
     for (int column = 0; column < 8; column += 4) {
         __m256 rows[4];
         for (int i = 0; i < 4; i++) {

@@ -11,12 +11,13 @@ from geoseg._ext.common.platform cimport Index
 from geoseg._ext.common.py_executor cimport as_grid
 
 
-# A fit gives the forcing of the paper's equation (18), with Liu's optional factor ω²:
+# A fit gives the forcing of the paper's equation (18):
 #
 #     forcing = ω² (λ₁ (z − c₁)² − λ₂ (z − c₂)²) + θ D
 #
 # c₁ and c₂ are the means of the image z inside and outside the mask. Each square is averaged over
-# the channels.
+# the channels. D is a distance from the markers. The factor ω² is not in (18), and is 1 except in
+# `models.LiuGeodesic`, where it has a value for each pixel.
 ctypedef struct Fit:
     # The image has the shape (channels, *grid). If z is NULL, the forcing is fixed, and the other
     # fields are not used.
@@ -60,7 +61,7 @@ cdef inline const float* first_pixel(const float[:, :, ::1] array) noexcept:
 
 
 cdef inline Problem as_problem(problem, u) except *:
-    """Convert a Python `Problem`. The result points into its arrays, and must not outlive it."""
+    """Convert a Python `Problem`, whose arrays must outlive the struct that points to them."""
     cdef Grid grid = as_grid(problem.layout, (problem.weight, problem.forcing, u))
     cdef Problem result = fixed_problem(
         grid, first_pixel(problem.weight), <float*>first_pixel(problem.forcing)

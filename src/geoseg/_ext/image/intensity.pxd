@@ -31,8 +31,9 @@ cdef enum:
     MAX_EXPONENT = 1022
 
 
-# A value v in [low, high] is scaled to (factor · v − factor · low) · inverse. Without the factor,
-# high − low could overflow, and so could the inverse of a tiny difference.
+# A scale maps a value v in [low, high] to (v − low)/(high − low). Computed directly, high − low
+# could overflow, and so could the inverse of a tiny difference. So it is computed from the fields
+# below, as (factor · v − factor · low) · inverse.
 ctypedef struct Scale:
     # These values become 0 and 1.
     double low, high
@@ -76,6 +77,7 @@ cdef inline Scale scale_between(double low, double high) noexcept nogil:
 cdef inline double shifted_value(Scale s, double value) noexcept nogil:
     """Clip a value and scale it, except for the final multiplication by `s.inverse`.
 
-    NaN gives 0. Python refuses an image with a NaN, but another thread may write one afterwards.
+    NaN gives 0. geoseg refuses an image with a NaN, but another thread may write one after that
+    check.
     """
     return s.factor * min(value if value > s.low else s.low, s.high) - s.factor * s.low

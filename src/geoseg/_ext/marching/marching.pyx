@@ -1,15 +1,20 @@
 """Fast marching, which solves the eikonal equation |∇T| = cost. This is the paper's equation (11).
 
-The textbook method accepts the nearest pixel of the front, updates its neighbours, and repeats.
+The front is a priority queue of the pixels that have been reached but not yet accepted. Each of its
+entries pairs a pixel with a distance (entries.pxd). The textbook method accepts the nearest pixel
+of the front, updates the distances of its neighbours, and repeats.
+
 Here a small group of the nearest pixels is accepted at once, so that their updates vectorise. If
-one pixel of a group lowers another, the lowered pixel returns to the front and is accepted again.
-The result is therefore that of accepting pixels one by one.
+one pixel of a group lowers the distance of another, that other pixel returns to the front and is
+accepted again. The result is therefore that of accepting pixels one by one.
 
 No flag marks the accepted pixels, because every stored distance is an upper bound, which the upwind
-scheme may safely read. As in front.pxd, the inner loops count with the result of a comparison
-instead of branching on a distance.
+scheme may safely read. The inner loops avoid branching on a distance, which the processor could not
+predict. To append an item conditionally, they always write it, and then add the condition (0 or 1)
+to the count of items.
 
-An argument named `entry` selects the type of entry that matches the precision.
+`Entry` is a fused type, with one form for float32 distances and one for float64. Cython picks the
+form from a function's arguments, so `propagate` takes an argument `entry` for that purpose alone.
 
 References
 ----------
@@ -39,22 +44,26 @@ from geoseg._ext.marching.upwind cimport (
 import numpy as np
 
 cdef enum:
-    # Accepting one pixel counts as this much work.
+    # For `checkpoint`, accepting one pixel counts as this many simple operations.
     VISIT_WORK = 32
     # At most this many pixels are accepted together.
     GROUP = 64
     # Each of those pixels has two neighbours to update along each axis.
     UPDATES = 2 * GROUP
-    # The updates along one axis are stored as four consecutive arrays, which start at these
-    # offsets. They hold the accepted pixel's distance, the neighbour's cost, and the distances that
-    # become b and c in upwind.pxd.
+    # An update computes a new distance for one neighbour of an accepted pixel. The updates along
+    # one axis are stored as four consecutive arrays, which start at these offsets. ACCEPTED holds
+    # the accepted pixel's distance, and COST holds the neighbour's cost. upwind.pxd calls the other
+    # two axes b and c. For each of those axes, BESIDE_B or BESIDE_C holds the smaller distance of
+    # the two pixels beside the neighbour.
     ACCEPTED = 0
     COST = UPDATES
     BESIDE_B = 2 * UPDATES
     BESIDE_C = 3 * UPDATES
     TERMS_SIZE = 4 * UPDATES
-    # A nearest group smaller than SMALL_GROUP would fill few vector lanes, so it is merged with the
-    # next group. The exception is a next group larger than LARGE_GROUP, which is slow to divide.
+    # The front keeps its entries in groups, from the nearest to the farthest (front.pxd). If the
+    # nearest group is smaller than SMALL_GROUP, it would fill few vector lanes, so it is merged
+    # with the second nearest. That is not done if the second is larger than LARGE_GROUP, because
+    # splitting the merged group down to GROUP entries would be slow.
     SMALL_GROUP = GROUP // 4
     LARGE_GROUP = 4 * GROUP
 
@@ -65,7 +74,8 @@ ctypedef struct March:
     Index row_stride, plane_stride, size
     double unit, limit
     const void* cost
-    # There are three stencils, for neighbours in the next column, row and plane, in that order.
+    # A stencil holds the constants of the upwind update along one axis (upwind.pxd). There are
+    # three, for neighbours in the next column, row and plane, in that order.
     const void* stencils
     Front* front
 
@@ -101,8 +111,9 @@ cdef inline Index list_update(
 ) noexcept nogil:
     """Append the update of pixel q to `pixels` and `terms`, and return their new count.
 
-    `current` is the accepted pixel's distance. If q is no farther than that, the count does not
-    advance, so the next update overwrites this one.
+    q is a neighbour of an accepted pixel, whose distance is `current`. `b` and `c` are the offsets
+    from q to the pixels beside it on the other two axes. If q is no farther than `current`, the
+    count does not advance, so the next update overwrites this one.
     """
     pixels[count] = <uint32_t>q
     terms[ACCEPTED + count], terms[COST + count] = current, cost[q]
@@ -222,7 +233,8 @@ cdef inline Status propagate(
         if not narrow_nearest(front, GROUP, entry):
             return NO_MEMORY
         group = &front.groups[front.count]
-        # A group that is still too large has equal keys, so it can be emptied in any order.
+        # If the group is still too large, its entries all have the same distance. They can then be
+        # accepted in any order.
         tied = group.size > GROUP
         while group.size:
             size = min(group.size, GROUP)

@@ -25,9 +25,10 @@ from geoseg.solvers import PrimalDual
 class AutoGeodesic(Model):
     """The default model, which finds the object's scale and needs no λ, θ or window.
 
-    A small network turns the geodesic distances from the markers into a forcing, and a convex
-    energy of the paper's form is then minimised. The model is not in the paper, and its network was
-    trained only on synthetic scenes. The mask always holds every marker and no anti-marker.
+    A small network turns the geodesic distances from the markers into a forcing, which is the cost
+    of putting each pixel in the object. A convex energy of the paper's form is then minimised. The
+    model is not in the paper, and its network was trained only on synthetic scenes. The mask always
+    holds every marker and no anti-marker.
 
     Parameters
     ----------
@@ -42,7 +43,7 @@ class AutoGeodesic(Model):
     Notes
     -----
     The energy is minimised on the image's own pixels, in a band around the boundary that the
-    network predicts. The `solver` of `segment` does that, and must be a `PrimalDual`. A call with
+    network predicts. If you give `segment` a `solver`, it must be a `PrimalDual`. A call with
     several corrections solves once for each, and the result's `energy`, `gap`, `iterations` and
     `residuals` are then those of the last solve. The result does not depend on `init`.
 
@@ -102,8 +103,8 @@ def _query(request: Request, grow: float) -> PyQuery:
     def points(indices: Indices) -> Points:
         return np.ascontiguousarray(points_at(indices, layout.dims), np.int64)
 
-    # The flat axis is at right angles to the one slice that is to be segmented. The kernels hold a
-    # 2-D image as a volume of one slice.
+    # If only one slice is to be segmented, `flat_axis` is the axis at right angles to that slice.
+    # The kernels hold a 2-D image as a volume of one slice, so its flat axis is 0.
     flat_axis = None
     if layout.ndim == 2:
         flat_axis = 0

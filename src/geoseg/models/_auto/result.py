@@ -72,8 +72,9 @@ def _distance(layout: Layout, markers: Indices, in_crop: "CellValues | None") ->
 def as_segmentation(request: Request, answer: "Answer") -> Segmentation:
     """Return an answer as a `Segmentation` of the whole image.
 
-    The functions that compute `u` and `distance` later refer to neither the image nor any array
-    that the caller can reach. So the caller may change or free those arrays in the meantime.
+    `u` and `distance` are computed when they are first read. That computation uses neither the
+    image nor any other array that the caller can reach, so the caller may change or free those
+    arrays in the meantime.
     """
     image, layout = request.image, request.image.layout
     mask = Patch(answer["box"], answer["mask"])

@@ -1,11 +1,12 @@
 """DICOM, through pydicom.
 
-A scan is read in three steps. `series` picks the files of one series. `stacking` sorts their frames
-by position, with `phases` for those at the same position, and refuses any irregular grid. `pixels`
-then decodes the frames of the chosen time point.
+A scan is read in three steps, each in its own module. `series` picks the files of one series.
+`stacking` sorts their frames by position, and refuses any irregular grid. It calls `phases` to
+order any frames that share a position. `pixels` then decodes the frames of the chosen time point.
 
-`segmentation`, `segmentation_writer` and `structure_set` read and write masks, and `derived` has
-what the two writers share.
+Masks have two formats. A Segmentation is read by `segmentation` and written by
+`segmentation_writer`. An RT Structure Set is read and written by `structure_set`. Both writers use
+`derived` for the tags that they take from the scan.
 """
 
 from pathlib import Path
@@ -57,7 +58,8 @@ def _imagej_calibration(planes: list[Plane], is_everything: bool) -> ImageJCalib
     """Return how ImageJ measures and numbers some slices.
 
     ImageJ stacks every image that it finds, by InstanceNumber and not by position. So its slice
-    numbers are known only if ours are all the frames of all the files, which `is_everything` says.
+    numbers are known only if `planes` holds every frame of every file. `is_everything` says whether
+    it does.
     """
     keys = [(int(plane.header.get("InstanceNumber") or 0), plane.frame) for plane in planes]
     order: tuple[int, ...] = ()
@@ -71,7 +73,8 @@ def _imagej_calibration(planes: list[Plane], is_everything: bool) -> ImageJCalib
 def labels_on(files: list[Path], like: Image, segment: int | str | None) -> Labels | None:
     """Read a Structure Set or a Segmentation onto a scan's pixels.
 
-    Return None for any other DICOM, and for a Segmentation that cannot be placed frame by frame.
+    Return None for several files, or for any other kind of DICOM. Also return None if the frames of
+    a Segmentation can be matched to the scan neither by position nor by frame number.
     """
     if len(files) > 1:
         return None
