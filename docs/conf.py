@@ -33,8 +33,8 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
-# Sphinx would take Numba's compiled functions for data, and leave out their signatures. So it is
-# shown the Python functions that they were compiled from.
+# Sphinx would document Numba's compiled functions as data, with no signatures. So each is replaced
+# by the Python function that it was compiled from.
 for name in numba_api.__all__:
     setattr(numba_api, name, getattr(numba_api, name).py_func)
 

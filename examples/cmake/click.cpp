@@ -81,7 +81,7 @@ int main() {
     const std::unique_ptr<geoseg_segmenter, decltype(&geoseg_segmenter_free)> owner(
         segmenter, geoseg_segmenter_free);
 
-    // A correction passes the mask as the prior, and every click so far, one after another.
+    // To correct the mask, pass it as the prior, with all the clicks so far in one flat array.
     std::vector<ptrdiff_t> clicks(first_click, first_click + 3);
     clicks.insert(clicks.end(), second_click, second_click + 3);
     status = geoseg_segmenter_segment(
@@ -91,7 +91,8 @@ int main() {
     check(status);
     show("A second click", mask, both, report);
 
-    // An anti-marker removes its piece. This call finds up to three masks, the likeliest first.
+    // An anti-marker on the first organ removes that organ from the mask. This call finds up to
+    // three candidate masks, the likeliest first.
     const int count = 3;
     int found;
     Mask masks(count * size);

@@ -16,10 +16,12 @@ from geoseg._metrics import dice
 from geoseg._results import Segmentation
 from geoseg.models._auto.model import refined
 
-# Two tests decide that a tracked object is gone, and both limits were chosen on real volumes.
-# First, the new mask's confidence, times its Dice score with the previous mask, is below this.
+# A tracked object is gone if either of two conditions holds. Both limits were chosen on real
+# volumes. The first is that the new mask's confidence, times its Dice score with the previous mask,
+# is below this.
 _MIN_AGREEMENT = 0.4
-# Second, the object's median intensity changes by more than this share of its contrast.
+# The second is that the object's median intensity changes by more than this share of the object's
+# contrast with its surroundings.
 _MAX_INTENSITY_CHANGE = 0.5
 
 # The contrast is measured in the object's bounding box, widened on each side by this share of its
@@ -86,10 +88,10 @@ def track(
 ) -> Mask:
     """Follow an object forwards and backwards through a series, from its mask on one frame.
 
-    Each frame's mask comes from applying `refine` to the mask of the frame before it. So the object
-    should move by less than about half its radius from one frame to the next. The object counts as
-    gone on the first frame in which no clear object lies under the previous mask, or in which that
-    object's intensity has changed greatly.
+    Each frame's mask comes from applying `refine` to the mask of the adjacent frame that is nearer
+    to `start`. So the object should move by less than about half its radius from one frame to the
+    next. The object counts as gone on the first frame in which no clear object lies under the
+    previous mask, or in which that object's intensity has changed greatly.
 
     Parameters
     ----------

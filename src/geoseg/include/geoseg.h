@@ -85,7 +85,7 @@ enum {
     GEOSEG_BAD_IMAGE = 10,
     /** `cost` holds a NaN or a negative value. */
     GEOSEG_BAD_COST = 11,
-    /** `forcing` holds a NaN, or holds an infinity and the solver is AOS. */
+    /** `forcing` holds a NaN, or holds an infinity and the [solver](#solvers) is AOS. */
     GEOSEG_BAD_FORCING = 12,
     /** `weight` holds a NaN, an infinity or a negative value. */
     GEOSEG_BAD_WEIGHT = 13,
@@ -143,6 +143,10 @@ enum {
  * A function checks the whole list, and ignores the options that it does not use, so one list can
  * serve several calls. If a key is repeated, its last value counts. An option means what the Python
  * argument of the same name does. A range includes both of its ends.
+ *
+ * Below, the smoother is geoseg_smooth, which also runs before the geodesic distance is measured.
+ * AOS and the primal-dual solver are the two [solvers](#solvers), and u is the array that they
+ * solve for.
  */
 enum {
     /** This ends the list, and has no value after it. */
@@ -192,7 +196,8 @@ enum {
     /** Which of the [solvers](#solvers) geoseg_segment_geodesic uses. The default is AOS. */
     GEOSEG_SOLVER = 115,
     /** The solver's tolerance. AOS stops once a step changes u by less than this fraction of its
-     * norm. The primal-dual solver stops once the gap is at most this fraction of the energy.
+     * norm. The primal-dual solver stops once the duality gap, which bounds how far the energy is
+     * above its minimum, is at most this fraction of the energy.
      * Range: 0 to 1e12. Default: 1e-6 for AOS, and 1e-3 for the primal-dual solver. */
     GEOSEG_TOL = 116,
     /** The most steps that the solver takes, a whole number.
@@ -209,10 +214,11 @@ enum {
     /** AOS also stops once the mask has settled for this whole number of steps. A value of 0 turns
      * that rule off, as None does in Python. Range: 0 to 2^48 - 1. Default: 100. */
     GEOSEG_PATIENCE = 121,
-    /** The width of the corners of the penalty by which AOS holds u near [0, 1].
+    /** AOS holds u near [0, 1] with a penalty, whose corners at 0 and 1 are rounded over this
+     * width.
      * Range: 1e-12 to 1e12. Default: 0.01. */
     GEOSEG_EPSILON = 122,
-    /** AOS divides by `sqrt(|grad u|^2 + epsilon2)`, which this keeps from 0.
+    /** AOS divides by `sqrt(|grad u|^2 + epsilon2)`, so this keeps the divisor above 0.
      * Range: 1e-30 to 1e12. Default: 1e-6. */
     GEOSEG_EPSILON2 = 123,
     /** Above 0, the default model favours a larger object at the same markers, such as a cell
@@ -247,7 +253,8 @@ enum {
     /** The number of steps that the solver took. */
     GEOSEG_REPORT_ITERATIONS = 2,
     /** This is 1 if the solver met a stopping rule within GEOSEG_MAX_ITER steps, and 0 if not.
-     * The default model solves once for each correction, and gives 1 only if all of them did. */
+     * The default model may solve several times in a call, once for each correction of the prior.
+     * It gives 1 only if every solve met a stopping rule. */
     GEOSEG_REPORT_CONVERGED = 3,
     /** A score from 0 to 1, which is higher where the mask is more likely right. It is not a
      * probability. Only the default model gives it. */
@@ -312,10 +319,11 @@ GEOSEG_API const char *geoseg_message(int status);
  * @param anti_markers Points outside the object. It may be NULL if `anti_marker_count` is 0.
  * @param anti_marker_count The number of points in `anti_markers`.
  * @param box Two points, or NULL. They are opposite corners, inclusive, of a box that the object
- *     roughly fills. The box is clipped to the image, and no pixel outside it changes. In a volume,
- *     corners on one slice bound the object on that slice, and the model finds its depth.
- * @param prior A mask to correct, or NULL. A marker outside it adds a piece, and an anti-marker
- *     inside it removes a piece. It may be the same array as `mask`.
+ *     roughly fills. The box is clipped to the image, and no pixel outside it changes. The
+ *     exception is a box in a volume with both corners on one slice. It bounds the object on that
+ *     slice, and the model follows the object into the other slices.
+ * @param prior A mask to correct, or NULL. A marker outside the prior adds a connected region, and
+ *     an anti-marker inside it removes one. `prior` may be the same array as `mask`.
  * @param mask Receives the mask. After a failure it is unchanged.
  * @return A status.
  */

@@ -4,8 +4,9 @@ The flow descends on
 
     Σ weight |∇u| + forcing u + 2 gamma (Σ u − area)²/(the number of pixels),
 
-where u = H(φ) = clip(φ + ½, 0, 1). The last term is the area term of the paper's equation (4). The
-function is stored as v = φ + ½, and is redistanced after each step.
+where u = H(φ) = clip(φ + ½, 0, 1). The last term is the area term of the paper's equation (4). φ is
+stored as v = φ + ½, so that the inside is v > ½, as it is for u. After each step, φ is redistanced,
+which keeps it near to a signed distance from the contour.
 
 References
 ----------
@@ -33,8 +34,9 @@ from geoseg._ext.energy.problem cimport Problem, as_problem
 cdef enum:
     # The time step is τ times this, so the default τ moves the contour by up to half a pixel.
     TIME_SCALE = 50
-    # The contour has settled if at most one pixel has moved for every this many of its pixels. Some
-    # allowance is needed, because a few pixels can swap sides for ever.
+    # The contour has settled if (pixels that have moved) ≤ (pixels of the
+    # contour)/CONTOUR_PIXELS_PER_MOVE. Some allowance is needed, because a few pixels can swap
+    # sides for ever.
     CONTOUR_PIXELS_PER_MOVE = 200
 
 cdef extern from *:
@@ -180,17 +182,19 @@ cdef Status iterate(
     cdef Index size = pixel_count(flow.grid), _
     # The area term adds area_gain · (Σ u − area) to the forcing.
     cdef double area_gain = 4 * settings.gamma / size, residual
-    # Starting with a phase change makes the first step compute the means.
+    # The means are updated only after some pixel has crossed ½. Setting `phase_changes` to 1 makes
+    # the first step compute them too.
     cdef Change change = Change(step_squared=0, u_squared=0, drift=0, flipped=0, phase_changes=1)
     cdef Status status = OK
     cdef Sums sums = Sums(0, 0, 0, 0)
     cdef float max_forcing
-    # Each call carries the distance one pixel further from the contour.
+    # Each call to `redistance` makes φ a signed distance for one more pixel from the contour.
     for _ in range(MAX_STEPS):
         if status == OK:
             status = redistance(flow, &sums, executor)
     count_moved(flow)
     if not settings.local:
+        # If redistancing never raises |φ|, the flow can start a new piece far from the contour.
         flow.redistancing.max_rise = ZERO
     while status == OK and history.size < settings.max_iter and not history.converged:
         if problem.fit.z != NULL and change.phase_changes:
@@ -216,7 +220,8 @@ cdef Status iterate(
 
 # Run the flow.
 #
-#     problem  in       With a fit, the means and the forcing follow u from the first step.
+#     problem  in       If it has a fitting term, its means and its forcing are updated from u,
+#                       starting at the first step.
 #     u        in, out  This has the grid's shape, and lies in [0, 1]. It is the start on entry, and
 #                       the solution on return. In between, it holds v.
 #     history  in, out  This is empty on entry, and receives the residual of each step.

@@ -3,10 +3,14 @@
 # The new u is the mean, over the axes, of an implicit diffusion along each axis. thomas.pxd gives
 # the linear system for one axis, and the caller supplies a function that builds its coefficients.
 #
-# A slab is a row of a slice or a plane of a volume, and a band is a few slabs that fit in cache. A
-# step makes two passes over memory. The forward pass builds each band, solves it along the axes
-# that lie within a slab, and continues the elimination along the axis that crosses the slabs. The
-# backward pass substitutes along that axis, writes u, and measures how u has changed.
+# A slab is a row of a slice, or a plane of a volume. A band is a few consecutive slabs that fit in
+# cache. A line is a sequence of pixels along one axis, and has its own tridiagonal system. Adjacent
+# lines are solved together, one in each vector lane.
+#
+# A step makes two passes over memory. The forward pass takes one band at a time. It builds the
+# band's coefficients, solves the lines that lie within a slab, and continues the forward
+# elimination of the lines that cross the slabs. The backward pass does the back substitution of
+# those crossing lines, writes u, and measures how u has changed.
 #
 # Reference: J. Weickert, B. M. ter Haar Romeny and M. A. Viergever, "Efficient and reliable schemes
 # for nonlinear diffusion filtering", IEEE Transactions on Image Processing 7(3), 1998.
@@ -33,7 +37,7 @@ cdef enum:
     # has at most this many lines.
     GROUP = 2048
 
-# Such a function writes one row of G, `mobility` and `rhs`, for the system in thomas.pxd.
+# A `BuildRow` writes one row of G, `mobility` and `rhs`, for the system in thomas.pxd.
 ctypedef void (*BuildRow)(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil
@@ -49,7 +53,7 @@ ctypedef struct Change:
     double drift
     # This counts the pixels that crossed the threshold.
     Index flipped
-    # This counts the pixels that crossed ½, and so change a fit's means.
+    # This counts the pixels that crossed ½, and so change the fitting term's means c₁ and c₂.
     Index phase_changes
 
 
@@ -72,17 +76,21 @@ ctypedef struct Splitting:
     Index count
     Index group_size
 
-    # These arrays cover the current band. The slab at their negative indices is the last one of the
-    # previous band. `summed` is the sum of the solutions along the axes within a slab.
+    # These arrays cover the current band. Just before the start of `G`, `mobility` and `summed` is
+    # a copy of the previous band's last slab. `summed` is the sum of the solutions along the axes
+    # within a slab.
     float* G
     float* mobility
     float* rhs
     float* summed
     # These have one value for each line that crosses the slabs. In the forward pass, the first two
-    # are `pivot` and `reduced`. In the backward pass, they are the three sums of a `Change`.
+    # are the `pivot` and `reduced` of thomas.pxd. In the backward pass, they are the three sums of
+    # a `Change`.
     float* carried[3]
-    # These cover the whole image, and hold the elimination across the slabs. The stored offset also
-    # includes summed_i − ratio_i summed_{i+1}, so substitution gives the sum over all the axes.
+    # These cover the whole image, and hold the result of the elimination across the slabs. Back
+    # substitution finds the solution in slab i as x_i = offset_i + ratio_i x_{i+1}. We add summed_i
+    # − ratio_i summed_{i+1} to each stored offset. The same recurrence then gives x_i + summed_i,
+    # which is the sum of the solutions over all the axes.
     float* ratio
     float* offset
     # Each worker has `scratch_size` floats.
@@ -93,7 +101,7 @@ ctypedef struct Splitting:
 
 
 cdef inline Index slabs_in_band(const Grid* grid, Index slab_size, int workers) noexcept nogil:
-    """Return how many slabs make a band. In a slice, that is a whole number of blocks of rows."""
+    """Return how many slabs make a band. In a slice, that is a multiple of BLOCK rows."""
     if outer_axis(grid) == 1:
         return workers * BLOCK * ceil_div(BAND, BLOCK * slab_size)
     if slab_size >= LARGE_PLANE:
@@ -208,7 +216,8 @@ cdef inline void eliminate_across_slabs(void* data, Index item, int worker) noex
     else:
         out = (s.slabs - 1) * s.slab_size + start
         end_elimination(lanes, pivot, reduced, s.offset + out)
-        # A single row has no axis across slabs, so that solution must not count.
+        # An image of a single row has no axis across the slabs, so the solution along that axis is
+        # discarded.
         if s.slabs == 1:
             memset(s.offset + out, 0, lanes * sizeof(float))
         for lane in range(lanes):
@@ -221,8 +230,8 @@ cdef inline void substitute_and_average(
 ) noexcept nogil:
     """Substitute in one slab, write its new u, and add its change to the sums and counts.
 
-    x holds the sum over the axes, for the next slab on entry and for this slab on return.
-    `share` is 1 over the number of axes.
+    x is the sum of the solutions over the axes. For slab i, it holds the sum in slab i + 1 on
+    entry, and the sum in slab i on return. `share` is 1 over the number of axes.
     """
     cdef int flipped = 0, phase_changes = 0
     cdef float old, new, mask

@@ -60,7 +60,7 @@ cdef Points enclosing_markers(
 
 
 cdef void move_up(Ranking* ranking, int source, int target) noexcept nogil:
-    """Move a candidate to an earlier position, and each one that it passes down by one place."""
+    """Move a candidate to an earlier position, and shift those in between one place later."""
     cdef Prediction prediction = ranking.predictions[source]
     cdef double log_width = ranking.log_widths[source]
     cdef int i
@@ -72,7 +72,10 @@ cdef void move_up(Ranking* ranking, int source, int target) noexcept nogil:
 
 
 cdef void insert_by_dice(Ranking* ranking, Prediction prediction, double log_width) noexcept nogil:
-    """Add a candidate ahead of the first runner-up whose expected Dice is no higher."""
+    """Insert a candidate before the first one whose expected Dice is no higher.
+
+    The winner, at position 0, always keeps its place.
+    """
     cdef int last = ranking.count, position = 1
     while position < last and ranking.predictions[position].dice > prediction.dice:
         position += 1

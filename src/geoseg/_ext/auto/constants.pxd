@@ -5,7 +5,10 @@
 # A length is in units of the shortest side of a pixel, unless it is said to be in cells. The width
 # of a mask is the side of a square, or of a cube, that has the mask's area or volume.
 #
-# The margins, and the groups that are headed "tuned", were chosen on the real cases of
+# docs/one-click.md describes the steps that the comments refer to. "The search" is its steps 1 and
+# 2, which predict at each scale and vote. "The solve" is step 4, which minimises the energy.
+#
+# The crops' margins, and the groups that are headed "Tuned", were chosen on the real cases of
 # bench/accuracy.py. The rest of parts 1 and 2 were chosen on synthetic images or for speed, and
 # were checked on those cases. Part 3 holds minor thresholds and numerical safeguards.
 
@@ -26,12 +29,16 @@ cdef extern from * nogil:
     const double MAX_STRETCH "1.7"
     # A crop is read from a level of the pyramid whose cells are at least this many times finer.
     const double MIN_OVERSAMPLING "2.0"
-    # An intensity is clipped if it lies outside the usual range by this many times that range.
+    # An intensity is clipped if it lies outside its channel's usual range by this many times that
+    # range. The usual range runs from about the 1st percentile to the 99th.
     const double OUTLIER_SPREADS "10000.0"
-    # A channel is faded if another channel shows the object over this many times as clearly.
+    # A channel is scaled down if the object's contrast in another channel is over this many times
+    # its contrast in this one.
     const double STAIN_RATIO "3.0"
 
-    # ---- The placing of crops. A margin is the side of a crop over the side of the box within it.
+    # ---- The placing of crops
+    #
+    # A crop is placed around a box. Its margin is the ratio of the crop's side to the box's side.
 
     # The cells of the search's first crop have this length.
     const double FIRST_CELL_LENGTH "0.5"
@@ -43,7 +50,8 @@ cdef extern from * nogil:
     const double BOX_MARGIN "1.3"
     # This margin is for a mask whose extent is already known.
     const double FIT_MARGIN "1.35"
-    # This margin is for a mask or an error that may reach further than it seems to.
+    # This margin is for a mask or an error that may reach further than it seems to. An error is the
+    # region of the prior that a correction should change.
     const double WIDE_MARGIN "1.5"
     # This margin is for an error that the previous crop cut off.
     const double GROWN_MARGIN "2.2"
@@ -64,7 +72,8 @@ cdef extern from * nogil:
     const int BAND_CELLS "2"
     # To find the band around the boundary, the probabilities are blurred by this many cells.
     const double BAND_BLUR "1.2"
-    # A pixel is outside the band, and is pinned, if the blurred value is this close to 0 or to 1.
+    # A pixel is outside the band, and is pinned, if its blurred probability is this close to 0 or
+    # to 1.
     const double BAND_LIMIT "0.01"
     # The means c₁ and c₂ are taken over a neighbourhood of about this many cells.
     const double MEAN_BLUR "2.5"
@@ -83,9 +92,11 @@ cdef extern from * nogil:
 
     # Each unit of `grow` adds this to the log odds.
     const double GROW_LOGIT "0.7"
-    # Each unit of `grow` also adds this to the log of the width that is looked for.
+    # `grow` also selects the candidate whose width is nearest to the winner's width times
+    # exp(GROW_STEP × grow).
     const double GROW_STEP "0.45"
-    # The second and third candidates of a box have this much more and this much less `grow`.
+    # For a box, the second candidate is found with this added to `grow`, and the third with this
+    # subtracted.
     const double BOX_CANDIDATE_GROW "3.0"
     # An enclosing object is sought from markers that lie outside the inner object's bounding box,
     # by this share of the box's side.
@@ -102,10 +113,12 @@ cdef extern from * nogil:
     # An object's width is usually this share of the image's width.
     const double USUAL_SLICE_SIZE "0.28"
     const double USUAL_VOLUME_SIZE "0.2"
-    # The penalty for a mask that is wider, or narrower, is this times log²(width / usual width).
+    # The penalty for any other width is a factor times log²(width / usual width). The first factor
+    # is for a mask that is wider than usual, and the second for one that is narrower.
     const double LARGE_PENALTY "0.6"
     const double SMALL_PENALTY "0.13"
-    # That log is clipped at minus this value, so that a tiny object can still win.
+    # log(width / usual width) is kept above −MAX_LOG_SHORTFALL, so that a tiny object can still
+    # win.
     const double MAX_LOG_SHORTFALL "2.5"
     # A mask's width is usually this share of its crop's width.
     const double USUAL_FILL "0.3"
@@ -113,9 +126,11 @@ cdef extern from * nogil:
     const double FILL_PENALTY "0.6"
     # A mask that covers more than this share of its crop's cells probably goes on beyond the crop.
     const double FULL_CROP "0.85"
-    # A mask's width is usually this many times the span of the clicks in it.
+    # A mask's width is usually this many times the span of the clicks in it, which is the longest
+    # side of their bounding box.
     const double SPAN_RATIO "1.2"
-    # The penalty for a wider mask is this times log(width / usual width), which has this limit.
+    # The penalty for a wider mask is SPAN_PENALTY times log(width / usual width), where the log is
+    # capped at MAX_LOG_SPAN_EXCESS.
     const double SPAN_PENALTY "1.5"
     const double MAX_LOG_SPAN_EXCESS "1.2"
     # Users tend to click in the middle of an object, so a marker there adds this to the log weight.
@@ -124,7 +139,8 @@ cdef extern from * nogil:
     const double ENCLOSING_PENALTY "1.5"
     # An object is far smaller if it is over this many times narrower.
     const double INNER_RATIO "5.0"
-    # An object starts to count as clear at this expected Dice, and counts fully this far above it.
+    # The penalty rises from 0 to its full value as the smaller object's expected Dice rises from
+    # CLEAR_DICE to CLEAR_DICE + CLEAR_RANGE.
     const double CLEAR_DICE "0.87"
     const double CLEAR_RANGE "0.05"
     # The log weights are divided by this, as in a softmax. A lower value favours the best more.
@@ -136,8 +152,9 @@ cdef extern from * nogil:
 
     # This weighs the network's term of the forcing against the length of the boundary.
     const double NETWORK_WEIGHT "3.0"
-    # A blurred edge is cut this share of the way from the outside's mean to the inside's. That is a
-    # little outside its middle, where people draw it.
+    # On a blurred edge, the boundary lies where the intensity is this share of the way from the
+    # mean outside to the mean inside. That is a little outside the edge's middle, where people draw
+    # it.
     const double EDGE_LEVEL "0.35"
     # In the average with the planes, the network for volumes has this weight, and a plane has 1.
     const double VOLUME_WEIGHT "0.7"
@@ -151,15 +168,19 @@ cdef extern from * nogil:
     const double BALL_WIDTHS "0.25"
     # A cell is part of an error if its probability differs from the prior by more than this.
     const double MIN_CHANGE "0.2"
-    # A stroke is on another object if the prior is further from it than this many prior's widths.
+    # A stroke is on another object if its distance from the prior is over this times the prior's
+    # width.
     const double SEPARATE_WIDTHS "1.5"
-    # A correction's first crop holds the prior up to this many of its widths from the stroke.
+    # A correction's first crop holds the part of the prior that is near the stroke. "Near" means
+    # within this times the prior's width.
     const double NEAR_WIDTHS "3.0"
     # If a correction's expected Dice is below this, the object is sought again without the prior.
     const double DOUBTFUL_DICE "0.7"
-    # A stroke refers to a whole piece if it reaches this share of the piece's greatest depth.
+    # A stroke is in the middle of a piece, and so may change the whole piece, if its depth reaches
+    # this share of the piece's greatest depth. Depth is the distance from the piece's boundary.
     const double MIN_CENTRALITY "0.6"
-    # A piece of the prior is a whole object if their Dice score is above this.
+    # A piece of the prior is a whole object if the search, with the stroke as its markers, finds a
+    # mask whose Dice score against the piece is above this.
     const double WHOLE_DICE "0.8"
 
     # ==== 3. Minor thresholds and numerical safeguards ====
@@ -175,10 +196,12 @@ cdef extern from * nogil:
 
     # ---- The vote and the candidates
 
-    # The log in the fill penalty is multiplied by this for a mask that covers over FULL_CROP.
+    # If a mask covers over FULL_CROP of its crop, the log in the formula for FILL_PENALTY is
+    # multiplied by this before it is squared.
     const double FULL_CROP_FACTOR "2.0"
-    # Masks of one object differ a little between crops, so this is added to their Dice score before
-    # it is compared with CLEAR_DICE.
+    # For ENCLOSING_PENALTY, the smaller object must also be found in the next larger crop: the Dice
+    # score between its two masks is compared with CLEAR_DICE too. Masks of one object differ a
+    # little between crops, so this is added to that score first.
     const double AGREEMENT_ALLOWANCE "0.02"
     # A prediction with under this share of the winner's weight is not worth averaging with it.
     const double MIN_RELATIVE_WEIGHT "0.01"
@@ -188,10 +211,11 @@ cdef extern from * nogil:
     const float DIVISOR_FLOOR "1e-6f"
     # This many enclosing objects are sought, each around the one before.
     const int ENCLOSING_OBJECTS "2"
-    # To go past the width that `grow` asks for costs this many times as much as to fall short.
+    # `grow` selects the candidate of lowest cost, which is |log(width / wanted width)|. That cost
+    # is multiplied by this for a candidate that goes past the wanted width.
     const double OVERSHOOT_FACTOR "2.0"
-    # `grow` avoids doubtful candidates: each unit of expected Dice below the winner's costs as much
-    # as this error in the log of the width.
+    # So that `grow` avoids doubtful candidates, the cost also has this times the amount by which a
+    # candidate's expected Dice is below the winner's.
     const double GROW_DICE_COST "2.0"
 
     # ---- Planes through a volume
@@ -207,11 +231,12 @@ cdef extern from * nogil:
 
     # ---- Corrections
 
-    # The core of a stroke's ball changes sides whatever the network says. The core has 0.6 of the
-    # ball's radius, and this is the square of that share.
+    # The core of a stroke's ball is added or removed whatever the network says. The core has 0.6 of
+    # the ball's radius, and this is the square of that share.
     const double CORE_RADIUS_SQUARED "0.36"
-    # In the ball, the log odds of the stroke's side are at least this times
-    # CORE_RADIUS_SQUARED − (distance / radius)², which is positive in the core.
+    # The stroke's side is the object for markers, and the background for anti-markers. In the ball,
+    # the log odds of that side are at least this times (CORE_RADIUS_SQUARED − (distance /
+    # radius)²), which is positive in the core.
     const double CORE_SLOPE "4.0"
     # A box that reaches this share of the ball's radius from its centre lies roughly in the core.
     const double CORE_BOX_REACH "0.4"
@@ -228,8 +253,8 @@ cdef extern from * nogil:
     # of (c₁ − c₂)², and by this constant.
     const float RELATIVE_VARIANCE_FLOOR "1e-4f"
     const float VARIANCE_FLOOR "1e-12f"
-    # The log odds that share a pixel between c₁ and c₂ are multiplied by this, so that most pixels
-    # count for one side only.
+    # Each pixel counts towards c₁ and c₂ by its probabilities of being inside and outside. Its log
+    # odds are first multiplied by this, so that most pixels count towards one mean only.
     const float SIDE_SHARPNESS "3.0f"
     # Every pixel has at least this weight in c₁ and in c₂, so that both are defined everywhere.
     const float MIN_PIXEL_WEIGHT "1e-9f"

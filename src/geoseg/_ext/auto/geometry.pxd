@@ -172,7 +172,7 @@ cdef inline Crop coarsened(const Crop* crop, const double* min_step) noexcept no
 
 
 cdef inline Box box_of_cells(const Crop* crop, Box cells) noexcept nogil:
-    """Return the pixels whose centres lie in some of a crop's cells."""
+    """Convert a box of a crop's cells to the box of the pixels whose centres lie in those cells."""
     cdef Box box
     cdef double edge
     cdef int axis

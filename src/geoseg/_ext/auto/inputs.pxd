@@ -6,14 +6,18 @@ from geoseg._ext.common.workspace cimport Workspace
 # any of them needs new weights. The "seeds" are the cells that stand for the object: those that
 # hold a marker, or else those of the prior, or else those in the middle of the crop.
 cdef enum:
-    # These are the four fields of `Contrast`, each on a logarithmic scale.
+    # These are the four fields of `Contrast` in contrast.pxd, each on a logarithmic scale. The
+    # first three are the cell's colour minus the seeds' colour: along the first principal
+    # component, along the second, and in magnitude. The fourth is the magnitude of the image's
+    # gradient.
     FIRST_COMPONENT
     SECOND_COMPONENT
     DIFFERENCE
     GRADIENT
     # This is the first component again, on a linear scale and divided by its mean magnitude.
     LINEAR_COMPONENT
-    # This says how much more common the cell's colour is in the object than around it.
+    # This says how much more common the cell's colour is in the presumed object than around it. The
+    # presumed object is the prior, the box and the cells near the seeds.
     LIKELIHOOD
     # This says how much more common the colour is near the seeds than near the anti-markers.
     MARK_LIKELIHOOD
@@ -25,7 +29,8 @@ cdef enum:
     FAR_ANTI_MARKERS
     # This is 2 in a cell that holds a marker, and -2 in one that holds an anti-marker.
     MARKS
-    # This decays with the Euclidean distance from the stroke. It is negative if the stroke removes.
+    # This decays with the Euclidean distance from the stroke of a correction. It is negative if
+    # that stroke is of anti-markers.
     STROKE
     # This is 1 inside the prior and -1 outside it, or 0 everywhere if there is no prior.
     PRIOR

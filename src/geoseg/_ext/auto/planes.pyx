@@ -25,14 +25,15 @@ from geoseg._ext.common.reductions cimport arg_max
 from geoseg._ext.common.workspace cimport failed, release_since, take, take_floats
 
 cdef enum:
-    # For `parallel_for`, a prediction counts as this many operations on each of its cells.
+    # In the estimate of work for `run_in_parallel`, a prediction costs this many operations per
+    # cell.
     WORK_PER_CELL = 64
 
 
 # This is the work on one plane, which may be done on any thread.
 ctypedef struct Plane:
     Crop crop
-    # The query's only marker points to `marker`.
+    # The query has one marker, whose coordinates are stored in the field `marker`.
     Query query
     Index marker[3]
     # This is the result: the log odds of each cell of the crop.
@@ -73,7 +74,10 @@ cdef void find_deepest_pixel(
     Workspace* work, const Query* query, const float* depth, const Crop* depth_crop,
     const Crop* plane, Index* pixel,
 ) noexcept nogil:
-    """Write to `pixel` the point of a plane at which `depth`, on `depth_crop`, is greatest."""
+    """Write to `pixel` the point of a plane at which `depth` is greatest.
+
+    `depth` has one value for each cell of `depth_crop`.
+    """
     cdef float* values = sample_values(work, depth, depth_crop, plane)
     cdef double position
     cdef Index cell
@@ -121,7 +125,8 @@ cdef float* predict_stack(
         # Of the user's prompts, the plane keeps only the anti-markers.
         plane.query = query[0]
         plane.query.flat_axis = axis
-        # Given the array itself, Cython would copy it through the struct's unset pointer.
+        # Pass the address of the first element. If `plane.marker` were passed as an array, Cython
+        # would copy its elements to `Points.coordinates`, a pointer that has not been set.
         plane.query.prompt.markers = Points(&plane.marker[0], 1)
         plane.query.prompt.prior.box = empty_box()
         plane.query.prompt.box = empty_box()
@@ -129,7 +134,8 @@ cdef float* predict_stack(
     if failed(work):
         return NULL
 
-    # Interleave the planes. A plane's cells lie in the stack in runs that span the later axes.
+    # Copy each plane's log odds into the stack, which is in C order. There, a plane's cells are
+    # contiguous only over the axes after `axis`, so they are copied in runs of that length.
     cdef Index run_length = 1, run
     for i in range(axis + 1, 3):
         run_length *= stack.n[i]

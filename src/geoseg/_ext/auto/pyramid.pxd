@@ -20,8 +20,8 @@ ctypedef struct Pyramid:
     Source levels[MAX_LEVELS]
 
 
-# Write to `pyramid` the pyramid of some pixels, which have the grid's shape and their channels
-# first. Their values are clipped to [low, high], and `pixels.scales` is not read. The pyramid is
+# Build the pyramid of an image, and write it to `pyramid`. `pixels` has the shape (channels,
+# *grid.n). Its values are clipped to [low, high], and `pixels.scales` is not read. The pyramid is
 # valid for as long as both the pixels and the workspace's memory are.
 cdef extern void build_pyramid(
     Workspace* work, const Grid* grid, Source pixels, double low, double high, Pyramid* pyramid
@@ -50,7 +50,7 @@ cdef extern float* blur_values(
     Workspace* work, const float* values, const Crop* crop, double sigma
 ) noexcept nogil
 
-# Blur a mask of the crop's cells in the same way.
+# Blur the mask `cells`, whose elements are the crop's cells, as `blur_values` does.
 cdef extern float* blur_patch(
     Workspace* work, Patch cells, const Crop* crop, double sigma
 ) noexcept nogil

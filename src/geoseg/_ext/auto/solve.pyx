@@ -34,7 +34,10 @@ cdef enum:
 
 
 cdef Crop solving_crop(const Query* query, Box box) noexcept nogil:
-    """Return the pixels of a box, or larger cells that cover it if the pixels are too many."""
+    """Return the crop on which to solve.
+
+    Its cells are the pixels of the box. If there are too many pixels, larger cells cover the box.
+    """
     cdef Crop crop = crop_of_box(box)
     cdef double max_cells = MAX_SOLVED_VOXELS if is_volume(query) else MAX_SOLVED_PIXELS
     cdef double cell_length = 1, pixels_per_cell
@@ -132,7 +135,8 @@ cdef Answer solve_in_box(
     if not failed(&scratch):
         pin(&answer.crop, query.prompt.anti_markers, INFINITY, forcing)
         pin(&answer.crop, query.prompt.markers, -INFINITY, forcing)
-        # The solver's forward differences favour one direction, so it works on mirrored values.
+        # The solver's forward differences favour one direction. `mirror` gives the solver the same
+        # values whether or not the image is flipped, so a flipped image gives the flipped mask.
         mirror(query, &answer.crop, 1, forcing)
         for i in range(size):
             weight[i] = ONE

@@ -3,7 +3,8 @@
 The header documents them. Each checks its arguments here, and then calls the same kernels in
 `auto/` that Python does. A chain of `or` stops at the first status that is not OK.
 
-This module is never imported, so it may use no Python object or module-level variable.
+C callers use these functions without Python, so Cython's initialisation of this module never runs.
+The module must therefore use no Python object or module-level variable.
 """
 
 from libc.math cimport NAN
@@ -33,8 +34,8 @@ cdef extern from "geoseg.h":
 
 # This is what the header's opaque `geoseg_segmenter` points to.
 ctypedef struct SegmenterData:
-    # This struct and all its arrays were taken from one workspace. This is that workspace's newest
-    # block, from which all the others can be found and freed.
+    # This struct and all its arrays were allocated from one workspace. `memory` is the last block
+    # allocated. Each block links to the one before, so all can be freed from it.
     void* memory
     CallerShape shape
     # This holds the image at several resolutions, from which the crops are sampled.
@@ -100,7 +101,7 @@ cdef int new_segmenter(
 cdef void begin_query(
     const Call* call, const SegmenterData* segmenter, Query* query
 ) noexcept nogil:
-    """Write a query that has a segmenter's image and a call's options, but no prompt yet."""
+    """Fill `query` from the segmenter and the call's options, and leave its prompt empty."""
     memset(query, 0, sizeof(Query))
     query.image = &segmenter.pyramid
     query.for_slices = &segmenter.for_slices

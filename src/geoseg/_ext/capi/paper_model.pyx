@@ -3,7 +3,8 @@
 The header documents them. Each checks its arguments here, and then calls a kernel or a step of
 pipeline.pxd. A chain of `or` stops at the first status that is not OK.
 
-This module is never imported, so it may use no Python object or module-level variable.
+C callers use these functions without Python, so Cython's initialisation of this module never runs.
+The module must therefore use no Python object or module-level variable.
 """
 
 from libc.float cimport FLT_MAX

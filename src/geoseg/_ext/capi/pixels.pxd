@@ -139,9 +139,10 @@ cdef inline void enlarge_tiny_values(Workspace* work, Pixels* pixels) noexcept n
 cdef inline void prepare_pixels(
     Workspace* work, Pixels* pixels, double window_low, double window_high, bint always_copy
 ) noexcept nogil:
-    """Make measured pixels ready for the kernels. The window's ends are NaN if there is none.
+    """Make pixels ready for the kernels, after `measure_range` has set their range.
 
-    Without `always_copy`, `pixels.values` may still be the caller's array afterwards.
+    If there is no window, both its ends are NaN. Without `always_copy`, `pixels.values` may still
+    be the caller's array afterwards.
     """
     cdef bint has_window = not isnan(window_low)
     cdef void* copy

@@ -157,9 +157,9 @@ cdef inline int read_box(
 ) noexcept nogil:
     """Set the query's box, its bounds and its flat axis. `corners` is NULL if there is no box.
 
-    The bounds are the box clipped to the image, or else the whole image. The flat axis is the one
-    across which they are a single slice: axis 0 of a 2-D image, or in a volume the first axis on
-    which the box's two corners are equal.
+    The bounds are the box clipped to the image, or else the whole image. If the bounds are a single
+    slice, the flat axis is the axis at right angles to that slice. It is axis 0 in a 2-D image. In
+    a volume, it is the first axis on which the box's two corners are equal, or else NO_AXIS.
     """
     cdef ptrdiff_t low[3]
     cdef ptrdiff_t high[3]

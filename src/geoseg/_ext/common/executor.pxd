@@ -1,9 +1,12 @@
 # The executor, which runs a kernel's loops on the caller's threads and lets the caller cancel them.
 #
-# Every kernel takes an `Executor` as its last argument. The kernel divides each loop into items and
-# hands them to `parallel_for`, or else calls `checkpoint` from a serial loop. Both count the work
-# that has been done, and poll the caller once there has been enough. Work is a rough estimate, in
-# simple operations on one pixel. It decides when to poll and to use threads, and never the result.
+# A kernel takes an `Executor` as its last argument, or a `Workspace` that points to one. The kernel
+# divides each loop into items and hands them to `parallel_for`, or else calls `checkpoint` from a
+# serial loop. Both functions count the work that has been done. Once there has been enough, they
+# poll the caller, which means that they ask it whether to cancel.
+#
+# Work is a rough estimate, counted in simple operations on one pixel. The estimate decides when to
+# poll and whether to use threads. It never affects the result.
 
 from geoseg._ext.common.platform cimport Index, flush_subnormals, restore_subnormals
 

@@ -47,7 +47,8 @@ cdef extern Status compute_energy(
                 u + at + row_step, u + at + 1, terms,
             )
             energy[0] += total(count, terms)
-        # The last pixel of the row is its own next column, which makes that difference 0.
+        # The last pixel of the row is passed as its own `next_column`, which makes that difference
+        # 0.
         at = row * width + width - 1
         energy_terms(
             1, grid, weight + at, forcing + at, u + at, u + at + plane_step, u + at + row_step,

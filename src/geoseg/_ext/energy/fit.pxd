@@ -1,12 +1,16 @@
 # The update of a `Fit`: first its means c₁ and c₂, and then the forcing that they give.
 #
+# problem.pxd defines `Fit` and its forcing. z is the image, and ω² is a weight for each pixel,
+# which is 1 except in Liu's model.
+#
 # The two phases are the pixels where u > ½ (inside) and the rest (outside). The means are those of
 # the paper's equation (19), with the phases in place of u and 1 − u:
 #
 #     c₁ = Σ_inside ω² z / Σ_inside ω²,    c₂ = Σ_outside ω² z / Σ_outside ω²
 #
-# Each chunk of pixels is summed inside and everywhere, and a sum outside is the difference of the
-# two. The chunks' sums are added in order, so the result does not depend on the number of workers.
+# Each chunk of pixels gives one sum over its inside pixels and one over all its pixels. The sum
+# over the outside is the difference of the two. The chunks' sums are added in order, so the result
+# does not depend on the number of workers.
 
 from libc.math cimport isfinite
 
@@ -52,7 +56,10 @@ cdef inline void sum_inside_and_all(
 
 
 cdef inline void sum_phases(void* data, Index chunk, int worker) noexcept nogil:
-    """Write a chunk's pairs of sums: first that of ω², and then that of each channel's ω² z."""
+    """Write a chunk's sums of ω², and then of ω² z for each channel.
+
+    Each quantity has two sums: over the inside, and over the whole chunk.
+    """
     cdef FitJob* job = <FitJob*>data
     cdef Index start = chunk * CHUNK, count = min(CHUNK, job.size - start), channel, x
     cdef double* sums = job.partial + chunk * job.sum_count

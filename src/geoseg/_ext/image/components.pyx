@@ -1,6 +1,7 @@
 """Connected components, by a flood fill that takes a whole run of pixels at a time.
 
-A run is a longest sequence of adjacent pixels of the region within one row.
+The region is the mask whose components are sought. A run is an unbroken stretch of the region along
+one row, which cannot be extended at either end.
 
 References
 ----------
@@ -97,7 +98,10 @@ def marked_components(
     layout, const uint8_t[:, :, ::1] region, const uint8_t[:, :, ::1] markers,
     PyExecutor py_executor, bint corners=False,
 ):
-    """Return the connected components of a region that contain a marker."""
+    """Return a mask of those connected components of a region that contain a marker.
+
+    Pixels are connected if they share a face. With `corners`, diagonal neighbours are too.
+    """
     cdef Grid grid = as_grid(layout, (region, markers))
     result = np.zeros(layout.dims, bool)
     cdef uint8_t[:, :, ::1] out = result

@@ -26,7 +26,8 @@ ctypedef struct Sampling:
     # This is the standard deviation of a Gaussian filter. If it is 0, the filter is a triangle,
     # which interpolates linearly, and is widened to `ratio` when the axis shrinks.
     double sigma
-    # The input may be only a part of a longer axis, [low, high). The rest of that axis counts as 0.
+    # The whole axis covers the positions [low, high), and may be longer than the input. Pixels of
+    # the axis that are outside the input count as 0.
     Index low, high
 
 
@@ -70,7 +71,8 @@ cdef inline bint make_filter(const Sampling* s, Index length, Filter* f) noexcep
     """
     cdef double radius, centre, summed
     cdef Index taps
-    # A Gaussian has taps at its radius, where a triangle's weight is 0.
+    # A Gaussian includes the taps that lie exactly at its radius. A triangle leaves them out,
+    # because its weight there is 0.
     if s.sigma:
         radius = GAUSSIAN_RADIUS * s.sigma
         taps = <Index>(floor(2 * radius) + 1)

@@ -25,8 +25,8 @@ import numpy as np
 cdef enum:
     # A block has this many rows of the result. Each block is one item of the parallel loop.
     ROWS = 32
-    # `scaled_sum` keeps this many partial sums in float32, and adds this many pixels to each before
-    # it moves them to a double. So few additions lose little to rounding.
+    # `scaled_sum` keeps PARTIAL_SUMS sums in float32. It adds PIXELS_PER_SUM pixels to each, and
+    # then moves their total to a double. Sums that short lose little to rounding.
     PARTIAL_SUMS = 512
     PIXELS_PER_SUM = 32
 
@@ -34,7 +34,7 @@ cdef extern from *:
     # Two integers below this magnitude have a difference that fits in an int32_t.
     const double SMALL_INTEGER "1e9"
 
-# Such a function scales `count` inputs from index `start`, and adds `weight` times them to `out`.
+# An `AddRow` scales `count` inputs from index `start`, and adds `weight` times them to `out`.
 ctypedef void (*AddRow)(
     const void* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil
@@ -114,7 +114,7 @@ cdef void filter_along_rows(
 
 
 cdef void filter_block(void* data, Index item, int worker) noexcept nogil:
-    """Write one block of the result. Items run through channels, then planes, then blocks."""
+    """Write one block of the result. `item` is a flat index into (channels, planes, blocks)."""
     cdef const Job* job = <const Job*>data
     cdef Filter z = job.filters[0], y = job.filters[1], x = job.filters[2]
     cdef Index blocks = ceil_div(y.count, ROWS), first = item % blocks * ROWS, width = job.width
@@ -126,7 +126,8 @@ cdef void filter_block(void* data, Index item, int worker) noexcept nogil:
     cdef const Index* n = &job.source.n[0]
     cdef Scale scale = job.source.scales[channel] if job.source.scales else Scale(0, 1, 1, 1)
     cdef float weight
-    # A filter that only copies is skipped, by having the stage before it write to its output.
+    # A filter that only copies is skipped. The previous stage writes directly to that filter's
+    # output.
     if y.copies:
         after_z = after_y
     memset(after_z, 0, span * width * sizeof(float))
@@ -156,8 +157,8 @@ cdef Status filter_axes(Job* job, Executor* executor) noexcept nogil:
     job.width, job.rows = input_span(&x, 0, x.count), 0
     for block in range(blocks):
         job.rows = max(job.rows, input_span(&y, block * ROWS, min(ROWS, y.count - block * ROWS)))
-    # A worker holds a block after the z filter, after the y filter, transposed, and after the x
-    # filter.
+    # A worker's scratch space holds a block at four stages: filtered along z, filtered along y,
+    # transposed, and filtered along x.
     job.scratch_size = pad_to_lines((job.rows + 2 * ROWS) * job.width + ROWS * x.count)
     job.scratch = <float*>allocate(executor.workers * job.scratch_size, sizeof(float))
     if job.scratch == NULL:

@@ -11,7 +11,7 @@ import numpy as np
 cdef Status scale_intensity(
     Index size, const Pixel* image, double low, double high, float* z, Executor* executor
 ) noexcept nogil:
-    """Do what `scale_floats` does, for any type of pixel."""
+    """Write the image to z, clipped to [low, high] and scaled so that this range becomes [0, 1]."""
     cdef Scale scale = scale_between(low, high)
     cdef Index chunk, p
     for chunk in range(ceil_div(size, CHUNK)):

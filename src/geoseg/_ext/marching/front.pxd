@@ -1,4 +1,5 @@
 # The front of fast marching: a priority queue from which the nearest entries are taken in groups.
+# An entry's key orders it by its distance from the sources, so "nearest" means "of lowest key".
 #
 # The queue is an incremental quicksort. Pivots divide the entries into unsorted groups, and only
 # the nearest group is ever divided further. The loops over entries add the result of a comparison
@@ -80,7 +81,8 @@ cdef inline bint add_pivot(Front* front, uint64_t pivot, Entry* entries) noexcep
 cdef inline bint narrow_nearest(Front* front, uint32_t most, Entry* entries) noexcept nogil:
     """Divide the nearest group until it has at most `most` entries, or its keys are all equal.
 
-    `entries` only selects the type of entry. Return False if memory ran out.
+    The value passed as `entries` is ignored. Its type selects the specialisation of the fused type
+    `Entry`. Return False if memory ran out.
     """
     cdef uint32_t size = front.groups[front.count].size
     cdef uint64_t a, b, c, median

@@ -1,14 +1,17 @@
 # The first-order upwind update of a neighbour of the pixel that has just been accepted.
 #
-# Call the axis from the accepted pixel to that neighbour a, and the other two axes b and c. Scale
-# every distance T to (T − the accepted pixel's T)/(the neighbour's cost), so that no square can
-# overflow. Let b and c also stand for the smaller scaled distance of the two pixels beside the
-# neighbour on each of those axes. The neighbour's own scaled distance x then solves
+# Fast marching accepts a pixel when its distance is final. Let T₀ be that distance, and f be the
+# neighbour's cost. Every distance T is scaled to (T − T₀)/f, so that no square can overflow.
 #
-#     w_a x² + w_b max(x − b, 0)² + w_c max(x − c, 0)² = 1,  with w = 1/h² on each axis.
+# Axis a leads from the accepted pixel to the neighbour, and the other two axes are b and c. On axis
+# b, there is a pixel on each side of the neighbour. The value b is the smaller of their two scaled
+# distances, and the value c is defined likewise. The neighbour's own scaled distance x then solves
 #
-# If b exceeds the solution that the other axes give alone, lowering b to that solution makes its
-# term 0. So one quadratic covers every case, with no branch.
+#     w_a x² + w_b max(x − b, 0)² + w_c max(x − c, 0)² = 1,  with w = 1/spacing² on each axis.
+#
+# To remove each max, b is first capped at the solution that the other axes give alone, and so is c.
+# If the cap applies, x equals the capped value and that term is 0, as it should be. So one
+# quadratic covers every case, with no branch.
 #
 # A cost of 0 or infinity can make b or c NaN. The order of the arguments of `min` and `max`
 # therefore matters: if the second is NaN, they return the first.
@@ -29,7 +32,7 @@ cdef enum:
 
 
 cdef inline void fill_stencil(const Grid* grid, int a, int b, int c, Real* stencil) noexcept nogil:
-    """Write the stencil for which the grid's axes a, b and c play those roles."""
+    """Write the stencil for one order of the axes. a, b and c are indices of the grid's axes."""
     cdef double wa = 1 / (grid.h[a] * grid.h[a])
     cdef double wb = 1 / (grid.h[b] * grid.h[b])
     cdef double wc = 1 / (grid.h[c] * grid.h[c])

@@ -1,9 +1,9 @@
-"""The first stage of Liu's model, which is the paper's equation (9). It minimises
+"""The first stage of Liu's model, equation (9) of Roberts, Chen and Irion. It minimises
 
     Σ mu |∇u| + mu2 |∇u|² + fidelity (z − u)²
 
-over u in [0, 1], where the gradient is by forward differences. Each primal-dual step updates the
-dual field p and then u, on the whole image. The duality gap decides when to stop.
+over u in [0, 1], where z is the image and the gradient is by forward differences. Each primal-dual
+step updates the dual field p and then u, on the whole image. The duality gap decides when to stop.
 
 References
 ----------
@@ -32,10 +32,11 @@ cdef enum:
     SCRATCH_ROWS = 4
 
 cdef extern from *:
-    # The step sizes assume that u, and so its gradient, changes by about this much, while p changes
-    # by about mu plus this much of mu2.
+    # The step sizes assume that u and its gradient change by about TYPICAL_CHANGE during the solve,
+    # and that p changes by about mu + TYPICAL_CHANGE × mu2.
     const double TYPICAL_CHANGE "0.1"
-    # The minimum may be 0, so this over τ is added to the denominator of the relative gap.
+    # The relative gap divides by the energy, which may be 0. So ENERGY_FLOOR/τ is added to the
+    # denominator, where τ is the primal step size.
     const double ENERGY_FLOOR "0.01"
     # These keep denominators above 0 when mu and mu2 are 0, and where the fidelity is 0.
     const double STEP_GUARD "1e-12"
@@ -62,11 +63,11 @@ ctypedef struct Iterate:
     float* u
     # This is the extrapolation 2u⁺ − u.
     float* u_bar
-    # This is the dual field, which is 0 across the far border.
+    # This is the dual field. Each component is 0 at the last pixel along its own axis.
     float* p[3]
     float* scratch
     RowSums* sums
-    # This is 1/h on each axis.
+    # This is 1/h on each axis, where h is the spacing.
     float r[3]
     # These are the primal and dual step sizes.
     float tau
@@ -173,9 +174,9 @@ cdef void measure_row(void* data, Index row, int worker) noexcept nogil:
         w, z = m.fidelity[p], m.z[p]
         slope = norm(terms[x], terms[width + x], terms[2 * width + x])
         terms[x] = (m.mu + m.mu2 * slope) * slope + w * (z - it.u[p]) * (z - it.u[p])
-        # The gap is the energy plus two convex conjugates. That of the gradient terms is
-        # excess²/(4 mu2). That of the fidelity term is the maximum over v in [0, 1] of
-        # v div p − w (z − v)². Each pixel's gap overwrites its div p.
+        # The gap is the energy plus two convex conjugates. The conjugate of the gradient terms is
+        # excess²/(4 mu2). The conjugate of the fidelity term is the maximum over v in [0, 1] of v
+        # div p − w (z − v)². Each pixel's share of the gap is stored in place of its div p.
         excess = max(norm(it.p[0][p], it.p[1][p], it.p[2][p]) - m.mu, ZERO)
         v = min(max(z + HALF * div_p[x] / (w + FIDELITY_GUARD), ZERO), ONE)
         div_p[x] = terms[x] + conjugate * excess * excess + div_p[x] * v - w * (z - v) * (z - v)

@@ -3,7 +3,7 @@
 # Take any dual field with |p| ≤ weight, and define the slack s = forcing − div p. No u in [0, 1]
 # has less energy than Σ min(s, 0). The gap is the energy of the current u minus this lower bound:
 #
-#     gap = Σ (weight |∇u| − p·∇u) + (s u − min(s, 0))
+#     gap = Σ (weight |∇u| − p·∇u) + Σ (s u − min(s, 0))
 #
 # Both brackets are at least 0 at every pixel. So each tile has its own share of the gap, which is
 # measured again only when that tile or a neighbour has changed.
@@ -16,18 +16,22 @@ from geoseg._ext.common.platform cimport ONE, ZERO, Index
 from geoseg._ext.primal_dual.level cimport TILE_WIDTH, Level, Sums, tile_count
 
 cdef enum:
-    # Measuring one tile counts as this much work.
+    # This estimates the work of measuring one tile, for `parallel_for`. executor.pxd defines the
+    # unit.
     TILE_WORK = 128
 
 cdef extern from *:
-    # In `rounding_bound`, a weight is capped at this multiple of the level's `max_weight`.
-    # Otherwise one huge weight would make any relative gap look small.
+    # `Sums.rounding_bound` is Σ weight · u (1 − u), which `relative_gap` may divide by. Each weight
+    # in that sum is capped at this multiple of the level's `max_weight`. Otherwise one huge weight
+    # would make any relative gap look small.
     const float WEIGHT_CAP "1000.0f"
-    # This share of `abs_energy` is added to the gap, for what float32 may have rounded away.
+    # `Sums.abs_energy` is the sum of the magnitudes of the energy's terms. This share of it is
+    # added to the gap, to allow for rounding in float32.
     const double ROUNDING_ALLOWANCE "5e-7"
-    # The minimum may be 0, so the denominator of the relative gap has two floors. They are these
-    # shares of `rounding_bound`, and of `abs_energy` plus the typical weight.
+    # The relative gap divides by the minimum energy, which may be 0. If the bounds on that minimum
+    # enclose 0, the denominator is this share of `rounding_bound` instead.
     const double ROUNDING_FLOOR "0.004"
+    # The denominator is never less than this times (`abs_energy` + the typical weight).
     const double ENERGY_FLOOR "0.01"
 
 
@@ -47,7 +51,8 @@ cdef inline void measure_row(
     """Add the terms of one row of a tile to the sums of its columns.
 
     The row has `count` pixels, starting at the flat index `at`, which lies in `column`. r0 and r1
-    are 1/h across planes and rows, or 0 on the far border.
+    are 1/h, where h is the spacing between planes and between rows. r0 is 0 in the last plane, and
+    r1 in the last row, where the forward difference is 0.
     """
     cdef Index row = stride(&level.grid, 1), plane = stride(&level.grid, 0), x, i
     cdef const float* u = level.u_bar

@@ -20,13 +20,15 @@ from geoseg._ext.primal_dual.level cimport TILE_WIDTH, Level, Run, Tile, tile_co
 from geoseg._ext.primal_dual.pyramid cimport projection_factor
 
 cdef enum:
-    # One item of a parallel loop has this many runs of pixels.
+    # One item of a parallel loop has this many runs. A run is a stretch of one row that lies in
+    # active tiles (see level.pxd).
     RUNS = 32
     # A tile's neighbourhood is the six tiles across its faces, and the tile itself.
     NEIGHBOURHOOD = 7
-    # The search for the threshold of an active tile's gap raises it by this factor at a time.
+    # A tile is activated if its gap is above a threshold. `activate_tiles` searches for that
+    # threshold by multiplying it by this factor at a time.
     THRESHOLD_FACTOR = 4
-    # An activated tile stays active for one extra round for every this many rounds so far.
+    # A tile that is activated in round n stays active for n // ROUNDS_PER_EXTRA_ROUND extra rounds.
     ROUNDS_PER_EXTRA_ROUND = 3
 
 cdef extern from *:
@@ -59,7 +61,8 @@ cdef inline void activate_tiles(Level* level, double ignored, Index now) noexcep
     problem ends with most of its tiles active.
     """
     cdef Index until = now + 1 + now // ROUNDS_PER_EXTRA_ROUND, index
-    # The tiles below this threshold cannot hold more than `ignored`. Raise it while that is true.
+    # At this first threshold, the tiles below it cannot together hold more than `ignored`. The loop
+    # raises the threshold as far as it can while they still do not.
     cdef double threshold = ignored / tile_count(level)
     cdef int side
     while 0 < threshold < ignored and gap_below(level, THRESHOLD_FACTOR * threshold) <= ignored:
@@ -127,7 +130,10 @@ cdef inline Index list_runs(Level* level, Index now) noexcept nogil:
 cdef inline void fill_tau(
     const Level* level, Index count, In w, In left, In behind, In below, Out tau
 ) noexcept nogil:
-    """Write τ for `count` pixels, from their weights w and their preceding neighbours' weights."""
+    """Write τ for `count` pixels, from their weights w and their preceding neighbours' weights.
+
+    `left`, `behind` and `below` are the weights in the previous column, row and plane.
+    """
     cdef float s0 = level.r[0] * level.r[0] if level.grid.n[0] > 1 else ZERO
     cdef float s1 = level.r[1] * level.r[1]
     cdef float s2 = level.r[2] * level.r[2], cap = level.max_weight, ratio = level.step_ratio

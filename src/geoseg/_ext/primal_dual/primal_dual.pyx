@@ -44,21 +44,24 @@ cdef enum:
 cdef extern from *:
     # For the same reason, a coarse level stops at this relative gap.
     const double COARSE_TOL "0.01"
-    # The inactive tiles may hold the first share of the gap that is allowed at the end, or the
-    # second share of the current gap, whichever is more.
+    # The inactive tiles may together hold IGNORED_SHARE_OF_TOL of the gap that the tolerance
+    # allows, or IGNORED_SHARE_OF_GAP of the current gap, whichever is more.
     const double IGNORED_SHARE_OF_TOL "0.5"
     const double IGNORED_SHARE_OF_GAP "0.1"
-    # While the means are still changing, a solve only reduces the relative gap by this factor.
+    # While the fitting term's means c₁ and c₂ are still changing, each solve stops once the
+    # relative gap is this share of what it was.
     const double REFIT_REDUCTION "0.1"
-    # After a coarse start, `max_weight` begins at this share of the typical weight. Whenever a
-    # component of p exceeds `max_weight`, it is raised to MAX_WEIGHT_HEADROOM times that component.
+    # The dual step is proportional to each pixel's weight, capped at `max_weight`. After a start
+    # from a coarser level, that cap is FIRST_MAX_WEIGHT times the result of `typical_weight`.
+    # Whenever a component of p exceeds the cap, the cap is raised to MAX_WEIGHT_HEADROOM times that
+    # component.
     const double FIRST_MAX_WEIGHT "0.01"
     const float MAX_WEIGHT_HEADROOM "4.0f"
     # With a typical weight outside these limits, |p|² could leave the range of float32.
     const double MIN_TYPICAL_WEIGHT "1e-9"
     const double MAX_TYPICAL_WEIGHT "1e9"
-    # When a problem is rescaled, its unit is at least this share of its largest term, so that no
-    # term overflows.
+    # A problem is rescaled by dividing it by about its typical weight. The divisor is at least this
+    # share of the problem's largest term, so that no term overflows.
     const double MIN_UNIT_SHARE "1e-25"
 
 
@@ -222,8 +225,9 @@ cdef Status minimise(
     if status == OK:
         status = iterate(&level, &state, s.tol, s.max_iter, history, executor)
 
-    # With a fit, u is so far the minimiser for the means of the markers' hull. Alternate between
-    # updating the means and solving, until u is within the tolerance for its own means.
+    # If the forcing has a fitting term, u is so far the minimiser for the c₁ and c₂ of the markers'
+    # hull. Alternate between updating those means and solving, until u is within the tolerance for
+    # its own means.
     while status == OK and problem.fit.z != NULL:
         status = update_fit(problem, u, &max_forcing, executor)
         if status == OK:

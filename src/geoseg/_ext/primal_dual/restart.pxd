@@ -15,8 +15,9 @@ from geoseg._ext.common.reductions cimport total
 from geoseg._ext.primal_dual.level cimport Level
 
 cdef extern from *:
-    # `rebalance` limits the quotient of its two distances to this. After the fourth root, one call
-    # changes the step ratio by a factor of at most 4.
+    # `level.step_ratio` multiplies the dual step σ and divides the primal step τ. `rebalance`
+    # multiplies it by the fourth root of an imbalance, which is kept between 1/MAX_IMBALANCE and
+    # MAX_IMBALANCE. So one call changes the ratio by a factor of at most 4.
     const double MAX_IMBALANCE "256.0"
     # The step ratio stays within these limits.
     const float MIN_STEP_RATIO "1e-4f"
@@ -101,6 +102,7 @@ cdef inline void rebalance(Level* level) noexcept nogil:
         if part > 0:
             dual += total(size, terms)
         else:
+            # In a slice, σ = step/2 and τ is about 1/(4 step), which gives this relative factor.
             primal = 2 * total(size, terms)
     if primal + dual > 0:
         imbalance = (dual + primal / MAX_IMBALANCE) / (primal + dual / MAX_IMBALANCE)

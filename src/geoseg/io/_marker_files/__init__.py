@@ -1,7 +1,8 @@
-"""The functions `read_markers` and `read_labels`, which read a file onto the pixels of a scan.
+"""The functions `read_markers` and `read_labels`, which return arrays of a scan's shape.
 
-`labels` reads an image. `points` reads a table, and hands the tables of `imagej`, `napari` and
-`slicer` to those modules. `marks` turns the points of any of them into masks.
+The module `labels` reads image files, and `points` reads tables. A table that ImageJ, napari or
+3D Slicer saved is passed on to the module `imagej`, `napari` or `slicer`. The module `marks` turns
+the points from any table into masks.
 """
 
 from pathlib import Path
@@ -20,7 +21,7 @@ from geoseg.io._marker_files.labels import keep_segment, labels_on
 from geoseg.io._marker_files.marks import Marks, marked
 from geoseg.io._segments import Labels
 
-# In a mask of markers that has no names, these two values tell the kinds apart.
+# If a mask image does not name its segments, these values stand for markers and anti-markers.
 _MARKER, _ANTI_MARKER = 1, 2
 
 
@@ -32,11 +33,12 @@ def read_markers(path: PathLike, like: Like) -> tuple[Mask, Mask]:
     path : str or path
         One of these files:
 
-        - A table of points, with the header ``row,col`` or ``x,y`` or their 3-D forms, or as
-          napari, ImageJ or 3D Slicer saves it. A column ``anti`` says which are anti-markers.
+        - A table of points, with the header ``row,col``, ``slice,row,col``, ``x,y`` or ``x,y,z``.
+          In an optional column ``anti``, the value 1, ``true`` or ``yes`` makes an anti-marker.
+        - A table of points that napari, ImageJ or 3D Slicer saved.
         - 3D Slicer's ``.mrk.json``.
-        - A mask image. If it has the values 1 and 2, then 2 is an anti-marker.
-        - A segmentation, in which a segment named such as ``background`` gives the anti-markers.
+        - A mask image. If it has the values 1 and 2, then 1 is a marker and 2 is an anti-marker.
+        - A segmentation. A segment with a name such as ``background`` gives the anti-markers.
     like : Image, SimpleITK image or nibabel image
         The scan that is marked. For a nibabel image, the results are in nibabel's order of axes.
 
@@ -47,6 +49,8 @@ def read_markers(path: PathLike, like: Like) -> tuple[Mask, Mask]:
 
     Examples
     --------
+    This table has semicolons between its columns, and a decimal comma in its first x, 48.2.
+
     >>> import pathlib, tempfile, numpy as np, geoseg.io
     >>> scan = geoseg.io.Image(np.zeros((40, 64)), spacing=(1, 1))
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -114,7 +118,10 @@ def read_labels(
 
 
 def read_marks(path: Path, like: Image, several_objects: bool = False) -> Marks:
-    """Read as `read_markers` does, but accept a box too, and several objects if that is asked."""
+    """Read a file as `read_markers` does, but also accept a box.
+
+    With `several_objects`, the file may mark more than one object.
+    """
     with errors_naming(path):
         if _image_files.is_image(path):
             marks = _painted_marks(labels_on(path, like), several_objects)
