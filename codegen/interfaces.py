@@ -4,9 +4,11 @@
 Usage: ``interfaces.py HEADER OUTPUT``. The name of the output says which file to write:
 
 dispatch.c
-    Defines each public function, as a call to its build for the processor's widest vectors.
+    Defines each public function. libgeoseg compiles a function once for each instruction set, and
+    this definition calls the build with the widest vectors that the processor supports.
 cython_api.pxd
-    Declares the functions and constants for ``cimport``, without their prefix.
+    Declares the functions and constants for ``cimport``, without the prefix ``geoseg_`` or
+    ``GEOSEG_``.
 cython_api.pyx
     Defines those Cython functions, each as a call to the C function.
 """
@@ -16,7 +18,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-# These functions have one build for all instruction sets, which is in status.c.
+# These functions are defined in status.c, and are compiled only once for all instruction sets.
 NOT_DISPATCHED = "geoseg_version", "geoseg_message"
 
 
@@ -104,7 +106,8 @@ def generate_pxd(code: str) -> list[str]:
             lines.append("    " + member.strip().removeprefix("GEOSEG_"))
     lines += [
         "",
-        # The struct is declared here, so that a module that cimports this needs no include path.
+        # The .pxd declares the struct itself instead of including geoseg.h, so that a module that
+        # cimports it needs no include path.
         "cdef extern from *:",
         '    "struct geoseg_segmenter;"',
         '    cdef struct Segmenter "geoseg_segmenter"',

@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """Generate a header that renames the kernels' symbols for one instruction set.
 
-libgeoseg holds a build of each vector kernel for every instruction set, so each build's symbols get
-the name of its set as a suffix. Every symbol also gets the prefix ``geoseg_``, so that it cannot
-clash with a name in a program that links the library statically.
+libgeoseg compiles each vectorised kernel once for every instruction set. To keep those builds
+apart, their symbols get the name of the set as a suffix. A kernel that is compiled only once gets
+the suffix ``scalar``. Every symbol also gets the prefix ``geoseg_``, so that it cannot clash with a
+name in a program that links the library statically.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from pathlib import Path
 
 
 def find_symbols(module: Path) -> list[str]:
-    """Return the external symbols that a ``.pyx`` file defines, here or through its ``.pxd``."""
+    """Return a ``.pyx`` file's external symbols, whether it or its ``.pxd`` declares them."""
     symbols = []
     for file in module, module.with_suffix(".pxd"):
         if file.exists():

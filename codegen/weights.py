@@ -72,7 +72,8 @@ def define_network(path: Path) -> Iterator[str]:
 
     yield f"const geoseg_stored_layer geoseg_{path.stem}_network[] = {{"
     for first in range(0, len(arrays), ARRAYS_PER_LAYER):
-        # A convolution is square within a plane, so its second and third lengths are equal.
+        # The weights have the axes (plane, row, column, input, output), and there are as many rows
+        # as columns.
         planes, _, size, inputs, outputs = arrays[first].shape
         pointers = ", ".join(names[first : first + ARRAYS_PER_LAYER])
         yield f"    {{{size}, {planes}, {inputs}, {outputs}, {pointers}}},"

@@ -26,7 +26,7 @@ int main(void) {
             }
         }
     }
-    /* The paper's model takes its markers as a mask. This one is the centre of the first disc. */
+    /* The paper's model takes its markers as a mask. Mark the centre of the first disc. */
     markers[12][48] = 1;
 
     int status = geoseg_segment_geodesic(

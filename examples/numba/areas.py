@@ -1,4 +1,4 @@
-"""Follow a growing disc through a cine in one compiled loop, and compare with Python."""
+"""Measure a growing disc in a loop that Numba compiles, and check it against `geoseg.segment`."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from geoseg import cython_api, numba_api
 def areas(frames: NDArray[Any], markers: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Return the marked object's area in each frame."""
     result = np.empty(len(frames), np.int64)
+    # Each key is followed by its value: the solver is primal-dual, and θ is 3.
     options = cython_api.SOLVER, cython_api.SOLVER_PRIMAL_DUAL, cython_api.THETA, 3
     for index in range(len(frames)):
         mask, _ = numba_api.segment_geodesic(frames[index], markers, options=options)

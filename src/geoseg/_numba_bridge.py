@@ -1,7 +1,8 @@
 """Support for `numba_api`: libgeoseg's functions through ctypes, and conversions of arguments.
 
-The conversions are compiled, so they use only what Numba supports. The library checks the values
-that it is given. The checks here are of what it cannot see, such as the shape behind a pointer.
+The conversions are compiled, so they use only what Numba supports. libgeoseg checks the values that
+it is given. It receives each array as a bare pointer, so this module checks what a pointer does not
+show, such as an array's shape.
 """
 
 import ctypes
@@ -29,15 +30,16 @@ NULL = 0
 # A coordinate must be below this in size, so that it converts to an index without overflow.
 _COORDINATE_LIMIT = 2.0**62
 
-# Every other type in the library's signatures is a pointer.
+# These are the types in the library's signatures that are not pointers.
 _SCALAR_C_TYPES = {"void": None, "int": ctypes.c_int, "ptrdiff_t": ctypes.c_ssize_t}
 
-# The library reads every other real dtype that Numba has as it is.
+# The library cannot read these two dtypes, so such an image is converted first. It reads Numba's
+# other real dtypes directly.
 _SUBSTITUTE_DTYPES = {"bool": "uint8", "uint64": "float64"}
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile a function with Numba, so that it releases the GIL and keeps its annotations."""
+    """Compile a function with ``njit(nogil=True)``, and keep its signature for type checkers."""
     result: _Function = njit(nogil=True)(function)
     return result
 
@@ -195,7 +197,8 @@ def as_prior(given: Array | None, shape: tuple[int, ...]) -> Array:
     if given is None:
         return np.empty(0, np.bool_)
     for value in given.flat:
-        # A fraction suggests a map of probabilities. Only NaN is unequal to itself.
+        # Refuse a fraction, which suggests a map of probabilities, and NaN, which is the only value
+        # that is unequal to itself.
         if 0 < value < 1 or value != value:
             raise ValueError("prior must be a mask, such as `prior > 0.5`")
     return as_mask(given, shape).ravel()
@@ -218,9 +221,10 @@ def keep_alive(*arrays: Array) -> None:
     """Do nothing but use some arrays, so that Numba does not free them before this call."""
 
 
-# The result type of each function below depends on the types of its arguments, which a compiled
-# function cannot branch on. So each has an overload: Numba calls that with the arguments' types,
-# and compiles the function that it returns. The plain version runs if Numba's JIT is turned off.
+# The result type of each function below depends on the types of its arguments, and a compiled
+# function cannot branch on those. So each function `f` has a partner `_overload_f`. Numba calls the
+# partner with the arguments' types, and compiles the lambda that it returns. `f` itself runs only
+# if Numba's JIT is turned off.
 
 
 def _shape_without_channels(image: Array, channel_axis: int | None) -> tuple[int, ...]:

@@ -1,7 +1,8 @@
 """geoseg's kernels for Numba: call these inside an ``@njit`` function, or from Python.
 
-They are the functions of ``geoseg.h``, on arrays. Each returns new arrays, releases the GIL, and
-raises `ValueError` or `MemoryError` with the library's message.
+Each function wraps a function of the C library, which ``geoseg.h`` declares. It takes NumPy arrays,
+returns new ones, and releases the GIL. If it fails, it raises `ValueError` or `MemoryError` with
+the C library's message.
 
 A colour image has its channels on the first axis. `segment` and `candidates` read an image in its
 own dtype, and the other functions convert it to float32.
@@ -30,7 +31,8 @@ __all__ = [
     "smooth",
 ]
 
-# These are the C functions. Where one takes `poll` and `context`, they come last and are NULL.
+# These are the C functions. Most end with the parameters `poll` and `context`, which let a caller
+# cancel. This module passes NULL for both.
 _c_aos = bridge.bind("aos")
 _c_fast_marching = bridge.bind("fast_marching")
 _c_fast_marching_double = bridge.bind("fast_marching_double")
@@ -62,10 +64,10 @@ def segment(
     image : ndarray
         A slice or a volume.
     markers, anti_markers : ndarray or None
-        Points inside and outside the object, one to a row. Markers are needed unless there is a box
-        or a prior.
+        Points inside and outside the object. Each row of the array holds one point's coordinates.
+        Markers are needed unless there is a box or a prior.
     box : ndarray, optional
-        Two opposite corners, one to a row, of a box that the object roughly fills.
+        A box that the object roughly fills. The array's two rows are two opposite corners.
     prior : ndarray, optional
         A mask to correct.
     spacing : tuple or ndarray, optional
@@ -134,7 +136,7 @@ def candidates(
     image, markers, anti_markers, box, prior, spacing, options, channel_axis
         As in `segment`.
     count : int
-        The most candidates to find.
+        The largest number of candidates to return.
 
     Returns
     -------
@@ -235,8 +237,11 @@ def smooth(
 
     Parameters
     ----------
-    image, spacing, options, channel_axis
+    image, spacing, channel_axis
         As in `segment`.
+    options : tuple or ndarray, optional
+        Keys that are each followed by a value. This function uses ``WINDOW_LOW``, ``WINDOW_HIGH``,
+        ``SWEEPS``, ``BETA``, ``DIFFUSION`` and ``FIDELITY``.
 
     Returns
     -------
@@ -279,13 +284,17 @@ def geodesic_distance(
     Parameters
     ----------
     image : ndarray
-        A slice or a volume. If it has one more axis than `markers`, its first holds the channels.
+        A slice or a volume. If it has one more axis than `markers`, its first axis holds the
+        channels.
     markers : ndarray
         A mask of pixels inside the object.
     anti_markers : ndarray, optional
         A mask of pixels outside the object.
-    spacing, options : optional
+    spacing : tuple or ndarray, optional
         As in `segment`.
+    options : tuple or ndarray, optional
+        Keys that are each followed by a value. This function uses the options of `smooth`, and also
+        ``COST_FLOOR``, ``EUCLIDEAN_WEIGHT`` and ``ANTI_DECAY``.
 
     Returns
     -------
@@ -355,13 +364,17 @@ def aos(
     Parameters
     ----------
     forcing : ndarray
-        A finite value for each pixel, negative where the pixel would rather be inside.
+        The cost of putting each pixel inside the object. It is finite, and a negative value draws
+        the pixel in.
     weight : ndarray
         The cost of a unit of boundary at each pixel. It is finite and not negative.
     init : ndarray, optional
         Where the solver starts, in [0, 1]. The default is ``forcing < 0``.
-    spacing, options : optional
+    spacing : tuple or ndarray, optional
         As in `segment`.
+    options : tuple or ndarray, optional
+        Keys that are each followed by a value. This function uses ``TOL``, ``MAX_ITER``,
+        ``THRESHOLD``, ``TAU``, ``ZETA``, ``PATIENCE``, ``EPSILON`` and ``EPSILON2``.
 
     Returns
     -------
@@ -394,7 +407,8 @@ def primal_dual(
     Parameters
     ----------
     forcing, weight, init, spacing, options
-        As in `aos`, but the forcing may be infinite: −inf pins a pixel to 1, and +inf pins it to 0.
+        As in `aos`, but the forcing may be infinite: −inf holds u at 1 on that pixel, and +inf
+        holds it at 0. This function uses only the options ``TOL`` and ``MAX_ITER``.
 
     Returns
     -------
@@ -424,8 +438,12 @@ def segment_geodesic(
 
     Parameters
     ----------
-    image, markers, anti_markers, spacing, options
+    image, markers, anti_markers, spacing
         As in `geodesic_distance`.
+    options : tuple or ndarray, optional
+        Keys that are each followed by a value. This function uses the options of
+        `geodesic_distance` and those of the chosen solver, and also ``SOLVER``, ``LAM1``, ``LAM2``,
+        ``THETA``, ``MU`` and ``THRESHOLD``.
 
     Returns
     -------

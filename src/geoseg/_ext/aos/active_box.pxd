@@ -11,8 +11,8 @@ from geoseg._ext.common.platform cimport In, Index
 cdef enum:
     # The box extends this many pixels beyond the active ones, so that the mask has room to grow.
     MARGIN = 4
-    # Its height and width are rounded up to multiples of this power of 2 where the image allows,
-    # because whole vectors and whole transposed tiles are faster than partial ones.
+    # The box's height and width are rounded up to multiples of this power of 2, if the image has
+    # room. Whole vectors, and whole 8×8 tiles in transpose.pxd, are faster than partial ones.
     SIDE_MULTIPLE = 8
 
 
@@ -22,7 +22,8 @@ ctypedef struct Box:
     Index high[3]
 
 
-# A pixel is active if its forcing is below `forcing`, or its u is above `u`.
+# These two limits say which pixels are active: those whose forcing is below the first, and those
+# whose u is above the second.
 ctypedef struct Limits:
     float forcing, u
 
@@ -77,7 +78,8 @@ cdef inline Box active_box(
             box.low[0], box.high[0] = min(box.low[0], row // grid.n[1]), row // grid.n[1] + 1
             box.low[1] = min(box.low[1], row % grid.n[1])
             box.high[1] = max(box.high[1], row % grid.n[1] + 1)
-            # Search the row pixel by pixel only if it has an active pixel outside the box so far.
+            # Widen the box's range of columns. The vectorised test comes first, so that the slow
+            # search for the outermost column runs only in a row that extends the range.
             if any_active(0, box.low[2], forcing, u, limits):
                 box.low[2] = 0
                 while not any_active(box.low[2], box.low[2] + 1, forcing, u, limits):
@@ -93,6 +95,7 @@ cdef inline Box active_box(
         box.low[axis] = max(box.low[axis] - MARGIN, 0)
         box.high[axis] = min(box.high[axis] + MARGIN, grid.n[axis])
         if axis > 0:
+            # This is the number of pixels that brings the side to a multiple of SIDE_MULTIPLE.
             padding = -(box.high[axis] - box.low[axis]) & (SIDE_MULTIPLE - 1)
             box.high[axis] = min(box.high[axis] + padding, grid.n[axis])
     return box

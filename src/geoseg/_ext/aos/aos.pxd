@@ -19,14 +19,16 @@ ctypedef struct AOSSettings:
     # The mask is where u is above this threshold, γ̃.
     double threshold
     Index max_iter
-    # The flow has also converged when the mask has not changed for this many steps. 0 switches off
-    # this rule, and with it the other additions to the paper that aos.pyx lists.
+    # The flow has also converged when, for this many steps, the mask has not changed and u has not
+    # drifted away from it. A value of 0 switches off this rule, and with it the other additions to
+    # the paper that aos.pyx lists.
     Index patience
 
 
 # Minimise the energy by the paper's Algorithm 1.
 #
-#     problem  in       The forcing is finite. With a fit, the means and the forcing are rewritten.
+#     problem  in       The forcing is finite. If the problem has a `Fit` (problem.pxd), the solver
+#                       rewrites its means and the forcing.
 #     u        in, out  This has the grid's shape. It is the start on entry, and the solution,
 #                       clipped to [0, 1], on return.
 #     history  in, out  This is empty on entry, and receives the residual of each step.

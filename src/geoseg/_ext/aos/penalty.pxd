@@ -33,6 +33,8 @@ cdef inline void penalty_slopes(
     """
     cdef float root, q, magnitude, square, inverse, factor
     cdef Index x
+    # `slope` holds q + 1 after the first loop, (t − 1)/(t + 1) after the second, and ν′ after the
+    # third.
     for x in range(count):
         slope[x] = sqrtf((TWO * u[x] - ONE) * (TWO * u[x] - ONE) + epsilon)
     for x in range(count):
@@ -49,7 +51,7 @@ cdef inline void penalty_slopes(
 
 
 cdef inline double penalty_curvature(double epsilon) noexcept nogil:
-    """Return the paper's b, which is ν″(0) and also ν″(1)."""
+    """Return ν″(0), which equals ν″(1). The paper calls it b, and AOS's damping is τ α b."""
     cdef double root = sqrt(1 + epsilon), q = root - 1, t = q / epsilon
     # These are the first and second derivatives of H(q) q with respect to q.
     cdef double first = 0.5 + (atan(t) + t / (1 + t * t)) / PI

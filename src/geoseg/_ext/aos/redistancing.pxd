@@ -20,8 +20,9 @@ ctypedef struct Redistancing:
     const Grid* grid
     float stencil[STENCIL_SIZE]
     float max_phi
-    # One call raises |φ| by at most this. With 0, the flow can bring a pixel far from the contour
-    # to φ = 0, and so start a new piece of the mask there.
+    # One redistancing step raises a pixel's |φ| by at most this. If it is 0, redistancing never
+    # undoes the flow's progress towards φ = 0. Even a pixel that is far from the contour can then
+    # change sign, and start a new piece of the mask.
     float max_rise
 
 
@@ -29,6 +30,7 @@ cdef inline Redistancing redistancing(const Grid* grid) noexcept nogil:
     cdef Redistancing r
     r.grid, r.max_phi = grid, <float>(MAX_STEPS * max(grid.h[0], grid.h[1], grid.h[2]))
     r.max_rise = r.max_phi
+    # The stencil's axes a, b and c (upwind.pxd) are the columns, the rows and the planes.
     fill_stencil(grid, 2, 1, 0, r.stencil)
     return r
 
@@ -50,7 +52,7 @@ cdef inline void redistance_run(
     `left` and `right` are the offsets to their neighbours in the row. `rows` and `planes` hold the
     offsets to their neighbours on the other axes, which are 0 at the border.
     """
-    # At the border, the neighbour on one side stands for both.
+    # A pixel at the border has only one neighbour on that axis, which is then used for both sides.
     cdef Index up = rows.before or rows.after, down = rows.after or rows.before
     cdef Index front = planes.before or planes.after, back = planes.after or planes.before, x
     # An axis of length 1 has no neighbours. Adding `max_phi` puts them too far away to count.
@@ -65,7 +67,9 @@ cdef inline void redistance_run(
         c = least_neighbour(sign, v[x + front], v[x + back]) + none_c
         # This is the longest step to a neighbour across the contour, or 0 if there is none.
         crossing = max(ZERO if a > ZERO else h2, ZERO if b > ZERO else h1, ZERO if c > ZERO else h0)
-        # A neighbour that is farther than the distance by way of another axis must not count.
+        # Solve |∇φ| = 1 by the upwind formula. The solution is at most `bound`, which is the
+        # distance through the best single neighbour. A neighbour whose |φ| is larger than that is
+        # not upwind, and lowering it to `bound` removes its term from the formula.
         bound = min(a + h2, b + h1, c + h0)
         a, b, c = min(a, bound), min(b, bound), min(c, bound)
         bound = min(
@@ -77,7 +81,11 @@ cdef inline void redistance_run(
 cdef inline void redistance_row(
     const Redistancing* r, const float* v, Index row, float* out
 ) noexcept nogil:
-    """Write one row of a Jacobi step on |∇φ| = 1. Pixels beside the contour are only clamped."""
+    """Write one row of a Jacobi step on |∇φ| = 1.
+
+    A pixel with a neighbour across the contour keeps its value, except that its |φ| is limited to
+    the distance to the farthest such neighbour.
+    """
     cdef Index width = r.grid.n[2], last = width - 1
     cdef Offsets rows = Offsets(offset_before(r.grid, row, 1), offset_after(r.grid, row, 1))
     cdef Offsets planes = Offsets(offset_before(r.grid, row, 0), offset_after(r.grid, row, 0))

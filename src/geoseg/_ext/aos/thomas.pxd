@@ -1,4 +1,7 @@
-# The Thomas algorithm for implicit diffusion along one axis, with one line in each vector lane.
+# The Thomas algorithm for implicit diffusion along one axis.
+#
+# A line is a sequence of pixels along that axis, such as a row or a column. Several lines are
+# solved at once, with one in each vector lane.
 #
 # The unknowns x of each line solve the tridiagonal system
 #
@@ -8,10 +11,11 @@
 # the axis, and the mobility is the damping (I + B)⁻¹ of the paper's equation (22).
 #
 # Forward elimination leaves x_i = offset_i + ratio_i x_{i+1}, and back substitution then gives x.
-# Elimination carries two values from each pixel to the next. `reduced` is the right-hand side, and
-# `pivot` is the diagonal without the term that couples the pixel to the next one. The textbook
-# formula for the diagonal has a subtraction, which cancels in float32 when G is large. This pivot
-# is a sum of terms that are not negative.
+# Elimination carries two values from each pixel to the next. `reduced` is the pixel's right-hand
+# side after elimination. `pivot` is its diagonal entry after elimination, less the term that
+# couples it to the next pixel. The textbook algorithm carries the whole diagonal entry, and updates
+# it by a subtraction that loses its accuracy in float32 when G is large. `pivot` avoids that,
+# because its update only adds terms that are not negative.
 
 from libc.string cimport memcpy
 
@@ -40,8 +44,8 @@ cdef inline void eliminate(
 ) noexcept nogil:
     """Eliminate one pixel of each line, and write that pixel's `ratio` and `offset`.
 
-    G, `mobility` and `rhs` point to the next pixel, which is `step` further on in memory. `pivot`
-    and `reduced` are advanced to that next pixel.
+    G, `mobility` and `rhs` point to the next pixel of the line, so the pixel that is eliminated is
+    at the offset `-step`. On return, `pivot` and `reduced` hold the values for that next pixel.
     """
     cdef float face, lower, upper, inverse
     cdef Index lane
@@ -64,9 +68,10 @@ cdef inline void end_elimination(Index lanes, In pivot, Out reduced, Out x) noex
 
 
 cdef inline void substitute(Index lanes, In ratio, Out after, Out x) noexcept nogil:
-    """Solve for one pixel of each line, whose offset x holds on entry.
+    """Solve for one pixel of each line, by back substitution.
 
-    `after` holds the solution at the next pixel on entry, and at this pixel on return.
+    x holds the pixel's `offset` on entry, and its solution on return. `after` holds the solution at
+    the next pixel on entry, and at this pixel on return.
     """
     cdef Index lane
     for lane in range(lanes):
@@ -109,8 +114,9 @@ cdef inline void solve_rows(
 
     `scratch` has two floats for each pixel solved.
     """
-    # These hold some columns of G, `mobility` and `rhs`, after one column that is kept from the
-    # previous part for `eliminate` to read.
+    # The rows are taken in parts of COLUMNS columns. These three arrays hold one part of G,
+    # `mobility` and `rhs`, transposed. Each starts with room for the last column of the previous
+    # part, which `eliminate` also reads.
     cdef float transposed[3][(COLUMNS + 1) * BLOCK]
     cdef float pivot[BLOCK]
     cdef float reduced[BLOCK]

@@ -1,8 +1,9 @@
 """The Python bindings of the default model's kernels.
 
-This is the only module of the folder that Python imports. The others are linked into it. The
-arguments have been checked already, and have three axes. The `as_*` functions return structs that
-point into Python's arrays, so those arrays must outlive the structs.
+This is the only module in `auto/` that Python imports. The others are linked into it. The Python
+caller has already checked the arguments, and has given every image, mask and point three spatial
+axes. The `as_*` functions return structs that point into Python's arrays, so those arrays must
+outlive the structs.
 """
 
 from libc.stdint cimport uint8_t
@@ -93,8 +94,8 @@ cdef StoredLayer as_stored_layer(
 cdef class PyNetwork:
     """A network that is ready to run.
 
-    It is made from the arrays of its .npz file, whose order matters and whose names do not. They
-    are the weights, the scales and the biases of each layer in turn.
+    `named_arrays` holds the arrays of the network's .npz file. Their names are ignored, so they
+    must be in order: the weights, the scales and the biases of each layer in turn.
     """
 
     cdef Network network
@@ -128,7 +129,10 @@ cdef class PyNetwork:
 
 
 cdef class PyPyramid:
-    """The pyramid of an image, which has its channels first and is clipped to [low, high]."""
+    """An image with its copies at half the resolution, a quarter, and so on.
+
+    `pixels` has its channels first, and its values are clipped to [low, high].
+    """
 
     cdef Pyramid pyramid
     cdef Workspace memory
@@ -190,7 +194,7 @@ cdef copy_of(const void* values, shape, dtype):
 
 
 cdef dict cell_values(const float* values, Crop crop):
-    """Return a copy of some values with the position of their crop, or None for NULL."""
+    """Return a dict with a copy of a crop's values and the crop's position, or None for NULL."""
     if values == NULL:
         return None
     return {"values": copy_of(values, crop.n, np.float32), "first": crop.first, "step": crop.step}
@@ -199,7 +203,7 @@ cdef dict cell_values(const float* values, Crop crop):
 cdef dict from_answer(Workspace* work, const Query* query, Answer answer):
     """Copy an answer into a dict, and add its geodesic distance.
 
-    The caller must discard the dict if the workspace has failed afterwards.
+    Computing the distance can fail, so the caller must check the workspace before it uses the dict.
     """
     cdef Box box = answer.mask.box
     cdef const float* distance
@@ -220,7 +224,10 @@ cdef dict from_answer(Workspace* work, const Query* query, Answer answer):
 
 
 cdef class PyQuery:
-    """One request to the default model. `query.pxd` describes the arguments."""
+    """One request to the default model.
+
+    The arguments fill a `Query`, which query.pxd describes, and its `Prompt`, from geometry.pxd.
+    """
 
     cdef Query query
     cdef bint has_prior

@@ -5,12 +5,13 @@ side" is the inside of the mask in the first case, and the outside in the second
 region around the stroke that the prior has on the wrong side. Most corrections take three steps:
 
 1. Predict in a crop around the prior and the stroke, with the log odds shifted towards the stroke's
-   side in a ball around it. The error is where that prediction overturns the prior.
+   side in a ball around the stroke. The error is where that prediction contradicts the prior.
 2. Predict again in a larger crop if the error is cut off, or in a smaller crop if it is small.
 3. Minimise the energy near the error, and change the one piece that is connected to the stroke.
 
-Three cases search for a whole object instead: a stroke far from the prior, a removal in the middle
-of a separate object, and a prior whose scale is wrong. `correct`, at the end, chooses among these.
+In three cases the model searches for a whole object instead: if the stroke is far from the prior,
+if it removes from the middle of a piece that is an object of its own, and if the prior may be far
+too large or too small. `correct`, at the end of this file, chooses among the cases.
 """
 
 from libc.math cimport sqrt
@@ -83,7 +84,11 @@ cdef double width_of_prior(const Query* query) noexcept nogil:
 
 
 cdef Box prior_near_stroke(Workspace* work, const Query* query, double widths) noexcept nogil:
-    """Return the bounding box of the part of the prior within some of its widths of the stroke."""
+    """Return the bounding box of the part of the prior that is near the stroke.
+
+    A pixel is near if it lies in the stroke's bounding box, once that box has been widened on each
+    side by `widths` times the prior's width.
+    """
     cdef Box stroke = box_of_points(query.prompt.stroke)
     cdef Box near = widen_box(query, stroke, widths * width_of_prior(query))
     near = intersection(near, query.prompt.prior.box)
@@ -116,7 +121,8 @@ cdef double ball_radius(const Query* query) noexcept nogil:
     cdef const double* h = &query.image.grid.h[0]
     cdef double limit = BALL_WIDTHS * width_of_prior(query) + 1
     cdef Box box = widen_box(query, box_of_points(Points(centre, 1)), limit)
-    # These are squared distances: to the nearest pixel so far on the stroke's side, and to a row.
+    # These are squared distances from the centre. `nearest` is to the nearest pixel found so far
+    # that the prior has on the stroke's side, and `to_row` is to the current row.
     cdef double nearest = limit * limit, to_row
     cdef Index pixel[3]
     cdef Index z, y, x, reach, start, stop
@@ -159,7 +165,9 @@ cdef Prediction predict_with_ball(
             squared += <float>(offset * query.image.grid.h[axis] / radius) ** 2
         if squared < 1:
             logit = sign * prediction.logits[cell] + <float>BALL_LOGIT * (1 - squared)
-            # This floor puts the core of the ball on the stroke's side, whatever the network says.
+            # The core is the inner part of the ball, where `squared` is below CORE_RADIUS_SQUARED.
+            # This floor is positive there, so the core is on the stroke's side whatever the network
+            # says.
             lowest_logit = <float>(CORE_SLOPE * (CORE_RADIUS_SQUARED - squared))
             prediction.logits[cell] = sign * max(logit, lowest_logit)
     return prediction
@@ -168,7 +176,7 @@ cdef Prediction predict_with_ball(
 cdef Patch error_cells(
     Workspace* work, const Query* query, const Prediction* prediction
 ) noexcept nogil:
-    """Return the cells, connected to the stroke, in which a prediction overturns the prior."""
+    """Return the cells, connected to the stroke, in which a prediction contradicts the prior."""
     cdef const float* prior = sample_patch(
         work, &query.image.grid, query.prompt.prior, &prediction.crop
     )
@@ -203,7 +211,7 @@ cdef bint is_much_finer(const Query* query, const Crop* finer, const Crop* crop)
 cdef Prediction fit_crop_to_error(
     Workspace* work, const Query* query, double radius, Prediction prediction
 ) noexcept nogil:
-    """Predict again in a larger crop if the error is cut off, or in a smaller if it is small."""
+    """Predict again, zooming out if the crop cuts the error off, or in if the error is small."""
     cdef Box stroke = box_of_points(query.prompt.stroke), box
     cdef bint has_grown = False
     cdef Patch error
@@ -244,7 +252,7 @@ cdef bint misses_core_of_ball(
 cdef Patch pixels_near_error(
     Workspace* work, const Crop* crop, Patch error, Box box
 ) noexcept nogil:
-    """Return the pixels of a box that are in an error, which is a mask of cells, or close to it."""
+    """Return the pixels of a box that are in or near the error. `error` is a mask of cells."""
     # The blur's sigma is one cell, or one pixel if that is larger.
     cdef double sigma = 1 / min(crop.step[1], crop.step[2], 1.0)
     return pixels_above(work, blur_patch(work, error, crop, sigma), crop, NEAR_ERROR_LEVEL, box)
@@ -255,8 +263,9 @@ cdef Patch change_without_islands(
 ) noexcept nogil:
     """Return the pixels of a box that may move to the stroke's side.
 
-    They are the pixels near the error that the solved mask has on that side. If moving them would
-    leave an island or a hole behind, it moves with them, unless the user has marked it.
+    They are the pixels near the error that the solved mask has on that side. Moving them alone
+    could leave a small piece stranded on the other side: an island after a removal, or a hole after
+    an addition. Such a piece is included too, unless it holds one of the user's opposing points.
     """
     cdef Patch far_from_error = complement(work, near_error)
 
@@ -269,7 +278,8 @@ cdef Patch change_without_islands(
     paint_patch(staying, far_from_error, 1)
     paint_patch(staying, already_on_stroke_side(work, query, box), 0)
 
-    # A piece of them is an island unless it reaches away from the error, or the user has marked it.
+    # A piece of `staying` really stays only if it holds a pixel that is far from the error, or an
+    # opposing point. Any other piece would be stranded.
     cdef Patch anchors = far_from_error
     paint_points(anchors, opposing_points(query), 1)
     return complement(work, pieces_holding(work, staying, anchors, diagonal=False))
@@ -287,8 +297,9 @@ cdef Answer correct_locally(
     cdef Answer answer = solve_in_box(work, query, prediction, box)
     if misses_core_of_ball(work, query, answer.mask, radius):
         # The prediction has the core on the stroke's side, so the solve has undone the correction.
-        # The fitting term does that when the error's intensity is closer to the wrong side's: a rib
-        # between an organ and air is more similar to the organ. The user knows better, so the
+        # The fitting term does that when the error's intensity is closer to the mean of the wrong
+        # side. For example, a user may remove a rib that lies between an organ and air, but the rib
+        # looks more like the organ than like air. The user's stroke takes priority, so the
         # prediction's own mask replaces the solved one.
         answer.mask = pixels_above(work, prediction.logits, &prediction.crop, 0, box)
 
@@ -362,8 +373,9 @@ cdef bint may_have_wrong_scale(
 ) noexcept nogil:
     """Tell whether the prior's size may be so wrong that a new search is worthwhile.
 
-    That is likeliest if the network doubts its own local correction, or if this is the first
-    removal, as it is from a mask that has leaked far beyond its object.
+    That is likeliest if the local correction has a low expected Dice. It is also likely at the
+    first removal, which is how a user responds to a mask that has leaked far beyond its object. In
+    either case, a search needs markers, and is tried only if the first crop held the whole prior.
     """
     cdef const Prompt* prompt = &query.prompt
     cdef bint sees_whole_prior = box_size(prior_in_view) == box_size(prompt.prior.box)
@@ -379,7 +391,8 @@ cdef bint explains_stroke_better(
 ) noexcept nogil:
     """Tell whether an object from a new search is a better correction than the local one.
 
-    Its expected Dice must be at least as high, and the stroke must be central in what it changes.
+    The object's expected Dice must be at least as high as the local correction's. The stroke must
+    also lie near the middle of the region that would change if the object replaced the prior.
     """
     if found.dice < local.dice:
         return False
@@ -405,7 +418,7 @@ cdef Answer correct(Workspace* work, const Query* query) noexcept nogil:
         if not failed(work):
             return correct_by_object(work, query, &afresh, &ranking.predictions[0])
 
-    # This is step 1. The next two cases need its prediction too.
+    # This is step 1. The two tests for a whole object, below, need its prediction too.
     cdef Box prior_in_view = prior_near_stroke(work, query, NEAR_WIDTHS)
     cdef Box in_view = enclosing(prior_in_view, box_of_points(prompt.stroke))
     cdef Crop crop = crop_around(query, in_view, FIT_MARGIN, fine=is_volume(query))

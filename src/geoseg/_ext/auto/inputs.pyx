@@ -19,24 +19,27 @@ from geoseg._ext.common.workspace cimport check, failed, release_since, take_flo
 from geoseg._ext.marching.euclidean cimport euclidean_transform
 from geoseg._ext.marching.marching cimport march_floats
 
-# The constants below only bring each input to a useful range. The network was trained with them, so
-# they are part of its definition, as the widths of its layers are.
+# Apart from MAP_GAP, the constants below only bring each input to a useful range. The network was
+# trained with them, so they are part of its definition, as the widths of its layers are.
 
 cdef enum:
-    # A histogram has this many bins. They span the values from -2 to 2 of a component's input.
+    # The likelihoods compare histograms of the inputs FIRST_COMPONENT and SECOND_COMPONENT. Each
+    # histogram has this many bins, which span the values from -2 to 2.
     BINS = 64
-    # The slow decay reaches 0 at this geodesic distance, so the marching stops there.
+    # The inputs FAR_SEEDS and FAR_ANTI_MARKERS decay slowly, and reach 0 at this geodesic distance.
+    # So fast marching stops there.
     FAR_DISTANCE = 48
     # This many unused floats lie between the maps. If their starts were a power of 2 apart, they
     # would compete for the same sets of the processor's cache.
     MAP_GAP = 16
 
 cdef extern from * nogil:
-    # The cells' weights are nearly even up to this share of the crop's side from its centre.
+    # `fill_cell_weights` weights the cells for the crop's statistics. The weights are nearly even
+    # within this share of the crop's side from its centre.
     const float PLATEAU_SHARE "0.125f"
     # A cell beyond the image keeps this share of its weight, so that the weights never sum to 0.
     const float OUTSIDE_WEIGHT "1e-6f"
-    # A contrast is clipped to this for the log scale, where it becomes about 3.
+    # A contrast is clipped to this before its log is taken, so that the input is at most about 3.
     const float MAX_LOG_CONTRAST "400.0f"
     # A contrast is clipped to this when its mean is taken, so that a few cells cannot dominate it.
     const float MAX_MEAN_CONTRAST "1000.0f"
@@ -45,9 +48,11 @@ cdef extern from * nogil:
     # The cost of crossing a cell whose gradient is G is FLAT_COST · (1 + GRADIENT_COST · G + G²).
     const float FLAT_COST "0.1f"
     const float GRADIENT_COST "3.0f"
-    # The quick decay falls by a factor of e over this geodesic distance.
+    # The inputs NEAR_SEEDS and NEAR_ANTI_MARKERS decay quickly, by a factor of e over this geodesic
+    # distance.
     const double NEAR_DISTANCE "3.0"
-    # Its exponent is clipped to this, since a cell that the marching never reached is at infinity.
+    # That decay's exponent is clipped to this, because a cell that fast marching never reached has
+    # an infinite distance.
     const float MIN_EXPONENT "(-16.0f)"
     # The stroke's input decays at this rate for each cell of distance.
     const float STROKE_DECAY "0.2f"
@@ -155,7 +160,8 @@ cdef void fill_geodesic_decays(
 ) noexcept nogil:
     """Write a quick and a slow decay of the geodesic distance from some cells.
 
-    The distance solves the paper's eikonal equation (11). `far` holds it until it is overwritten.
+    The distance solves the paper's eikonal equation (11). It is first written to `far`, and each
+    value is then replaced by its slow decay.
     """
     cdef float remaining
     cdef Index i
@@ -206,7 +212,11 @@ cdef void add_log_ratio(
 cdef void fill_likelihood(
     Index size, Index channels, float** maps, In inside, In outside, Out likelihood
 ) noexcept nogil:
-    """Sum the log ratios of the two components. `inside` and `outside` weigh the cells."""
+    """Add to `likelihood` the log ratios for the first and, in colour, the second component.
+
+    `inside` and `outside` say how much each cell counts in the histogram of the object, and in that
+    of its surroundings.
+    """
     add_log_ratio(size, maps[FIRST_COMPONENT], inside, outside, likelihood)
     if channels > 1:
         add_log_ratio(size, maps[SECOND_COMPONENT], inside, outside, likelihood)
@@ -296,6 +306,7 @@ cdef void fill_maps(
         outside[i] = max(weights[i] - inside[i], ZERO)
     fill_likelihood(size, channels, maps, inside, outside, maps[LIKELIHOOD])
     if has_anti_markers:
+        # The second likelihood compares the cells near the seeds with those near the anti-markers.
         for i in range(size):
             inside[i] = weights[i] * maps[NEAR_SEEDS][i] * maps[NEAR_SEEDS][i]
             outside[i] = weights[i] * maps[NEAR_ANTI_MARKERS][i] * maps[NEAR_ANTI_MARKERS][i]

@@ -50,9 +50,11 @@ ctypedef struct Network:
     Layer up[LEVELS - 1]
     # `decode[i]` is the residual layer of level i on the way up.
     Layer decode[LEVELS]
-    # `smooth` is the only layer of size 3 at level 0, where that size is costly.
+    # `smooth` comes between the decoder and `logits`. It is the only layer of size 3 at level 0,
+    # because that size is costly there.
     Layer smooth
-    # One cell of level 0 covers 4 or 8 cells of the crop, and `logits` has an output for each.
+    # One cell of level 0 covers 2×2 cells of a slice's crop, or 2×2×2 of a volume's. `logits` has
+    # one output channel for each of those cells.
     Layer logits
     # These two layers give the expected Dice score.
     Layer dice_hidden

@@ -2,12 +2,13 @@
 
 The network halves the resolution four times, and then enlarges its features again and adds them to
 those of each finer level. Two small dense layers also estimate the Dice score of the result.
-`run_network`, at the end, lists the layers.
+`run_network`, at the end of this file, applies the layers in order.
 
-Nearly all the time goes into convolutions. They are computed directly, for BLOCK outputs at CELLS
-cells at a time, so that all those sums stay in vector registers while the weights stream past. Each
-output is summed in one fixed order, and a vector's lanes hold different outputs. So the result has
-the same bits for any vector width and any number of workers.
+Nearly all the time goes into convolutions. They are computed directly, for a block of BLOCK output
+channels at CELLS neighbouring cells at once, so that all those sums stay in vector registers while
+the weights are read. Each lane of a vector holds a different output channel, and each sum adds its
+terms in one fixed order. So the result has the same bits for any vector width and any number of
+workers.
 
 References
 ----------
@@ -28,8 +29,9 @@ cdef extern from "platform.h":
     enum: CELLS "GEOSEG_SUMS_IN_REGISTERS"
 
 cdef extern from * nogil:
-    # The mask's Dice score against its own probabilities is scaled and offset by these before it
-    # enters a layer. They take [0.5, 1] to [-2, 2], and must match training/network.py.
+    # The result of `self_dice` is multiplied by the scale, and the offset is subtracted, before it
+    # enters the layer `dice_hidden`. That maps [0.5, 1] to [-2, 2], and must match
+    # training/network.py.
     const float SELF_DICE_SCALE "8.0f"
     const float SELF_DICE_OFFSET "6.0f"
 
@@ -110,9 +112,11 @@ cdef inline void add_scaled(Index count, float factor, In values, Out out) noexc
 
 
 cdef inline void add_products(const float** corners, Index i, In weights, Out sums) noexcept nogil:
-    """Add the terms of input number i to the BLOCK sums of each of four cells.
+    """Add one input's products with BLOCK weights to the sums of each of four cells.
 
-    The four cells are written out, because in a loop gcc would not keep their sums in registers.
+    A cell's input is at offset i from its pointer in `corners`, which `sum_block` describes. The
+    loop over the four cells is unrolled by hand, because gcc would otherwise not keep their sums in
+    registers.
     """
     cdef float a = corners[0][i], b = corners[1][i], c = corners[2][i], d = corners[3][i]
     cdef int k
@@ -160,8 +164,8 @@ cdef inline void add_block(In sums, bint rectify, Out target) noexcept nogil:
 cdef void convolve_cells(void* data, Index item, int worker) noexcept nogil:
     """Compute one block of outputs at one group of CELLS consecutive cells.
 
-    The item's number is block * groups + group. The arithmetic on it is unsigned and in 32 bits,
-    in which division is quicker.
+    `item` is block * groups + group, where `groups` is the number of such groups in the target. The
+    index arithmetic uses unsigned 32-bit integers, because they are quicker to divide.
     """
     cdef const Convolution* job = <const Convolution*>data
     cdef Tensor target = job.target
@@ -255,7 +259,11 @@ cdef void add_enlarged(Tensor coarse, Tensor fine) noexcept nogil:
 
 
 cdef void unpack_logits(const Grid* grid, Tensor packed, float* logits) noexcept nogil:
-    """Spread the 4 or 8 channels of each packed cell over the crop's cells that it covers."""
+    """Write the log odds of each cell of the crop, as a pixel shuffle does.
+
+    `packed` is the output of the layer `logits`. Each of its cells covers 2×2 or 2×2×2 cells of the
+    crop, and has one channel for each of them.
+    """
     cdef const float* channels
     cdef Index z, y, x, channel
     for z in range(grid.n[0]):
@@ -267,7 +275,11 @@ cdef void unpack_logits(const Grid* grid, Tensor packed, float* logits) noexcept
 
 
 cdef float self_dice(Index size, In inputs, In logits) noexcept nogil:
-    """Return the Dice score of the network's mask against its own probabilities, in the image."""
+    """Return the soft Dice score between the predicted probabilities and their thresholded mask.
+
+    It is near 1 if the network is sure of every cell. Cells beyond the edge of the image do not
+    count.
+    """
     cdef float overlap = 0, sizes = 0, in_image, probability
     cdef Index i
     for i in range(size):
@@ -301,6 +313,7 @@ cdef float expected_dice(
             coarsest.values + i * coarsest.channels, summary.values,
         )
     for i in range(cells_in(finest)):
+        # A cell of level 0 is weighted by the probability of the first crop cell that it covers.
         weight = sigmoid(packed.values[i * packed.channels])
         weight_sum += weight
         add_scaled(finest.channels, weight, finest.values + i * finest.channels, of_mask)

@@ -1,4 +1,5 @@
-# Running several independent steps of the default model at once, one on each worker.
+# Running independent steps of the default model on several threads, such as its predictions in
+# crops of different sizes.
 #
 # A workspace and an executor may be used by only one thread at a time. So each step gets a
 # workspace of its own, with an executor that runs its loops on that one thread.
@@ -32,8 +33,9 @@ cdef inline void run_one_step(void* job, Index item, int worker) noexcept nogil:
 cdef inline void run_in_parallel(
     Workspace* work, ParallelStep step, void* data, Index count, Index work_each
 ) noexcept nogil:
-    """Run a step for each of `count` items, and pass their arrays and any failure on to `work`.
+    """Run a step for each of `count` items.
 
+    Afterwards `work` owns every array that the steps have taken, and records any failure of theirs.
     `work_each` is the cost of one item, as `parallel_for` counts it.
     """
     # A workspace of zeros is empty, and has not failed.

@@ -22,8 +22,8 @@ ctypedef struct Query:
     Prompt prompt
     # No pixel outside the bounds may change. They are the user's box, or else the whole image.
     Box bounds
-    # A query about one slice has the axis at right angles to that slice here, which is 0 for a 2-D
-    # image. A query about a volume has NO_AXIS.
+    # If the query is about one slice, this is the axis at right angles to that slice, which is 0
+    # for a 2-D image. If it is about a volume, this is NO_AXIS.
     int flat_axis
     # This is the `grow` of `models.AutoGeodesic`.
     double grow

@@ -1,11 +1,12 @@
-"""Finding the scale of the object: steps 1 and 2 of docs/one-click.md.
+"""Finding the object's scale: steps 1 and 2 of "From a click to a mask" in docs/one-click.md.
 
 A click does not say how large its object is. So the network predicts a mask in crops of many sizes,
 all centred on the markers, and those predictions then vote:
 
 1. Each prediction is a voter, and gets a weight. The weight rises with the Dice score that the
    network expects, and falls if the mask has an unusual size.
-2. Each voter gives every mask its weight times the Dice score between that mask and its own.
+2. Each voter votes for every mask, its own included. A vote is the voter's weight times the Dice
+   score between that mask and the voter's mask.
 3. The mask with the most votes wins, and is averaged with the predictions that resemble it.
 
 To rank further candidates, the voters that resemble the winner lose their weight, and the vote is
@@ -44,7 +45,8 @@ cdef enum:
 # A voter is the prediction at one scale, with the measurements of its mask.
 ctypedef struct Voter:
     Prediction prediction
-    # This is 0 on the cells outside the mask. On the others, it is the share within the bounds.
+    # This has one value for each cell of the crop. It is 0 outside the predicted mask. Inside, it
+    # is the share of the cell that lies within the query's `bounds`.
     float* mask
     # This is the number of pixels that the mask covers.
     double size
@@ -54,7 +56,8 @@ ctypedef struct Voter:
 
 ctypedef struct Search:
     const Query* query
-    # The span is the length between the outermost markers along one axis, and is at least 1.
+    # The span is the longest side of the box around the markers' centres, and is at least 1. Its
+    # unit is the shortest side of a pixel.
     double span
     # This is the area or the volume of one pixel, in the same unit of length.
     double pixel_size
@@ -172,8 +175,10 @@ cdef double size_penalty(const Search* search, const Voter* voter) noexcept nogi
 cdef double span_penalty(const Search* search, const Voter* voter) noexcept nogil:
     """Return the penalty for a mask that is much wider than the span of the clicks in it.
 
-    Separate clicks tend to span their object, but one click or a stroke says little of its size.
-    Those have about as many markers as their span has pixels, so their `separateness` is near 0.
+    Separate clicks tend to span their object, but one click or a stroke says little of its size. So
+    the penalty is multiplied by `separateness`, which is near 1 for a few markers that lie far
+    apart. It is near 0 for one click or a stroke, which has about one marker for each pixel of its
+    span.
     """
     cdef const Query* query = search.query
     cdef double separateness = max(1 - query.prompt.markers.count / search.span, 0.0)
@@ -209,7 +214,7 @@ cdef double enclosing_penalty(const Search* search, const Voter* outer) noexcept
 
 
 cdef double log_weight(const Search* search, const Voter* voter) noexcept nogil:
-    """Return the log of a voter's weight, before the temperature is applied."""
+    """Return the log of a voter's weight, before `weigh_voters` divides it by VOTE_TEMPERATURE."""
     cdef double result = logarithm(voter.prediction.dice) + CENTRALITY_WEIGHT * voter.centrality
     result -= size_penalty(search, voter) + span_penalty(search, voter)
     result -= fill_penalty(search, voter)
@@ -305,7 +310,8 @@ cdef void search_scales(
     search.query = query
     measure_markers(&search)
     place_crops(&search)
-    # With a cost of POLL_WORK, the caller can cancel each time that every worker has done a crop.
+    # Each crop is declared to cost POLL_WORK, so the executor polls for a cancellation after every
+    # batch of one crop for each worker.
     run_in_parallel(work, predict_voter, &search, search.count, POLL_WORK)
     measure_agreement(work, &search)
     if not failed(work):

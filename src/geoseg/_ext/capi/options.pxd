@@ -2,7 +2,8 @@
 #
 # The table is an array of doubles that is indexed by the keys of geoseg.h. While it is being
 # filled, NaN marks an option that has no value yet. The defaults and ranges repeat those of the
-# Python classes, and the header's comments state them. tests/embedding/test_options.py checks that.
+# Python classes, and the comments of geoseg.h state them too. tests/embedding/test_options.py
+# checks that all three agree.
 
 from libc.math cimport INFINITY, NAN, floor, isfinite, isnan
 
@@ -18,10 +19,10 @@ cdef enum:
     SOLVER_FROM_OPTIONS = -1
 
 cdef extern from * nogil:
-    # Options are multiplied together in float32, so each must leave room for the others.
+    # Options are multiplied together in float32. These limits keep the products within its range.
     const double LARGEST "1e12"
     const double SMALLEST "1e-12"
-    # This is 2**48 - 1, which is also the limit of Python's checks. A double holds it exactly.
+    # This is 2**48 - 1, the largest count that the Python API accepts. A double holds it exactly.
     const double LARGEST_COUNT "281474976710655.0"
 
 
@@ -63,7 +64,7 @@ cdef inline bint fill_distance_options(double* options) noexcept nogil:
 
 
 cdef inline bint fill_model_options(double* options) noexcept nogil:
-    """Fill in the options of the two models, and tell whether all are valid."""
+    """Fill in the options of `Geodesic` and `AutoGeodesic`, and tell whether all are valid."""
     return (
         fill_number(options, api.LAM1, 5, 0, LARGEST)
         and fill_number(options, api.LAM2, 5, 0, LARGEST)
@@ -99,10 +100,11 @@ cdef inline bint fill_solver_options(double* options) noexcept nogil:
 
 
 cdef inline int read_options(const double* pairs, int solver, double* options) noexcept nogil:
-    """Fill the table `options` from a caller's `pairs` of a key and a value, which may be NULL.
+    """Fill the table `options` from a caller's list, and return a status of geoseg.h.
 
-    `solver` overrules the option SOLVER, unless it is SOLVER_FROM_OPTIONS. The two ends of the
-    window stay NaN if they are not given.
+    `pairs` holds keys that are each followed by a value, and then END. NULL stands for an empty
+    list. `solver` overrules the option SOLVER, unless it is SOLVER_FROM_OPTIONS. The two ends of
+    the window stay NaN if they are not given.
     """
     cdef double key, value
     cdef int i

@@ -1,9 +1,9 @@
 # The grid, which gives the shape and spacing of a kernel's arrays, and the squared gradient on it.
 #
 # Every array is C-contiguous and has three axes: planes (0), rows (1) and columns (2). Axes of
-# length 1 come first, so a slice is a volume with one plane. A row is identified by one index that
-# runs through all the planes, and its first pixel is at `row * grid.n[2]`. An image has its
-# channels on a further axis, before those three.
+# length 1 come first, so a slice is a volume with one plane. Rows are numbered consecutively
+# through all the planes: row y of plane z has the index `z * grid.n[1] + y`, and its first pixel is
+# at `row * grid.n[2]`. An image has its channels on a further axis, before those three.
 
 from geoseg._ext.common.platform cimport ZERO, In, Index, Out
 

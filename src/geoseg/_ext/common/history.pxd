@@ -1,4 +1,5 @@
-# The history of a solver's run: the residual after each iteration, and how the run ended.
+# The history of a solver's run: the residual after each iteration, and how the run ended. The
+# residual is the quantity that the solver compares with its tolerance.
 
 from libc.math cimport NAN
 from libc.stdlib cimport realloc
@@ -12,7 +13,7 @@ cdef enum:
 
 
 ctypedef struct History:
-    # This array grows as needed, because the limit on iterations may be far above their number.
+    # This array grows as needed, because a run may stop long before its limit on iterations.
     # The caller frees it with `free`, whatever the solver's status.
     double* residuals
     # `size` residuals have been recorded, one for each iteration, and there is room for `capacity`.

@@ -1,15 +1,16 @@
 # The workspace, which holds the memory and the status of a computation that has many steps.
 #
 # A step takes its arrays from the workspace, and records any failure there. After a failure the
-# workspace gives out no more memory, so each later step returns at its first check. The owner of
-# the workspace reads the status once, at the end, and then releases all the memory.
+# workspace gives out no more memory, and each later step returns as soon as it tests `failed`. The
+# owner of the workspace reads the status once, at the end, and then releases all the memory.
 
 from geoseg._ext.common.executor cimport NO_MEMORY, OK, Executor, Status
 from geoseg._ext.common.platform cimport Index, allocate, release
 
 cdef enum:
     # The blocks of memory form a linked list: each starts with the address of the previous block.
-    # That header takes a whole cache line, in bytes, so that the array after it stays aligned.
+    # That header is padded to a cache line of this many bytes, so that the array after it stays
+    # aligned.
     BLOCK_HEADER = 64
 
 
@@ -53,7 +54,11 @@ cdef inline unsigned char* take_mask(Workspace* work, Index count) noexcept nogi
 
 
 cdef inline void release_since(Workspace* work, void* newest) noexcept nogil:
-    """Release every array taken since `work.newest` was `newest`. Pass NULL to release them all."""
+    """Release the arrays that were taken after the block `newest`, or every array if it is NULL.
+
+    To release its temporary arrays, a step saves `work.newest` before it takes them, and passes the
+    saved value here.
+    """
     cdef void* block
     while work.newest != newest:
         block = work.newest
@@ -62,7 +67,7 @@ cdef inline void release_since(Workspace* work, void* newest) noexcept nogil:
 
 
 cdef inline Workspace begin_scratch(const Workspace* work) noexcept nogil:
-    """Return a second workspace, for temporary arrays that are released before a step's results."""
+    """Return a second workspace, whose arrays can be released while those of `work` are kept."""
     return Workspace(work.executor, work.status, NULL)
 
 

@@ -24,8 +24,11 @@ cdef extern Status compute_edge_map(
 ) noexcept nogil
 
 # Replace `values` by base + scale · values/max(values). The quotient is 0 if the maximum is 0, and
-# the status is OVERFLOWED if the maximum is infinite. This turns the Euclidean distance into the
-# cost f₂ of equation (17), and the result of fast marching into D_M.
+# the status is OVERFLOWED if the maximum is infinite.
+#
+# The paper's model uses this twice. With the cost (16) as `base` and ϑ as `scale`, it turns the
+# Euclidean distance into the cost f₂ of equation (17). With no base and a scale of 1, it turns the
+# result of fast marching into the normalised distance D_M.
 #
 #     values  in, out  These `size` values are not negative.
 #     base    in       This has `size` values. NULL stands for 0.

@@ -1,7 +1,8 @@
 """The pointwise terms of the paper's energy (18), and of its costs (16) and (17).
 
 These are the edge weight g, the cost for fast marching, the normalised distances, the anti-markers'
-term of D_G, and the means of the two phases. terms.pxd gives the formulas.
+term of D_G, and the means of the two phases, which are the inside and the outside of the mask.
+terms.pxd gives the formulas, and docs/method.md defines their symbols.
 """
 
 from libc.math cimport expm1, isfinite
@@ -17,7 +18,8 @@ from geoseg._ext.energy.problem cimport Problem, fixed_problem
 import numpy as np
 
 cdef enum:
-    # Beyond this exponent, exp(−x) is too small for float32 to add to a distance near 1.
+    # Where α̃ d reaches this value, the anti-markers' term is taken to be 0. It is below exp(−40)
+    # there, which is too small for float32 to add to a distance near 1.
     NEGLIGIBLE = 40
 
 

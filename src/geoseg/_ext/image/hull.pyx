@@ -1,7 +1,7 @@
 """The convex hull of a mask, by Andrew's monotone chain in exact integer arithmetic.
 
-Each plane starts full. The pixels to the left of the hull are then cleared, and by the same code in
-mirror image, the pixels to its right.
+Each plane of the result is first filled with ones. The pixels to the left of the hull are then
+cleared. The same code, run from the other side, clears the pixels to its right.
 
 References
 ----------
@@ -29,14 +29,16 @@ cdef void clear_side(
 ) noexcept nogil:
     """Clear the pixels of a plane that lie outside the left or right side of its hull.
 
-    `mask` and `hull` point to the pixel of the first row on that side. `step` leads inwards, so it
-    is 1 for the left side and −1 for the right. `chain` is scratch space for `rows` vertices.
+    `mask` and `hull` point to the plane's top left pixel for the left side, or to its top right
+    pixel for the right. `step` leads inwards, so it is 1 for the left side and −1 for the right.
+    `chain` is scratch space for `rows` vertices.
     """
     cdef Index count = 0, k = 0, row, inset, x
     cdef Vertex a, b
 
-    # Append each row's outermost pixel to the chain, after dropping the vertices that it would
-    # leave concave.
+    # Build the chain, which lists the hull's vertices on this side from top to bottom. Append each
+    # row's outermost pixel of the mask, after dropping the last vertices while the chain would not
+    # be convex there.
     for row in range(rows):
         inset = 0
         while inset < width and not mask[row * width + inset * step]:
@@ -51,8 +53,8 @@ cdef void clear_side(
         chain[count] = Vertex(row, inset)
         count += 1
 
-    # Clear each row up to the chain, whose next vertex is k. A row that the chain does not span is
-    # cleared entirely.
+    # Clear each row from the side of the plane to the chain. `chain[k]` is the first vertex in or
+    # below the row. A row above or below the whole chain is cleared entirely.
     for row in range(rows):
         inset = width
         if k < count and row == chain[k].row:

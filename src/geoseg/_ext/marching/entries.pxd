@@ -1,7 +1,7 @@
 # The entries of fast marching's priority queue, and growing arrays of them.
 #
-# An entry pairs a distance with a pixel. The bits of a float that is not negative sort as the float
-# does, so entries are ordered by comparing integer keys.
+# An entry pairs a distance with a pixel. Floats that are not negative keep their order when their
+# bits are read as unsigned integers. So entries are compared by an integer key, from `key_of`.
 
 from libc.stdint cimport UINT32_MAX, uint32_t, uint64_t
 from libc.stdlib cimport realloc
@@ -24,7 +24,8 @@ ctypedef fused Entry:
     Entry32
     Entry64
 
-# This array holds one type of entry. A struct of zeros is an empty array. The owner frees `data`.
+# This is an array of either `Entry32` or `Entry64`. A struct of zeros is an empty array. The owner
+# frees `data`.
 ctypedef struct Entries:
     void* data
     uint32_t size

@@ -1,8 +1,10 @@
 """The exact Euclidean distance transform, one axis at a time.
 
-Along the first axis, one scan in each direction finds the squared distance f to the nearest source
-on the same line. Along each further axis, pixel i of a line gets the minimum over j of
-f(j) + h² (i − j)². That is the lower envelope of one parabola for each pixel j.
+A line is a sequence of pixels along one axis, and h is the spacing on that axis. The first pass
+runs across the planes of a volume, or across the rows of a slice. It scans each line in both
+directions, to find the squared distance f to the nearest source on that line. In the pass along
+each further axis, pixel i of a line gets the minimum over j of f(j) + h² (i − j)². That is the
+lower envelope of one parabola for each pixel j.
 
 References
 ----------
@@ -42,7 +44,7 @@ ctypedef struct Job:
     float h
     # The pass along the last axis also takes the square root.
     bint is_last_axis
-    # Each worker has room for one parabola for each pixel of a line.
+    # This is scratch space. Each worker has its own part, which holds `length` parabolas.
     Parabola* envelopes
 
 
@@ -88,6 +90,7 @@ cdef inline Index lower_envelope(
             if crossing >= top.first:
                 break
             count -= 1
+        # Keep the new parabola only if it is the lowest one at some pixel of the line.
         if crossing < job.length - 1:
             envelope[count] = Parabola(<int>i, <int>crossing + 1 if count else 0, height)
             count += 1
@@ -98,6 +101,8 @@ cdef void transform_line(void* data, Index item, int worker) noexcept nogil:
     """Replace one line of squared distances by its lower envelope."""
     cdef Job* job = <Job*>data
     cdef Index step = job.stride, k
+    # `item // step` is the line's position on the earlier axes, and `item % step` on the later
+    # ones.
     cdef float* line = job.distance + item // step * step * job.length + item % step
     cdef Parabola* envelope = job.envelopes + worker * job.length
     cdef Index count = lower_envelope(job, line, envelope)

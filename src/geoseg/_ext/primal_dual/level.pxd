@@ -1,7 +1,8 @@
 # A level, which holds the primal-dual solver's arrays for one grid of its coarse-to-fine pyramid.
 #
-# The grid is divided into small tiles. The solver measures the duality gap of each tile, and takes
-# its steps only on the active tiles, which hold most of that gap.
+# The grid is divided into small tiles. The solver alternates between measuring the duality gap of
+# each tile and running a round, which is a few steps on the active tiles alone. The active tiles
+# are those that hold most of the gap, and their neighbours.
 
 from libc.stdint cimport int32_t
 
@@ -25,7 +26,8 @@ ctypedef struct Sums:
     double energy
     # This is the sum of the magnitudes of the energy's terms.
     double abs_energy
-    # This is Σ weight · u (1 − u). Where u is between 0 and 1, its rounding errors cost energy.
+    # This is Σ weight · u (1 − u). It indicates how much energy the rounding of u can add, since u
+    # is exact only where it is 0 or 1. duality_gap.pxd uses it when the minimum energy may be 0.
     double rounding_bound
     # This is not a sum, but the largest magnitude of any component of p.
     float max_dual
@@ -57,11 +59,13 @@ ctypedef struct Level:
     # a margin before the first pixel, so that its divergence needs no special case. In a slice,
     # p[0] is NULL.
     float* p[3]
-    # This is 2u⁺ − u within a round, and u between rounds. It has a margin after the last pixel.
+    # Within a round this is 2u⁺ − u, where u⁺ is the result of a step from u. Between rounds it is
+    # u. It has a margin after the last pixel.
     float* u_bar
     # This is the primal step τ of each pixel.
     float* tau
-    # r is 1/h on each axis. `column_r` repeats r[2] for each column, but is 0 for the last.
+    # r is 1/h on each axis. `column_r` has one value for each column. That is r[2], except in the
+    # last column, where it is 0 because the forward difference is 0 there.
     float* column_r
     float r[3]
     # The dual step of a pixel is σ = step_ratio · min(weight, max_weight)/2.

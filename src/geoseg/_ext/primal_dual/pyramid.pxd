@@ -17,7 +17,8 @@ cdef extern from *:
     # An axis is halved only if its spacing is below this multiple of the finest spacing. So an
     # anisotropic grid becomes more nearly isotropic.
     const double SIMILAR_SPACING "1.5"
-    # A projection aims at this share of the weight, so that rounding cannot leave |p| above it.
+    # p is projected onto |p| ≤ this times the weight, so that rounding cannot leave |p| above the
+    # weight itself.
     const float PROJECTION_MARGIN "0.999999f"
     # This keeps the projection of p = 0 from dividing by 0.
     const float PROJECTION_GUARD "1e-36f"
@@ -29,7 +30,8 @@ ctypedef struct Transfer:
     # This is 1 on the axes where two fine pixels make one coarse pixel, and 0 on the others.
     int halved[3]
     # The weight and p are multiplied by this on the coarse level, to keep the energy the same. It
-    # is the number of pixels in a block, divided by the coarse level's unit of length.
+    # is the number of fine pixels in a block, divided by the coarse level's smallest spacing as
+    # measured in the fine level's units.
     float scale
 
 
@@ -71,9 +73,10 @@ cdef inline void coarsen_weights(
 ) noexcept nogil:
     """Write the weights of `count` blocks, whose first pixels are `stride_x` apart in w.
 
-    A block gets the smallest of the mean weights of its six faces, because the mean of the whole
-    block would hide a thin line of low weight. `right`, `down` and `up` are the offsets to the next
-    column, row and plane of a block, or 0 if the block has only one.
+    Each of a block's six sides has four pixels, and the block gets the smallest of those six mean
+    weights. The mean of the whole block would hide a thin line of low weight. `right`, `down` and
+    `up` are the offsets to the next column, row and plane of a block, or 0 if the block has only
+    one.
     """
     cdef float a, b, c, d, e, f, g, h
     cdef Index x, i
@@ -88,7 +91,7 @@ cdef inline void coarsen_weights(
 
 
 cdef inline void coarsen_row(void* data, Index row, int worker) noexcept nogil:
-    """Write one row of the coarse level's weight, forcing and u. The forcing starts as 0."""
+    """Write one row of the coarse level's weight, forcing and u. The forcing must be 0 on entry."""
     cdef const Transfer* transfer = <const Transfer*>data
     cdef const Level* fine = transfer.fine
     cdef const Index* n = &fine.grid.n[0]
@@ -129,10 +132,12 @@ cdef inline void coarsen_row(void* data, Index row, int worker) noexcept nogil:
 cdef inline void upsample_row(
     Index width, Index pairs, In a, In b, In c, In d, float scale, Out out
 ) noexcept nogil:
-    """Write a fine row of `width` pixels, from the scaled means of coarse rows.
+    """Write a fine row of `width` pixels, each of which is `scale` times a mean of coarse values.
 
-    The first `pairs` blocks have two pixels each. The first pixel of such a block gets the mean of
-    a and b. Every other pixel gets the mean of c and d.
+    a, b, c and d are coarse rows, with one value for each block. The first `pairs` blocks are two
+    pixels wide, and any others are one pixel wide. The first pixel of a wide block uses the mean of
+    a and b. Every other pixel uses the mean of c and d. To copy a row instead of interpolating,
+    pass it as both rows of a mean.
     """
     cdef Index x
     for x in range(pairs):
@@ -142,7 +147,10 @@ cdef inline void upsample_row(
 
 
 cdef inline float projection_factor(float weight, float square, float one) noexcept nogil:
-    """Return the factor that projects a vector of squared length `square` onto |p| ≤ weight."""
+    """Return the factor that projects a vector of squared length `square` onto |p| ≤ weight.
+
+    `one` is always 1. It is a parameter because gcc turns `min` with a constant into slower code.
+    """
     return min(one, PROJECTION_MARGIN * weight / sqrtf(square + PROJECTION_GUARD))
 
 

@@ -1,19 +1,24 @@
 """The paper's edge-preserving smoother (15), by red-black Gauss–Seidel.
 
-Starting from u = z, a sweep replaces each pixel p by a weighted mean over its neighbours q:
+In this file u is the smoothed image, which docs/method.md calls s. It starts as the image z. A
+sweep replaces each pixel p by a weighted mean of z_p and of its neighbours q:
 
     u_p ← (ι z_p + Σ w u_q)/(ι + Σ w)
 
-Here w is the weight of the face between p and q. The term ι z_p is in (14), but not in the printed
-(15). Pixels are coloured as on a chessboard, and a half sweep updates the pixels of one colour.
+Here ι is the fidelity, and w is the weight of the face between p and q. The paper has the term
+ι z_p in equation (14), but omits it from (15). Pixels are coloured as on a chessboard, and a half
+sweep updates the pixels of one colour.
 
 Rows and planes are padded to odd lengths, so a pixel's colour is the parity of its flat index. Each
 colour has its own arrays, which makes a half sweep one loop over consecutive elements.
 
-A slab is a row of a slice or a plane of a volume. To stay in cache, one pass over memory runs
-several half sweeps together, each one slab behind the one before. A slab too large for that is cut
-into tiles. To use several workers, the slabs are divided into bands. None of this changes a bit of
-the result.
+The work is ordered to suit the cache and the workers. The result has the same bits as plain sweeps.
+
+- A slab is one row of a slice, or one plane of a volume.
+- A pass goes through the slabs once, and runs several half sweeps while they are in the cache. Each
+  half sweep works one slab behind the previous half sweep, whose results it reads.
+- A tile is a part of a slab. Slabs that are too large for the cache are swept one tile at a time.
+- A band is a range of consecutive slabs. Different workers can sweep different bands at once.
 
 References
 ----------
@@ -38,11 +43,11 @@ cdef enum:
     # One pass runs at most this many sweeps. A volume takes fewer, because its slabs are larger.
     SLICE_SWEEPS = 10
     VOLUME_SWEEPS = 4
-    # A half sweep over this many pixels counts as one unit of work.
+    # A half sweep over this many pixels counts as one unit of the executor's work.
     PIXELS_PER_WORK = 8
 
 cdef extern from *:
-    # The scaled fidelity is at least this, so that a pixel whose faces all weigh 0 has an inverse.
+    # `Job.fidelity` is at least this, so that 1/(ι + Σ w) is finite even where every w is 0.
     const double MIN_FIDELITY "1e-30"
 
 
@@ -61,7 +66,7 @@ ctypedef struct Job:
     const Grid* grid
     # These are the strides of the padded grid, which are all odd.
     Index pitch[3]
-    # This axis counts the slabs. It is 0 in a volume and 1 in a slice.
+    # The slabs are stacked along this axis. It is 0 in a volume and 1 in a slice.
     int outer
     Colour colours[2]
     float fidelity
@@ -177,8 +182,10 @@ cdef void sweep_slabs(
 ) noexcept nogil:
     """Run one pass over some slabs.
 
-    Half sweep k covers the slabs [first + k · first_slope, last + k · last_slope). Each slope is
-    −1, 0 or 1.
+    Half sweep k covers the slabs [first + k · first_slope, last + k · last_slope). So a slope,
+    which is −1, 0 or 1, moves one end of the range at each half sweep. `sweep_band` uses the slopes
+    to shrink its range, and `sweep_between_bands` to widen its range over the slabs that were left
+    out.
     """
     # Each half sweep's tile lags the previous half sweep's by `skew`, which is one row of a plane
     # or one pixel of a row. So the neighbours that it reads are already up to date.
@@ -232,11 +239,13 @@ cdef Status run_sweeps(Job* job, Index sweeps, Index done, Executor* executor) n
     cdef Status status = OK
     while status == OK and done < goal:
         job.depth = 2 * min(max_sweeps, goal - done)
-        # A pass works on one tile of `depth` slabs at a time, and reads the slab on each side.
+        # The cache must hold one tile from each of `depth` slabs, and from one more slab on each
+        # side.
         job.tile = max(CACHED // (job.depth + 2), 2 * job.pitch[job.outer + 1])
         work = slabs * length * job.depth // PIXELS_PER_WORK
-        # There are enough bands to occupy the workers and to poll on time, provided that each band
-        # is thick enough for its two ends to shrink.
+        # Use at least one band for each worker, and enough that no band has much more than
+        # POLL_WORK, so that the caller can cancel promptly. But a band needs 2 · depth slabs,
+        # because each of its ends retreats by one slab at every half sweep.
         job.bands = max(1, min(max(executor.workers, work // POLL_WORK), slabs // (2 * job.depth)))
         status = parallel_for(executor, sweep_band, job, job.bands, work // job.bands)
         if status == OK:
@@ -259,8 +268,9 @@ cdef extern Status smooth_channels(
     job.pitch[2], job.pitch[1] = 1, grid.n[2] | 1
     job.pitch[0] = grid.n[1] * job.pitch[1] | 1
 
-    # The grid step is 1 over the image's longest side. Only the ratio of diffusion to fidelity
-    # matters, so both are divided by the larger, which keeps them within the range of float32.
+    # The smoother's grid step is 1/N, where N is the image's longest side, so the diffusion is
+    # multiplied by N². Only the ratio of diffusion to fidelity matters, so both are divided by the
+    # larger, which keeps them within the range of float32.
     cdef double extent = max(grid.n[0] * grid.h[0], grid.n[1] * grid.h[1], grid.n[2] * grid.h[2])
     cdef double diffusion = settings.diffusion * extent * extent
     cdef double scale = max(diffusion, settings.fidelity)

@@ -1,7 +1,8 @@
 """The functions `read` and `write`, which find a file's format and call its module.
 
 `formats` lists the formats. Each has a module in this package, whose reader returns a `Scan` and
-whose encoder returns bytes. An encoder never opens the output itself.
+whose encoder returns the bytes of a file, or of each file in a folder. An encoder never opens the
+output itself.
 """
 
 from collections.abc import Mapping
@@ -60,7 +61,11 @@ def sources(path: Path) -> list[Path]:
 
 
 def protected(path: Path) -> list[Path]:
-    """Return the files that no output may replace if `path` is an input, even an unreadable one."""
+    """Return the files of the input `path`, which no output may replace.
+
+    If the input cannot be read as an image, these are the path itself and, for a folder, the files
+    in it.
+    """
     with suppress(OSError, ValueError):
         if files := sources(path):
             return [path, *files]
@@ -94,11 +99,11 @@ def read(path: PathLike, *, series: int | str | None = None, time: int | None = 
         A file in one of the formats that the manual lists, such as DICOM, NIfTI, NRRD, TIFF or
         PNG. It may also be a folder of DICOM, of OME-Zarr or of numbered pictures.
     series : int or str, optional
-        The number or the UID of a DICOM series, where a folder holds several. In a TIFF, it
-        is a scene or a stage position, counted from 0.
+        Which image to read, if there are several. For a folder of DICOM, give the number or the UID
+        of a series. For a TIFF, give the index of a scene or a stage position, counted from 0.
     time : int, optional
-        One volume of a series, or one frame of a cine, counted from 0 along the axis that is
-        neither space nor channel: time, phase, echo or diffusion direction.
+        Which volume of a time series to read, or which frame of a cine, counted from 0. It indexes
+        the axis that is neither space nor channel: time, phase, echo or diffusion direction.
 
     Returns
     -------
@@ -108,8 +113,8 @@ def read(path: PathLike, *, series: int | str | None = None, time: int | None = 
     Raises
     ------
     ValueError
-        If the file is damaged, too large or not one regular grid, or if a choice is needed. The
-        message names the file.
+        If the file is damaged, too large or not one regular grid, or if it holds several images and
+        `series` or `time` is needed to choose one. The message names the file.
     OSError
         If the file cannot be opened.
 
@@ -178,7 +183,10 @@ def check_output(path: Path, like: Image | None = None) -> tuple[Format, str]:
 
 
 def whole_numbers(mask: ArrayLike) -> NDArray[Any]:
-    """Return a boolean mask as it is, and labels in the smallest integer type that holds them."""
+    """Return a boolean mask as it is, and labels in the smallest integer type that holds them.
+
+    Labels are never given the type int8, so any negative label makes the type at least int16.
+    """
     array = arrays.real_array("mask", mask)
     if array.dtype == bool or array.size == 0:
         return array
@@ -206,7 +214,8 @@ def encoded(
         if names:
             formats.check_holds_names(file_format)
         names = _segments.checked_names(names)
-        # This gives a caller's unit our spelling, and escapes whatever could break a header.
+        # A caller may have named the unit freely. Use geoseg's spelling of a known unit. In an
+        # unknown unit, escape the control characters, which could break a file's header.
         like = replace(like, unit=unit_named(like.unit))
         assert file_format.encode
         return file_format.encode(np.ascontiguousarray(labels), like, ending, names)
