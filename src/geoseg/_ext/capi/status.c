@@ -15,7 +15,7 @@ const char *geoseg_message(int status) {
     case GEOSEG_BAD_SHAPE:
         return "ndim must be 2 or 3, and the shape and channels must give 1 to 2^31 - 1 values";
     case GEOSEG_BAD_SPACING:
-        return "spacing must be between 1e-30 and 1e30, and differ between axes by at most 1e6";
+        return "spacing must be from 1e-30 to 1e30, and no step may be over 1e6 times another";
     case GEOSEG_UNKNOWN_OPTION: return "options has an unknown key, or lacks GEOSEG_END";
     case GEOSEG_BAD_OPTION: return "the value of an option is out of its range";
     case GEOSEG_BAD_IMAGE: return "image must be finite";

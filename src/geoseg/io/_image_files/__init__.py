@@ -170,7 +170,7 @@ def _refuse_series(choice: Choice) -> None:
     """Refuse a choice of series, for a format that has none."""
     if choice.series is not None:
         names = " and ".join(each.name for each in formats.FORMATS if each.has_series)
-        raise ValueError(f"a series was chosen, by its flag or column, but only {names} have those")
+        raise ValueError(f"a series was chosen, but only {names} files can hold several")
 
 
 def check_output(path: Path, like: Image | None = None) -> tuple[Format, str]:
