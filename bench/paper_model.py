@@ -1,4 +1,4 @@
-"""Time the paper's model with AOS, in this installation of geoseg and in another."""
+"""Compare the speed and the masks of two versions of geoseg, on the paper's model with AOS."""
 
 import argparse
 import multiprocessing
@@ -32,7 +32,7 @@ def run(image: NDArray[Any], markers: Mask, window: list[float] | None) -> Run:
 
 
 def main() -> None:
-    """Give each case four markers, and run the two installations in turns."""
+    """Segment each case from four markers, first with this version and then with the other."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the folder of cases")
     parser.add_argument("other", help="a folder that `pip install --target` put a geoseg in")
@@ -40,7 +40,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     # This process keeps the geoseg that it has already imported. A spawned process inherits
-    # `sys.path` and imports afresh, so it gets the other installation.
+    # `sys.path` and imports afresh, so it gets the other version.
     sys.path.insert(0, arguments.other)
     print_machine()
     columns = "Steps", "Seconds", "Other's steps", "Other's seconds", "Other's time ÷ ours"

@@ -58,7 +58,8 @@ for panel, number in zip(panels, without_truth, strict=True):
     panel.set_axis_off()
 
 # %%
-# From Python, ``tune`` also gives the map of scores over λ and θ. The star marks its choice.
+# From Python, the result of ``tune`` can also plot the Dice score of each pair of λ and θ as a
+# heat map. The star marks the chosen pair.
 
 cases = []
 for number in with_truth:

@@ -76,7 +76,7 @@ def segment(
         Keys that are each followed by a value. This function uses ``WINDOW_LOW``, ``WINDOW_HIGH``,
         ``GROW``, ``TOL``, ``MAX_ITER`` and ``THRESHOLD``.
     channel_axis : {None, 0}
-        0 for a colour image, whose channels must come first.
+        Give None for a grey image, and 0 for a colour image, whose channels must come first.
 
     Returns
     -------
@@ -336,7 +336,7 @@ def _minimize(
     common = bridge.common_arguments(forcing.shape, spacing, options)
     float_forcing = bridge.as_float32(forcing)
     float_weight = bridge.as_float32(weight)
-    # The solver overwrites u, so the caller's start is copied.
+    # The solver overwrites u, so the caller's `init` is copied.
     u = bridge.as_float32(float_forcing < 0) if init is None else bridge.as_float32(init).copy()
     if not forcing.shape == weight.shape == u.shape:
         raise ValueError("forcing, weight and init must have one shape")
@@ -404,6 +404,8 @@ def primal_dual(
 ) -> tuple[Array, Array]:
     """Minimise the same energy as `aos`, much faster and with a bound on the error.
 
+    The bound is the duality gap: the energy of u is at most that far above the minimum.
+
     Parameters
     ----------
     forcing, weight, init, spacing, options
@@ -435,6 +437,8 @@ def segment_geodesic(
     options: Numbers = None,
 ) -> tuple[Array, Array]:
     """Segment with `geoseg.models.Geodesic`, as `geoseg.segment` does with no `init`.
+
+    The solver starts from the convex hull of the markers on each slice.
 
     Parameters
     ----------

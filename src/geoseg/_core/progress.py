@@ -6,7 +6,9 @@ from typing import Protocol
 
 @dataclass(frozen=True)
 class Progress:
-    """A report of progress, which is passed to a callback. To cancel the call, raise an exception.
+    """A report of progress, which a function such as `segment` passes to its ``callback``.
+
+    The callback can cancel that function by raising an exception.
 
     Attributes
     ----------
@@ -19,7 +21,8 @@ class Progress:
         How much of the stage is finished, from 0 at its start. It counts sweeps for ``"smooth"``,
         pixels for ``"march"``, steps for ``"solve"`` and models for ``"tune"``.
     residual : float or None
-        The solver's latest residual, or None in another stage and before the first step.
+        The solver's latest measure of convergence, which it compares with its ``tol``. It is None
+        in the other stages, and before the solver's first step.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Computing an object's pixels from its edits. It needs neither napari nor Qt."""
+"""Computing an object's pixels from its edits. This module needs neither napari nor Qt."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,8 @@ from geoseg._napari.segmenting import FoundObject, SegmentArguments
 from geoseg.models import AutoGeodesic
 from geoseg.models._base import accepts
 
-# Such a function segments the level and the time point that an object lies in.
+# A plan calls a function of this type to apply one prompt or finishing operation. The function
+# already knows the image, and which of its levels and time points the object is on.
 SegmentFunction: TypeAlias = Callable[[SegmentArguments], FoundObject]
 
 
@@ -80,8 +81,8 @@ class Plan:
     taken
         The pixels that the object has taken from other objects.
     queued
-        Edits that were made while the plan waited. When the plan has finished, each of them gets
-        a plan of its own, so that it can be undone separately.
+        Later edits of the object, made while the plan was running or waiting to run. When the plan
+        has finished, each of them gets a plan of its own, so that it can be undone separately.
     """
 
     object_id: ObjectId
@@ -105,7 +106,8 @@ class Plan:
             if edit.is_painting_only:
                 continue
             found = segment(self._arguments_for(edit, self.edits[:index], pixels))
-            # A box is segmented with no prior, so its result is only the piece to add.
+            # With a box, the model is given no prior and finds only the piece in the box. So that
+            # piece is added to the object, whereas any other result replaces the object.
             pixels = found.pixels if edit.box is None else np.union1d(pixels, found.pixels)
         return PlanResult(pixels, found)
 
@@ -146,8 +148,9 @@ class Plan:
             # The paper's model cannot run without a marker, so the default model is used to remove
             # the piece under the anti-markers.
             model = AutoGeodesic()
-        # The paper's model takes no prior, and starts again from the markers. If that would lose
-        # painting or an operation, it is given the prior anyway, so that it refuses with an error.
+        # The paper's model takes no prior, so it segments the object afresh from the markers. That
+        # would silently discard any painting or finishing operation. If there is such work, pass
+        # the prior anyway: the model then raises an error, and the work is kept.
         would_lose_work = prior.size > 0 and any(map(_has_other_changes, [*earlier, edit]))
         given_prior = prior if accepts(model).prior or would_lose_work else None
         return SegmentArguments(markers, anti_markers, None, given_prior, model, edit.candidate)

@@ -1,7 +1,8 @@
 """A study: a folder of scans, a folder for their labels, and one list of names.
 
-It needs neither napari nor Qt. docs/napari.md describes study.json, which holds the study's state.
-A change to that file needs a new format number, and a migration.
+This module needs neither napari nor Qt. A study's state is saved in study.json, which
+docs/napari.md describes. If you change that file's structure, increase `sidecar.FORMAT`, and add
+code that converts files of the older format.
 """
 
 import json
@@ -27,12 +28,12 @@ _LABELS_ENDINGS = ".nii.gz", ".nrrd", ".ome.zarr"
 class StudyScan:
     """One scan of a study."""
 
-    # This is the name of the scan's file or folder, or else the UID of its DICOM series.
+    # This is the name of the scan's file or folder. If `series` is set, it is that UID instead.
     name: str
     path: Path
     # This is the series' UID, if the scan is several DICOM files directly in the study's folder.
     series: str | None = None
-    # This is the name of the file of the scan's labels, without its ending.
+    # The scan's labels are saved in the output folder under this name, followed by a file ending.
     stem: str = ""
     is_done: bool = False
 
@@ -53,10 +54,11 @@ def list_scans(folder: Path, output: Path) -> list[StudyScan]:
         else:
             scans.append(StudyScan(uid, folder, series=uid))
 
-    # Any DICOM file that is not in `dicom_files` is a mask or a disc's index, so it is left out.
     other_files = set(files) - set(dicom_files)
+    # A DICOM file among these is not a scan. It is a mask, or DICOMDIR, the index of a CD or DVD.
     paths = [file for file in other_files if is_image(file) and not dicom.has_magic(file)]
-    # The subfolders of a DICOM disc hold the series that were listed above.
+    # Each subfolder is a scan, unless there is a DICOMDIR. In that case the series in the
+    # subfolders have already been listed above.
     if not any(file.name.upper() == "DICOMDIR" for file in files):
         for path in folder.iterdir():
             is_hidden = path.name.startswith(".")
@@ -85,9 +87,10 @@ def stem_of(file_name: str) -> str:
 
 
 def claim_unique_name(wanted: str, used: set[str]) -> str:
-    """Return a name that is not in `used`, with a number after it if need be, and add it there.
+    """Return `wanted`, with a number after it if that name is already in `used`.
 
-    `used` holds casefolded names, since some file systems ignore letter case.
+    The returned name is added to `used`, which holds casefolded names, since some file systems
+    ignore letter case.
     """
     name, number = wanted, 1
     while name.casefold() in used:
@@ -148,7 +151,7 @@ class Study:
                 scan.stem = claim_unique_name(wanted, used)
 
     def add_names(self, names: list[str]) -> None:
-        """Give the next free label to each of some names, unless the study has that name."""
+        """Add each name that the study lacks, with a label one above the highest so far."""
         for name in checked_names(dict(enumerate(names, 1))).values():
             if name not in self.names.values():
                 self.names[max(self.names, default=0) + 1] = name

@@ -76,7 +76,8 @@ class Panel(widgets.Container):
     """geoseg's dock widget."""
 
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
-        # napari hands plugins a proxy, whose layers are not the objects that its events name.
+        # napari gives a plugin a proxy for the viewer, which wraps each layer in a proxy. Events
+        # carry the real layers, so use the real viewer, whose layers can be compared by identity.
         viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._viewer = viewer
         self._caller = _MainThreadCaller()
@@ -85,7 +86,8 @@ class Panel(widgets.Container):
         self.unsaved = UnsavedLabels.of(viewer)
         # The panel listens to the events of this labels layer.
         self._connected_labels: layers.Labels | None = None
-        # The sliders' last positions are kept, to find out whether an event came from moving one.
+        # These are the time point and the positions of the viewer's sliders, as last seen. Event
+        # handlers compare them with the current ones to tell whether a slider has moved.
         self._last_time: Time = ()
         self._last_point = viewer.dims.point
 
@@ -132,7 +134,7 @@ class Panel(widgets.Container):
     def _top_rows(self) -> list[widgets.Widget]:
         hint = widgets.Label(value=_HINT)
         hint.native.setWordWrap(True)
-        # The panel shows no control's label, so this control needs a container that does.
+        # The panel hides its controls' captions. A nested container shows the caption "Drag (T)".
         drag_row = widgets.Container(widgets=[self.drag_tool])
         drag_row.margins = 0, 0, 0, 0
         return [
@@ -258,9 +260,9 @@ class Panel(widgets.Container):
         self._use_chosen_layers()
 
     def _on_layer_inserted(self, event: Any) -> None:  # noqa: ANN401
-        """Choose a new layer for editing, if it is another scan or labels of the chosen image.
+        """Switch to a layer that was just added, if it is a new scan or the chosen image's labels.
 
-        A new scan is chosen because it is drawn over the previous one.
+        napari draws a new scan over the previous one, so clicks should go to the new scan.
         """
         self.reset_choices()
         layer = event.value
@@ -278,7 +280,10 @@ class Panel(widgets.Container):
         return bool(layer.metadata[metadata_keys.SCAN] != chosen_scan)
 
     def _is_labels_of_image(self, layer: layers.Layer) -> bool:
-        """Tell whether a layer has labels that geoseg made or read, and they suit the image."""
+        """Tell whether a layer holds labels that geoseg made or read for the chosen image.
+
+        Labels that have not yet been used with any image count if they have this image's shape.
+        """
         image = self.editor.image
         if image is None or not isinstance(layer, layers.Labels):
             return False
@@ -372,7 +377,10 @@ class Panel(widgets.Container):
         self._schedule_table()
 
     def _on_external_change(self) -> None:
-        """Catch up with a change that the editor did not make, such as painting or a new label."""
+        """Refresh the prompts and the table after a change that the editor did not make.
+
+        For example, the user may have painted, or selected another label in napari's controls.
+        """
         labelling = self._usable_labelling()
         if labelling is not None:
             self.unsaved.watch(labelling)
@@ -381,8 +389,8 @@ class Panel(widgets.Container):
         self._on_edited()
 
     def _on_labels_redrawn(self) -> None:
-        # napari's own undo sends no event but this one. A slider's move sends it too, and changes
-        # no label.
+        # This handles `set_data`, the only event that napari's own undo sends. Moving a slider also
+        # sends it but changes no label, so the table is refilled only if no slider has moved.
         if self._viewer.dims.point == self._last_point:
             self._schedule_table()
 

@@ -40,7 +40,8 @@ cdef Box bounding_box(Patch patch) noexcept nogil:
             first = <const uint8_t*>memchr(row, 1, width)
             if first == NULL:
                 continue
-            # Look for the row's last pixel, but only beyond the right side of the box so far.
+            # Search from the right for the row's last mask pixel. Stop at the right side of the
+            # bounding box found so far, since a pixel to the left of that cannot extend that side.
             stop = width
             while stop > box.stop[2] - left and not row[stop - 1]:
                 stop -= 1
@@ -150,7 +151,8 @@ cdef float centrality(Workspace* work, Patch patch, Patch marked) noexcept nogil
     cdef Box box = bounding_box(patch)
     cdef float deepest_marked = 0, deepest = 1
     cdef Index axis, i
-    # A border of one pixel makes sure that the box holds some of the outside to measure from.
+    # Depth is the distance to the nearest pixel outside the mask, so widen the box by one pixel to
+    # include such pixels. Skip any axis on which the patch has length 1, as a slice's first has.
     for axis in range(3):
         if side(patch.box, axis) > 1:
             box.start[axis] -= 1

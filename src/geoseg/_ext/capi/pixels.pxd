@@ -15,11 +15,13 @@ from geoseg._ext.image.intensity cimport (
 )
 
 cdef enum:
-    # The search for an image's range keeps this many partial results, so that its loop vectorises.
+    # `set_range` reads values in blocks of this many, and keeps a running minimum and maximum for
+    # each position in a block, called a lane. The lanes are independent, so the loop vectorises.
     RANGE_LANES = 32
     # A double holds every integer below 2 to this power exactly.
     EXACT_INTEGER_BITS = 53
-    # An image of tiny floats is multiplied by 2 to this power, which rounds nothing.
+    # An image of tiny floats is multiplied by 2 to this power. Its values count as tiny if they are
+    # all below that factor times the smallest normal number of their type, in magnitude.
     TINY_IMAGE_EXPONENT = 64
 
 
@@ -52,7 +54,8 @@ cdef inline void set_range(const Pixel* values, Pixels* pixels) noexcept nogil:
     cdef Index block_count = pixels.count // RANGE_LANES
     cdef Index block, i
     cdef int has_nan = 0
-    # The lanes start with the values that follow the last whole block, padded with the last value.
+    # Initialise the lanes from the values left over after the last whole block, so that those need
+    # no loop of their own. Any remaining lanes take the image's last value.
     for i in range(RANGE_LANES):
         lows[i] = highs[i] = values[min(block_count * RANGE_LANES + i, pixels.count - 1)]
         if Pixel is float or Pixel is double:
@@ -116,9 +119,10 @@ cdef inline void subtract_least(Workspace* work, Pixels* pixels) noexcept nogil:
 
 
 cdef inline void enlarge_tiny_values(Workspace* work, Pixels* pixels) noexcept nogil:
-    """Replace float pixels by a copy that is clipped to the window and multiplied by a power of 2.
+    """Replace float pixels by a copy that is clipped to [low, high] and multiplied by a power of 2.
 
     On Arm the kernels read subnormal numbers as 0, so an image of them would look blank.
+    Multiplying by a power of 2 is exact, and clipping first keeps the product from overflowing.
     """
     cdef void* enlarged = take(work, byte_count(pixels), 1)
     cdef double value
