@@ -30,13 +30,14 @@ Mask: TypeAlias = NDArray[np.bool_]
 _ANYWHERE_DEPTH = 0.25
 # The prompt "Four" is four markers, each of which is at least this deep.
 _CORE_DEPTH = 0.4
-# The rough mask that `refine` gets is the true one, shifted this far.
+# To score `geoseg.refine`, the true mask is shifted this far and given to it as a rough mask.
 _SHIFT = 0.4
 
 # Each side of a box lies outside the object by up to this fraction of the object's length.
 _BOX_SLACK = 0.1
 
-# The remaining constants are in Hounsfield units. Air is -1000, so only a CT goes below this.
+# The remaining constants are in Hounsfield units, in which air is -1000.
+# An image with any value below this limit is taken to be a CT.
 _AIR = -900
 # An object whose median is no higher than this is taken to be lung.
 _BRIGHTEST_LUNG = -300
@@ -73,7 +74,7 @@ def _mask_path(image_path: Path) -> Path:
 
 
 def depth_in(mask: Mask, spacing: tuple[float, ...]) -> NDArray[np.float64]:
-    """Return each pixel's depth in a mask. All beyond the image counts as outside."""
+    """Return each pixel's depth in a mask. Pixels beyond the image's edge count as outside."""
     depth = np.zeros(mask.shape)
     if mask.any():
         (box,) = ndimage.find_objects(mask.astype(np.int8))
@@ -137,7 +138,7 @@ class Case:
         return geoseg.dice(mask & self.scored, self.truth)
 
     def ct_window(self, pixels: Mask) -> tuple[float, float] | None:
-        """Return the window that a user would choose to see some pixels, if the image is a CT."""
+        """Return the window in which a user would view `pixels`, or None if this is not a CT."""
         if self.image.min() >= _AIR:
             return None
         is_lung = np.median(self.image[pixels]) <= _BRIGHTEST_LUNG
@@ -187,7 +188,10 @@ class Case:
         return np.asarray(ndimage.shift(self.truth, np.rint(shift / self.spacing), order=0))
 
     def next_click(self, mask: Mask, clicked: Mask) -> Click | None:
-        """Click the deepest pixel of a mask's errors that is not yet `clicked`, if there is one."""
+        """Return a click on the pixel that lies deepest in a region where `mask` is wrong.
+
+        Pixels that are already `clicked` are skipped. Return None if no wrong pixel is left.
+        """
         missed_depth = depth_in(self.truth & ~mask, self.spacing)
         extra_depth = depth_in(mask & self.scored & ~self.truth, self.spacing)
         missed_depth[clicked] = extra_depth[clicked] = 0

@@ -23,8 +23,8 @@ __all__ = ["AOS", "PrimalDual", "minimize"]
 class AOS(Solver):
     """The paper's solver: a gradient flow, by additive operator splitting (AOS).
 
-    A smooth penalty keeps u near [0, 1], in place of exact bounds. AOS also moves the contour of a
-    level-set model. It does not accept pinned pixels, at which the forcing is infinite.
+    A smooth penalty keeps u near [0, 1], in place of exact bounds. AOS does not accept pinned
+    pixels, at which the forcing is infinite.
 
     Its `Solution.converged` means that u or its mask has stopped moving, not that the energy has
     reached its minimum. Use `PrimalDual` if you need a bound on the energy.
@@ -41,8 +41,9 @@ class AOS(Solver):
         The most steps to take.
     patience : int or None
         Also stop once the mask has settled for this many steps: no pixel has flipped, and u is not
-        drifting towards the threshold. On real scans the residual often stalls above `tol`. None
-        gives the paper's Algorithm 1 exactly, whose result can depend on the start.
+        drifting towards the threshold. On real scans the residual often stalls above `tol`. With
+        ``patience=None``, the solver is exactly the paper's Algorithm 1, whose result can depend on
+        the initial u.
     threshold : float
         γ̃. The mask is where u is above this.
     epsilon : float
@@ -55,8 +56,9 @@ class AOS(Solver):
     :doc:`/method` gives the formula for a step. It also explains how the mean intensities c₁ and c₂
     are updated, how far from the minimum AOS can stop, and how this solver differs from the paper.
 
-    The contour of a level-set model moves by up to 50 τ pixels in a step. Such a model has no
-    penalty, so it refuses any `zeta` or `epsilon` but the default.
+    AOS is also the solver for the level-set models, such as `models.ChanVese`, which move a contour
+    instead of minimising the convex energy. The contour moves by up to 50 τ pixels in a step. Those
+    models do not use the penalty on u, so they refuse any `zeta` or `epsilon` but the default.
 
     References
     ----------
@@ -103,7 +105,7 @@ class PrimalDual(Solver):
     ----------
     tol : float
         Stop once the relative gap is at most this. That is the gap divided by the magnitude of the
-        minimum energy, except near a minimum of 0, as the notes explain.
+        minimum energy. The notes explain what happens if that energy is close to 0.
     max_iter : int
         The most steps to take on the full grid.
     threshold : float
@@ -114,13 +116,14 @@ class PrimalDual(Solver):
     The gap is measured every 16 steps, and `Solution.residuals` holds the latest relative gap for
     each step.
 
-    A minimum near 0 would make any gap look large, so the divisor of the relative gap has a floor.
-    Let S be the sum of the magnitudes of the energy's terms, and w the approximate geometric mean
-    of the positive weights. The floor is then ``0.01 (S + w)``. If the minimum may be exactly 0,
-    the divisor is also at least ``0.004 Σ weight·u (1 − u)``. Rounding errors keep the gap above
+    If the minimum energy were close to 0, dividing by it would make any gap look large. So the
+    divisor of the relative gap is at least ``0.01 (S + w)``. Here S is
+    ``Σ weight·|∇u| + |forcing·u|``, and w is roughly the geometric mean of the positive weights.
+    The minimum lies between ``energy − gap`` and ``energy``. If that interval includes 0, the
+    divisor is also at least ``0.004 Σ weight·u (1 − u)``. Rounding errors keep the gap itself above
     about 1e-6 S.
 
-    The start only initialises the coarsest grid, so it matters only where the minimiser is not
+    The initial u is used only on the coarsest grid, so it matters only where the minimiser is not
     unique. :doc:`/method` gives the iteration, and how the means c₁ and c₂ are updated.
 
     References
@@ -185,7 +188,8 @@ def minimize(
 
     Examples
     --------
-    A lone pixel gains less from its forcing than its boundary costs, but a square gains more.
+    A lone pixel is left out, because its boundary costs more than its negative forcing saves. A
+    large square saves more than its boundary costs, so it is kept.
 
     >>> import numpy as np, geoseg
     >>> forcing = np.ones((30, 30))

@@ -21,7 +21,8 @@ PLATEAU_DEPTH = 0.005
 # Each value of a default range is 10**_EXPONENT_STEP times the one before.
 _EXPONENT_STEP = 0.5
 
-# The distances do not depend on these parameters, so changing one of them reuses the cache.
+# A model's distances from the markers are cached, and do not depend on these parameters. So a new
+# value of one of these is cheap to try.
 _CHEAP_PARAMETERS = "lam", "theta"
 
 
@@ -88,14 +89,16 @@ class ParameterGrid:
             distinct = {getattr(replace(model, **{name: value}), name) for value in given}
             if not distinct:
                 raise ValueError(f"grid[{name!r}] has no values")
-            # `lam` may mix numbers and pairs, which can be compared only as lists.
+            # A value of `lam` is a number or a pair (λ₁, λ₂). To sort a mixture of the two, each
+            # value is compared as a list.
             values[name] = tuple(sorted(distinct, key=lambda value: np.ravel(value).tolist()))
         return cls(model, values)
 
     def positions(self) -> Iterator[Position]:
         """Yield the position of every combination of the values.
 
-        λ and θ change fastest, since a change to another parameter may need a new distance.
+        λ and θ change fastest, because changing any other parameter may mean computing the
+        distances from the markers again.
         """
         cheap = [name for name in self.values if name in _CHEAP_PARAMETERS]
         costly = [name for name in self.values if name not in _CHEAP_PARAMETERS]
@@ -106,14 +109,17 @@ class ParameterGrid:
             yield tuple(index_of[name] for name in self.values)
 
     def neighbours(self, centre: Position, step: float) -> Iterator[Position]:
-        """Yield a centre and the positions one step from it, diagonals too, that are in range."""
+        """Yield `centre` and its neighbours, which differ from it by `step` along one or more axes.
+
+        Positions outside the grid are left out.
+        """
         for offsets in itertools.product((-step, 0, step), repeat=len(centre)):
             position = np.add(centre, offsets)
             if (position >= 0).all() and (position <= self._last_indices()).all():
                 yield tuple(position.tolist())
 
     def model_at(self, position: Position) -> Model:
-        """Return the model at a position. Between two values, it interpolates their logarithms."""
+        """Return the model at a position. A fractional index is interpolated on a log scale."""
         changes = {}
         for (name, values), index in zip(self.values.items(), position, strict=True):
             below, fraction = values[int(index)], index % 1
@@ -127,7 +133,7 @@ class ParameterGrid:
     def parameters_on_edge(self, position: Position) -> list[str]:
         """Return the names of the parameters that have their first or last value at a position.
 
-        A parameter with fewer than three values is always at an end, so it is left out.
+        A parameter that has only one or two values is left out, because it has no middle value.
         """
         return [
             name

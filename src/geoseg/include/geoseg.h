@@ -91,7 +91,8 @@ enum {
     GEOSEG_BAD_WEIGHT = 13,
     /** `u` starts with a value that is not in [0, 1]. */
     GEOSEG_BAD_START = 14,
-    /** There is no marker or source. The default model also accepts a box or a prior instead. */
+    /** There is no marker, or the `sources` of fast marching are empty. The default model gives
+     * this status only if it also has no box and no prior. */
     GEOSEG_NO_MARKERS = 15,
     /** A pixel is both a marker and an anti-marker. */
     GEOSEG_MARKER_CONFLICT = 16,
@@ -144,9 +145,9 @@ enum {
  * serve several calls. If a key is repeated, its last value counts. An option means what the Python
  * argument of the same name does. A range includes both of its ends.
  *
- * Below, the smoother is geoseg_smooth, which also runs before the geodesic distance is measured.
- * AOS and the primal-dual solver are the two [solvers](#solvers), and u is the array that they
- * solve for.
+ * In the descriptions below, "the smoother" means geoseg_smooth, which also runs before the
+ * geodesic distance is measured. AOS and the primal-dual solver are the two [solvers](#solvers),
+ * and u is the array that they solve for.
  */
 enum {
     /** This ends the list, and has no value after it. */
@@ -177,14 +178,16 @@ enum {
     /** The weight of the Euclidean distance in the cost of the geodesic distance. It makes far
      * pixels cost more, even where no edge lies between. Range: 0 to 1e12. Default: 0.1. */
     GEOSEG_EUCLIDEAN_WEIGHT = 109,
-    /** The rate at which the anti-markers' penalty decays with the distance from them.
+    /** The geodesic distance is raised near the anti-markers, by a penalty that decays
+     * exponentially with the distance from them. This is the rate of that decay.
      * Range: 1e-12 to 1e12. Default: 200. */
     GEOSEG_ANTI_DECAY = 110,
     /** How much a pixel's squared difference from the mean inside the object counts, in the
-     * paper's model. It is the first of Python's `lam`. Range: 0 to 1e12. Default: 5. */
+     * paper's model. In Python, it is the first value of the pair `lam`.
+     * Range: 0 to 1e12. Default: 5. */
     GEOSEG_LAM1 = 111,
-    /** How much a pixel's squared difference from the mean outside the object counts. It is the
-     * second of Python's `lam`. Range: 0 to 1e12. Default: 5. */
+    /** How much a pixel's squared difference from the mean outside the object counts. In Python, it
+     * is the second value of the pair `lam`. Range: 0 to 1e12. Default: 5. */
     GEOSEG_LAM2 = 112,
     /** How much the distance from the markers counts, in the paper's model. Raise it if the mask
      * takes in other objects, and lower it if the mask is too small.
@@ -278,9 +281,9 @@ typedef int (*geoseg_poll)(void *context);
 
 /** @name Version and messages */
 
-/** The version of this header, as `10000 * major + 100 * minor + patch`. A program runs with a
- * library of its header's version, or of any later one. The Python package, the CMake package and
- * the pkg-config file all take their version from this number. */
+/** The version of this header, as `10000 * major + 100 * minor + patch`. A program that is
+ * compiled with this header works with this version of the library, or any later one. The Python
+ * package, the CMake package and the pkg-config file all take their version from this number. */
 #define GEOSEG_VERSION 200
 
 /** Get the version of the library that was loaded.
@@ -319,9 +322,10 @@ GEOSEG_API const char *geoseg_message(int status);
  * @param anti_markers Points outside the object. It may be NULL if `anti_marker_count` is 0.
  * @param anti_marker_count The number of points in `anti_markers`.
  * @param box Two points, or NULL. They are opposite corners, inclusive, of a box that the object
- *     roughly fills. The box is clipped to the image, and no pixel outside it changes. The
- *     exception is a box in a volume with both corners on one slice. It bounds the object on that
- *     slice, and the model follows the object into the other slices.
+ *     roughly fills. The box is clipped to the image. Outside the box, the mask equals the prior,
+ *     or is empty if there is no prior. There is one exception, in a volume with no prior. A box
+ *     with both corners on one slice then bounds the object only on that slice, and the model
+ *     follows the object into the other slices.
  * @param prior A mask to correct, or NULL. A marker outside the prior adds a connected region, and
  *     an anti-marker inside it removes one. `prior` may be the same array as `mask`.
  * @param mask Receives the mask. After a failure it is unchanged.
@@ -440,10 +444,12 @@ GEOSEG_API int geoseg_smooth(
     int ndim, const ptrdiff_t *shape, const double *spacing, int channels, const float *image,
     const double *options, float *smoothed, geoseg_poll poll, void *context);
 
-/** Measure the paper's geodesic distance D_G from the markers, which rises at each edge it crosses.
+/** Measure the paper's geodesic distance D_G from the markers.
  *
- * It uses the options of geoseg_smooth, and also GEOSEG_COST_FLOOR, GEOSEG_EUCLIDEAN_WEIGHT and
- * GEOSEG_ANTI_DECAY.
+ * The distance to a pixel rises with each edge in the image that lies on the way to it.
+ *
+ * The function uses the options of geoseg_smooth, and also GEOSEG_COST_FLOOR,
+ * GEOSEG_EUCLIDEAN_WEIGHT and GEOSEG_ANTI_DECAY.
  *
  * @param image The image, whose values are finite.
  * @param markers A mask of pixels inside the object. It has at least one.

@@ -10,7 +10,8 @@
 
 from geoseg._ext.common.platform cimport Index, flush_subnormals, restore_subnormals
 
-# Every kernel returns a status. After any status but OK, the kernel's outputs are undefined.
+# A kernel that can fail returns a status, or records one in its `Workspace`. After any status but
+# OK, the kernel's outputs are undefined.
 cdef enum Status:
     OK = 0
     CANCELLED = 1
@@ -41,7 +42,8 @@ ctypedef struct Executor:
     void* context
     # `poll` returns nonzero to cancel the kernel. It may be NULL.
     int (*poll)(void* context) noexcept nogil
-    # If this is set, a solver polls after every iteration, so that a callback sees each one.
+    # If this is set, a solver polls after every iteration, so that `poll` can report each one to
+    # the user's progress callback.
     bint poll_each_iteration
     # `run_parallel` shares the items [start, stop) among the workers, each of which calls
     # `run_items`, and waits for them all. It is needed only if there is more than one worker.

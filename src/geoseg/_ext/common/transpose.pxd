@@ -15,9 +15,9 @@ cdef inline void transpose(
 ) noexcept nogil:
     """Transpose `source`, of shape (rows, columns), into `target`, of shape (columns, rows).
 
-    A pitch is the offset from one row of an array to the next.
+    A pitch is the offset, in floats, from one row of an array to the next.
     """
-    # `transpose_tile` takes 8×8 floats, so round both sides down to multiples of 8.
+    # `transpose_tile` takes 8×8 floats, so round `rows` and `columns` down to multiples of 8.
     cdef Index tiled_rows = rows & ~7, tiled_columns = columns & ~7, row, column
     for row in range(0, tiled_rows, 8):
         for column in range(0, tiled_columns, 8):

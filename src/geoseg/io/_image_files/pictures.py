@@ -23,7 +23,9 @@ _PNG_BIT_DEPTH, _PNG_COLOUR_TYPE = 24, 25
 _PNG_GREY = 0
 # The EXIF orientation 1 is upright, and the other seven turn or flip the picture.
 _TURNED_ORIENTATIONS = range(2, 9)
-# Black paint gets this label, since 0 is the background, 1 a marker and 2 an anti-marker.
+# A mask may be painted in black on a transparent background, and black then gets this label. The
+# lower labels are taken: 0 is the background and, when the mask is read as markers, 1 means a
+# marker and 2 an anti-marker.
 _BLACK_PAINT_LABEL = 3
 # The labels of colours are multiples of this, so that none of them is 1, 2 or 3.
 _COLOUR_LABEL_STEP = 4
@@ -42,7 +44,7 @@ class _Decoded(NamedTuple):
 
 
 def _colour_labels(colours: NDArray[Any]) -> NDArray[np.float64]:
-    """Give each colour a label of its own. Black gets 0, and no colour gets 1 or 2."""
+    """Give each colour a label of its own. Black gets 0, and the labels 1 to 3 are never used."""
     # Each channel is one digit of a number, whose base exceeds any 8-bit or 16-bit value.
     base = 2.0**8 if colours.dtype.itemsize == 1 else 2.0**16
     return np.asarray(_COLOUR_LABEL_STEP * (colours @ base ** np.arange(colours.shape[-1])))
@@ -56,20 +58,27 @@ def stored_labels(image: Image) -> NDArray[Any]:
 
 
 def painted_labels(colours: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any] | None:
-    """Return the labels of paint on a transparent layer, or None if no pixel is transparent."""
+    """Return the labels of a mask that was painted on a transparent background.
+
+    Transparent pixels get 0, and each colour of paint gets a label of its own. Return None if no
+    pixel is transparent.
+    """
     if alpha.all():
         return None
     is_painted = alpha > 0
     has_black_paint = not colours[is_painted].any(axis=-1).all()
     if has_black_paint:
-        # Black paint marks an object too, so every label is raised to keep it from being 0.
+        # Black paint marks an object too. It would get the label 0, so all the labels are raised.
         return np.where(is_painted, _colour_labels(colours) + _BLACK_PAINT_LABEL, 0)
     is_grey = (colours == colours[..., :1]).all()
     return np.where(is_painted, colours[..., 0] if is_grey else _colour_labels(colours), 0)
 
 
 def _open(file: BinaryIO, start: bytes) -> PIL.Image.Image:
-    """Open and check a picture without decoding it. `start`, its first bytes, gives the format."""
+    """Open and check a picture without decoding it.
+
+    `start` holds the file's first bytes, which identify its format.
+    """
     # PIL.Image.open refuses large pictures that geoseg accepts, and its limit can be raised only
     # through a global variable. So each format's class is called directly.
     picture: PIL.Image.Image

@@ -30,9 +30,11 @@ _AXIS_KINDS: dict[str, AxisKind] = {
     "S": "channel",
 }
 _ALPHA_SAMPLES = tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA
-# ImageJ's curve fits 0 to 3 are the polynomials of degree 1 to 4.
+# ImageJ can calibrate a file's values by a curve, whose kind is a code in the field "cf". The codes
+# 0 to 3 stand for the polynomials of degree 1 to 4.
 _POLYNOMIAL_FITS = range(4)
-# ImageJ stores signed 16-bit values with this added, and a calibration that subtracts it.
+# ImageJ adds this to signed 16-bit values to store them as unsigned. It also writes a calibration
+# that subtracts it again.
 _SIGNED_OFFSET = 32768
 
 
@@ -61,7 +63,8 @@ def read(path: Path, choice: Choice) -> Scan:
         array, source = _values(file, series, array)
         steps, imagej = tiff_calibration.of_series(file, series)
         resolution = tiff_calibration.resolution_of(series.keyframe)
-    # If there is a step between slices but no Z axis, the axis of unknown kind holds the slices.
+    # If the file gives a spacing along Z but has no Z axis, its axis of unknown kind (I or Q) is
+    # taken to hold the slices.
     if "Z" not in letters and "Z" in steps:
         steps |= dict.fromkeys("IQ", steps["Z"])
     axes = [
@@ -84,18 +87,20 @@ def _with_samples_last(letters: str, array: NDArray[Any]) -> tuple[str, NDArray[
 def _values(
     file: tifffile.TiffFile, series: tifffile.TiffPageSeries, array: NDArray[Any]
 ) -> tuple[NDArray[Any], Source]:
-    """Apply the alpha, polarity, palette and calibration to an array whose last axis is S.
+    """Return the pixel values that a file's stored samples stand for, and a `Source`.
 
-    The `Source` holds the labels to use if the file is read as a mask, where those differ from the
-    pixels that are returned.
+    The last axis of `array` is S. The values take account of the file's alpha, its palette, its
+    ImageJ calibration, and whether it stores white as 0. If reading the file as a mask should give
+    other labels than those values, the `Source` holds the labels.
     """
     imagej, page = file.imagej_metadata or {}, series.keyframe
-    # Channels on separate pages cannot share one array of labels.
+    # `Source.labels` has one label for each pixel. A file with channels on separate pages would
+    # give one for each channel too, so no labels are kept for such a file.
     may_be_mask = "C" not in series.axes
     labels = None
 
-    # Libraries that write TIFF tag any fourth sample as alpha, even one that holds a channel. So an
-    # alpha sample is dropped only if it is constant, or if the image is ordinary 8-bit RGBA.
+    # TIFF libraries mark any fourth sample as alpha, even if it is really a channel of the image.
+    # So an alpha sample is dropped only if it is constant, or if the image is ordinary 8-bit RGBA.
     if page.extrasamples and page.extrasamples[-1] in _ALPHA_SAMPLES:
         colours, alpha = array[..., :-1], array[..., -1]
         is_interleaved = page.planarconfig == tifffile.PLANARCONFIG.CONTIG
@@ -105,9 +110,10 @@ def _values(
         if is_rgba and may_be_mask:
             labels = painted_labels(colours, alpha)
 
-    # A MinIsWhite file displays 0 as white. In such a mask, MATLAB stores the object as 0, whereas
-    # ImageJ and tifffile store it as non-zero. A 1-bit file is taken to follow MATLAB, and is
-    # inverted, unless ImageJ or tifffile wrote it.
+    # A MinIsWhite file displays 0 as white. If the file is a mask, MATLAB stores the object as 0,
+    # whereas ImageJ and tifffile store it as non-zero. A 1-bit file is taken to follow MATLAB, and
+    # is inverted, unless ImageJ or tifffile wrote it. If `maybe_inverted` stays true, the code that
+    # reads masks decides later which value is the object.
     maybe_inverted = page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not imagej
     if array.dtype == bool:
         if maybe_inverted and not file.is_shaped:  # Only tifffile's own files are "shaped".

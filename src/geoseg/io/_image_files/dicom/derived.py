@@ -1,4 +1,7 @@
-"""The tags that a new Segmentation or Structure Set derives from the scan that it is drawn on."""
+"""The tags that a new DICOM mask derives from the scan that it is drawn on.
+
+A DICOM mask is either a Segmentation (SEG) or an RT Structure Set.
+"""
 
 import copy
 from collections.abc import Iterable
@@ -13,7 +16,7 @@ from geoseg.io._segments import Names
 
 # These groups of tags describe the study, the patient, a clinical trial and the frame of reference.
 _COPIED_GROUPS = 0x0008, 0x0010, 0x0012, 0x0020
-# These tags must be present, though they may be empty. Anonymisers often remove them.
+# A DICOM mask must have these tags, though they may be empty. Anonymisers often remove them.
 _REQUIRED_TAGS = (
     "PatientID",
     "PatientBirthDate",
@@ -24,15 +27,17 @@ _REQUIRED_TAGS = (
     "StudyTime",
     "ReferringPhysicianName",
 )
-# A value representation, or VR, is a tag's type. These are a date, a time and both together.
+# A value representation, or VR, is a tag's type. DA is a date, TM a time and DT a date with a time.
 _DATE_PARSERS: dict[str, Any] = {"DA": valuerep.DA, "TM": valuerep.TM, "DT": valuerep.DT}
-# The others that are checked are an age, a code, a decimal and an integer.
+# `_is_valid` checks those three VRs, and also ages (AS), codes (CS), decimals (DS) and
+# integers (IS).
 _CHECKED_VRS = *_DATE_PARSERS, "AS", "CS", "DS", "IS"
 # A segment's name has the VR "long string", which holds this many bytes.
 _LONGEST_NAME = 64
-# A mask's series number is its scan's plus this, so that viewers list it after the scans.
+# This is added to a scan's series number to give the mask's, so that viewers list masks after
+# scans.
 _SERIES_NUMBER_OFFSET = 1000
-# A scan's number is first wrapped at this limit, so that the sum fits in a DICOM integer.
+# The scan's series number is first taken modulo this, so that the sum fits in a DICOM integer.
 _SERIES_NUMBER_LIMIT = 10**6
 _UTF_8 = "ISO_IR 192"
 
@@ -75,7 +80,10 @@ def decimals(values: Iterable[Any]) -> list[str]:
 
 
 def reference(plane: Plane, *, with_frame: bool) -> Dataset:
-    """Return a reference to a frame's file, and optionally to the frame if the file has several."""
+    """Return a reference to the file that holds a frame.
+
+    If `with_frame` is true and the file has several frames, the result also has the frame's number.
+    """
     header = plane.header
     (result,) = sequence_of(
         ReferencedSOPClassUID=header.SOPClassUID, ReferencedSOPInstanceUID=header.SOPInstanceUID
@@ -122,7 +130,11 @@ def _drop_invalid(data: Dataset) -> None:
 
 
 def patient_and_study(header: Dataset) -> Dataset:
-    """Copy a scan's tags, without the invalid values that anonymisers leave."""
+    """Return a copy of a scan's tags in `_COPIED_GROUPS`, for a mask to inherit.
+
+    Tags with invalid values, which anonymisers can leave, are dropped. Any required tag that is
+    then missing is added.
+    """
     result = Dataset()
     for group in _COPIED_GROUPS:
         result.update(copy.deepcopy(header.group_dataset(group)))
