@@ -6,7 +6,8 @@ Sphinx's C domain. The setting ``c_reference_header`` is the header's path from 
 It reads the comments that open with ``/**``. They hold Markdown, and three of Doxygen's commands:
 
 ``@name TITLE``
-    The comment starts a section. Any other comment describes the declaration that follows it.
+    This makes the comment start a section. A comment without ``@name`` describes the declaration
+    that follows it.
 ``@param NAMES TEXT``
     This describes a parameter, or several whose names are joined by commas. If it is in a section's
     comment, the parameter is *common*: later functions may take it without describing it again.
@@ -152,9 +153,9 @@ class Writer:
             for _, declaration in entries
             if declaration
         }
-        # These are the parameters that a section has described for all functions.
+        # These are the common parameters, which later functions may take without describing them.
         self.common_parameters: set[str] = set()
-        # This is a Markdown link to that section.
+        # This is a Markdown link to the section that describes the common parameters.
         self.common_link = ""
 
     def add_links(self, text: str) -> str:

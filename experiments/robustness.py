@@ -1,7 +1,7 @@
 """How much the result of the paper's model depends on its settings.
 
-These are the second part of the paper's Test 2, and its Tests 3 and 4. The paper calls its own
-model M7, and Spencer and Chen's M3.
+This module repeats the second part of the paper's Test 2, and its Tests 3 and 4. The paper calls
+its own model M7, and it calls Spencer and Chen's model M3.
 """
 
 from dataclasses import replace
@@ -34,7 +34,11 @@ def epsilon2(report: Report, phantoms: list[Case]) -> None:
 
 
 def real_images(report: Report) -> None:
-    """Segment several images with the paper's parameters, and again with a larger θ and α̃."""
+    """Segment several images with the paper's parameters, and again with a larger θ and α̃.
+
+    θ weighs the geodesic distance. α̃ is `anti_decay`, the rate at which an anti-marker's effect
+    falls with distance.
+    """
     report.section("Test 3: markers and anti-markers", "λ = 5. The paper has θ = 5 and α̃ = 200.")
     shown = [cases.spleen(), cases.coin(), cases.vertebra(), cases.heart()]
     models = Geodesic(theta=5, anti_decay=200), Geodesic(theta=20, anti_decay=2000)

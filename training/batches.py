@@ -1,4 +1,9 @@
-"""A stream of training batches, in which the simulated user corrects the network's own masks."""
+"""A stream of training batches, in which the simulated user corrects the network's own masks.
+
+A *task* is a mask that the user wants, with the prompts given for it so far. A *sample* is one crop
+of a task. Once the network has answered a task, the task may continue with that answer as its
+prior. In a *correction* the user also marks an error, and in a *second prediction* adds nothing.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -21,14 +26,15 @@ from training.tasks import TrainingTask, apply_answer, choose_crop
 SEARCH_CELLS = {2: 64, 3: 32}
 # A fine crop, which the model fits to an object that it has found, has this many.
 FINE_CELLS = {2: 96, 3: 48}
-# Scenes are slow to generate, so a new one is made only once in this many new tasks.
+# Scenes are slow to generate, so a new scene is made only after this many new tasks.
 _TASKS_PER_SCENE = {2: 16, 3: 22}
 # This many samples of each size of crop are kept, to be used again.
 _SAMPLES_KEPT = {2: 2000, 3: 600}
-# A scene is chosen in proportion to its number of objects, clipped to this range.
+# A new task's scene is drawn at random from a pool. Each scene's weight in that draw is its number
+# of objects, after that number has been clipped to this range.
 _SCENE_WEIGHT_RANGE = {2: (4, 12), 3: (0, 12)}
 
-# New tasks are taken from a pool of the latest scenes, whose size lies between these two numbers.
+# The pool holds the latest scenes, and its size lies between these two numbers.
 _FEWEST_SCENES = 4
 _MOST_SCENES = 60
 # Once the network has answered a task, the task may be queued for a correction or for a second
@@ -145,11 +151,11 @@ class BatchStream:
         )
 
     def answer(self, logits: Field) -> None:
-        """Take the network's logits for the last batch, and queue some tasks for another round."""
+        """Take the network's logits for the last batch, and queue some of its tasks to continue."""
         new_logits = logits[: len(self._awaiting_answer)]
         for (task, crop), crop_logits in zip(self._awaiting_answer, new_logits, strict=True):
-            # A correction is more likely than a first mask to get another round, so that some tasks
-            # have a long series of corrections.
+            # A correction is more likely than a first mask to continue, so that some tasks have a
+            # long series of corrections.
             if not chance(self._random, 0.7 if task.is_correction else 0.45):
                 continue
             answered = apply_answer(task, crop, crop_logits)
@@ -184,7 +190,8 @@ class BatchStream:
         object_counts = np.array([len(scene.objects) for scene in self._scenes])
         weights = object_counts.clip(*_SCENE_WEIGHT_RANGE[self._axes])
         scene = self._scenes[random.choice(len(weights), p=weights / weights.sum())]
-        # The model never answers a first click in a fine crop.
+        # The model uses a fine crop only once it knows the object's extent, which one click does
+        # not give. So a task that starts in a fine crop always has some other prompt.
         return user.new_task(random, scene, one_click_probability=0 if fine else 0.5)
 
     def _flip_and_transpose(self, sample: Sample) -> Sample:

@@ -42,7 +42,7 @@ class TrainingCase(NamedTuple):
 class _Survey(NamedTuple):
     """What must be known of all the cases before the first can be written."""
 
-    # These are the labels that have a name or are in any case, sorted, and without 0.
+    # These are the labels that the study names or that a case uses. They are sorted, and exclude 0.
     labels: list[int]
     channel_count: int
     is_ct: bool
@@ -158,7 +158,8 @@ def _encode_description(study: Study, survey: _Survey, scan_names: dict[str, str
     for new_label, old_label in enumerate(survey.labels, 1):
         name = study.names.get(old_label, default_name(old_label))
         new_labels[claim_unique_name(name, used_names)] = new_label
-    # nnU-Net scales the intensities of a channel in another way if its name is "CT".
+    # nnU-Net normalises a channel named "CT" by the intensities of the whole data set, and any
+    # other channel by those of each case alone.
     channel_names = {
         channel: "CT" if survey.is_ct else f"channel {channel}"
         for channel in range(survey.channel_count)

@@ -14,8 +14,9 @@ from geoseg._ext import Executor
 
 _T = TypeVar("_T")
 
-# These are the usual limits of a parameter. The kernels multiply several parameters together in
-# float32, whose range is about 1e-38 to 1e38, and the product must stay in that range.
+# Most parameters may not exceed LARGEST, and most that cannot be 0 must be at least SMALLEST. The
+# kernels multiply several parameters together in float32, whose range is about 1e-38 to 1e38, and
+# the product must stay in that range.
 LARGEST = 1e12
 SMALLEST = 1e-12
 
@@ -114,7 +115,7 @@ def _available_processors() -> int:
 
 
 def executor(threads: object = 1, callback: Callback | None = None) -> Executor:
-    """Check the `workers` and `callback` of a call, and return the executor for its kernels."""
+    """Check a call's number of threads and its callback, and return an executor for its kernels."""
     if callback is None:
         return Executor(workers(threads))
     if not callable(callback):

@@ -5,7 +5,8 @@
 #
 # A slab is a row of a slice, or a plane of a volume. A band is a few consecutive slabs that fit in
 # cache. A line is a sequence of pixels along one axis, and has its own tridiagonal system. Adjacent
-# lines are solved together, one in each vector lane.
+# lines are solved together, one in each vector lane. Within a slab, the lines that are solved
+# together are a block of up to BLOCK rows, or a strip of up to STRIP columns.
 #
 # A step makes two passes over memory. The forward pass takes one band at a time. It builds the
 # band's coefficients, solves the lines that lie within a slab, and continues the forward
@@ -33,11 +34,12 @@ cdef enum:
     BAND = 8192
     # A plane with at least this many pixels is a band by itself, however many workers there are.
     LARGE_PLANE = 4 * BAND
-    # A group is some adjacent lines that cross the slabs, and is one item of a parallel loop. It
-    # has at most this many lines.
+    # The lines that cross the slabs are divided into groups of at most this many adjacent lines.
+    # Each group is one item of a parallel loop.
     GROUP = 2048
 
-# A `BuildRow` writes one row of G, `mobility` and `rhs`, for the system in thomas.pxd.
+# A `BuildRow` writes the coefficients of the system in thomas.pxd, for one row of the image. They
+# are the diffusivity G, the damping `mobility`, and the right-hand side `rhs`.
 ctypedef void (*BuildRow)(
     const void* model, Index row, float* G, float* mobility, float* rhs
 ) noexcept nogil
@@ -48,8 +50,8 @@ ctypedef struct Change:
     # These are Σ (u⁺ − u)² and Σ u².
     double step_squared
     double u_squared
-    # The drift is Σ |u⁺ − mask| − |u − mask|, for the mask of u⁺. It is positive if u is moving
-    # away from that mask.
+    # The drift is Σ (|u⁺ − mask| − |u − mask|), where the mask is 1 if u⁺ is above the threshold
+    # and 0 elsewhere. The drift is positive if u is moving away from that mask.
     double drift
     # This counts the pixels that crossed the threshold.
     Index flipped
@@ -65,7 +67,8 @@ ctypedef struct Splitting:
     float* u
     float threshold
 
-    # This is m τ/(2h²) for each axis, where m is the number of axes.
+    # For each axis, this is m τ/(2h²), where m is the number of axes, τ is the time step, and h is
+    # the spacing along that axis.
     float k[3]
     # There are `slabs` slabs, of `slab_size` pixels each.
     Index slabs
@@ -83,9 +86,9 @@ ctypedef struct Splitting:
     float* mobility
     float* rhs
     float* summed
-    # These have one value for each line that crosses the slabs. In the forward pass, the first two
-    # are the `pivot` and `reduced` of thomas.pxd. In the backward pass, they are the three sums of
-    # a `Change`.
+    # Each of these three arrays has one value for each line that crosses the slabs. The forward
+    # pass uses the first two as the `pivot` and `reduced` of thomas.pxd. The backward pass reuses
+    # all three, for each line's part of a `Change`'s `step_squared`, `u_squared` and `drift`.
     float* carried[3]
     # These cover the whole image, and hold the result of the elimination across the slabs. Back
     # substitution finds the solution in slab i as x_i = offset_i + ratio_i x_{i+1}. We add summed_i
@@ -96,7 +99,7 @@ ctypedef struct Splitting:
     # Each worker has `scratch_size` floats.
     float* scratch
     Index scratch_size
-    # This holds each group's counts of pixels.
+    # This has one `Change` for each group, of which only `flipped` and `phase_changes` are used.
     Change* changes
 
 
@@ -126,7 +129,8 @@ cdef inline Status allocate_splitting(Splitting* s, double tau, int workers) noe
     s.scratch_size = 2 * pad_to_lines(solved_at_once)
 
     # One allocation holds two arrays for the image, three for a slab, four for a band, and the
-    # scratch space. Each array for a band has room for one more slab before it.
+    # scratch space. Each array for a band has room for one more slab before it. The padding is to
+    # cache lines, which are unrelated to the lines of pixels.
     cdef Index whole = pad_to_odd_lines(pixel_count(grid))
     cdef Index slab_span = pad_to_odd_lines(s.slab_size)
     cdef Index band_span = pad_to_odd_lines(slab_span + s.band_slabs * s.slab_size)
@@ -273,6 +277,8 @@ cdef inline Status take_step(Splitting* s, Change* change, Executor* executor) n
     """Advance u by one step, and measure the change."""
     cdef Index width = s.grid.n[2], groups = ceil_div(s.slab_size, s.group_size), band, item
     cdef Status status = OK
+    # The last argument of each `parallel_for` estimates the work of one item. It is the item's
+    # number of pixels, times a rough cost for each pixel.
     for band in range(ceil_div(s.slabs, s.band_slabs)):
         s.first = band * s.band_slabs
         s.count = min(s.band_slabs, s.slabs - s.first)

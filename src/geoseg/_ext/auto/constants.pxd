@@ -6,11 +6,13 @@
 # of a mask is the side of a square, or of a cube, that has the mask's area or volume.
 #
 # docs/one-click.md describes the steps that the comments refer to. "The search" is its steps 1 and
-# 2, which predict at each scale and vote. "The solve" is step 4, which minimises the energy.
+# 2, which predict at each scale and vote, and "the winner" is the mask that wins that vote. "The
+# solve" is step 4, which minimises the energy.
 #
-# The crops' margins, and the groups that are headed "Tuned", were chosen on the real cases of
-# bench/accuracy.py. The rest of parts 1 and 2 were chosen on synthetic images or for speed, and
-# were checked on those cases. Part 3 holds minor thresholds and numerical safeguards.
+# The file has three parts. In parts 1 and 2, the crops' margins and the groups that are headed
+# "Tuned" were chosen on the real cases of bench/accuracy.py. The other constants in those parts
+# were chosen on synthetic images or for speed, and were checked on those cases. Part 3 holds minor
+# thresholds and numerical safeguards.
 
 cdef extern from * nogil:
     # ==== 1. Crops, the solve and the candidates ====
@@ -20,20 +22,23 @@ cdef extern from * nogil:
     # A crop has this many cells along each side.
     const int SLICE_CELLS "64"
     const int VOLUME_CELLS "32"
-    # A fine crop has this many. It is used where a prediction goes straight to the solve.
+    # A fine crop has this many. It is used for the user's box, for step 3 in a slice, and for a
+    # correction in a volume. In each of those, the solve follows the prediction.
     const int FINE_SLICE_CELLS "96"
     const int FINE_VOLUME_CELLS "48"
-    # No cell is shorter than this, because none was in training.
+    # No cell is shorter than this, because the network was never trained on shorter cells.
     const double MIN_CELL_LENGTH "0.3"
     # The longest side of a crop is at most about this many times its shortest.
     const double MAX_STRETCH "1.7"
-    # A crop is read from a level of the pyramid whose cells are at least this many times finer.
+    # The image is kept at several resolutions, as the levels of a pyramid. A crop is resampled from
+    # the coarsest level that is at least this many times finer than the crop.
     const double MIN_OVERSAMPLING "2.0"
     # An intensity is clipped if it lies outside its channel's usual range by this many times that
     # range. The usual range runs from about the 1st percentile to the 99th.
     const double OUTLIER_SPREADS "10000.0"
-    # A channel is scaled down if the object's contrast in another channel is over this many times
-    # its contrast in this one.
+    # A channel in which the object hardly shows may show other objects, as a second stain does. So
+    # a channel is scaled down if the object's contrast in the clearest channel is over this many
+    # times its contrast in that channel.
     const double STAIN_RATIO "3.0"
 
     # ---- The placing of crops
@@ -68,9 +73,10 @@ cdef extern from * nogil:
 
     # ---- The forcing and the solve
 
-    # The box of the solve reaches this many cells beyond the predicted mask.
+    # The solve covers the predicted mask's bounding box, widened by this many cells on each side.
     const int BAND_CELLS "2"
-    # To find the band around the boundary, the probabilities are blurred by this many cells.
+    # Within that box, u may change only in a band around the predicted boundary. To find the band,
+    # the network's probabilities are blurred by this many cells.
     const double BAND_BLUR "1.2"
     # A pixel is outside the band, and is pinned, if its blurred probability is this close to 0 or
     # to 1.
@@ -79,7 +85,8 @@ cdef extern from * nogil:
     const double MEAN_BLUR "2.5"
     # The means are estimated this many times, each time from the previous estimate.
     const int FIT_STEPS "3"
-    # The fitting term's weight is this times the squared contrast-to-noise ratio, up to the limit.
+    # The fitting term's weight is FIT_WEIGHT times the squared contrast-to-noise ratio, but is at
+    # most MAX_FIT_WEIGHT.
     const double FIT_WEIGHT "0.05"
     const double MAX_FIT_WEIGHT "16.0"
     # A hole in the mask is filled unless the network's log odds fall this low somewhere in it.
@@ -129,13 +136,13 @@ cdef extern from * nogil:
     # A mask's width is usually this many times the span of the clicks in it, which is the longest
     # side of their bounding box.
     const double SPAN_RATIO "1.2"
-    # The penalty for a wider mask is SPAN_PENALTY times log(width / usual width), where the log is
-    # capped at MAX_LOG_SPAN_EXCESS.
+    # The penalty for a wider mask is SPAN_PENALTY times log(width / (SPAN_RATIO × span)), where the
+    # log is capped at MAX_LOG_SPAN_EXCESS.
     const double SPAN_PENALTY "1.5"
     const double MAX_LOG_SPAN_EXCESS "1.2"
     # Users tend to click in the middle of an object, so a marker there adds this to the log weight.
     const double CENTRALITY_WEIGHT "0.5"
-    # This is the penalty for a mask that encloses a clear and far smaller object.
+    # This is the penalty for a mask that encloses a far smaller object that the network is sure of.
     const double ENCLOSING_PENALTY "1.5"
     # An object is far smaller if it is over this many times narrower.
     const double INNER_RATIO "5.0"
@@ -156,7 +163,8 @@ cdef extern from * nogil:
     # mean outside to the mean inside. That is a little outside the edge's middle, where people draw
     # it.
     const double EDGE_LEVEL "0.35"
-    # In the average with the planes, the network for volumes has this weight, and a plane has 1.
+    # A volume's log odds are averaged with those from a stack of planes along each axis. The
+    # network for volumes has this weight in that average, and each stack has a weight of 1.
     const double VOLUME_WEIGHT "0.7"
     # The network for volumes makes real organs too small, so this is added to its log odds.
     const double VOLUME_BIAS "1.2"
@@ -164,7 +172,8 @@ cdef extern from * nogil:
     const double GUIDED_VOLUME_BIAS "0.6"
     # A correction shifts the log odds in a ball around its stroke, by this much at the centre.
     const double BALL_LOGIT "5.0"
-    # The ball reaches the prior's boundary, but no further than this share of the prior's width.
+    # The ball's radius is the distance from the stroke to the prior's boundary, but is at most
+    # about this share of the prior's width.
     const double BALL_WIDTHS "0.25"
     # A cell is part of an error if its probability differs from the prior by more than this.
     const double MIN_CHANGE "0.2"
@@ -191,17 +200,18 @@ cdef extern from * nogil:
     const double CROP_PADDING "4.0"
     # Any boundary in a crop of one even intensity is a guess, so its expected Dice is set to this.
     const double FEATURELESS_DICE "0.01"
-    # Positions this many pixels apart differ only by rounding, which must not decide anything.
+    # Two positions that are within this many pixels count as equal. Otherwise rounding errors would
+    # break ties, and a flipped image might not give the flipped mask.
     const double POSITION_TOLERANCE "1e-6"
 
     # ---- The vote and the candidates
 
-    # If a mask covers over FULL_CROP of its crop, the log in the formula for FILL_PENALTY is
-    # multiplied by this before it is squared.
+    # A mask that covers over FULL_CROP of its crop is penalised more heavily. In the formula for
+    # FILL_PENALTY, log(share / usual share) is multiplied by this before it is squared.
     const double FULL_CROP_FACTOR "2.0"
-    # For ENCLOSING_PENALTY, the smaller object must also be found in the next larger crop: the Dice
-    # score between its two masks is compared with CLEAR_DICE too. Masks of one object differ a
-    # little between crops, so this is added to that score first.
+    # ENCLOSING_PENALTY also requires the smaller object to be found again in the next larger crop,
+    # with a Dice score above CLEAR_DICE between its two masks. Masks of one object always differ a
+    # little between crops, so this is added to that score before the comparison.
     const double AGREEMENT_ALLOWANCE "0.02"
     # A prediction with under this share of the winner's weight is not worth averaging with it.
     const double MIN_RELATIVE_WEIGHT "0.01"
@@ -220,9 +230,11 @@ cdef extern from * nogil:
 
     # ---- Planes through a volume
 
-    # A plane is a little thicker than one pixel, so that it always holds its marker.
+    # A plane is this many pixels thick. That is a little over 1, so that a plane that lies halfway
+    # between two pixels still holds its marker.
     const double PLANE_THICKNESS "1.01"
-    # A mask is blurred by this many cells to find the point of a plane that is deepest in it.
+    # Each plane gets one marker, at its deepest point in the mask. The depth is estimated by
+    # blurring the mask by this many cells, because the result is highest far from the boundary.
     const double DEPTH_BLUR "2.0"
     # Each cell's depth is lowered by this times its index, so that no two cells tie.
     const float TIE_BREAK "1e-6f"
@@ -234,17 +246,21 @@ cdef extern from * nogil:
     # The core of a stroke's ball is added or removed whatever the network says. The core has 0.6 of
     # the ball's radius, and this is the square of that share.
     const double CORE_RADIUS_SQUARED "0.36"
-    # The stroke's side is the object for markers, and the background for anti-markers. In the ball,
-    # the log odds of that side are at least this times (CORE_RADIUS_SQUARED − (distance /
-    # radius)²), which is positive in the core.
+    # To enforce that, the log odds in the ball are at least CORE_SLOPE × (CORE_RADIUS_SQUARED − r²)
+    # when a stroke adds, and at most minus that when it removes. Here r is the distance from the
+    # centre as a share of the radius, so the expression is positive exactly in the core.
     const double CORE_SLOPE "4.0"
-    # A box that reaches this share of the ball's radius from its centre lies roughly in the core.
+    # The solve may still undo a correction. To detect that, pixels are counted in a box that stands
+    # for the core. From the ball's centre, the box reaches this share of the radius on each axis.
     const double CORE_BOX_REACH "0.4"
-    # A solve has undone a correction if under this share of that box is on the stroke's side.
+    # If under this share of that box agrees with the stroke, the prediction's own mask replaces the
+    # solved one.
     const double MIN_CORE_SHARE "0.5"
-    # A cell that is shorter than this many pixels shows no more detail, so zooming gains nothing.
+    # Cells that are shorter than this many pixels show no more of the image's detail. So in the
+    # test against MIN_ZOOM, a shorter cell counts as having this length.
     const double FINEST_USEFUL_STEP "0.7"
-    # A pixel is near an error if the error's blurred mask is above this there.
+    # A correction takes the solved mask only at the pixels that are near its error. They are those
+    # at which the error's mask, blurred by a cell or a pixel, whichever is larger, is above this.
     const float NEAR_ERROR_LEVEL "0.02f"
 
     # ---- The forcing and the solve
@@ -258,8 +274,10 @@ cdef extern from * nogil:
     const float SIDE_SHARPNESS "3.0f"
     # Every pixel has at least this weight in c₁ and in c₂, so that both are defined everywhere.
     const float MIN_PIXEL_WEIGHT "1e-9f"
-    # The fitting term changes by this many times its weight as the intensity goes from c₂ to c₁,
-    # before it is clipped. So a pixel whose intensity is near either mean gets the full weight.
+    # The fitting term is its weight times a similarity, which is clipped to the range from −1 to 1.
+    # Before the clipping, the similarity rises by this much as the intensity goes from c₂ to c₁.
+    # That is more than the range, so a pixel whose intensity is near either mean gets the full
+    # weight. forcing.pyx has the formulas.
     const float FIT_SLOPE "3.0f"
     # The cells of a box that is too large grow by this factor until there are few enough of them.
     const double CELL_GROWTH "1.125"

@@ -65,7 +65,7 @@ cdef int new_segmenter(
     Call* call, int ndim, const ptrdiff_t* shape, Pixels pixels, bint always_copy,
     SegmenterData** result,
 ) noexcept nogil:
-    """Prepare an image and the networks. `result` is written only after a success.
+    """Prepare an image and the networks. If that fails, `result` is left unchanged.
 
     Without `always_copy`, the segmenter may point into the caller's image, and so must not outlive
     the call.
@@ -131,7 +131,7 @@ cdef int find_masks(
     """Write up to `count` candidates, their number, and their reports unless `reports` is NULL.
 
     Nothing is written until every input has been read and nothing more can fail. So the prior may
-    be the same array as the mask, and a failure leaves the mask unchanged.
+    be the same array as `masks`, and a failure leaves `masks` unchanged.
     """
     cdef Workspace work = Workspace(&call.executor, OK, NULL)
     cdef Answers answers
@@ -169,6 +169,7 @@ cdef extern int geoseg_segmenter_new(
     cdef SegmenterData* data = NULL
     cdef Pixels pixels
     cdef Call call
+    # This function runs no solver, so it has no need to overrule the option SOLVER.
     cdef int solver = SOLVER_FROM_OPTIONS
     if segmenter == NULL:
         return api.NULL_ARRAY

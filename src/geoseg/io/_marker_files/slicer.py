@@ -1,8 +1,8 @@
 """3D Slicer's points, as a .mrk.json, a .fcsv or a table.
 
-They are in patient coordinates, either LPS or RAS. Slicer ignores a scan's unit and calls every
-length mm. So coordinates that Slicer says are in mm are really in the unit of the scan's header,
-and are not converted.
+The points are in patient coordinates, either LPS or RAS. Slicer takes the numbers in a scan's
+header as they are, and labels them as mm whatever unit the header states. So coordinates that
+Slicer says are in mm are really in the header's unit, and are not converted.
 """
 
 import json
@@ -23,7 +23,7 @@ _SIGNS_TO_LPS = {"LPS": (1, 1, 1), "RAS": (-1, -1, 1)}
 # A point can be listed before it is given a position. These statuses say whether it has one.
 _PLACED = {"defined", "1", "true", "yes", ""}
 _NOT_PLACED = {"undefined", "preview", "missing", "0", "false", "no"}
-# A .fcsv gives a point's status as a number, and an old one also its coordinate system.
+# A .fcsv gives a point's status as a number. An old .fcsv gives its coordinate system as one too.
 _FCSV_STATUSES = {"0": "undefined", "1": "preview", "2": "defined", "3": "missing"}
 _FCSV_SYSTEMS = {"0": "RAS", "1": "LPS"}
 # Python's JSON parser recurses for each level, so a deeper file is refused before it is parsed.
@@ -31,8 +31,9 @@ _MOST_JSON_LEVELS = 32
 _JSON_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[][{}]')
 # A coordinate must be below this, which also excludes NaN and keeps later arithmetic finite.
 _COORDINATE_LIMIT = 1e30
-# `_tables.numbers` may read "1.234" as 1234 if that is below its argument `longest`. Slicer writes
-# no thousands separator, so this value is passed as `longest` to rule that reading out.
+# In some locales "1.234" means 1234. `_tables.numbers` allows that reading only if the result is
+# below its argument `longest`. Slicer writes no thousands separator, and any number that has one is
+# at least 1000. So passing this as `longest` makes every such cell a decimal.
 _NO_THOUSANDS = 1000
 
 
@@ -144,7 +145,8 @@ def _status(row: Row, table: Table) -> str:
     """Return a row's status, which says whether its point has been placed."""
     if not row.error:
         return row.cells["defined"]
-    # Slicer 5's .fcsv has two more cells than its header, and the first of them is the status.
+    # Each row of Slicer 5's .fcsv has two more cells than its header, so the table reader has given
+    # the row an error. Such a row is valid, and the first of its extra cells is the status.
     is_fcsv = "associatednodeid" in table.columns
     extra = list(map(_tables.whole_number, row.extra))
     if is_fcsv and len(extra) == 2 and extra[0] in _FCSV_STATUSES and extra[1].isdigit():
