@@ -61,7 +61,8 @@ class Click(NamedTuple):
 
 def case_paths(folder: Path, per_source: int | None = None) -> list[Path]:
     """Return the cases below a folder, or only the first few of each source."""
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    files.sort(key=lambda path: (path.parent, path.name))
     found = [path for path in files if path.suffix == ".npz" or _mask_path(path).is_file()]
     if not found:
         raise SystemExit(f"{folder} holds no cases")

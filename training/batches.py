@@ -40,6 +40,12 @@ _MOST_SCENES = 60
 # Once the network has answered a task, the task may be queued for a correction or for a second
 # prediction. Each of those two queues holds at most this many tasks.
 _LONGEST_QUEUE = 64
+# These are the probabilities that a task continues once the network has answered it. A correction
+# is the more likely to continue, so that some tasks have a long series of corrections.
+_CONTINUE_CORRECTION = 0.7
+_CONTINUE_OTHER_TASK = 0.45
+# A first mask that continues gets a second prediction with this probability, or else a correction.
+_PREDICT_AGAIN = 0.35
 
 
 class _Continuations(NamedTuple):
@@ -154,15 +160,14 @@ class BatchStream:
         """Take the network's logits for the last batch, and queue some of its tasks to continue."""
         new_logits = logits[: len(self._awaiting_answer)]
         for (task, crop), crop_logits in zip(self._awaiting_answer, new_logits, strict=True):
-            # A correction is more likely than a first mask to continue, so that some tasks have a
-            # long series of corrections.
-            if not chance(self._random, 0.7 if task.is_correction else 0.45):
+            probability = _CONTINUE_CORRECTION if task.is_correction else _CONTINUE_OTHER_TASK
+            if not chance(self._random, probability):
                 continue
             answered = apply_answer(task, crop, crop_logits)
             if answered is None:
                 continue
             is_first_mask = not task.prior.mask.size
-            if is_first_mask and chance(self._random, 0.35):
+            if is_first_mask and chance(self._random, _PREDICT_AGAIN):
                 self._second_predictions.append(answered)
             elif len(self._corrections) < _LONGEST_QUEUE:
                 correction = user.correct(self._random, answered)

@@ -150,8 +150,9 @@ def candidates(
     count : int
         The most candidates to return.
     box, prior, spacing, channel_axis, window, model, solver, init, workers, callback : optional
-        As in `segment`. With a prior, the candidates differ only in the piece that the last
-        correction adds or removes.
+        As in `segment`. With a prior, the candidates differ only in the piece that one
+        correction adds or removes. If there are several corrections, it is the one applied last,
+        and removals are applied before additions.
 
     Returns
     -------
