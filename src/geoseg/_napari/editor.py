@@ -104,7 +104,7 @@ class Editor:
         self.choose(None, None)
 
     def labelling(self) -> Labelling:
-        """Return the chosen labels with their session. Add a labels layer if none is chosen."""
+        """Return the `Labelling` of the chosen layers. Add a labels layer if none is chosen."""
         if self.image is None:
             raise ValueError("open an image first")
         if self.labels is None:
@@ -180,7 +180,7 @@ class Editor:
         # others, it lines them up by the centres of their first slices.
         result[:, shown] += (0.5 / scale - 0.5)[shown]
         if level > 0:
-            # napari shows the last slice wherever rounding goes past it.
+            # If a point rounds to a slice beyond this level's last, napari shows the last.
             hidden = np.setdiff1d(range(self.spatial_ndim), shown)
             last_pixel = np.subtract(geometry.shapes_of(self.image)[level][-self.spatial_ndim :], 1)
             result[:, hidden] = np.minimum(result[:, hidden], last_pixel[hidden])
@@ -308,8 +308,8 @@ class Editor:
         """Select an object, and show its time point."""
         if object_id is not None:
             self.labelling().labels.selected_label = object_id.label
-            # The two time points have different numbers of axes if the user has switched 3-D
-            # objects on or off since the step.
+            # The object's time point and the one in view have different numbers of axes if the user
+            # has switched "3-D objects" on or off since the step.
             if object_id.time != self.time() and len(object_id.time) == len(self.time()):
                 self._go_to([*object_id.time, *self._spatial_points(self.viewer.dims.point)[0]])
             self.redraw_labels()
@@ -406,7 +406,7 @@ class Editor:
         if plan is None:
             self.running = None
         elif len(plan.shape) != self.spatial_ndim:
-            # The user has switched 3-D objects on or off since the plan was made.
+            # The user has switched "3-D objects" on or off since the plan was made.
             self._cancel_plans()
         elif plan is not self.running:
             self.running = plan
@@ -445,7 +445,7 @@ class Editor:
             self._report(plan, result.last_found)
 
     def _report(self, plan: Plan, found: FoundObject) -> None:
-        """Update the distance map, and tell the user of anything that the mask does not show."""
+        """Update the distance map, and report a cut-off object or the lack of another candidate."""
         self.overlays.set_distance(found, plan.object_id.time, self.level_scale(plan.level))
         if found.is_cut_off:
             show_warning("geoseg: the object may go on past what was read; undo, and zoom out")

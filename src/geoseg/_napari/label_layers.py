@@ -1,4 +1,4 @@
-"""Making labels layers, and reaching the arrays that hold their objects."""
+"""Making labels layers, and finding the arrays that hold their objects."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,12 +32,16 @@ def empty_labels(image: layers.Image, dtype: DTypeLike = np.uint16) -> layers.La
 
 
 def levels_of(labels: layers.Labels) -> list[Any]:
-    """Return a layer's levels as napari sees them, the finest first."""
+    """Return the array that napari shows at each level of resolution, the finest first."""
     return list(labels.data) if labels.multiscale else [labels.data]
 
 
 def stored_arrays(labels: layers.Labels) -> Sequence[Any]:
-    """Return the arrays in which an editable layer's objects are stored, the finest first."""
+    """Return the arrays in which an editable layer's objects are stored, the finest first.
+
+    For chunked labels these differ from `levels_of`. Each object is stored on only one level, but
+    napari shows it on all of them.
+    """
     finest = levels_of(labels)[0]
     return finest.arrays if isinstance(finest, LabelLevel) else [finest]
 
@@ -53,7 +57,8 @@ def make_editable(labels: layers.Labels, image: layers.Image) -> None:
         if not is_lazy(image):
             labels.data = np.array(finest)
             return
-    # An object is stored on the level of the image that it was found on, so the levels must match.
+    # An object is stored at the resolution at which it was segmented, so multiscale labels need the
+    # same levels as their image.
     shapes = shapes_of(image if labels.multiscale and image.multiscale else labels)
     levels = empty_pyramid(shapes, finest.dtype)
     levels[0].arrays[0].copy_from(finest)

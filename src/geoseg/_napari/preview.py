@@ -66,7 +66,7 @@ class Preview:
 
 
 def _boundary_edges(points: Points) -> NDArray[Any]:
-    """Return the edges between some 2-D pixels and all others, with the shape (edges, 2 ends, 2).
+    """Return the outline of a set of 2-D pixels, as an array of shape (edges, 2 ends, 2).
 
     The ends are corners of pixels. The pixel (i, j) has the corners (i, j) to (i + 1, j + 1).
     """

@@ -1,7 +1,8 @@
 """The history of every object in one array of labels. This module needs neither napari nor Qt.
 
 An object's history is a list of edits. An `Edit` is a prompt, such as a click, or a finishing
-operation, such as filling holes. It also records any painting that came before it.
+operation, such as filling holes. An edit also records any "painting" since the previous edit: the
+pixels that other tools, such as napari's brush, have added or erased.
 
 Each new edit gets a `Plan`, which describes how to compute the object's new pixels, and waits in
 `Session.waiting`. The caller runs the plan, on any thread, and gives the result to
@@ -65,7 +66,8 @@ class Session:
         # Each object has at most one plan that is not yet committed. They run in this order.
         self.waiting: dict[ObjectId, Plan] = {}
         self._undo_stack: list[_Step] = []
-        # Besides steps, this holds waiting plans and queued edits, since those can be undone too.
+        # Besides steps, this holds waiting plans and the edits that were queued behind them
+        # (`Plan.queued`), since those can be undone too.
         self._redo_stack: list[_Step | Plan | EditRequest] = []
         # These steps came from a file, and cannot be undone.
         self._restored_steps: list[_Step] = []
@@ -252,7 +254,7 @@ class Session:
         confidence = None
         found, edit = result.last_found, finished.last_edit
         if found is not None and edit is not None:
-            # Record the candidate that was found, which may not be the one that was asked for.
+            # Record the candidate that was found. A request past the last candidate wraps round.
             finished = finished.with_last_edit(replace(edit, candidate=found.candidate))
             confidence = found.confidence
         self._undo_stack.append(self._write_object(finished, result.pixels, confidence))

@@ -1,4 +1,4 @@
-# The active box, which holds every pixel where the flow can still change the mask.
+# The active box, which holds every pixel where the AOS solver can still change the mask.
 #
 # Outside that box u is near 0, and it stays so until the mask comes close. So aos.pyx takes its
 # steps on a copy of the box alone, and finds the box again every few steps.

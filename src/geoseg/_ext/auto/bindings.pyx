@@ -131,7 +131,8 @@ cdef class PyNetwork:
 cdef class PyPyramid:
     """An image with its copies at half the resolution, a quarter, and so on.
 
-    `pixels` has its channels first, and its values are clipped to [low, high].
+    `pixels` has its channels first, and `layout` is the `Layout` that gives its shape and spacing.
+    The pyramid clips the values to [low, high] as it reads them.
     """
 
     cdef Pyramid pyramid

@@ -31,12 +31,12 @@ cdef enum:
 
 cdef extern from * nogil:
     # An image with no noise has gradients of 0, which have no logarithm. So each gradient is raised
-    # by this share of a typical gradient, and by a little more than the rounding error of an
-    # intensity in [0, 1].
+    # by RELATIVE_GRADIENT_FLOOR times a typical gradient, plus GRADIENT_FLOOR. The latter is a
+    # little more than the rounding error of an intensity in [0, 1].
     const float RELATIVE_GRADIENT_FLOOR "0.1f"
     const float GRADIENT_FLOOR "5e-7f"
-    # A channel's divisor includes this share of its typical difference from the seeds. Otherwise a
-    # channel with no noise would outweigh all the others.
+    # A channel is divided by its slope plus this share of its typical difference from the seeds.
+    # With the slope alone, a channel with no noise would outweigh all the others.
     const float DIFFERENCE_SHARE "0.05f"
     # A channel that varies by less than this has only rounding errors. This is also added to
     # divisors that could be 0.
@@ -74,7 +74,7 @@ cdef float seed_value(
 ) noexcept nogil:
     """Return a robust mean of z at the seeds, by iteratively reweighted least squares.
 
-    The weights are Cauchy's, so a seed counts half if it is 2 · slope from the mean.
+    The reweighting is Cauchy's, so a seed counts half if it is 2 · slope from the mean.
     `seed_weights` is 1 at a seed and 0 elsewhere, so a dot product with it is a sum over the seeds.
     """
     cdef float value = dot(size, z, seed_weights) / dot(size, seed_weights, seed_weights)

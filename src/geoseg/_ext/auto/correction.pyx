@@ -65,7 +65,7 @@ cdef Patch already_on_stroke_side(Workspace* work, const Query* query, Box box) 
 
 
 cdef Box widen_box(const Query* query, Box box, double distance) noexcept nogil:
-    """Return a box that is wider by a distance on each side, and is clipped to the bounds."""
+    """Widen a box on each side by a distance, in units of `grid.h`. Clip it to `query.bounds`."""
     cdef Index margin
     cdef int axis
     for axis in range(3):
@@ -335,7 +335,7 @@ cdef Answer correct_by_object(
 
 
 cdef bint is_on_whole_object(Workspace* work, const Query* query, const Crop* crop) noexcept nogil:
-    """Tell whether a removal lies in the middle of an unmarked piece that is one whole object."""
+    """Tell whether a removal lies in the middle of a piece that has no marker and is one object."""
     cdef const Prompt* prompt = &query.prompt
     cdef const float* shares = sample_patch(work, &query.image.grid, prompt.prior, crop)
     cdef Patch prior = cells_above(work, shares, crop, 0.5)
@@ -361,7 +361,7 @@ cdef Answer remove_whole_piece(
     Workspace* work, const Query* query, const Prediction* prediction
 ) noexcept nogil:
     """Remove the piece of the prior that holds the stroke."""
-    # With an empty box nothing is solved, and the answer only records the prediction.
+    # With an empty box nothing is solved, and the answer gets only the prediction and confidence.
     cdef Answer answer = solve_in_box(work, query, prediction, empty_box())
     cdef Box removable = intersection(query.prompt.prior.box, query.bounds)
     answer.mask = apply_change(work, query, patch_on(work, query.prompt.prior, removable))
@@ -373,9 +373,10 @@ cdef bint may_have_wrong_scale(
 ) noexcept nogil:
     """Tell whether the prior's size may be so wrong that a new search is worthwhile.
 
-    That is likeliest if the local correction has a low expected Dice. It is also likely at the
-    first removal, which is how a user responds to a mask that has leaked far beyond its object. In
-    either case, a search needs markers, and is tried only if the first crop held the whole prior.
+    That is likeliest if `local`, the prediction of step 1, has a low expected Dice. It is also
+    likely at the first removal, which is how a user responds to a mask that has leaked far beyond
+    its object. In either case, a search needs markers, and is tried only if the crop of step 1 held
+    the whole prior.
     """
     cdef const Prompt* prompt = &query.prompt
     cdef bint sees_whole_prior = box_size(prior_in_view) == box_size(prompt.prior.box)
@@ -389,15 +390,15 @@ cdef bint may_have_wrong_scale(
 cdef bint explains_stroke_better(
     Workspace* work, const Query* query, Prediction found, const Prediction* local
 ) noexcept nogil:
-    """Tell whether an object from a new search is a better correction than the local one.
+    """Tell whether an object from a new search is a better correction than that of step 1.
 
-    The object's expected Dice must be at least as high as the local correction's. The stroke must
-    also lie near the middle of the region that would change if the object replaced the prior.
+    The object's expected Dice must be at least as high as that of `local`. The stroke must also lie
+    near the middle of the region that would change if the object replaced the prior.
     """
     if found.dice < local.dice:
         return False
     if not query.prompt.adding:
-        # What would be removed may reach far beyond the object's own crop.
+        # What would be removed may reach far beyond the object's crop, so use the crop of step 1.
         found.logits = sample_values(work, found.logits, &found.crop, &local.crop)
         found.crop = local.crop
     cdef Patch stroke = cells_at(work, &found.crop, query.prompt.stroke)

@@ -66,7 +66,7 @@ cdef void add_channel(
 ) noexcept nogil:
     """Add the terms of one channel z to the fit's `log_ratio` and `contrast`.
 
-    `mean_weights` holds the local average of each side's weights, which normalises a weighted mean.
+    `mean_weights` holds the local average of each side's weights: the denominators of c₁ and c₂.
     """
     cdef Index size = cell_count(&fit.pixels), regions = cell_count(&fit.regions), side, i
     cdef float* terms = take_floats(work, size)

@@ -35,8 +35,8 @@ cdef inline void run_in_parallel(
 ) noexcept nogil:
     """Run a step for each of `count` items.
 
-    Afterwards `work` owns every array that the steps have taken, and records any failure of theirs.
-    `work_each` is the cost of one item, as `parallel_for` counts it.
+    Afterwards `work` owns every array that the steps allocated, and records any failure of theirs.
+    `work_each` estimates the cost of one item, in simple operations on one pixel (executor.pxd).
     """
     # A workspace of zeros is empty, and has not failed.
     cdef Workspace* workspaces = <Workspace*>take(work, count, sizeof(Workspace))

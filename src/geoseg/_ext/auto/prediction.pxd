@@ -17,8 +17,8 @@ cdef extern Crop crop_around(const Query* query, Box box, double margin, bint fi
 # Run the network on a crop, with the query's prompt.
 cdef extern Prediction predict(Workspace* work, const Query* query, Crop crop) noexcept nogil
 
-# Write to `crop` a crop around a mask, and return on its cells the geodesic distance from the
-# markers, scaled to [0, 1]. If the mask is empty, return NULL and write nothing.
+# Return the geodesic distance from the markers, scaled to [0, 1], on the cells of a crop around a
+# mask. That crop is written to `crop`. If the mask is empty, return NULL and write nothing.
 cdef extern float* distance_around(
     Workspace* work, const Query* query, Patch mask, Crop* crop
 ) noexcept nogil

@@ -3,6 +3,9 @@
 # The grid is divided into small tiles. The solver alternates between measuring the duality gap of
 # each tile and running a round, which is a few steps on the active tiles alone. The active tiles
 # are those that hold most of the gap, and their neighbours.
+#
+# p is the dual field, which has one component for each axis. The "far border" of an axis is its
+# last column, row or plane.
 
 from libc.stdint cimport int32_t
 
@@ -26,8 +29,9 @@ ctypedef struct Sums:
     double energy
     # This is the sum of the magnitudes of the energy's terms.
     double abs_energy
-    # This is Σ weight · u (1 − u). It indicates how much energy the rounding of u can add, since u
-    # is exact only where it is 0 or 1. duality_gap.pxd uses it when the minimum energy may be 0.
+    # This is Σ weight · u (1 − u). It indicates how much energy float32's rounding errors in u can
+    # add. Pixels at 0 or 1 add none, because those values are stored exactly. When the minimum
+    # energy may be 0, `relative_gap` in duality_gap.pxd divides by a share of this sum instead.
     double rounding_bound
     # This is not a sum, but the largest magnitude of any component of p.
     float max_dual
@@ -64,8 +68,8 @@ ctypedef struct Level:
     float* u_bar
     # This is the primal step τ of each pixel.
     float* tau
-    # r is 1/h on each axis. `column_r` has one value for each column. That is r[2], except in the
-    # last column, where it is 0 because the forward difference is 0 there.
+    # r is 1/spacing on each axis. `column_r` has one value for each column. That is r[2], except in
+    # the last column, where it is 0 because the forward difference is 0 there.
     float* column_r
     float r[3]
     # The dual step of a pixel is σ = step_ratio · min(weight, max_weight)/2.
