@@ -47,7 +47,8 @@ class Edit:
     operation
         The finishing operation, such as filling holes. It is None if the edit is a prompt.
     painted, erased
-        The pixels that other tools added and removed between the previous edit and this one.
+        The pixels that other tools, such as napari's brush, added and removed between the previous
+        edit and this one.
     """
 
     path: Points
@@ -129,7 +130,7 @@ def points_under(path: Points, shape: tuple[int, ...]) -> Points:
     segments = [path[:1]]
     for start, end in pairwise(path):
         length = min(int(abs(end - start).max()), _MAX_SAMPLES_PER_SIDE * max(shape))
-        # The two extra samples bring neighbours less than a pixel apart, so the line has no gap.
+        # With `length + 2` samples, each step is less than a pixel, so the line has no gap.
         segments.append(np.linspace(start, end, length + 2))
     points: Points = np.rint(np.concatenate(segments)).astype(np.intp)
     is_inside = ((points >= 0) & (points < shape)).all(axis=1)

@@ -36,7 +36,7 @@ def place_on(layer: layers.Layer, image: layers.Image) -> None:
 def new_aligned_layer(
     image: layers.Image, layer_class: type[layers.Layer], *data: object, **options: object
 ) -> layers.Layer:
-    """Make a layer that stays on top of an image, wherever the image is moved."""
+    """Make a layer that stays aligned with an image, wherever the image is moved."""
     placement = {name: getattr(image, name) for name in (*_PLACEMENT, "axis_labels")}
     layer = layer_class(*data, **options, **placement)
     # With a strong reference, the image's events would keep every removed layer in memory.

@@ -94,8 +94,8 @@ def _sidecar_at(whole: Sidecar, time: Time) -> Sidecar:
 def _geometry_for(labels: NDArray[Any], image: layers.Image, time: Time) -> io.Image:
     """Return an image whose geometry the labels are to be saved with.
 
-    The geometry comes from the image layer's file, if that has a geometry and the labels' shape.
-    Otherwise it comes from the layer's own transform.
+    If the image layer's file records a geometry, and has the same shape as the labels, that
+    geometry is used. Otherwise the geometry comes from the layer's own transform.
     """
     scan = _scan_of(image, time)
     if scan is not None and scan.shape == labels.shape and (scan.unit or source_of(scan).grid):

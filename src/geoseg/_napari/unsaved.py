@@ -22,7 +22,7 @@ _RECOVERY_DELAY = 300
 
 
 class UnsavedLabels(QObject):
-    """Keeps unsaved labels on disk, and asks before their window closes or their layer is removed.
+    """Keeps unsaved labels on disk, and asks before their window closes or after a layer's removal.
 
     This object belongs to napari's window, so it goes on working after geoseg's panel is closed.
     Its dialogue box does not block, so a script that removes a layer or closes the viewer is not

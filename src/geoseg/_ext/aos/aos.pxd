@@ -11,7 +11,8 @@ ctypedef struct AOSSettings:
     double tau
     # The flow is damped where u is within ζ of 0 or 1.
     double zeta
-    # ε smooths the penalty, and ε₂ is added under the root of |∇u|. Both are positive.
+    # ε smooths the penalty that holds u near [0, 1], and ε₂ is added under the square root in |∇u|.
+    # Both are positive.
     double epsilon
     double epsilon2
     # The flow has converged when the residual ‖u⁺ − u‖/‖u‖ is below this.

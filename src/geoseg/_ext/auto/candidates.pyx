@@ -115,7 +115,11 @@ cdef void add_enclosing_objects(
 
 
 cdef void apply_grow(double grow, Ranking* ranking) noexcept nogil:
-    """Move to the front the candidate that is nearest to the width that `grow` asks for."""
+    """Move to the front the candidate that is nearest to the width that `grow` asks for.
+
+    A candidate is penalised if it goes past that width, or if its expected Dice is below the
+    winner's.
+    """
     cdef double wanted = ranking.log_widths[0] + GROW_STEP * grow
     cdef double lowest_cost = DBL_MAX, cost
     cdef float lost_dice

@@ -158,7 +158,7 @@ cdef inline Crop crop_of_box(Box box) noexcept nogil:
 
 
 cdef inline Crop coarsened(const Crop* crop, const double* min_step) noexcept nogil:
-    """Return a crop with the same centre and extent, and a step of at least `min_step`."""
+    """Return a crop with the same centre that covers this one, in steps of at least `min_step`."""
     cdef Crop result = crop[0]
     cdef double centre
     cdef int axis

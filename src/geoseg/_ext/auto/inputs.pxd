@@ -3,8 +3,9 @@ from geoseg._ext.auto.pyramid cimport Pyramid
 from geoseg._ext.common.workspace cimport Workspace
 
 # These are the network's inputs at each cell, in order. All are of the order of 1, and a change to
-# any of them needs new weights. The "seeds" are the cells that stand for the object: those that
-# hold a marker, or else those of the prior, or else those in the middle of the crop.
+# any of them needs new weights. The "seeds" are the cells that stand for the object. They are the
+# cells that hold a marker. If no cell does, they are the prior's cells, and if there are none of
+# those either, they are the cells in the middle of the crop.
 cdef enum:
     # These are the four fields of `Contrast` in contrast.pxd, each on a logarithmic scale. The
     # first three are the cell's colour minus the seeds' colour: along the first principal

@@ -112,7 +112,7 @@ cdef inline void add_scaled(Index count, float factor, In values, Out out) noexc
 
 
 cdef inline void add_products(const float** corners, Index i, In weights, Out sums) noexcept nogil:
-    """Add one input's products with BLOCK weights to the sums of each of four cells.
+    """For each of four cells, multiply one input by BLOCK weights, and add to the cell's sums.
 
     A cell's input is at offset i from its pointer in `corners`, which `sum_block` describes. The
     loop over the four cells is unrolled by hand, because gcc would otherwise not keep their sums in

@@ -84,7 +84,8 @@ cdef void find_deepest_pixel(
     cdef int axis
     if failed(work):
         return
-    # Ties are broken in the mirrored order, so that a flipped image gives the same cell.
+    # Break ties by the cells' indices. The indices are counted after `mirror` (prediction.pxd), so
+    # that a flipped image gives the same cell.
     mirror(query, plane, 1, values)
     for cell in range(cell_count(plane)):
         values[cell] -= TIE_BREAK * cell

@@ -21,8 +21,9 @@ ctypedef struct Pyramid:
 
 
 # Build the pyramid of an image, and write it to `pyramid`. `pixels` has the shape (channels,
-# *grid.n). Its values are clipped to [low, high], and `pixels.scales` is not read. The pyramid is
-# valid for as long as both the pixels and the workspace's memory are.
+# *grid.n). Its values are clipped to [low, high] as they are read, and are never changed. The
+# caller need not set `pixels.scales`. The pyramid is valid for as long as both the pixels and the
+# workspace's memory are.
 cdef extern void build_pyramid(
     Workspace* work, const Grid* grid, Source pixels, double low, double high, Pyramid* pyramid
 ) noexcept nogil

@@ -70,7 +70,7 @@ cdef Points first_stroke(Workspace* work, Points points) noexcept nogil:
 cdef bint choose_stroke(Workspace* work, Query* query) noexcept nogil:
     """Set the query's stroke to the next that contradicts its prior, and tell whether one does.
 
-    Removals come first, so that none of them crosses a piece that the same call has added.
+    Removals come first, so that they cannot cut into a piece that the same call has added.
     """
     cdef Points wrong = points_where(
         work, query.prompt.anti_markers, query.prompt.prior, inside=True
@@ -164,7 +164,7 @@ cdef bint is_new(const Answers* answers, Patch mask) noexcept nogil:
 cdef void find_by_markers(Workspace* work, const Query* query, Answers* answers) noexcept nogil:
     """Find the object of some markers, and its other candidates.
 
-    The search may use only some of the markers. Any that its mask misses are added as corrections.
+    The search sometimes leaves out markers. Any marker that its mask misses becomes a correction.
     """
     cdef Query searched = query[0], whole
     cdef bint wants_several = answers.wanted > 1
@@ -305,8 +305,8 @@ cdef void add_other_corrections(
             break
         answer = refit_and_solve(work, &at_stroke, &ranking.predictions[i])
         answer.mask = apply_change(work, last, answer.mask)
-        # The first answer's change may also have satisfied some later strokes. This candidate's
-        # change may not, so apply any strokes that still contradict it.
+        # Some strokes may have needed no correction of their own, because the first answer's last
+        # change satisfied them too. Apply any of them that this candidate still contradicts.
         remaining = last[0]
         answer = apply_corrections(work, &remaining, answer)
         change = changed_pixels(work, last.prompt.prior, answer.mask)

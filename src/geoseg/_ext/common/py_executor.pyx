@@ -40,7 +40,7 @@ def instruction_sets():
 
 
 cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
-    """Wait for a signal, by spinning at first and then by sleeping."""
+    """Acquire one of the locks of `Signals`, by spinning at first and then by sleeping."""
     cdef int _
     for _ in range(SPINS):
         if PyThread_acquire_lock(signal, NOWAIT_LOCK):
@@ -49,7 +49,7 @@ cdef void wait_for(PyThread_type_lock signal) noexcept nogil:
 
 
 cdef bint wait_briefly_for(PyThread_type_lock signal) noexcept:
-    """Wait up to WAIT_MICROSECONDS for a signal, and return whether it came."""
+    """Wait up to WAIT_MICROSECONDS to acquire a lock, and return whether that succeeded."""
     with nogil:
         return PyThread_acquire_lock_timed(signal, WAIT_MICROSECONDS, False) == PY_LOCK_ACQUIRED
 

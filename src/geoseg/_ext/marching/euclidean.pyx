@@ -1,10 +1,10 @@
 """The exact Euclidean distance transform, one axis at a time.
 
-A line is a sequence of pixels along one axis, and h is the spacing on that axis. The first pass
-runs across the planes of a volume, or across the rows of a slice. It scans each line in both
-directions, to find the squared distance f to the nearest source on that line. In the pass along
-each further axis, pixel i of a line gets the minimum over j of f(j) + h² (i − j)². That is the
-lower envelope of one parabola for each pixel j.
+The sources are the pixels from which the distance is measured. A line is a sequence of pixels along
+one axis, and h is the spacing on that axis. The first pass runs along z in a volume, or along y in
+a slice. It scans each line in both directions, to find the squared distance f to the nearest source
+on that line. In the pass along each further axis, pixel i of a line gets the minimum over j of
+f(j) + h² (i − j)². That is the lower envelope of one parabola for each pixel j.
 
 References
 ----------

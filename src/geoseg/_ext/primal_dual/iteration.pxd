@@ -1,5 +1,8 @@
 # One round of the primal-dual solver: the choice of the active tiles, and a few steps on them.
 #
+# The grid is divided into small tiles, and the active ones are those that hold most of the duality
+# gap, and their neighbours. level.pxd describes the tiles and the arrays, such as `u_bar`.
+#
 # A step updates u and the dual field p, and is then over-relaxed:
 #
 #     u⁺ = clip(u + τ (div p − forcing)),   p⁺ = project(p + σ ∇(2u⁺ − u))
@@ -57,12 +60,12 @@ cdef inline double gap_below(const Level* level, double limit) noexcept nogil:
 cdef inline void activate_tiles(Level* level, double ignored, Index now) noexcept nogil:
     """Activate the tiles that hold all but `ignored` of the gap, and their neighbours.
 
-    `now` is the number of this round. Tiles stay active for longer in later rounds, so a hard
-    problem ends with most of its tiles active.
+    `ignored` is an amount of gap, not a fraction. `now` is the number of this round. Tiles stay
+    active for longer in later rounds, so a hard problem ends with most of its tiles active.
     """
     cdef Index until = now + 1 + now // ROUNDS_PER_EXTRA_ROUND, index
-    # At this first threshold, the tiles below it cannot together hold more than `ignored`. The loop
-    # raises the threshold as far as it can while they still do not.
+    # The gaps that are at most the threshold must add up to no more than `ignored`. That is certain
+    # for this first threshold, and the loop raises it for as long as that stays true.
     cdef double threshold = ignored / tile_count(level)
     cdef int side
     while 0 < threshold < ignored and gap_below(level, THRESHOLD_FACTOR * threshold) <= ignored:
@@ -71,7 +74,8 @@ cdef inline void activate_tiles(Level* level, double ignored, Index now) noexcep
         if level.tiles[index].sums.gap > threshold:
             for side in range(NEIGHBOURHOOD):
                 level.tiles[neighbour(level, index, side)].active_until = until
-    # The gap of a tile also depends on the pixels just across its faces.
+    # Mark the gap as out of date in each active tile and in its neighbours, since a tile's gap also
+    # depends on the pixels just across its faces.
     for index in range(tile_count(level)):
         if level.tiles[index].active_until > now:
             for side in range(NEIGHBOURHOOD):

@@ -1,4 +1,4 @@
-# Restarts from the mean of u and p over some rounds, and the balance between their step sizes.
+# Restarting the solver from the mean of its recent iterates, and balancing the steps of u and p.
 #
 # Where neither u nor p is at its bound, the iterates oscillate around the solution and hardly
 # approach it. Their mean is much closer, and is still within the bounds.
@@ -102,7 +102,8 @@ cdef inline void rebalance(Level* level) noexcept nogil:
         if part > 0:
             dual += total(size, terms)
         else:
-            # In a slice, σ = step/2 and τ is about 1/(4 step), which gives this relative factor.
+            # In a slice, 1/σ = 2/step and 1/τ is about 4 step. Only the ratio of `primal` to `dual`
+            # matters, so the factors 4 and 2 become 2 and 1.
             primal = 2 * total(size, terms)
     if primal + dual > 0:
         imbalance = (dual + primal / MAX_IMBALANCE) / (primal + dual / MAX_IMBALANCE)
