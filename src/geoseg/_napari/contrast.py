@@ -23,7 +23,7 @@ PRESETS = {
 _AIR = -1100, -900
 _SOFT_TISSUE = -150, 150
 _LEAST_SHARE = 0.02
-# The shares of a large image are estimated from an even sample of at most this many pixels.
+# The shares of a large image are estimated from at most this many pixels, at equal intervals.
 _MAX_SAMPLES = 100_000
 
 

@@ -21,10 +21,11 @@ from geoseg.io._image import source_of
 _LEFT, _POSTERIOR, _SUPERIOR = range(3)
 # This is the axis of LPS that is normal to each plane.
 _PLANE_NORMALS = {"axial": _SUPERIOR, "coronal": _POSTERIOR, "sagittal": _LEFT}
-# Each sign makes its axis of LPS point down the screen or to its right. So the patient's left is on
-# the right, and the back and the feet are at the bottom.
+# For each axis of LPS, this is 1 if it should point down the screen or to its right, and -1 if up.
+# So the patient's left is on the right, the back is at the bottom or on the right, and the head is
+# at the top.
 _SCREEN_SIGNS = np.array([1, 1, -1])
-# Slices are thick if their spacing is over this many times that along each other axis.
+# Slices are thick if their spacing is over this many times the larger spacing within a slice.
 _THICK_SLICE_RATIO = 1.5
 
 _upright_viewers: WeakSet[ViewerModel] = WeakSet()
@@ -70,7 +71,10 @@ def _set_spatial_order(viewer: ViewerModel, order: list[int]) -> None:
 
 
 def show_plane(viewer: ViewerModel, image: layers.Image, plane: str) -> None:
-    """Show the axial, coronal or sagittal plane. A volume with no directions counts as axial."""
+    """Show the axial, coronal or sagittal plane.
+
+    If the volume's file gives no directions, its slices are taken to be axial.
+    """
     directions = _directions(image)
     if directions is None or len(directions) < 3:
         directions = np.eye(3)[::-1]

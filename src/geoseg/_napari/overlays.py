@@ -27,7 +27,7 @@ _LINE_POINT_SCALE = 0.5
 
 
 class _PlacedSegmentation(NamedTuple):
-    """A segmentation of a box, with the place of that box in the image."""
+    """A segmentation of the box of pixels that was read, with its place in the image."""
 
     segmentation: Segmentation
     time: Time
@@ -71,7 +71,7 @@ class Overlays:
         self._latest = None
         self._shows_distance = False
         for layer in self._layers.values():
-            # Wait, since napari may be in the middle of removing these layers itself.
+            # Defer the removal, since napari may be in the middle of removing these layers itself.
             self._post(partial(self._remove, layer))
         self._layers = {}
 

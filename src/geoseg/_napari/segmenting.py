@@ -1,7 +1,8 @@
 """Segmenting one level and time point of an image. It needs neither napari nor Qt.
 
 An image in memory is segmented whole. Of a lazy image, only a box around the prompts is read, and
-a larger box is read whenever the object may go on past it.
+a larger box is read whenever the object may go on past it. In this module, "the box" is the region
+that is read. The box that a user draws is `SegmentArguments.box`.
 """
 
 import math
@@ -39,8 +40,8 @@ _MAX_OPERATION_PIXELS = 4 * MAX_READ_PIXELS
 _FIRST_READ_PIXELS = {2: 2**20, 3: 2**22}
 # Each time the box grows, its number of pixels is multiplied by this.
 _READ_GROWTH = 4
-# A box's corners lie on a grid with this many steps along each side of the box. So a click near
-# the previous one usually gets the same box, and needs no new read.
+# A box's corners are rounded to a grid, whose step is the box's side divided by this. So a click
+# near the previous one usually gets the same box, and needs no new read.
 _GRID_STEPS_PER_SIDE = 8
 # An operation's box gets this many more pixels on each side, so that background surrounds the mask.
 _OPERATION_PADDING = 2
@@ -73,7 +74,7 @@ class PixelSource(NamedTuple):
 
 
 class SegmentArguments(NamedTuple):
-    """The arguments of one segmentation. Its sets of pixels index a `PixelSource`."""
+    """The arguments of one segmentation. Its `Pixels` are flat indices into a `PixelSource`."""
 
     markers: Pixels
     anti_markers: Pixels
@@ -82,7 +83,7 @@ class SegmentArguments(NamedTuple):
     model: Model
     # This is the index of the candidate to return.
     candidate: int
-    # If there is an operation, it is applied to the prior, and the model does not run.
+    # If there is an operation, it is applied to the prior, and `model` is not used.
     operation: Operation | None = None
 
 
@@ -114,7 +115,7 @@ class _CachedSegmenter(NamedTuple):
 
 
 class SegmenterCache:
-    """Segments with one `Segmenter`, which is kept for as long as its pixels stay the same."""
+    """A cache of one `Segmenter`, which is reused for as long as its pixels stay the same."""
 
     def __init__(self) -> None:
         self._cached: _CachedSegmenter | None = None
@@ -221,7 +222,8 @@ def _may_go_past_box(found: FoundObject) -> bool:
     if found.is_cut_off:
         return True
     # A box that lies wholly inside the object gives a small piece with no clear boundary, and so
-    # a confidence that is low, but above 0.
+    # a low confidence. A confidence of 0 does not count, because the model gives that to an empty
+    # prior that comes back unchanged.
     return found.confidence is not None and 0 < found.confidence < LOW_CONFIDENCE
 
 
@@ -254,7 +256,7 @@ def _box_around(points: Points, pixel_count: int, source: PixelSource) -> tuple[
 
 
 def _sides_of_cube(pixel_count: int, shape: NDArray[Any], spacing: NDArray[Any]) -> NDArray[Any]:
-    """Return the sides, in pixels, of a box of `pixel_count` pixels that is a cube in the world.
+    """Return the sides, in pixels, of a box of `pixel_count` pixels that is physically a cube.
 
     Where the image is shorter than the cube, the box is longer along the other axes instead.
     """

@@ -1,7 +1,7 @@
 """The JSON file beside saved labels, which holds their names, colours, edits and confidence.
 
-docs/napari.md describes the file. A change to it needs a new format number, and a migration. The
-file lists an object's edits under the key "marks".
+docs/napari.md describes the file. A change to its format needs a new format number, and a
+migration. The file lists an object's edits under the key "marks".
 """
 
 import json

@@ -34,8 +34,8 @@ cdef enum:
     MAP_GAP = 16
 
 cdef extern from * nogil:
-    # `fill_cell_weights` weights the cells for the crop's statistics. The weights are nearly even
-    # within this share of the crop's side from its centre.
+    # `fill_cell_weights` weights the cells for the crop's statistics. The weights level off
+    # near the centre, within a radius of this share of the crop's side.
     const float PLATEAU_SHARE "0.125f"
     # A cell beyond the image keeps this share of its weight, so that the weights never sum to 0.
     const float OUTSIDE_WEIGHT "1e-6f"
@@ -92,7 +92,7 @@ cdef void fill_cell_weights(const Grid* grid, In in_image, Out weights) noexcept
 
     They fall as 1 / r² in a slice and 1 / r³ in a volume, where r is the distance from the centre.
     Each doubling of r then adds about the same weight, so the statistics change little with the
-    size of the crop.
+    size of the crop. `in_image` is the share of each cell that lies inside the image.
     """
     cdef Index size = pixel_count(grid), z, y, i
     cdef float plateau = PLATEAU_SHARE * <float>grid.n[2], dz, dy, dx, falloff
@@ -239,7 +239,7 @@ cdef void fill_stroke(
 cdef void fill_maps(
     Workspace* work, const Pyramid* image, const Prompt* prompt, const Crop* crop, float** maps
 ) noexcept nogil:
-    """Write the map of each input. The maps start as zeros, which an absent prompt leaves alone."""
+    """Write the map of each input. The maps start as zeros, and those of absent prompts stay so."""
     cdef Grid grid = grid_of(crop.n, NULL)
     cdef Index size = cell_count(crop), channels = image.levels[0].channels, i
     cdef float* intensities = sample_image(work, image, crop)
@@ -280,7 +280,7 @@ cdef void fill_maps(
             anti_markers[i] |= (in_box[i] == 0) & (maps[OUTSIDE][i] < HALF)
         has_anti_markers = True
 
-    # The contrast is measured from the colour of the seeds.
+    # The contrast is measured relative to the colour of the seeds.
     choose_seeds(&grid, markers, prior, weights, seeds)
     cdef Contrast contrast = measure_contrast(work, &grid, intensities, channels, weights, seeds)
     if failed(work):

@@ -20,6 +20,7 @@ cdef Box isolate_object(
 ) noexcept nogil:
     """Give a prediction new log odds, which are positive only in the pieces of its object.
 
+    Those are the pieces that hold a marker, or the likeliest cell if no marker is in the crop.
     Return a box of pixels that holds the markers, and those pieces with `margin` cells around them.
     """
     cdef Patch cells = predicted_cells(work, query, prediction)

@@ -40,7 +40,7 @@ cdef extern Points points_where(
 ) noexcept nogil
 
 # Return the pixels of a mask as points, followed by the points of `others`. If `inside` is false,
-# return the other pixels of the patch's box in place of the mask's.
+# take instead the pixels of the patch's box that are outside the mask.
 cdef extern Points pixels_and_points(
     Workspace* work, Patch patch, bint inside, Points others
 ) noexcept nogil
@@ -56,7 +56,7 @@ cdef extern Patch complement(Workspace* work, Patch patch) noexcept nogil
 # greatest depth of any pixel.
 cdef extern float centrality(Workspace* work, Patch patch, Patch marked) noexcept nogil
 
-# The next two functions return a mask of a crop's cells, whose box counts cells and not pixels.
+# The next two functions return a patch on a crop's grid, so its box is in cells and not in pixels.
 
 # Return the cells of a crop that hold a point.
 cdef extern Patch cells_at(Workspace* work, const Crop* crop, Points points) noexcept nogil

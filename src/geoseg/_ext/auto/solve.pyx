@@ -29,7 +29,7 @@ from geoseg._ext.energy.problem cimport Problem
 from geoseg._ext.primal_dual.primal_dual cimport run_primal_dual
 
 cdef enum:
-    # To save memory, a large box is interpolated in slabs of about this many pixels.
+    # To save memory, a large box is interpolated in parts of about this many pixels.
     SLAB_PIXELS = 1 << 18
 
 
@@ -86,7 +86,7 @@ cdef Patch pixels_above(
     if box_size(patch.box) == 0:
         return patch
     cdef void* before = work.newest
-    # The slabs are cut across the box's first axis that is longer than 1, so each is contiguous.
+    # The box is split along its first axis that is longer than 1, so each part is contiguous.
     cdef int axis = 0 if side(box, 0) > 1 else 1
     cdef Index thickness = SLAB_PIXELS * side(box, axis) // box_size(box) + 1, i
     cdef Box slab = box
@@ -146,7 +146,7 @@ cdef Answer solve_in_box(
     end_scratch(work, &scratch)
 
     if size < box_size(box):
-        # This smooths the steps between large cells, so that the boundary is found within a cell.
+        # The cells are larger than pixels. Blurring u stops the boundary following their edges.
         answer.u = blur_values(work, answer.u, &answer.crop, SOLUTION_BLUR)
     answer.mask = pixels_above(work, answer.u, &answer.crop, query.threshold, box)
     paint_points(answer.mask, query.prompt.anti_markers, 0)

@@ -83,7 +83,7 @@ cdef inline int begin_call(
 ) noexcept nogil:
     """Check the arguments that the functions of geoseg.h share, and fill in `call` from them.
 
-    `solver` is the solver that the function always uses, or else SOLVER_FROM_OPTIONS.
+    `solver` overrules the option SOLVER, unless it is SOLVER_FROM_OPTIONS.
     """
     memset(call, 0, sizeof(Call))
     call.channels = channels

@@ -112,7 +112,7 @@ cdef inline int check_no_conflict(Points markers, Points anti_markers) noexcept 
 cdef inline Box box_of_mask(const Index* shape, const uint8_t* mask) noexcept nogil:
     """Return the bounding box of a caller's mask.
 
-    The kernels' own function for this finds only bytes that are 1, but here any byte but 0 counts.
+    `bounding_box` in auto/patches.pxd finds only bytes that are 1, but here any byte but 0 counts.
     """
     cdef Box box = empty_box(), run
     cdef const uint8_t* row
@@ -155,11 +155,11 @@ cdef inline int read_prior(Workspace* work, const uint8_t* given, Query* query) 
 cdef inline int read_box(
     const CallerShape* shape, const ptrdiff_t* corners, Query* query
 ) noexcept nogil:
-    """Set the query's box, its bounds and its flat axis. `corners` is NULL if there is no box.
+    """Set the query's `prompt.box`, `bounds` and `flat_axis`. `corners` is NULL if there is no box.
 
-    The bounds are the box clipped to the image, or else the whole image. If the bounds are a single
-    slice, the flat axis is the axis at right angles to that slice. It is axis 0 in a 2-D image. In
-    a volume, it is the first axis on which the box's two corners are equal, or else NO_AXIS.
+    The bounds are the box clipped to the image, or the whole image if there is no box. If they are
+    a single slice, the flat axis is the axis at right angles to that slice. It is axis 0 in a 2-D
+    image. In a volume, it is the first axis on which the box's corners are equal, or else NO_AXIS.
     """
     cdef ptrdiff_t low[3]
     cdef ptrdiff_t high[3]

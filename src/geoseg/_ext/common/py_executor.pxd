@@ -45,7 +45,8 @@ cdef class PyExecutor:
     cdef str stage
     # This keeps the exception that cancelled a kernel, until `finish` raises it.
     cdef object error
-    # The executors of one call to `map` share this list. An exception in it cancels them all.
+    # The executors of one call to `PyExecutor.map` share this list. An exception in it cancels them
+    # all.
     cdef list errors
 
     cdef void run_share(self, int worker) noexcept nogil

@@ -27,7 +27,7 @@ cdef enum:
 
 
 cdef inline Index find(const uint8_t* mask, int value, Index start, Index stop) noexcept nogil:
-    """Return the first index in [start, stop) at which the mask has a value, or else `stop`."""
+    """Return the first index in [start, stop) at which the mask equals `value`, or else `stop`."""
     cdef const uint8_t* found = <const uint8_t*>memchr(mask + start, value, stop - start)
     return found - mask if found != NULL else stop
 
@@ -70,7 +70,7 @@ cdef Status flood(
     const Grid* grid, const uint8_t* region, const uint8_t* markers, bint corners, uint8_t* reached,
     Executor* executor,
 ) noexcept nogil:
-    # The stack borrows fast marching's growing array. Each entry is only a pixel's index.
+    # The stack uses fast marching's type of growing array, but each entry is only a pixel's index.
     cdef Entries stack = Entries(NULL, 0, 0)
     cdef Status status = OK
     cdef Index size = pixel_count(grid), chunk, stop, p

@@ -34,7 +34,8 @@ cdef extern from *:
     # Two integers below this magnitude have a difference that fits in an int32_t.
     const double SMALL_INTEGER "1e9"
 
-# An `AddRow` scales `count` inputs from index `start`, and adds `weight` times them to `out`.
+# An `AddRow` reads `count` pixels from index `start`, applies `scale` to their intensities, and
+# adds `weight` times the results to `out`.
 ctypedef void (*AddRow)(
     const void* source, Index start, Index count, float weight, Scale scale, Out out
 ) noexcept nogil
@@ -74,7 +75,7 @@ cdef void add_pixels(
     cdef int32_t low, high
     if Pixel in NarrowInteger:
         if is_small_integer(scale.low) and is_small_integer(scale.high):
-            # This gives exactly what the loop below would, with twice as many pixels in a vector.
+            # This gives exactly the general case's result, with twice as many pixels in a vector.
             low, high = <int32_t>scale.low, <int32_t>scale.high
             weight *= <float>(scale.inverse * scale.factor)
             for x in range(count):
@@ -126,8 +127,8 @@ cdef void filter_block(void* data, Index item, int worker) noexcept nogil:
     cdef const Index* n = &job.source.n[0]
     cdef Scale scale = job.source.scales[channel] if job.source.scales else Scale(0, 1, 1, 1)
     cdef float weight
-    # A filter that only copies is skipped. The previous stage writes directly to that filter's
-    # output.
+    # A filter that only copies is skipped, and the previous stage writes directly to where the copy
+    # would have gone.
     if y.copies:
         after_z = after_y
     memset(after_z, 0, span * width * sizeof(float))

@@ -5,8 +5,8 @@
 #
 #     gap = Σ (weight |∇u| − p·∇u) + Σ (s u − min(s, 0))
 #
-# Both brackets are at least 0 at every pixel. So each tile has its own share of the gap, which is
-# measured again only when that tile or a neighbour has changed.
+# Both brackets are at least 0 at every pixel. So each tile of the grid (see level.pxd) has its own
+# share of the gap, which is measured again only when that tile or a neighbour has changed.
 
 from libc.math cimport INFINITY, fabs, fabsf, sqrtf
 
@@ -21,9 +21,10 @@ cdef enum:
     TILE_WORK = 128
 
 cdef extern from *:
-    # `Sums.rounding_bound` is Σ weight · u (1 − u), which `relative_gap` may divide by. Each weight
-    # in that sum is capped at this multiple of the level's `max_weight`. Otherwise one huge weight
-    # would make any relative gap look small.
+    # `Sums.rounding_bound` is Σ weight · u (1 − u), which indicates how much energy the rounding of
+    # u can add. `relative_gap` may divide by it, so one huge weight could make any gap look small.
+    # Each weight in the sum is therefore capped at this multiple of `Level.max_weight`. That field
+    # is not the largest weight, but the cap on the weights that set the dual step.
     const float WEIGHT_CAP "1000.0f"
     # `Sums.abs_energy` is the sum of the magnitudes of the energy's terms. This share of it is
     # added to the gap, to allow for rounding in float32.
@@ -31,7 +32,8 @@ cdef extern from *:
     # The relative gap divides by the minimum energy, which may be 0. If the bounds on that minimum
     # enclose 0, the denominator is this share of `rounding_bound` instead.
     const double ROUNDING_FLOOR "0.004"
-    # The denominator is never less than this times (`abs_energy` + the typical weight).
+    # The denominator is never less than this times (`abs_energy` + `typical_weight`). The
+    # typical weight is roughly the geometric mean of the positive weights.
     const double ENERGY_FLOOR "0.01"
 
 
@@ -68,10 +70,12 @@ cdef inline void measure_row(
         d2, d1 = level.column_r[column + x] * (u[i + 1] - u[i]), r1 * (u[i + row] - u[i])
         p_dot_gradient, max_dual = p2[i] * d2 + p1[i] * d1, max(fabsf(p2[i]), fabsf(p1[i]))
         force = level.forcing[i]
-        # An infinite forcing pins its pixel, which then adds neither forcing nor primal gap.
+        # An infinite forcing pins its pixel, which then adds neither forcing · u to the energy nor
+        # `primal_gap`, the term s u − min(s, 0), to the gap.
         unpinned = fabsf(force) < <float>INFINITY
         force = force if unpinned else ZERO
-        # In float32, rounding errors in div p would add up over the image to a false bound.
+        # The slack is a double. In float32, rounding errors in div p would add up over the image to
+        # a false bound.
         slack = force - (<double>p2[i] - p2[i - 1]) * level.r[2]
         slack -= (<double>p1[i] - p1[i - row]) * level.r[1]
         if volume:

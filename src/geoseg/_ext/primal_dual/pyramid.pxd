@@ -1,7 +1,7 @@
-# The transfers between two levels of the pyramid.
+# The transfers between two levels of the primal-dual solver's coarse-to-fine pyramid.
 #
 # A problem is coarsened by merging blocks of up to 2×2×2 pixels. The solution of the coarse problem
-# is then refined, to give the fine level its start.
+# is then refined, to give the fine level its first u and its first dual field p.
 
 from libc.math cimport INFINITY, sqrtf
 
@@ -14,8 +14,8 @@ cdef enum:
     COARSEST_SIDE = 16
 
 cdef extern from *:
-    # An axis is halved only if its spacing is below this multiple of the finest spacing. So an
-    # anisotropic grid becomes more nearly isotropic.
+    # An axis is halved only if its spacing is below this multiple of the finest spacing among
+    # the axes longer than COARSEST_SIDE. So an anisotropic grid becomes more nearly isotropic.
     const double SIMILAR_SPACING "1.5"
     # p is projected onto |p| ≤ this times the weight, so that rounding cannot leave |p| above the
     # weight itself.
@@ -73,10 +73,10 @@ cdef inline void coarsen_weights(
 ) noexcept nogil:
     """Write the weights of `count` blocks, whose first pixels are `stride_x` apart in w.
 
-    Each of a block's six sides has four pixels, and the block gets the smallest of those six mean
-    weights. The mean of the whole block would hide a thin line of low weight. `right`, `down` and
-    `up` are the offsets to the next column, row and plane of a block, or 0 if the block has only
-    one.
+    The weight is averaged over the four pixels on each of a block's six sides, and the block gets
+    `scale` times the smallest of those means. The mean of the whole block would hide a thin line of
+    low weight. `right`, `down` and `up` are the offsets to the next column, row and plane of a
+    block, or 0 if the block has only one.
     """
     cdef float a, b, c, d, e, f, g, h
     cdef Index x, i

@@ -70,7 +70,7 @@ ctypedef struct Job:
     int outer
     Colour colours[2]
     float fidelity
-    # A face's weight is the coupling of its axis times the sum of its two pixels' g.
+    # A face's w is the coupling of its axis times the sum of the edge weights g of its two pixels.
     float coupling[3]
     const float* g
     # These point to the channel that is being smoothed.
