@@ -45,8 +45,8 @@ class ChunkedArray:
         # A write replaces a chunk and never changes it in place, so other threads may read chunks.
         self.chunks: dict[ChunkKey, NDArray[Any]] = {}
         self.chunk_shape = (1,) * (len(shape) - 2) + (_CHUNK_SIDE, _CHUNK_SIDE)
-        # This caches the number of pixels of each label in a chunk, beside the chunk that was
-        # counted. Another thread may replace a chunk at any moment, so a reader compares the two.
+        # Each entry holds a chunk and its number of pixels of each label. Another thread may
+        # replace a chunk at any moment, so the counts apply only if that chunk is still current.
         self._cached_counts: dict[ChunkKey, tuple[NDArray[Any], dict[int, int]]] = {}
 
     def copy_from(self, array: Any) -> None:  # noqa: ANN401

@@ -91,7 +91,7 @@ def _ask_for_path(
 
 
 def _may_replace(parent: QWidget, paths: list[Path]) -> bool:
-    """Return whether the paths may be written, after asking the user if any of them exists.
+    """Return whether the paths may be written. If any of them exists, ask the user.
 
     Qt's file dialog asks only about the name that was typed. It knows nothing of an ending that is
     added afterwards, or of the other files that are saved beside the chosen one.

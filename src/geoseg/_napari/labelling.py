@@ -66,7 +66,7 @@ class Labelling:
             self.mark_as_saved()
 
     def _restore_histories(self, saved: Sidecar) -> None:
-        """Load the history of each object that is still on the level and the grid that it had."""
+        """Load each object's history, unless its level, or the shape of that level, has changed."""
         session = self.session
         pairs = enumerate(zip(saved.shapes, session.levels, strict=False))
         unchanged_levels = {level for level, (shape, array) in pairs if shape == array.shape}

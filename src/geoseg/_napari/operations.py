@@ -97,7 +97,10 @@ BY_NAME: dict[str, Callable[..., Mask]] = {
 
 
 def margin_needed(operation: Operation, object_extent: float) -> float:
-    """Return how far beyond an object's bounding box an operation needs the image."""
+    """Return how far beyond an object's bounding box an operation needs the image.
+
+    `object_extent` is the length of that box's longest side.
+    """
     if operation.name == SNAP:
         return object_extent
     if operation.name == "smooth":

@@ -52,7 +52,11 @@ def with_painting(pixels: Pixels, painted: Pixels, erased: Pixels) -> Pixels:
 def reindex(
     pixels: Pixels, shape: tuple[int, ...], new_shape: tuple[int, ...], offset: Points
 ) -> Pixels:
-    """Convert flat indices between an image and a box in it, adding `offset` to each point."""
+    """Convert flat indices in `shape` to flat indices in `new_shape`, moving them by `offset`.
+
+    One shape is an image's, and the other is that of a box in it. `offset` is the box's first pixel
+    when converting to the image, and the negative of that when converting to the box.
+    """
     if shape == new_shape:
         return pixels
     parts = []

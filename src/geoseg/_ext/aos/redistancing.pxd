@@ -20,9 +20,9 @@ ctypedef struct Redistancing:
     const Grid* grid
     float stencil[STENCIL_SIZE]
     float max_phi
-    # One redistancing step raises a pixel's |φ| by at most this. If it is 0, redistancing never
-    # undoes the flow's progress towards φ = 0. Even a pixel that is far from the contour can then
-    # change sign, and start a new piece of the mask.
+    # One redistancing step raises a pixel's |φ| by at most this. With a `max_rise` of 0, it never
+    # undoes the progress that the flow (level_set.pyx) has made towards φ = 0. The flow can then
+    # change the sign of a pixel far from the contour, and so start a new piece of the mask.
     float max_rise
 
 
@@ -55,7 +55,7 @@ cdef inline void redistance_run(
     # A pixel at the border has only one neighbour on that axis, which is then used for both sides.
     cdef Index up = rows.before or rows.after, down = rows.after or rows.before
     cdef Index front = planes.before or planes.after, back = planes.after or planes.before, x
-    # An axis of length 1 has no neighbours. Adding `max_phi` puts them too far away to count.
+    # On an axis of length 1, the pixel reads itself. Adding `max_phi` makes that too far to count.
     cdef float none_b = ZERO if up else r.max_phi, none_c = ZERO if front else r.max_phi
     cdef float h0 = <float>r.grid.h[0], h1 = <float>r.grid.h[1], h2 = r.stencil[H_A]
     cdef float sign, magnitude, a, b, c, crossing, bound

@@ -50,8 +50,8 @@ ctypedef struct Network:
     Layer up[LEVELS - 1]
     # `decode[i]` is the residual layer of level i on the way up.
     Layer decode[LEVELS]
-    # `smooth` comes between the decoder and `logits`. It is the only layer of size 3 at level 0,
-    # because that size is costly there.
+    # `smooth` comes between the decoder and `logits`. It is the only layer at level 0 whose kernel
+    # is 3 cells wide, because such a kernel is costly on so fine a grid.
     Layer smooth
     # One cell of level 0 covers 2×2 cells of a slice's crop, or 2×2×2 of a volume's. `logits` has
     # one output channel for each of those cells.
@@ -61,8 +61,8 @@ ctypedef struct Network:
     Layer dice
 
 
-# Write to `network` the LAYER_COUNT layers of `stored`, which are in the order of its fields. The
-# weights are copied into the workspace.
+# Write to `network` the LAYER_COUNT layers of `stored`, which are in the order of the fields of
+# `Network`. The weights are copied into the workspace.
 cdef extern void load_network(
     Workspace* work, const StoredLayer* stored, Network* network
 ) noexcept nogil

@@ -174,7 +174,8 @@ cdef float* distance_around(
     cdef float* inputs = take_floats(work, cell_count(crop) * INPUT_COUNT)
     compute_inputs(work, query.image, &plain.prompt, crop, inputs)
     if not failed(work):
-        # The input FAR_SEEDS is 2 (1 − d)², where d is the scaled distance, so solve that for d.
+        # The input FAR_SEEDS is 2 (1 − d)², where d is the geodesic distance divided by
+        # FAR_DISTANCE (inputs.pyx) and capped at 1. Solve that for d.
         for i in range(cell_count(crop)):
             distance[i] = ONE - sqrtf(HALF * inputs[i * INPUT_COUNT + FAR_SEEDS])
     release_since(work, before)

@@ -15,7 +15,7 @@ cdef enum:
     LAST_KEY = 124
     OPTION_TABLE_SIZE = LAST_KEY + 1
 
-    # A function passes this in place of a solver to let the option SOLVER choose one.
+    # As the `solver` of `read_options`, this lets the option SOLVER choose the solver.
     SOLVER_FROM_OPTIONS = -1
 
 cdef extern from * nogil:

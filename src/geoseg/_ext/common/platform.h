@@ -83,8 +83,8 @@ static inline void *geoseg_allocate(int64_t count, size_t item_size) {
     char *block = (char *)calloc(size + line, 1);
     if (!block) return NULL;
 #if defined(MADV_HUGEPAGE)
-    /* On a large array, page faults can take longer than the kernel itself. Huge pages need far
-     * fewer faults. madvise takes an address at the start of a page. */
+    /* On a large array, page faults can take longer than the computation itself. Huge pages need
+     * far fewer faults. madvise takes an address at the start of a page. */
     const size_t large = (size_t)4 << 20, page = 4096;
     if (size >= large) {
         size_t skip = page - (uintptr_t)block % page;

@@ -26,8 +26,8 @@ ctypedef struct Sampling:
     # This is the standard deviation of a Gaussian filter. If it is 0, the filter is a triangle,
     # which interpolates linearly, and is widened to `ratio` when the axis shrinks.
     double sigma
-    # The whole axis covers the positions [low, high), and may be longer than the input. Pixels of
-    # the axis that are outside the input count as 0.
+    # The input may be only a part of a longer axis, as a patch is a part of its image. That whole
+    # axis covers the positions [low, high), and its pixels outside the input count as 0.
     Index low, high
 
 

@@ -100,7 +100,7 @@ cdef inline bint is_current(const Real* distance, Entry entry) noexcept nogil:
 cdef inline Offsets offsets(uint32_t at, uint32_t length, Index step) noexcept nogil:
     """Return the offsets to the neighbours of position `at` on an axis of `length` pixels.
 
-    At the border a pixel stands in for its missing neighbour, which never changes a distance.
+    At the border a pixel stands in for its missing neighbour. Doing so changes no distance.
     """
     return Offsets(-step if at > 0 else 0, step if at + 1 < length else 0)
 
@@ -216,7 +216,7 @@ cdef inline bint should_merge(const Entries* nearest) noexcept nogil:
 cdef inline Status propagate(
     const March* m, int axes, Real* distance, Entry* entry, Executor* executor
 ) noexcept nogil:
-    """Accept groups until the front is empty. Progress is the number of pixels reached."""
+    """Accept groups until the front is empty. `executor.iteration` counts the pixels reached."""
     cdef Front* front = m.front
     cdef Entry lowered[3 * UPDATES]
     cdef Entries* group

@@ -174,9 +174,9 @@ cdef void measure_row(void* data, Index row, int worker) noexcept nogil:
         w, z = m.fidelity[p], m.z[p]
         slope = norm(terms[x], terms[width + x], terms[2 * width + x])
         terms[x] = (m.mu + m.mu2 * slope) * slope + w * (z - it.u[p]) * (z - it.u[p])
-        # The gap is the energy plus two convex conjugates. The conjugate of the gradient terms is
-        # excess²/(4 mu2). The conjugate of the fidelity term is the maximum over v in [0, 1] of v
-        # div p − w (z − v)². Each pixel's share of the gap is stored in place of its div p.
+        # The gap is the energy plus two convex conjugates. That of the gradient terms is
+        # max(|p| − mu, 0)²/(4 mu2). That of the fidelity term is the maximum of
+        # v div p − w (z − v)² over v in [0, 1]. Each pixel's share of the gap replaces its div p.
         excess = max(norm(it.p[0][p], it.p[1][p], it.p[2][p]) - m.mu, ZERO)
         v = min(max(z + HALF * div_p[x] / (w + FIDELITY_GUARD), ZERO), ONE)
         div_p[x] = terms[x] + conjugate * excess * excess + div_p[x] * v - w * (z - v) * (z - v)
@@ -223,7 +223,7 @@ cdef Status iterate(
 #     u        in, out  This has the grid's shape, and lies in [0, 1]. It is the start on entry, and
 #                       the solution on return.
 #     energy   out      This is the energy of the solution.
-#     history  in, out  This is empty on entry, and receives the relative gap at each step.
+#     history  in, out  This is empty on entry. Each step appends the last measured relative gap.
 cdef Status denoise(
     const Denoising* problem, float* u, double* energy, History* history, Executor* executor
 ) noexcept nogil:
