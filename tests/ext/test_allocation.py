@@ -23,6 +23,8 @@ from geoseg import models, segment
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="replaces glibc's allocator")
 @pytest.mark.unsanitized
+# Each call is repeated once for every allocation that it makes, which takes minutes.
+@pytest.mark.timeout(1800)
 def test_a_failed_allocation_is_reported_and_leaks_nothing(tmp_path):
     source, shim = Path(__file__).with_name("failing_allocator.c"), tmp_path / "allocator.so"
     compiler = os.environ.get("CC", "cc").split()

@@ -290,6 +290,7 @@ def test_a_sidecar_of_format_1_is_read():
     for old, new, message in [
         ('"format": 1', '"format": 2', "its format is 2"),
         ("[11, 1]", "[11, 10]", "outside the labels"),
+        ('"level": 0', '"level": -1', "on level -1"),
         ("AutoGeodesic", "os", "damaged"),
         ('"colour": null', '"colour": "red"', "colour"),
     ]:

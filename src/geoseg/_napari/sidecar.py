@@ -124,6 +124,8 @@ def _history_to_json(history: History) -> dict[str, Any]:
 def _history_from_json(data: dict[str, Any], shapes: list[tuple[int, ...]]) -> History:
     time = tuple(map(int, data["time"]))
     level = int(data["level"])
+    if not 0 <= level < len(shapes):
+        raise ValueError(f"it has an object on level {level}, which the labels do not have")
     if not all(0 <= index < length for index, length in zip(time, shapes[level], strict=False)):
         raise ValueError(f"it has an object at the time {time}, which is outside the labels")
     spatial_shape = shapes[level][len(time) :]
@@ -190,8 +192,10 @@ def _pixels_from_runs(runs: list[list[int]], shape: tuple[int, ...]) -> Pixels:
     previous_stops = np.append(0, stops[:-1])
     is_in_order = (starts >= previous_stops).all() and (stops > starts).all()
     is_inside = stops.max(initial=0) <= math.prod(shape)
-    if not is_in_order or not is_inside or lengths.sum() > _MAX_DECODED_PIXELS:
+    if not is_in_order or not is_inside:
         raise ValueError("it has runs of pixels that overlap, or lie outside the labels")
+    if lengths.sum() > _MAX_DECODED_PIXELS:
+        raise ValueError(f"it has an object of more than {_MAX_DECODED_PIXELS:,} pixels")
     # A pixel's flat index is its position in the set, plus all the gaps before its run.
     skipped = stops - lengths.cumsum()
     return np.asarray(np.arange(lengths.sum()) + np.repeat(skipped, lengths))

@@ -138,7 +138,7 @@ def _cell_texts(row: ObjectRow) -> list[str]:
     size = confidence = ""
     if row.size is not None:
         # Three significant digits would need an exponent from 1000 on.
-        number = f"{row.size:,.0f}" if row.size >= 1000 else f"{row.size:.3g}"
+        number = f"{row.size:,.0f}" if round(row.size) >= 1000 else f"{row.size:.3g}"
         unit = row.unit.replace("^2", "²").replace("^3", "³")
         size = f"{number} {unit}"
     if row.confidence is not None:
