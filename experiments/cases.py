@@ -17,7 +17,8 @@ Array: TypeAlias = NDArray[Any]
 
 # Every phantom has this shape, and the user's slices are shrunk to fit in it.
 SHAPE = (128, 128)
-# A user's slice keeps a margin of half the object's length, but at least this many pixels.
+# A user's slice is cropped to its object, with a margin on each side. The margin is half the
+# object's length, but at least this many pixels.
 _LEAST_MARGIN = 16
 # On a user's slice, the anti-markers form a ring this many pixels outside the object.
 RING_DISTANCE = 10

@@ -72,7 +72,7 @@ def acquire(random: Random, image: Field, object_brightness: float) -> Field:
     if chance(random, 0.94):
         image = _add_noise(random, image.astype(np.float32, copy=False))
 
-    # A window clips what lies far from both the background (0) and the objects.
+    # A window spans the background (0) and the objects, though it may clip the darker of the two.
     if chance(random, 0.35):
         low = min(object_brightness, 0) - random.uniform(-0.3, 1)
         high = max(object_brightness, 0) + random.uniform(0, 2.5)

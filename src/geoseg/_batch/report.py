@@ -23,7 +23,7 @@ _COLUMNS = (
 _SIZE_DECIMALS = 9
 _OTHER_DECIMALS = 4
 
-# A spreadsheet takes a path that starts in one of these ways for plain text.
+# If a path starts in one of these ways, a spreadsheet reads it as plain text.
 _PLAIN_TEXT_PATH = re.compile(
     r"""
     /                         # It is an absolute POSIX path.

@@ -19,7 +19,8 @@ SNAP = "snap"
 # As the channel of `keep_range`, this stands for the mean of all channels.
 MEAN_OF_CHANNELS = -1
 
-# A pixel at exactly the margin must count as within it, despite rounding in the spacing.
+# In `grow` and `shrink`, a pixel at a distance of exactly `margin` must count as within the margin,
+# despite rounding in the spacing.
 _MARGIN_TOLERANCE = 1e-6
 # SciPy cuts its Gaussian off at this many standard deviations.
 _GAUSSIAN_RADIUS = 4
@@ -51,7 +52,7 @@ def smooth(region: ObjectRegion, width: float) -> Mask:
 
 
 def fill_holes(region: ObjectRegion, axis: float) -> Mask:
-    """Fill the holes in a 2-D mask, or in each slice of a volume that is normal to `axis`."""
+    """Fill the holes in a mask. A volume is filled slice by slice, stepping along `axis`."""
     neighbours = ndimage.generate_binary_structure(region.mask.ndim, 1)
     if region.mask.ndim == 3:
         # Disconnect each slice from the slices before and after it.
@@ -73,7 +74,7 @@ def grow(region: ObjectRegion, margin: float) -> Mask:
 
 
 def shrink(region: ObjectRegion, margin: float) -> Mask:
-    """Remove every pixel within `margin` of the background. The image's border does not count."""
+    """Remove every pixel within `margin` of the background. The image's edge is not background."""
     if region.mask.all():
         return region.mask
     background = region._replace(mask=~region.mask)
@@ -81,7 +82,7 @@ def shrink(region: ObjectRegion, margin: float) -> Mask:
 
 
 def keep_range(region: ObjectRegion, low: float, high: float, channel: float) -> Mask:
-    """Keep the pixels whose value in a channel, or in `MEAN_OF_CHANNELS`, lies in a range."""
+    """Keep the pixels whose value is in a range. `channel` is an index, or `MEAN_OF_CHANNELS`."""
     values = region.image.mean(axis=-1) if channel < 0 else region.image[..., int(channel)]
     return np.asarray(region.mask & (values >= low) & (values <= high))
 

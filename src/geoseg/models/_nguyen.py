@@ -18,15 +18,15 @@ from geoseg.solvers import AOS, PrimalDual
 # A mixture is fitted to at most this many of the marked pixels.
 _MAX_SAMPLES = 5000
 
-# A mixture gets another Gaussian only for every this many samples, so that each has pixels to fit.
+# Each Gaussian after a mixture's first needs this many samples, so that all have pixels to fit.
 _SAMPLES_PER_GAUSSIAN = 10
 
 # Pixels are scored in batches of this size, which bounds the memory and the delay after Ctrl-C.
 _BATCH_SIZE = 2**17
 
-# A density is multiplied by this width for each channel, which gives the probability of one bin of
-# an 8-bit histogram. No Gaussian is narrower than three bins, so the probability is below 1 and
-# its negative logarithm is positive.
+# A mixture's density is multiplied by this width once for each channel, which gives the probability
+# of one bin of an 8-bit histogram. No Gaussian is narrower than three bins, so the probability is
+# below 1 and its negative logarithm is positive.
 _BIN_WIDTH = 1 / 256
 _MIN_VARIANCE = (3 * _BIN_WIDTH) ** 2
 

@@ -30,8 +30,8 @@ cdef extern Patch predicted_cells(
 ) noexcept nogil
 
 # Return the bounding box, in pixels, of a mask of a crop's cells. The box is widened by `margin`
-# cells, or by `margin` pixels if a pixel is larger than a cell. It is then clipped to the crop and
-# to `query.bounds`.
+# cells, but by at least `margin` times the shortest side of a pixel. It is then clipped to the crop
+# and to `query.bounds`.
 cdef extern Box pixels_around(
     const Query* query, const Crop* crop, Patch cells, int margin
 ) noexcept nogil

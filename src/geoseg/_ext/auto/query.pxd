@@ -54,7 +54,7 @@ ctypedef struct Answer:
     # fields below are 0.
     float* u
     double energy, gap
-    # There is one residual for each iteration.
+    # There is one residual, the relative duality gap, for each iteration.
     double* residuals
     Index iterations
     # This is true if the solver reached its limit on iterations before it converged.

@@ -1,7 +1,7 @@
 """The functions of geoseg.h for the paper's model and its steps.
 
 The header documents them. Each checks its arguments here, and then calls a kernel or a step of
-pipeline.pxd. A chain of `or` stops at the first status that is not OK.
+pipeline.pxd. The status OK is 0, so a chain of `or` stops at the first failure.
 
 C callers use these functions without Python, so Cython's initialisation of this module never runs.
 The module must therefore use no Python object or module-level variable.
@@ -53,7 +53,8 @@ cdef int check_and_scale(
 ) noexcept nogil:
     """Check that an image is finite and separate from the output, and scale it to [0, 1].
 
-    `z` receives a new array, which the caller must release even after a failure.
+    `z[0]` must start as NULL. It receives a new array, which the caller must release even after a
+    failure.
     """
     cdef Index count = call.channels * call.size
     cdef int status = (
@@ -71,7 +72,7 @@ cdef int check_and_scale(
 cdef int check_and_minimize(
     Call* call, const float* forcing, const float* weight, float* u, double* report
 ) noexcept nogil:
-    """Check the terms of an energy and the start, and run the solver."""
+    """Check the forcing, the weight and the initial u, and run the solver."""
     cdef Index field_bytes = call.size * sizeof(float)
     # Only the primal-dual solver takes an infinite forcing, which pins a pixel.
     cdef double largest_forcing = INFINITY if uses_primal_dual(call.options) else FLT_MAX

@@ -54,7 +54,7 @@ class _Header(NamedTuple):
     data_files : list of Path
         The data files that the header names. The list is empty if the pixels follow the header.
     files_needed : int
-        The number of data files that the pixels are divided among.
+        The number of data files that the pixels are divided among, or 0 if they follow the header.
     length : int
         The header's size in bytes.
     """
@@ -113,7 +113,7 @@ def _read_header(path: Path) -> _Header:
 def _expand_pattern(data_file: str, count: int) -> list[str]:
     """Return the file names that a value such as "s%03d.raw 1 40 1" stands for, as ITK does.
 
-    The three numbers after the pattern are the first, the last and the step. They are optional.
+    The optional numbers after the pattern are the first file's number, the last's, and the step.
     """
     pattern = re.fullmatch(r"([^%]*%\d{0,2}[di][^%]*?)((?: +-?\d+){0,3})", data_file)
     if not pattern:
@@ -139,7 +139,7 @@ def _stored_dtype(header: _Header) -> np.dtype[Any]:
 
 
 def _read_binary_pixels(path: Path) -> NDArray[Any]:
-    """Load the pixels in the layout of `itk.pixels`. Refuse any that are missing or damaged."""
+    """Load the pixels as (..., z, y, x, channels). Refuse any that are missing or damaged."""
     header = _read_header(path)
     fields, data_files, needed = header.fields, header.data_files, header.files_needed
     if len(data_files) < needed:
