@@ -17,7 +17,7 @@ from timing import Calls
 
 Array: TypeAlias = NDArray[Any]
 
-# These are the defaults of `geoseg.smooth`, which solves the paper's equation (15).
+# These are the default ι, μ̃ and β of `geoseg.smooth`, which solves the paper's equation (15).
 _FIDELITY = 5e-4
 _DIFFUSION = 1e-3
 _EDGE_BETA = 1000
@@ -60,7 +60,7 @@ def fast_marching_calls(cost: Array, source: tuple[int, ...], spacing: tuple[flo
 def _gauss_seidel(u: Array, z: Array, down: Array, right: Array, sweeps: int) -> None:
     """Update `u`, the smoothed version of the image `z`, in place by Gauss–Seidel sweeps.
 
-    `down` and `right` are the weights of each pixel's links to the pixels below it and right of it.
+    `down` and `right` are the weights of each pixel's links to its lower and right-hand neighbours.
     """
     for _ in range(sweeps):
         for i in range(1, u.shape[0] - 1):
@@ -77,7 +77,7 @@ def scalar_smooth(image: Array, sweeps: int = 100) -> Array:
     """Smooth a slice by the paper's equation (15), in a plain row-by-row loop compiled by Numba."""
     z = np.pad((image - image.min()) / float(np.ptp(image)), 1, "edge")
     edge_weight = 1 / (1 + _EDGE_BETA * np.hypot(*np.gradient(z)) ** 2)
-    # A link's weight is the diffusion times the mean edge weight of its two pixels, divided by h².
+    # A link's weight is _DIFFUSION times the mean edge weight of its two pixels, divided by h².
     # The image's longest side has length 1, so the grid step h is 1 / max(image.shape).
     # Links into the padding stay 0, so that nothing flows across the image's border.
     scale = _DIFFUSION / 2 * max(image.shape) ** 2

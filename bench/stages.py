@@ -17,8 +17,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "Geodesic, AOS": {"model": Geodesic()},
     "Geodesic, PrimalDual": {"model": Geodesic(), "solver": PrimalDual()},
 }
-# The first stage is the time before `segment` first reports progress. The other names are the
-# values of `Progress.stage`.
+# "check and scale" stands for all that `segment` does before it first reports progress. The other
+# names are values of `Progress.stage`.
 STAGES = "check and scale", "smooth", "march", "solve"
 
 

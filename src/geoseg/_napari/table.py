@@ -12,7 +12,7 @@ from geoseg._napari.objects import ObjectId
 
 _HEADINGS = ["Label", "Name", "Size", "Conf."]
 _LABEL, _NAME, _SIZE, _CONFIDENCE = range(len(_HEADINGS))
-# This height, in pixels of the screen, leaves room for a few rows when a group of controls is open.
+# This height, in screen pixels, keeps a few rows visible when a section of the panel is expanded.
 _MIN_HEIGHT = 150
 
 
@@ -44,7 +44,7 @@ class ObjectTable(QTableWidget):
         self.itemChanged.connect(self._rename)
 
     def show_objects(self, labelling: Labelling | None, time: Time) -> None:
-        """List the objects at one time point. In a study, also list those not yet labelled."""
+        """List the objects at one time point. In a study, also list labels with no pixels yet."""
         rows = []
         if labelling is not None:
             rows = labelling.rows(time)
@@ -137,7 +137,7 @@ def _as_one_line(text: str) -> str:
 def _cell_texts(row: ObjectRow) -> list[str]:
     size = confidence = ""
     if row.size is not None:
-        # Three significant digits would need an exponent from 1000 on.
+        # The format .3g would show a size of 1000 or more with an exponent.
         number = f"{row.size:,.0f}" if round(row.size) >= 1000 else f"{row.size:.3g}"
         unit = row.unit.replace("^2", "²").replace("^3", "³")
         size = f"{number} {unit}"

@@ -39,7 +39,7 @@ LONG_NAMES = {
     "km": "kilometer",
     "inch": "inch",
 }
-# This maps each spelling that files use, in lower case and without a plural s, to ours.
+# This maps a file's spelling of a unit, in lower case and without a plural s, to our spelling.
 _SPELLINGS = {
     **{name.lower(): name for name in MILLIMETRES},
     **{long: name for name, long in LONG_NAMES.items()},
@@ -106,8 +106,8 @@ class Axis(NamedTuple):
 def spacing_of(axes: Sequence[Axis]) -> tuple[tuple[float, ...], str | None]:
     """Return the step along each axis, in the unit of the last axis, and that unit.
 
-    An axis whose step is unknown or cannot be converted gets the last axis' step, or 1 if that is
-    unknown too. The spacing then has no unit.
+    An axis whose step is unknown or cannot be converted gets the last axis' step. If the last axis'
+    step is unknown, every axis gets 1. In both cases the unit is None.
     """
     last = axes[-1]
     if not last.step:
@@ -139,9 +139,10 @@ class PatientGrid:
     direction : tuple of float
         A square matrix, flattened row by row, whose columns are the directions of the axes.
     units : tuple of str or None
-        The unit of each coordinate. ITK and the viewers built on it ignore these.
+        The unit of each patient coordinate. ITK and the viewers built on it ignore these.
     nifti : dict or None
-        For a NIfTI scan, the header's fields of geometry. A NIfTI mask copies them exactly.
+        For a NIfTI scan, the header fields that give its geometry. A NIfTI mask copies them
+        exactly.
     """
 
     spacing: tuple[float, ...]

@@ -32,7 +32,7 @@ def _escape_controls(row: Sequence[object]) -> list[object]:
 
 
 def encoded_rows(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """Return CSV, with the byte-order mark by which spreadsheets know UTF-8."""
+    """Return CSV in UTF-8, with a byte-order mark so that spreadsheets detect the encoding."""
     text = io.StringIO()
     csv.writer(text).writerow(header)
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_escape_controls, rows))

@@ -157,9 +157,11 @@ cdef inline int read_box(
 ) noexcept nogil:
     """Set the query's `prompt.box`, `bounds` and `flat_axis`. `corners` is NULL if there is no box.
 
-    The bounds are the box clipped to the image, or the whole image if there is no box. If they are
-    a single slice, the flat axis is the axis at right angles to that slice. It is axis 0 in a 2-D
-    image. In a volume, it is the first axis on which the box's corners are equal, or else NO_AXIS.
+    The bounds are the box clipped to the image, or the whole image if there is no box.
+
+    The flat axis is at right angles to the one slice that is to be segmented, so it is 0 in a 2-D
+    image. In a volume, it is the first axis on which the box's corners are equal. It is NO_AXIS if
+    the volume has no box, or if the corners differ on every axis.
     """
     cdef ptrdiff_t low[3]
     cdef ptrdiff_t high[3]
@@ -187,7 +189,7 @@ cdef inline int read_box(
 
 
 cdef inline int check_points_against_box(const Query* query) noexcept nogil:
-    """Check that the points can be obeyed by changing only the pixels in the box, if there is one.
+    """Check that the points agree with the box, if there is one. Only pixels in it may change.
 
     A marker outside the box could not be added to the mask, and an anti-marker outside it could not
     be removed from the prior. A box that is filled with anti-markers leaves no room for an object.

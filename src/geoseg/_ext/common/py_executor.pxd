@@ -32,8 +32,8 @@ cdef class PyExecutor:
     # There is one entry for each worker, although worker 0 does not use its entry.
     cdef Signals* signals
 
-    # On `go`, a worker runs its share of the items [start, stop) of `task`. If `task` is NULL, the
-    # worker calls `python_task` instead. If that is None too, the worker's thread ends.
+    # On `go`, a worker calls `task`, with the data `job`, on its share of the items [start, stop).
+    # If `task` is NULL, it calls `python_task` instead. If that is None too, its thread ends.
     cdef Task task
     cdef void* job
     cdef Index start, stop
@@ -45,8 +45,8 @@ cdef class PyExecutor:
     cdef str stage
     # This keeps the exception that cancelled a kernel, until `finish` raises it.
     cdef object error
-    # The executors of one call to `PyExecutor.map` share this list. An exception in it cancels them
-    # all.
+    # `PyExecutor.map` gives each thread its own executor, and those executors share this list.
+    # Adding an exception to the list cancels all their kernels.
     cdef list errors
 
     cdef void run_share(self, int worker) noexcept nogil

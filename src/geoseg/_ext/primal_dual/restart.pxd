@@ -1,7 +1,8 @@
 # Restarting the solver from the mean of its recent iterates, and balancing the steps of u and p.
 #
-# Where neither u nor p is at its bound, the iterates oscillate around the solution and hardly
-# approach it. Their mean is much closer, and is still within the bounds.
+# An iterate is u and the dual field p, which are bounded by 0 ≤ u ≤ 1 and |p| ≤ weight. Where
+# neither is at its bound, the iterates oscillate around the solution and hardly approach it. Their
+# mean is much closer, and is still within the bounds.
 #
 # Reference: D. Applegate et al., "Practical large-scale linear programming using primal-dual hybrid
 # gradient", Advances in Neural Information Processing Systems 34, 2021.
@@ -16,13 +17,14 @@ from geoseg._ext.primal_dual.level cimport Level
 
 cdef extern from *:
     # `level.step_ratio` multiplies the dual step σ and divides the primal step τ. `rebalance`
-    # multiplies it by the fourth root of an imbalance, which is kept between 1/MAX_IMBALANCE and
-    # MAX_IMBALANCE. So one call changes the ratio by a factor of at most 4.
+    # multiplies it by the fourth root of the imbalance, which compares how far p and u have moved.
+    # The imbalance is kept between 1/MAX_IMBALANCE and MAX_IMBALANCE, so one call changes the ratio
+    # by a factor of at most 4.
     const double MAX_IMBALANCE "256.0"
     # The step ratio stays within these limits.
     const float MIN_STEP_RATIO "1e-4f"
     const float MAX_STEP_RATIO "100.0f"
-    # This keeps the step above 0 where the weight is 0.
+    # This keeps `rebalance` from dividing by 0 where the weight is 0.
     const float STEP_GUARD "1e-30f"
 
 
@@ -81,8 +83,8 @@ cdef inline Status swap_with_mean(Level* level, Executor* executor) noexcept nog
 cdef inline void rebalance(Level* level) noexcept nogil:
     """Adjust the ratio of σ to τ, as Applegate et al. adjust their primal weight.
 
-    The squared distances of u and of p from their means are each divided by that variable's step.
-    The variable with the larger quotient has further to go, so its step is lengthened.
+    `primal` measures Σ (u − mean of u)²/τ, and `dual` measures Σ |p − mean of p|²/σ. Whichever of
+    u and p has the larger sum is taken to have further to go, so its step is lengthened.
     """
     cdef Index size = pixel_count(&level.grid), i
     # Each round computes τ afresh, so its array can serve as scratch space.
@@ -102,8 +104,9 @@ cdef inline void rebalance(Level* level) noexcept nogil:
         if part > 0:
             dual += total(size, terms)
         else:
-            # In a slice, 1/σ = 2/step and 1/τ is about 4 step. Only the ratio of `primal` to `dual`
-            # matters, so the factors 4 and 2 become 2 and 1.
+            # The terms omit constant factors: 1/σ is 2/step, and 1/τ is about 4·step in a slice
+            # (see `fill_tau` in iteration.pxd). Only the ratio of `primal` to `dual` matters, so
+            # `primal` is multiplied by 4/2. A volume uses the same factor.
             primal = 2 * total(size, terms)
     if primal + dual > 0:
         imbalance = (dual + primal / MAX_IMBALANCE) / (primal + dual / MAX_IMBALANCE)

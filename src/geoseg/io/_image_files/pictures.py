@@ -23,9 +23,9 @@ _PNG_BIT_DEPTH, _PNG_COLOUR_TYPE = 24, 25
 _PNG_GREY = 0
 # The EXIF orientation 1 is upright, and the other seven turn or flip the picture.
 _TURNED_ORIENTATIONS = range(2, 9)
-# A mask may be painted in black on a transparent background, and black then gets this label. The
-# lower labels are taken: 0 is the background and, when the mask is read as markers, 1 means a
-# marker and 2 an anti-marker.
+# Black paint on a transparent background marks an object, and gets this label. The lower labels
+# are taken: 0 is the background and, when the mask is read as markers, 1 means a marker and 2 an
+# anti-marker.
 _BLACK_PAINT_LABEL = 3
 # The labels of colours are multiples of this, so that none of them is 1, 2 or 3.
 _COLOUR_LABEL_STEP = 4
@@ -68,7 +68,7 @@ def painted_labels(colours: NDArray[Any], alpha: NDArray[Any]) -> NDArray[Any] |
     is_painted = alpha > 0
     has_black_paint = not colours[is_painted].any(axis=-1).all()
     if has_black_paint:
-        # Black paint marks an object too. It would get the label 0, so all the labels are raised.
+        # Black paint would get the background's label, 0, so every paint's label is offset.
         return np.where(is_painted, _colour_labels(colours) + _BLACK_PAINT_LABEL, 0)
     is_grey = (colours == colours[..., :1]).all()
     return np.where(is_painted, colours[..., 0] if is_grey else _colour_labels(colours), 0)
@@ -117,7 +117,7 @@ def _decode(path: Path) -> _Decoded:
             if picture.mode in ("P", "PA", "CMYK", "YCbCr"):
                 picture = picture.convert("RGBA")
             elif is_png and picture.mode == "L" and transparent is not None:
-                # Pillow stretches 2-bit and 4-bit grey to 8 bits, but not the transparent value.
+                # Pillow scales 2-bit and 4-bit grey to 8 bits, but leaves `transparent` unscaled.
                 transparent *= 255 // (2 ** start[_PNG_BIT_DEPTH] - 1)
             array = np.array(picture.convert("L") if picture.mode == "1" else picture)
 
