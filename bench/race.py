@@ -19,10 +19,11 @@ import geoseg
 from geoseg.models import Geodesic
 from geoseg.solvers import AOS, PrimalDual
 
-# Another library's answer agrees with geoseg's if it is within the bounds below.
-# This bounds the difference at every pixel, as a fraction of geoseg's largest distance.
+# Another library's answer agrees with geoseg's if it is within the three limits below.
+#
+# This limits the difference at every pixel, as a fraction of geoseg's largest distance.
 GREATEST_MARCHING_DIFFERENCE = 2e-5
-# This bounds the mean difference, as a fraction of geoseg's largest smoothed value. The Numba loop
+# This limits the mean difference, as a fraction of geoseg's largest smoothed value. The Numba loop
 # sweeps in row order and geoseg in red-black order, so single pixels may differ by more.
 MEAN_SMOOTHING_DIFFERENCE = 5e-3
 # Two masks must overlap at least this much.
@@ -200,7 +201,7 @@ def time_solvers(scans: Sequence[ClickedImage]) -> None:
 
 
 def fixed_work_calls(scan: ClickedImage, workers: int = 1) -> Calls:
-    """Return calls that take a fixed number of steps, so that their work is the same per pixel."""
+    """Return calls that take a fixed number of steps, so their work is proportional to size."""
     scaled = geoseg.smooth(scan.image, sweeps=0)
     # Any energy will do, as long as its forcing has both signs and its weight is positive.
     forcing, weight = scaled[scan.click] / 2 - scaled, 1 - scaled / 2
@@ -260,6 +261,7 @@ def time_traffic(scans: Sequence[ClickedImage]) -> None:
     for scan in [original.resized(side) for original in scans for side in (512, 2048)]:
         calls = fixed_work_calls(scan)
         # `arrays_touched` is the memory traffic of one step, in float32 arrays of the image's size.
+        # For a sweep, those are u, ι z, 1/(ι + Σ w) and each axis's w (see gauss_seidel.pyx).
         for name, step_count, arrays_touched in ("100 sweeps", 100, 5), ("50 AOS steps", 50, 8):
             data = np.ones((arrays_touched, scan.image.size), np.float32)
             seconds = median_seconds(calls[name], data.max)

@@ -1,4 +1,7 @@
-"""The layers that the plugin draws over an image: the prompts, an outline, and the distance."""
+"""The layers that the plugin draws over an image: the prompts, an outline, and the distance.
+
+The outline shows either the preview of a click, or the line that the user is dragging.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
@@ -175,7 +178,7 @@ class Overlays:
             layer.data = layer.data[:0]
 
     def set_distance(self, found: FoundObject, time: Time, level_scale: NDArray[Any]) -> None:
-        """Keep the latest segmentation. Its distance map is computed only if it is shown."""
+        """Make this result the source of the distance map, which is computed only when shown."""
         if found.segmentation is not None:
             self._latest = _PlacedSegmentation(found.segmentation, time, found.origin, level_scale)
             self.show_distance(self._shows_distance)

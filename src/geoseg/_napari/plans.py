@@ -31,7 +31,7 @@ class EditRequest(NamedTuple):
 class TakenPixels(NamedTuple):
     """Pixels that an object has taken from other objects, which get them back if it shrinks."""
 
-    # These flat indices are in the order that they were taken in, and may repeat.
+    # These are the pixels' flat indices, the earliest taken first. An index may repeat.
     indices: NDArray[np.intp] = NO_INDICES
     # This is the label that each pixel had before.
     labels: NDArray[Any] = NO_INDICES

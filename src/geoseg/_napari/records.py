@@ -12,7 +12,7 @@ from geoseg.io._segments import Names, is_default
 
 @dataclass
 class LabelsRecord:
-    """The names and the files of a labels layer.
+    """The names and colours of a layer's labels, and where and whether they are saved.
 
     The record is kept in the layer's metadata, so it survives when the plugin's panel is closed.
 
@@ -34,8 +34,8 @@ class LabelsRecord:
     is_newly_read
         Whether the labels have just come from a file, and have no `saved_checksum` yet.
     saved_checksum, saved_names, saved_colours
-        The state when the labels were last opened or saved. The checksum is None if they never
-        were.
+        The state when the labels were last opened or saved. The checksum is None if the labels
+        have never been opened or saved.
     """
 
     names: Names = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Liu et al.'s model, which fits the image mostly near markers and edges, and its geodesic form.
+"""Liu et al.'s model and its geodesic form, which fit the image mostly near markers and edges.
 
 Equation numbers, and the names M4 and M6, are those of Roberts, Chen and Irion's paper. The
 docstring of `geoseg.models` defines the symbols that all the models share.
@@ -57,8 +57,8 @@ class Liu(_FitWeight, Model):
     Notes
     -----
     The solver must be `PrimalDual`. A result's `u` is the smoothed image of the first stage, so
-    `mask` is not ``u > threshold``. Instead, the solver's `threshold` is relative: 0 cuts u at its
-    mean outside the object, and 1 cuts u at its mean inside.
+    `mask` is not ``u > threshold``. Instead, the solver's `threshold` sets the cut as a fraction
+    of the way from the mean of u outside the object to the mean of u inside it.
 
     A colour image is first converted to grey, by projecting it onto the line from its mean colour
     to the mean colour of the markers.
@@ -99,8 +99,8 @@ def _project_to_grey(z: Field, markers: Mask) -> Field:
     direction = z[:, markers].mean(axis=1) - z.mean(axis=(1, 2, 3))
     if len(z) == 1 or not direction.any():
         return np.asarray(z.mean(axis=0))
-    # Each channel is in [0, 1]. So if the direction's absolute values sum to 1, the projection has
-    # a range of length 1, which starts at the sum of the direction's negative values.
+    # Each channel is in [0, 1]. So if the direction's absolute values sum to 1, the projection lies
+    # in [lowest, lowest + 1], where `lowest` is the sum of the direction's negative values.
     direction /= abs(direction).sum()
     lowest = direction.clip(max=0).sum()
     return np.asarray((np.tensordot(direction, z, 1) - lowest).clip(0, 1))

@@ -55,7 +55,7 @@ cdef Answer unsolved(Patch mask) noexcept nogil:
 
 
 cdef Points first_stroke(Workspace* work, Points points) noexcept nogil:
-    """Return the points that are connected to the first one, through others of the points."""
+    """Return the connected group of points that holds the first point."""
     cdef Workspace scratch = begin_scratch(work)
     cdef Patch every = new_patch(&scratch, box_of_points(points))
     cdef Patch first = new_patch(&scratch, every.box)
@@ -68,7 +68,7 @@ cdef Points first_stroke(Workspace* work, Points points) noexcept nogil:
 
 
 cdef bint choose_stroke(Workspace* work, Query* query) noexcept nogil:
-    """Set the query's stroke to the next that contradicts its prior, and tell whether one does.
+    """Set the query's stroke to the next one that contradicts the prior, or return False.
 
     Removals come first, so that they cannot cut into a piece that the same call has added.
     """
@@ -164,7 +164,8 @@ cdef bint is_new(const Answers* answers, Patch mask) noexcept nogil:
 cdef void find_by_markers(Workspace* work, const Query* query, Answers* answers) noexcept nogil:
     """Find the object of some markers, and its other candidates.
 
-    The search sometimes leaves out markers. Any marker that its mask misses becomes a correction.
+    The search starts from only some of the markers if they are a few clicks in a volume, or if they
+    lie on separate objects. Any marker that the resulting mask misses becomes a correction.
     """
     cdef Query searched = query[0], whole
     cdef bint wants_several = answers.wanted > 1
@@ -172,7 +173,8 @@ cdef void find_by_markers(Workspace* work, const Query* query, Answers* answers)
     cdef Answer answer
     cdef int i
     if is_volume(query) and query.prompt.markers.count <= MAX_CLICKS:
-        # A volume's crop that held all the clicks would be too coarse for a long, thin object.
+        # Search from the middle click alone. In a volume, a crop that held all the clicks would be
+        # too coarse for a long, thin object.
         searched.prompt.markers = middle_marker(query)
     rank_candidates(work, &searched, wants_several, &ranking)
     if failed(work):
@@ -258,8 +260,8 @@ cdef void add_object_in_box(Workspace* work, Query query, Answers* answers) noex
     cdef Answer answer
     cdef int i
     objects.wanted, objects.count, changes.count = answers.wanted, 0, 0
-    # A marker outside the prior would have been a correction, and this function would not have been
-    # called. So the markers are all in the prior, and say nothing of the new object.
+    # This function is called only if no stroke contradicts the prior. So the markers are all in the
+    # prior, and say nothing of the new object.
     query.prompt.markers = no_points()
     query.prompt.prior.box = empty_box()
     find_in_box(work, &query, &objects)
@@ -305,8 +307,8 @@ cdef void add_other_corrections(
             break
         answer = refit_and_solve(work, &at_stroke, &ranking.predictions[i])
         answer.mask = apply_change(work, last, answer.mask)
-        # Some strokes may have needed no correction of their own, because the first answer's last
-        # change satisfied them too. Apply any of them that this candidate still contradicts.
+        # In the first answer, the last correction may have satisfied other strokes as well as its
+        # own. This candidate replaces that correction, so apply any strokes that it contradicts.
         remaining = last[0]
         answer = apply_corrections(work, &remaining, answer)
         change = changed_pixels(work, last.prompt.prior, answer.mask)

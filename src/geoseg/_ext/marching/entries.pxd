@@ -1,4 +1,4 @@
-# The entries of fast marching's priority queue, and growing arrays of them.
+# The entries of fast marching's priority queue, and resizable arrays of those entries.
 #
 # An entry pairs a distance with a pixel. Floats that are not negative keep their order when their
 # bits are read as unsigned integers. So entries are compared by an integer key, from `key_of`.

@@ -61,7 +61,7 @@ ctypedef struct RowSums:
 ctypedef struct Iterate:
     Denoising problem
     float* u
-    # This is the extrapolation 2u⁺ − u.
+    # This is the extrapolation 2u⁺ − u, where u⁺ is the result of a step from u.
     float* u_bar
     # This is the dual field. Each component is 0 at the last pixel along its own axis.
     float* p[3]
@@ -174,9 +174,12 @@ cdef void measure_row(void* data, Index row, int worker) noexcept nogil:
         w, z = m.fidelity[p], m.z[p]
         slope = norm(terms[x], terms[width + x], terms[2 * width + x])
         terms[x] = (m.mu + m.mu2 * slope) * slope + w * (z - it.u[p]) * (z - it.u[p])
-        # The gap is the energy plus two convex conjugates. That of the gradient terms is
-        # max(|p| − mu, 0)²/(4 mu2). That of the fidelity term is the maximum of
-        # v div p − w (z − v)² over v in [0, 1]. Each pixel's share of the gap replaces its div p.
+        # A pixel's share of the gap is its energy plus two convex conjugates:
+        #
+        #     for the gradient terms, max(|p| − mu, 0)²/(4 mu2)
+        #     for the fidelity term, the maximum of v div p − w (z − v)² over v in [0, 1]
+        #
+        # The array `div_p` is reused to hold those shares.
         excess = max(norm(it.p[0][p], it.p[1][p], it.p[2][p]) - m.mu, ZERO)
         v = min(max(z + HALF * div_p[x] / (w + FIDELITY_GUARD), ZERO), ONE)
         div_p[x] = terms[x] + conjugate * excess * excess + div_p[x] * v - w * (z - v) * (z - v)
@@ -233,7 +236,7 @@ cdef Status denoise(
     cdef Iterate it
     cdef int axis
     it.problem, it.u = problem[0], u
-    # The steps are stable if τ σ ‖∇‖² ≤ 1, and ‖∇‖² is at most 4 for each axis.
+    # The steps are stable if τ σ ‖∇‖² ≤ 1. Each axis adds at most 4 to ‖∇‖², since h ≥ 1.
     cdef double dual_change = problem.mu + TYPICAL_CHANGE * problem.mu2 + STEP_GUARD
     it.tau = <float>(TYPICAL_CHANGE / (dual_change * sqrt(4 * axis_count(grid))))
     it.sigma = <float>(1 / (4.0 * axis_count(grid) * it.tau))
@@ -257,7 +260,7 @@ def solve(
     layout, model, solver, const float[:, :, ::1] fidelity, const float[:, :, ::1] z,
     float[:, :, ::1] u, PyExecutor py_executor,
 ):
-    """Solve for u in place, and return how it converged and its energy."""
+    """Solve for u in place, and return ``((residuals, converged, gap), energy)``."""
     cdef Grid grid = as_grid(layout, (fidelity, z, u))
     cdef Denoising problem = Denoising(
         &grid, &z[0, 0, 0], &fidelity[0, 0, 0], model.mu, model.mu2, solver.tol, solver.max_iter

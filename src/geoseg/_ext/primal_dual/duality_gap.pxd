@@ -21,10 +21,11 @@ cdef enum:
     TILE_WORK = 128
 
 cdef extern from *:
-    # `Sums.rounding_bound` is Σ weight · u (1 − u), which indicates how much energy the rounding of
-    # u can add. `relative_gap` may divide by it, so one huge weight could make any gap look small.
-    # Each weight in the sum is therefore capped at this multiple of `Level.max_weight`. That field
-    # is not the largest weight, but the cap on the weights that set the dual step.
+    # `Sums.rounding_bound` is Σ weight · u (1 − u), which indicates how much energy float32's
+    # rounding errors in u can add. `relative_gap` may divide by that sum, so one huge weight could
+    # make any gap look small. Each weight in the sum is therefore capped at WEIGHT_CAP times
+    # `Level.max_weight`. Despite its name, that field is not the largest weight. It is the weight
+    # above which a pixel's dual step size stops growing.
     const float WEIGHT_CAP "1000.0f"
     # `Sums.abs_energy` is the sum of the magnitudes of the energy's terms. This share of it is
     # added to the gap, to allow for rounding in float32.
@@ -32,7 +33,7 @@ cdef extern from *:
     # The relative gap divides by the minimum energy, which may be 0. If the bounds on that minimum
     # enclose 0, the denominator is this share of `rounding_bound` instead.
     const double ROUNDING_FLOOR "0.004"
-    # The denominator is never less than this times (`abs_energy` + `typical_weight`). The
+    # The denominator is never less than ENERGY_FLOOR × (`abs_energy` + `typical_weight`). The
     # typical weight is roughly the geometric mean of the positive weights.
     const double ENERGY_FLOOR "0.01"
 
@@ -70,8 +71,8 @@ cdef inline void measure_row(
         d2, d1 = level.column_r[column + x] * (u[i + 1] - u[i]), r1 * (u[i + row] - u[i])
         p_dot_gradient, max_dual = p2[i] * d2 + p1[i] * d1, max(fabsf(p2[i]), fabsf(p1[i]))
         force = level.forcing[i]
-        # An infinite forcing pins its pixel, which then adds neither forcing · u to the energy nor
-        # `primal_gap`, the term s u − min(s, 0), to the gap.
+        # An infinite forcing pins its pixel, so the energy leaves out that pixel's forcing · u. The
+        # gap also leaves out its term s u − min(s, 0), which is `primal_gap` below.
         unpinned = fabsf(force) < <float>INFINITY
         force = force if unpinned else ZERO
         # The slack is a double. In float32, rounding errors in div p would add up over the image to

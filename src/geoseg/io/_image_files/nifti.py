@@ -111,8 +111,8 @@ def patient_grid(header: Any) -> PatientGrid:  # noqa: ANN401
         return itk.patient_grid(reader, range(3), ["mm"] * 3)
     has_no_unit = _unit_code(header) == 0 and header["descrip"] == _NO_UNIT
     grid = itk.patient_grid(reader, range(3), [None if has_no_unit else "mm"] * 3)
-    # A mask also copies the number of spatial axes, and the header's size, which tells NIfTI-1 from
-    # NIfTI-2.
+    # `encode` uses these fields to write a mask of this scan. Besides the placement, it needs the
+    # number of spatial axes, and the header's size, which tells NIfTI-1 from NIfTI-2.
     fields |= {"dim": min(int(header["dim"][0]), 3), "sizeof_hdr": header.sizeof_hdr}
     return replace(grid, nifti=fields)
 
@@ -191,7 +191,7 @@ def encode(labels: NDArray[Any], like: Image, ending: str, names: Names) -> byte
         fields.get("sizeof_hdr") == _NIFTI2_HEADER_BYTES or max(labels.shape) > _LONGEST_NIFTI1_AXIS
     )
     image_class = nibabel.Nifti2Image if needs_nifti2 else nibabel.Nifti1Image
-    # NIfTI has x first. The mask of a volume of one slice keeps that volume's third axis.
+    # NIfTI has x first. If the scan's file has a third axis of length 1, the mask gets one too.
     array = labels.T[..., None] if labels.ndim < fields["dim"] else labels.T
     image = image_class(array, affine=None, dtype=labels.dtype)
     for name in _PLACEMENT:
