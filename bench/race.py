@@ -262,6 +262,8 @@ def time_traffic(scans: Sequence[ClickedImage]) -> None:
         calls = fixed_work_calls(scan)
         # `arrays_touched` is the memory traffic of one step, in float32 arrays of the image's size.
         # For a sweep, those are u, ι z, 1/(ι + Σ w) and each axis's w (see gauss_seidel.pyx).
+        # An AOS step reads u, the weight and the forcing, writes the two arrays of its forward
+        # elimination, reads those back, and writes u.
         for name, step_count, arrays_touched in ("100 sweeps", 100, 5), ("50 AOS steps", 50, 8):
             data = np.ones((arrays_touched, scan.image.size), np.float32)
             seconds = median_seconds(calls[name], data.max)

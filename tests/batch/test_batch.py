@@ -191,6 +191,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.unsanitized
 def test_a_killed_batch_leaves_no_part_and_no_worker_and_goes_on():
     child = start_long_batch("--jobs", "2")
     workers = child.children()
@@ -223,6 +224,7 @@ def workers_of(process):
     return [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
 
 
+@pytest.mark.unsanitized
 def test_a_killed_worker_loses_its_row_alone():
     child = start_long_batch("--jobs", "2")
     workers = workers_of(child)
@@ -244,6 +246,7 @@ def is_blocked(process):
     return process.cpu_times() == before
 
 
+@pytest.mark.unsanitized
 def test_a_worker_killed_while_it_sends_its_result_does_not_stop_the_batch():
     child = start_long_batch("--jobs", "2")
     workers = workers_of(child)
@@ -317,6 +320,7 @@ def test_reading_the_manifests_own_folder_keeps_the_lock():
 
 @needs_dask
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.unsanitized
 def test_a_cluster_finishes_the_rows_of_a_killed_worker():
     from distributed import Client, LocalCluster
 
