@@ -14,6 +14,7 @@ repos:
         types_or: [python, pyi]
       - id: cython-lint
         name: cython-lint
-        entry: build/venv/bin/cython-lint
+        # cython-lint starts pycodestyle by name, so the environment must be on the PATH.
+        entry: sh -c 'PATH="$PWD/build/venv/bin:$PATH" exec cython-lint "$@"' cython-lint
         language: system
         types: [cython]
