@@ -34,7 +34,7 @@ def save_labels(parent: QWidget, labelling: Labelling) -> None:
         return
     other_files = [file for file in saving.files_to_write(path, labelling) if file != path]
     if _may_replace(parent, other_files):
-        files = saving.save_labels(path, labelling)
+        files = saving.save(path, labelling)
         recovery.discard(record)
         show_info(f"Saved {_list_first(list(map(str, files)), count=1)}")
 

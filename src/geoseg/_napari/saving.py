@@ -32,7 +32,7 @@ def _names_zarr(path: Path) -> bool:
 
 
 def files_to_write(path: Path, labelling: Labelling) -> dict[Path, Time]:
-    """Return each file that `save_labels` writes, with the time point that it holds.
+    """Return each file that `save` writes, with the time point that it holds.
 
     Only OME-Zarr holds a whole series of volumes. In other formats, each volume has its own file.
     """
@@ -51,7 +51,7 @@ def files_to_write(path: Path, labelling: Labelling) -> dict[Path, Time]:
     return files
 
 
-def save_labels(path: Path, labelling: Labelling) -> list[Path]:
+def save(path: Path, labelling: Labelling) -> list[Path]:
     """Write the labels and their sidecars, and return the files of labels."""
     files = files_to_write(path, labelling)
     if not files:

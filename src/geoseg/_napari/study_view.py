@@ -118,7 +118,7 @@ class StudyView:
         # The export needs a file for each scan that is done, even if its labels are empty.
         lacks_file = scan.is_done and self.study.labels_file(scan) is None
         if file is not None and (lacks_file or not labelling.is_saved):
-            saving.save_labels(file, labelling)
+            saving.save(file, labelling)
         recovery.discard(labelling.record)
         self.study.save()
 

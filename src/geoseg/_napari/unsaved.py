@@ -144,7 +144,7 @@ def _release_if_saved(labelling: Labelling) -> bool:
     """
     record = labelling.record
     if record.is_in_study and record.file is not None and not labelling.is_saved:
-        run_or_notify(partial(saving.save_labels, record.file, labelling))
+        run_or_notify(partial(saving.save, record.file, labelling))
     if not labelling.is_saved:
         return False
     recovery.discard(record)

@@ -52,7 +52,7 @@ class Editor(module.Editor):
         return self.settled()
 
     def save(self, path):
-        return saving.save_labels(path, self.labelling())
+        return saving.save(path, self.labelling())
 
 
 def test_a_click_follows_the_layers_scale_and_so_does_the_mask():
