@@ -119,8 +119,12 @@ def _unescaped(value: object) -> str:
 
 
 def _escaped(unit: str) -> str:
-    """Spell a unit as ImageJ does, in ASCII with Java's escapes."""
+    """Return the text that makes tifffile spell a unit as ImageJ does, with Java's escapes."""
     letters = unit.replace("µ", "u")
+    # Newer versions of tifffile add the escapes themselves, and would escape ours a second time.
+    tifffile_escapes = tifffile.imagej_description((1, 1), unit="Å").isascii()
+    if tifffile_escapes:
+        return letters
     return "".join(c if " " <= c <= "~" and c != "\\" else f"\\u{ord(c):04X}" for c in letters)
 
 
