@@ -90,6 +90,9 @@ jobs:
       matrix:
         python: ["3.11", "3.13"]
     runs-on: windows-2025
+    env:
+      # .ci/cross/windows explains this setting.
+      OPENBLAS_CORETYPE: Nehalem
     timeout-minutes: 60
     defaults:
       run:
