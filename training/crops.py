@@ -9,6 +9,7 @@ import numpy as np
 
 from geoseg._core.layout import Field
 from geoseg._core.patches import Box, Patch, corners_of
+from geoseg._core.resampling import AxisSampling
 from geoseg._ext.image.resampling import filtered
 from training.fields import EXECUTOR, Random, log_uniform, resample
 from training.scenes import Scene
@@ -45,8 +46,7 @@ class TrainingCrop(NamedTuple):
         for axis, origin in enumerate(patch.origin):
             # Positions are relative to the patch, and the mask is 0 on the rest of the scene.
             start, low, high = self.first[axis] - origin, -origin, scene.shape[axis] - origin
-            # The tuple has the fields of `geoseg._core.resampling.AxisSampling`, with a sigma of 0.
-            samplings.append((start, self.step[axis], self.n[axis], 0.0, low, high))
+            samplings.append(AxisSampling(start, self.step[axis], self.n[axis], 0.0, low, high))
         return filtered(patch.mask[None].astype(np.float32), samplings, EXECUTOR).reshape(self.n)
 
     def box_in(self, scene: Scene) -> Box:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geoseg._core.layout import Field, Layout, Mask
+from geoseg._core.resampling import AxisSampling
 from geoseg._ext import Executor
 from geoseg._ext.image.components import marked_components
 from geoseg._ext.image.resampling import filtered
@@ -65,7 +66,9 @@ def resample(
     for axis, length in enumerate(values.shape[-3:]):
         is_gaussian = length > 1 and sigmas[axis] > _NARROWEST_GAUSSIAN
         width = sigmas[axis] if is_gaussian else 0.0
-        samplings.append((firsts[axis], steps[axis], int(shape[axis]), width, 0, length))
+        samplings.append(
+            AxisSampling(firsts[axis], steps[axis], int(shape[axis]), width, 0, length)
+        )
     channels = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-3:])
     return filtered(channels, samplings, EXECUTOR).reshape(*values.shape[:-3], *shape)
 

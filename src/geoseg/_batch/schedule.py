@@ -90,9 +90,7 @@ def _wait_for_some(running: dict[Future[Reply], _PendingRow], pool: Pool) -> lis
     while True:
         done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
         if done:
-            replied = [future for future in done if future.exception() is None]
-            lost = [future for future in done if future.exception() is not None]
-            return replied + lost
+            return sorted(done, key=lambda future: future.exception() is not None)
         pool.check_alive()
 
 

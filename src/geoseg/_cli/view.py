@@ -8,6 +8,7 @@ import napari
 from napari import layers
 from napari.qt import get_qapp
 
+from geoseg._cli import exit_status
 from geoseg._cli.terminal import silence_libraries
 from geoseg._napari import reading, sample
 from geoseg._napari.study import Study
@@ -23,7 +24,7 @@ def run(args: Namespace) -> int:
     """Open napari with the plugin, and return once its window is closed."""
     open_viewer(args)
     napari.run()
-    return 0
+    return exit_status.SUCCESS
 
 
 def open_viewer(args: Namespace) -> "napari.Viewer":

@@ -1,6 +1,6 @@
 """Gaussian blurring, and the settings of the resampling kernel that does it."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,10 +38,6 @@ class AxisSampling(NamedTuple):
     sigma: float
     low: int
     high: int
-
-
-# The kernel unpacks its settings by position, so it takes an `AxisSampling` or a plain tuple.
-Sampling: TypeAlias = tuple[float, float, int, float, int, int]
 
 
 def blurred(array: Field, sigma: float, layout: Layout, executor: Executor) -> Field:

@@ -7,7 +7,7 @@ that is read. The box that a user draws is `SegmentArguments.box`.
 
 import math
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,7 +108,7 @@ class FoundObject(NamedTuple):
 
 
 class _CachedSegmenter(NamedTuple):
-    key: Hashable
+    key: tuple[object, ...]
     segmenter: Segmenter
     # The key holds the ids of the source's arrays. Keeping them alive stops an id being reused.
     source: PixelSource
@@ -185,8 +185,7 @@ class SegmenterCache:
     def _segmenter_for(self, source: PixelSource, box: Box) -> Segmenter:
         """Return the cached segmenter if it is that of this box, and otherwise make one."""
         index = *source.time, *box
-        # Slices cannot be hashed before Python 3.12, so the key holds their text.
-        key: Hashable = tuple(map(id, source.channels)), repr(index), source.spacing
+        key: tuple[object, ...] = tuple(map(id, source.channels)), index, source.spacing
         if not source.is_lazy and isinstance(source.channels[0], np.ndarray):
             # An array in memory can be changed in place, for which napari sends no event.
             key = key, checksum([channel[index] for channel in source.channels])

@@ -154,13 +154,13 @@ def read(planes: list[Plane], wanted: int | str | None) -> Scan:
     segments = _Segments(planes, wanted)
     slice_indices, step = _slice_indices(planes)
     lowest = planes[slice_indices.argmin()]
-    axes, frame = stacking.grid_from(lowest, int(slice_indices.max()) + 1, step)
+    axes, grid = stacking.grid_from(lowest, int(slice_indices.max()) + 1, step)
     shape = [axis.length for axis in axes]
     check_size(*shape)
     labels = np.zeros(shape, segments.dtype)
     for index, pixels in segments.frames():
         segments.paint(labels[slice_indices[index]], pixels)
-    return Scan(axes, labels, Source(frame, names=segments.names, planes=tuple(planes)))
+    return Scan(axes, labels, Source(grid, names=segments.names, planes=tuple(planes)))
 
 
 def labels_on(planes: list[Plane], like: Image, wanted: int | str | None) -> Labels | None:

@@ -31,7 +31,7 @@ _LOSSY_TAGS = slice(Tag("LossyImageCompression"), Tag("LossyImageCompressionMeth
 
 def _placeholder(planes: tuple[Plane, ...], like: Image) -> Dataset:
     """Return the header of one enhanced CT image that has a frame for each of a scan's slices."""
-    first, frame = planes[0], grid_of(like)
+    first, grid = planes[0], grid_of(like)
     source = derived.patient_and_study(first.header)
     source.update(first.header[_LOSSY_TAGS])
     source.SOPClassUID, source.NumberOfFrames = uid.EnhancedCTImageStorage, len(planes)
@@ -41,8 +41,8 @@ def _placeholder(planes: tuple[Plane, ...], like: Image) -> Dataset:
     thickness = first.numbers("SliceThickness", 1)
     measures = sequence_of(
         PixelSpacing=decimals(first.spacing[0]),
-        SliceThickness=decimals(frame.spacing[2:] if thickness is None else thickness),
-        SpacingBetweenSlices=decimals(frame.spacing[2:]),
+        SliceThickness=decimals(grid.spacing[2:] if thickness is None else thickness),
+        SpacingBetweenSlices=decimals(grid.spacing[2:]),
     )
     orientation = sequence_of(ImageOrientationPatient=decimals(first.orientation.T[:2].ravel()))
     source.SharedFunctionalGroupsSequence = sequence_of(
@@ -51,7 +51,7 @@ def _placeholder(planes: tuple[Plane, ...], like: Image) -> Dataset:
     per_frame = []
     for index, plane in enumerate(planes):
         # highdicom needs positions, so a cine gets made-up ones. `_remove_geometry` removes them.
-        at = frame.affine()[:3] @ (0, 0, index, 1) if plane.position is None else plane.position
+        at = grid.affine()[:3] @ (0, 0, index, 1) if plane.position is None else plane.position
         position = sequence_of(ImagePositionPatient=decimals(at))
         per_frame += sequence_of(PlanePositionSequence=position)
     source.PerFrameFunctionalGroupsSequence = per_frame
